@@ -1,0 +1,79 @@
+// Package cli is weir's command line. It is a package so that a program which
+// registers a discipline of its own gets every command with it.
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime"
+	"syscall"
+
+	"github.com/spf13/cobra"
+)
+
+// Main runs the command that the process's arguments name, and exits.
+func Main() {
+	// The forwarding loop and a benchmark's sender each keep one of Go's
+	// processors, and the API must not have to wait for those.
+	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2)
+
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // a second signal kills at once
+	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
+}
+
+func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
+	root := &cobra.Command{
+		Use:   "weir",
+		Short: "A software switch that is your lab's bottleneck",
+		Example: `  sudo weir demo
+  sudo weir run eth1 eth2 --rate 100mbit --delay 5ms
+  weir set eth2 --qdisc "dctcp k 20"`,
+		SilenceErrors: true, SilenceUsage: true,
+	}
+	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(), benchCommand())
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
+	})
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+
+	switch err := root.ExecuteContext(ctx); {
+	case err == nil:
+		return 0
+	case ctx.Err() != nil && errors.Is(err, ctx.Err()):
+		fmt.Fprintln(stderr, "weir: interrupted")
+		return 130
+	default:
+		fmt.Fprintln(stderr, "weir:", err)
+		return 1
+	}
+}
+
+func printJSON(out io.Writer, value any) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}
+
+func printWarnings(cmd *cobra.Command, warnings []string) {
+	for _, warning := range warnings {
+		cmd.PrintErrln("weir: warning:", warning)
+	}
+}
+
+// exactly demands the arguments that the command's usage line names.
+func exactly(n int) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != n {
+			return fmt.Errorf("usage: %s", cmd.UseLine())
+		}
+		return nil
+	}
+}

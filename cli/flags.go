@@ -1,0 +1,62 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/control"
+)
+
+// tokenVariable holds the API's token. It is no flag, as every user can read those.
+const tokenVariable = "WEIR_TOKEN"
+
+// keyFlags are flags that each set a key of the configuration. They stay text
+// until the configuration reads them, so they mean what they mean in a file.
+type keyFlags []struct{ flag, key, help string }
+
+var (
+	portFlags = keyFlags{
+		{"rate", "rate", "link `RATE`, such as 100mbit; 0 for none"},
+		{"delay", "delay", "one-way `TIME`, such as 5ms"},
+		{"overhead", "overhead", "`BYTES` a packet takes on the link besides its length (Ethernet's 24 unless set; tc counts 0)"},
+		{"loss", "loss", "`SHARE` of packets lost at random, such as 0.1%"},
+		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\""},
+	}
+	bufferFlags = keyFlags{
+		{"buffer-size", "size", "`SIZE` of the shared buffer, such as 4MiB"},
+		{"buffer-policy", "policy", "`POLICY` for sharing it: dynamic, static or shared"},
+		{"buffer-alpha", "alpha", "under dynamic, a port may hold `ALPHA` times the free bytes"},
+	}
+)
+
+func (flags keyFlags) addTo(cmd *cobra.Command) {
+	for _, f := range flags {
+		cmd.Flags().String(f.flag, "", f.help)
+	}
+}
+
+// given returns the keys whose flags were used.
+func (flags keyFlags) given(cmd *cobra.Command) map[string]string {
+	values := map[string]string{}
+	for _, f := range flags {
+		if flag := cmd.Flags().Lookup(f.flag); flag.Changed {
+			values[f.key] = flag.Value.String()
+		}
+	}
+	return values
+}
+
+// withClient makes cmd one that talks to a switch.
+func withClient(cmd *cobra.Command, run func(api *control.Client, args []string) error) *cobra.Command {
+	address := cmd.Flags().String("api", "", "`ADDRESS` of the switch (default $WEIR_API, or "+control.DefaultListen+")")
+	cmd.RunE = func(_ *cobra.Command, args []string) error {
+		api, err := control.NewClient(cmp.Or(*address, os.Getenv("WEIR_API"), control.DefaultListen), os.Getenv(tokenVariable))
+		if err != nil {
+			return err
+		}
+		return run(api, args)
+	}
+	return cmd
+}

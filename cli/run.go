@@ -1,0 +1,96 @@
+package cli
+
+import (
+	"fmt"
+	"log"
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/control"
+)
+
+var (
+	switchFlags = keyFlags{
+		{"listen", "listen", "`ADDRESS` of the API, HOST:PORT or unix:PATH (default " + control.DefaultListen + ")"},
+		{"core", "core", "tie the forwarding loop to `CPU`"},
+		{"seed", "seed", "`NUMBER` that random choices follow from (default 1)"},
+	}
+	startFlags = append(keyFlags{{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native or generic"}}, portFlags...)
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "run [IFACE...]",
+		Short: "Switch between network interfaces",
+		Long: `Switch between the named interfaces and those of the configuration file,
+until interrupted. The flags apply to every port, and win over the file.
+Rate, delay and discipline act on what leaves a port.`,
+		Example: `  sudo weir run eth1 eth2 --rate 100mbit --delay 5ms --qdisc "dctcp k 20"
+  sudo weir run --config lab.yaml`,
+	}
+	file := cmd.Flags().StringP("config", "c", "", "configuration `FILE`, in YAML or JSON")
+	switchFlags.addTo(cmd)
+	startFlags.addTo(cmd)
+	cmd.RunE = func(cmd *cobra.Command, interfaces []string) error {
+		config, err := configure(cmd, *file, interfaces)
+		if err != nil {
+			return err
+		}
+		logger := log.New(cmd.ErrOrStderr(), "", log.Ltime)
+		server, err := control.Start(config, control.Options{Log: logger, Token: os.Getenv(tokenVariable)})
+		if err != nil {
+			return err
+		}
+		logger.Printf("forwarding; the API is at %s", server.Address())
+		<-cmd.Context().Done()
+		return server.Close()
+	}
+	return cmd
+}
+
+func configure(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {
+	config = control.DefaultConfig()
+	if file != "" {
+		if config, err = control.LoadConfig(file); err != nil {
+			return config, err
+		}
+	}
+	names := config.Ports()
+	for i, name := range interfaces {
+		if slices.Contains(interfaces[:i], name) {
+			return config, fmt.Errorf("interface %q is named twice", name)
+		}
+		if !slices.Contains(names, name) {
+			names = append(names, name)
+		}
+	}
+	for _, name := range names {
+		if config, err = config.WithPort(name, startFlags.given(cmd)); err != nil {
+			return config, err
+		}
+	}
+	return config.With(switchFlags.given(cmd))
+}
+
+func checkCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "check FILE",
+		Short:   "Check a configuration file and print it with every default",
+		Long:    "Check a configuration file, without privileges or devices, and print the effective one as JSON.",
+		Example: "  weir check lab.yaml",
+		Args:    exactly(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			config, err := control.LoadConfig(args[0])
+			if err != nil {
+				return err
+			}
+			printWarnings(cmd, config.Warnings())
+			if len(config.Ports()) < 2 {
+				printWarnings(cmd, []string{"a switch needs two ports or more: `weir run` must be given the others"})
+			}
+			return printJSON(cmd.OutOrStdout(), config.Settings())
+		},
+	}
+}

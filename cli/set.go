@@ -1,0 +1,55 @@
+package cli
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/control"
+)
+
+func setCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "set [PORT]",
+		Short: "Change a port or the buffer of a running switch",
+		Long: `Change a port, or the shared buffer, of a running switch. The change is all or
+nothing, and is in force when the command returns. It prints the new settings.`,
+		Example: `  weir set eth2 --rate 10mbit --delay 20ms
+  weir set eth2 --qdisc "dctcp k 20"
+  weir set --buffer-size 1MiB --buffer-policy static`,
+	}
+	portFlags.addTo(cmd)
+	bufferFlags.addTo(cmd)
+	return withClient(cmd, func(api *control.Client, args []string) error {
+		switch port, buffer := portFlags.given(cmd), bufferFlags.given(cmd); {
+		case len(args) == 1 && len(port) > 0 && len(buffer) == 0:
+			settings, err := api.SetPort(cmd.Context(), args[0], port)
+			if err != nil {
+				return err
+			}
+			printWarnings(cmd, settings.Warnings)
+			return printPort(cmd, api, settings)
+		case len(args) == 0 && len(port) == 0 && len(buffer) > 0:
+			settings, err := api.SetBuffer(cmd.Context(), buffer)
+			if err != nil {
+				return err
+			}
+			printWarnings(cmd, settings.Warnings)
+			cmd.Println("buffer:", describeBuffer(settings))
+			return nil
+		default:
+			return errors.New("give one port and what to change, as in `weir set eth2 --rate 10mbit`, " +
+				`or only --buffer flags; a discipline of several words needs quotes`)
+		}
+	})
+}
+
+func printPort(cmd *cobra.Command, api *control.Client, settings control.PortSettings) error {
+	stats, err := api.Stats(cmd.Context())
+	for _, port := range stats.Ports {
+		if port.Name == settings.Name {
+			cmd.Printf("%s: %s, qdisc %s\n", port.Name, describeLink(settings), port.Qdisc)
+		}
+	}
+	return err
+}

@@ -1,0 +1,129 @@
+package cli
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+
+	"github.com/spf13/cobra"
+	"golang.org/x/term"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/sample"
+)
+
+// view is what show prints. Its JSON is that of /v1/stats, with the configuration added.
+type view struct {
+	dataplane.Stats
+	Config control.Settings `json:"config"`
+}
+
+func showCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "show",
+		Short:   "Show a running switch's settings and counters",
+		Example: "  weir show --watch\n  weir show --json | jq '.ports[].drops'",
+		Args:    exactly(0),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	watch := cmd.Flags().BoolP("watch", "w", false, "print again every second, until interrupted")
+	return withClient(cmd, func(api *control.Client, _ []string) (err error) {
+		ctx, out := cmd.Context(), cmd.OutOrStdout()
+		for {
+			var v view
+			if v.Config, err = api.Config(ctx); err == nil {
+				v.Stats, err = api.Stats(ctx)
+			}
+			switch {
+			case err != nil:
+			case *asJSON:
+				err = printJSON(out, v)
+			default:
+				err = v.print(out, *watch)
+			}
+			if err != nil || !*watch || sample.Wait(ctx, time.Second) != nil {
+				return err
+			}
+		}
+	})
+}
+
+func (v view) print(out io.Writer, redraw bool) error {
+	var screen bytes.Buffer // written at once, so that a redraw does not flicker
+	if file, ok := out.(*os.File); ok && redraw && term.IsTerminal(int(file.Fd())) {
+		screen.WriteString("\x1b[H\x1b[2J")
+	}
+	table := tabwriter.NewWriter(&screen, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "up %s; buffer %s: %d B used, %d B at the peak\n",
+		v.Uptime.Round(time.Second), describeBuffer(v.Config.Buffer), v.Buffer.UsedBytes, v.Buffer.PeakBytes)
+	for i, p := range v.Ports[:min(len(v.Ports), len(v.Config.Ports))] {
+		fmt.Fprintf(table, "\n%s (%s)\n", p.Name, describeDriver(p))
+		fmt.Fprintf(table, "  link\t%s\n", describeLink(v.Config.Ports[i]))
+		fmt.Fprintf(table, "  qdisc\t%s\n", p.Qdisc)
+		if len(p.QdiscStats) > 0 {
+			fmt.Fprintf(table, "  state\t%s\n", listValues(p.QdiscStats))
+		}
+		fmt.Fprintf(table, "  received\t%d packets, %d B\n", p.RxPackets, p.RxBytes)
+		fmt.Fprintf(table, "  sent\t%d packets, %d B\n", p.TxPackets, p.TxBytes)
+		fmt.Fprintf(table, "  waiting\t%d packets, %d B\n", p.BacklogPackets, p.BacklogBytes)
+		fmt.Fprintf(table, "  marks\t%d\n", p.Marks)
+		maps.DeleteFunc(p.Drops, func(_ string, n uint64) bool { return n == 0 })
+		fmt.Fprintf(table, "  drops\t%s\n", cmp.Or(listValues(p.Drops), "0"))
+		fmt.Fprintf(table, "  sojourn\t%s\n", describeDurations(p.Sojourn))
+		fmt.Fprintf(table, "  late\t%s\n", describeDurations(p.Late))
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	_, err := screen.WriteTo(out)
+	return err
+}
+
+func describeBuffer(b control.BufferSettings) string {
+	if b.Policy != "dynamic" {
+		return b.Size + ", " + b.Policy
+	}
+	return fmt.Sprintf("%s, %s, alpha %g", b.Size, b.Policy, b.Alpha)
+}
+
+func describeDriver(p dataplane.PortStats) string {
+	text := p.Driver
+	if p.Mode != "" {
+		text += ", " + string(p.Mode)
+	}
+	if p.ZeroCopy {
+		text += ", zero-copy"
+	}
+	return text
+}
+
+func describeLink(p control.PortSettings) string {
+	if p.Rate == "0bit" {
+		p.Rate = "unlimited"
+	}
+	return fmt.Sprintf("rate %s, overhead %d B, delay %s, loss %s", p.Rate, p.Overhead, p.Delay, p.Loss)
+}
+
+func describeDurations(d dataplane.Durations) string {
+	return fmt.Sprintf("p50 %s, p99 %s, max %s", sample.Time(d.P50), sample.Time(d.P99), sample.Time(d.Max))
+}
+
+func listValues[T uint64 | float64](values map[string]T) string {
+	var items []string
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		text := sample.Digits(float64(values[name]))
+		if whole := int64(values[name]); T(whole) == values[name] {
+			text = fmt.Sprint(whole)
+		}
+		items = append(items, name+" "+text)
+	}
+	return strings.Join(items, ", ")
+}

@@ -1,0 +1,174 @@
+package control
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// Error is the API's answer to a request that it refuses.
+type Error struct {
+	Status int `json:"-"`
+	// Message is the field and the cause, for people.
+	Message string `json:"error"`
+	// Field is the path of the value at fault, such as qdisc.limit, if there is one.
+	Field string `json:"field,omitempty"`
+	Cause string `json:"cause"`
+}
+
+func (e *Error) Error() string { return e.Message }
+
+func refuse(status int, cause error) *Error {
+	return &Error{Status: status, Message: cause.Error(), Cause: cause.Error()}
+}
+
+// methods serves one path. Each function returns the value to reply with.
+type methods map[string]func(*http.Request) (any, error)
+
+func (s *Server) routes() http.Handler {
+	mux := http.NewServeMux()
+	mux.Handle("/v1/config", methods{"GET": s.getConfig, "PUT": s.putConfig})
+	mux.Handle("/v1/ports", methods{"GET": s.getPorts})
+	mux.Handle("/v1/ports/{name}", methods{"GET": s.getPort, "PATCH": s.patchPort})
+	mux.Handle("/v1/buffer", methods{"GET": s.getBuffer, "PATCH": s.patchBuffer})
+	mux.Handle("/v1/stats", methods{"GET": func(*http.Request) (any, error) { return s.engine.Stats(), nil }})
+	// The API is served only while the switch forwards.
+	mux.Handle("/healthz", methods{"GET": func(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }})
+	mux.Handle("GET /metrics", s.metricsHandler())
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
+		reply(w, nil, refuse(http.StatusNotFound, fmt.Errorf("no route %s %.80q: start from /v1/config or /v1/stats", r.Method, r.URL.Path)))
+	})
+	return mux
+}
+
+func (s *Server) getConfig(*http.Request) (any, error) { return s.current().Settings(), nil }
+
+func (s *Server) getPorts(*http.Request) (any, error) { return s.current().Settings().Ports, nil }
+
+func (s *Server) getBuffer(*http.Request) (any, error) { return s.current().Settings().Buffer, nil }
+
+func (s *Server) getPort(r *http.Request) (any, error) {
+	i, err := s.portOf(r)
+	if err != nil {
+		return nil, err
+	}
+	return s.current().ports[i].effective(), nil
+}
+
+func (s *Server) putConfig(r *http.Request) (any, error) {
+	config, err := s.changeBy(r, (*decoder).replace)
+	if err != nil {
+		return nil, err
+	}
+	settings := config.Settings()
+	settings.Warnings = config.Warnings()
+	return settings, nil
+}
+
+func (s *Server) patchPort(r *http.Request) (any, error) {
+	i, err := s.portOf(r)
+	if err != nil {
+		return nil, err
+	}
+	config, err := s.changeBy(r, func(d *decoder, n *document.Node) error { return d.patchPort(i, n) })
+	if err != nil {
+		return nil, err
+	}
+	settings := config.ports[i].effective()
+	settings.Warnings = config.Warnings()
+	return settings, nil
+}
+
+func (s *Server) patchBuffer(r *http.Request) (any, error) {
+	config, err := s.changeBy(r, func(d *decoder, n *document.Node) error { return d.bufferKeys("", n) })
+	if err != nil {
+		return nil, err
+	}
+	settings := config.Settings().Buffer
+	settings.Warnings = config.Warnings()
+	return settings, nil
+}
+
+// portOf returns the index of the port that a request names. It never changes.
+func (s *Server) portOf(r *http.Request) (int, error) {
+	config, name := s.current(), r.PathValue("name")
+	if i := config.find(name); i >= 0 {
+		return i, nil
+	}
+	return 0, refuse(http.StatusNotFound, suggest.Unknown("port", name, config.Ports()))
+}
+
+// changeBy makes the change that a request's body describes. It reads the body
+// first, so that a slow client holds no lock, and whatever its Content-Type.
+func (s *Server) changeBy(r *http.Request, edit func(*decoder, *document.Node) error) (Config, error) {
+	data, err := io.ReadAll(io.LimitReader(r.Body, document.MaxBytes+1))
+	if err != nil {
+		return Config{}, fmt.Errorf("read the body: %w", err)
+	}
+	root, err := document.Parse(data)
+	if _, placed := errors.AsType[*document.Error](err); err != nil && !placed {
+		err = fmt.Errorf("the body %w", err)
+	}
+	if len(data) > document.MaxBytes {
+		err = refuse(http.StatusRequestEntityTooLarge, err)
+	}
+	if err != nil {
+		return Config{}, err
+	}
+	return s.change(func(d *decoder) error { return edit(d, root) })
+}
+
+func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	handle := m[r.Method]
+	if r.Method == http.MethodHead {
+		handle = m[http.MethodGet]
+	}
+	if handle == nil {
+		allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
+		w.Header().Set("Allow", allowed)
+		reply(w, nil, refuse(http.StatusMethodNotAllowed, fmt.Errorf("this route takes %s, not %s", allowed, r.Method)))
+		return
+	}
+	value, err := handle(r)
+	reply(w, value, err)
+}
+
+func reply(w http.ResponseWriter, value any, err error) {
+	status := http.StatusOK
+	if err != nil {
+		refusal := toError(err)
+		status, value = refusal.Status, refusal
+	}
+	body, err := json.MarshalIndent(value, "", "  ")
+	if err != nil { // a discipline reported a number that JSON lacks
+		reply(w, nil, refuse(http.StatusInternalServerError, err))
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = w.Write(append(body, '\n')) // the client has gone
+}
+
+func toError(err error) *Error {
+	if refusal, ok := errors.AsType[*Error](err); ok {
+		return refusal
+	}
+	refusal := refuse(http.StatusBadRequest, err)
+	if errors.Is(err, errFixed) {
+		refusal.Status = http.StatusConflict
+	}
+	if fault, ok := errors.AsType[*document.Error](err); ok && fault.Path != "" {
+		refusal.Field, refusal.Cause = fault.Path, fault.Err.Error()
+		refusal.Message = refusal.Field + ": " + refusal.Cause
+	}
+	return refusal
+}

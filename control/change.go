@@ -1,0 +1,112 @@
+package control
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/weir-switch/weir/internal/document"
+)
+
+var errFixed = errors.New("cannot change while the switch runs: restart it")
+
+func (s *Server) current() Config {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	return s.config
+}
+
+// change edits the configuration and puts the result in force, all or nothing.
+func (s *Server) change(edit func(*decoder) error) (Config, error) {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	old := s.config
+	old.warnings = nil
+	next, err := old.edit(edit)
+	if err != nil {
+		return Config{}, err
+	}
+	if err := s.engine.Apply(next.engine()); err != nil {
+		return Config{}, err
+	}
+	s.config = next
+	s.logChanges(old.Settings(), next.Settings())
+	s.warn(next.Warnings())
+	return next, nil
+}
+
+func (s *Server) logChanges(old, next Settings) {
+	if a, b := old.Buffer, next.Buffer; a.Size != b.Size || a.Policy != b.Policy || a.Alpha != b.Alpha {
+		s.log.Printf("buffer: size %s, policy %s, alpha %g", b.Size, b.Policy, b.Alpha)
+	}
+	for i, b := range next.Ports {
+		a := old.Ports[i]
+		if a.Rate != b.Rate || a.Overhead != b.Overhead || a.Delay != b.Delay || a.Loss != b.Loss || !bytes.Equal(a.Qdisc, b.Qdisc) {
+			s.log.Printf("port %q: rate %s, overhead %d, delay %s, loss %s, qdisc %s", b.Name, b.Rate, b.Overhead, b.Delay, b.Loss, b.Qdisc)
+		}
+	}
+}
+
+// replace reads a whole configuration in place of a running one. What it leaves
+// out returns to its default, unless only a restart could change that.
+func (d *decoder) replace(n *document.Node) error {
+	old, defaults := d.Config, DefaultConfig()
+	d.ageing, d.buffer, d.ports = defaults.ageing, defaults.buffer, nil
+	err := d.config(n, func(name string) portConfig {
+		port := defaultPort(name)
+		if i := old.find(name); i >= 0 {
+			port.driver, port.mode = old.ports[i].driver, old.ports[i].mode
+		}
+		return port
+	})
+	if err != nil {
+		return err
+	}
+	if err := firstChanged("", []fixed{
+		{"listen", old.listen != d.listen}, {"frames", old.frames != d.frames},
+		{"seed", old.seed != d.seed}, {"core", old.core != d.core},
+	}); err != nil {
+		return err
+	}
+	if !slices.Equal(slices.Sorted(slices.Values(old.Ports())), slices.Sorted(slices.Values(d.Ports()))) {
+		return &document.Error{Path: "ports", Err: fmt.Errorf("must list %s, as the set %w", strings.Join(old.Ports(), ", "), errFixed)}
+	}
+	for i, p := range d.ports {
+		if err := old.ports[old.find(p.name)].checkFixed(document.Index("ports", i), p); err != nil {
+			return err
+		}
+	}
+	slices.SortFunc(d.ports, func(a, b portConfig) int { return old.find(a.name) - old.find(b.name) })
+	return nil
+}
+
+// patchPort reads changes to the running port at index i.
+func (d *decoder) patchPort(i int, n *document.Node) error {
+	old := d.ports[i]
+	if err := d.port(&d.ports[i], "", n); err != nil {
+		return err
+	}
+	return old.checkFixed("", d.ports[i])
+}
+
+func (p portConfig) checkFixed(path string, next portConfig) error {
+	return firstChanged(path, []fixed{
+		{"name", p.name != next.name}, {"driver", p.driver != next.driver}, {"xdp_mode", p.mode != next.mode},
+	})
+}
+
+type fixed struct {
+	key     string
+	changed bool
+}
+
+func firstChanged(path string, keys []fixed) error {
+	for _, k := range keys {
+		if k.changed {
+			return &document.Error{Path: document.Join(path, k.key), Err: errFixed}
+		}
+	}
+	return nil
+}

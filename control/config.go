@@ -1,0 +1,174 @@
+// Package control runs a switch from its configuration, and serves the
+// HTTP/JSON API that changes and observes it. [Client] speaks that API.
+package control
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+// DefaultListen is where the API listens unless told otherwise.
+const DefaultListen = "127.0.0.1:7373"
+
+// Config is a valid configuration of a switch. It is a value: the methods that
+// change one return the result.
+type Config struct {
+	// These are fixed once the switch runs.
+	listen string
+	frames int // 0: as many as the ports need
+	seed   int64
+	core   int // or anyCore
+
+	ageing time.Duration
+	buffer queues.BufferConfig
+	ports  []portConfig
+
+	warnings []string // about the latest change
+}
+
+const anyCore = -1
+
+type portConfig struct {
+	// These are fixed once the switch runs.
+	name   string
+	driver string
+	mode   ports.Mode
+
+	dataplane.PortConfig
+}
+
+// DefaultConfig has every default and no port.
+func DefaultConfig() Config {
+	return Config{listen: DefaultListen, seed: 1, core: anyCore, ageing: dataplane.DefaultAgeing, buffer: queues.DefaultBuffer()}
+}
+
+func defaultPort(name string) portConfig {
+	return portConfig{
+		name: name, driver: "auto", mode: ports.Auto,
+		PortConfig: dataplane.PortConfig{Overhead: dataplane.DefaultOverhead},
+	}
+}
+
+// ParseConfig reads a configuration in YAML or JSON.
+func ParseConfig(data []byte) (Config, error) {
+	root, err := document.Parse(data)
+	if err != nil {
+		return Config{}, err
+	}
+	return DefaultConfig().edit(func(d *decoder) error { return d.config(root, defaultPort) })
+}
+
+// LoadConfig reads a configuration file.
+func LoadConfig(path string) (Config, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return Config{}, err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, document.MaxBytes+1))
+	if err != nil {
+		return Config{}, err
+	}
+	config, err := ParseConfig(data)
+	if err != nil {
+		return Config{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return config, nil
+}
+
+// With sets top-level keys, such as listen, to values as a file spells them.
+func (c Config) With(values map[string]string) (Config, error) {
+	return c.edit(func(d *decoder) error { return d.config(document.FromMap(values), defaultPort) })
+}
+
+// WithPort sets keys of a port, such as rate, to values as a file spells them.
+// It adds the port if the configuration has none of that name.
+func (c Config) WithPort(name string, values map[string]string) (Config, error) {
+	return c.edit(func(d *decoder) error {
+		if _, err := parseName(name); err != nil {
+			return err
+		}
+		if d.find(name) < 0 {
+			d.ports = append(d.ports, defaultPort(name))
+		}
+		return d.port(&d.ports[d.find(name)], "", document.FromMap(values))
+	})
+}
+
+// Ports lists the ports' names.
+func (c Config) Ports() []string {
+	var names []string
+	for _, p := range c.ports {
+		names = append(names, p.name)
+	}
+	return names
+}
+
+// Warnings lists what is valid but may not be what the user wants.
+func (c Config) Warnings() []string {
+	warnings := slices.Clone(c.warnings)
+	if needed := c.neededFrames(); needed > c.poolFrames() {
+		warnings = append(warnings, fmt.Sprintf(
+			"these rates, delays and buffer need %d frames and the pool has %d, so packets may be dropped: start with `frames: %[1]d`",
+			needed, c.poolFrames()))
+	}
+	return warnings
+}
+
+func (c Config) find(name string) int {
+	return slices.IndexFunc(c.ports, func(p portConfig) bool { return p.name == name })
+}
+
+// edit applies a change to a copy.
+func (c Config) edit(change func(*decoder) error) (Config, error) {
+	c.ports, c.warnings = slices.Clone(c.ports), slices.Clone(c.warnings)
+	d := decoder{c}
+	if err := change(&d); err != nil {
+		return Config{}, err
+	}
+	return d.Config, nil
+}
+
+const (
+	// defaultFrames carries 1 Gbit/s with 200 ms of delay each way (32,510
+	// frames), and leaves 16,642 for queues.
+	defaultFrames = 48 << 10
+	// maxAutoFrames is 1 GiB, the most that weir takes unasked.
+	maxAutoFrames = 512 << 10
+	fullFrame     = 1514
+)
+
+// poolFrames is the frames for queues and links. Devices' rings come on top.
+func (c Config) poolFrames() int {
+	if c.frames != 0 {
+		return c.frames
+	}
+	return min(max(c.neededFrames(), defaultFrames), maxAutoFrames)
+}
+
+// neededFrames fills every link and the buffer with full-sized packets.
+func (c Config) neededFrames() int {
+	frames := float64(c.buffer.Size) / fullFrame
+	for _, p := range c.ports {
+		frames += float64(p.Rate) * p.Delay.Seconds() / float64(8*(fullFrame+p.Overhead))
+	}
+	const reserve = 256 // what the engine keeps free for receiving
+	return int(math.Ceil(frames)) + reserve
+}
+
+func (c Config) engine() dataplane.Config {
+	config := dataplane.Config{Buffer: c.buffer, Ageing: c.ageing}
+	for _, p := range c.ports {
+		config.Ports = append(config.Ports, p.PortConfig)
+	}
+	return config
+}

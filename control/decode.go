@@ -1,0 +1,143 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"time"
+
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+const maxPorts = 256
+
+// decoder reads documents onto a configuration. A key that a document leaves
+// out keeps its value, so files, flags and PATCH requests share these readers.
+type decoder struct{ Config }
+
+// config reads the top level. newPort gives what a listed port starts from.
+func (d *decoder) config(n *document.Node, newPort func(name string) portConfig) error {
+	return document.Fields{
+		"listen": document.Value(&d.listen, parseListen),
+		"frames": document.Value(&d.frames, whole[int](1024, packet.MaxFrames/2)),
+		"seed":   document.Value(&d.seed, whole[int64](0, 1<<53)), // what JSON's readers keep exact
+		"core":   document.Value(&d.core, parseCore),
+		"ageing": document.Value(&d.ageing, timeUpTo(time.Millisecond, 1e6*time.Second)),
+		"buffer": d.bufferKeys,
+		"ports":  func(path string, n *document.Node) error { return d.portList(path, n, newPort) },
+	}.Read("", n)
+}
+
+func (d *decoder) bufferKeys(path string, n *document.Node) error {
+	return document.Fields{
+		"size":   document.Value(&d.buffer.Size, within[int](units.ParseSize, units.FormatSize, 1, 1<<32)),
+		"policy": document.Value(&d.buffer.Policy, oneOf(queues.Dynamic, queues.Static, queues.Shared)),
+		"alpha":  document.Value(&d.buffer.Alpha, within[float64](units.ParseNumber, units.FormatNumber, 0.001, 1e6)),
+	}.Read(path, n)
+}
+
+func (d *decoder) portList(path string, n *document.Node, newPort func(name string) portConfig) error {
+	if err := n.Expect(document.List); err != nil {
+		return err
+	}
+	if len(n.Children) > maxPorts {
+		return fmt.Errorf("has %d ports, and the limit is %d", len(n.Children), maxPorts)
+	}
+	d.ports = nil
+	for i, item := range n.Children {
+		path := document.Index(path, i)
+		port := newPort("")
+		if name := item.Child("name"); name != nil {
+			text, _ := parseName(name.Text) // d.port reports a bad one
+			port = newPort(text)
+		}
+		if err := d.port(&port, path, item); err != nil {
+			return err
+		}
+		switch path := document.Join(path, "name"); {
+		case port.name == "":
+			return document.At(path, item, errors.New("is missing: each port names its interface"))
+		case d.find(port.name) >= 0:
+			return document.At(path, item, fmt.Errorf("%q is listed twice", port.name))
+		}
+		d.ports = append(d.ports, port)
+	}
+	return nil
+}
+
+func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
+	err := document.Fields{
+		"name":     document.Value(&p.name, parseName),
+		"driver":   document.Value(&p.driver, oneOf("auto", "xdp")),
+		"xdp_mode": document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Generic)),
+		"overhead": document.Value(&p.Overhead, within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
+		"delay":    document.Value(&p.Delay, timeUpTo(0, time.Minute)),
+		"loss":     document.Value(&p.Loss, parseLoss),
+		"rate": func(path string, n *document.Node) error {
+			d.warn(path, units.RateWarning(n.Text, false))
+			return document.Value(&p.Rate, parseRate)(path, n)
+		},
+		"qdisc": func(path string, n *document.Node) (err error) {
+			p.Qdisc, err = readQdisc(path, n)
+			d.warn(path, p.Qdisc.Warnings()...)
+			return err
+		},
+	}.Read(path, n)
+	if err != nil {
+		return err
+	}
+	// A discipline can depend on the rate, so it is checked after either changed.
+	if qdisc := n.Child("qdisc"); qdisc != nil {
+		n = qdisc
+	}
+	_, err = p.Settings()
+	return atParam(document.Join(path, "qdisc"), n, err)
+}
+
+func (d *decoder) warn(path string, warnings ...string) {
+	for _, warning := range warnings {
+		if warning != "" {
+			d.warnings = append(d.warnings, path+": "+warning)
+		}
+	}
+}
+
+// readQdisc reads a discipline, written as tc's string or as an object.
+func readQdisc(path string, n *document.Node) (queues.Spec, error) {
+	if n.Kind == document.Scalar {
+		spec, err := queues.ParseSpec(n.Text)
+		return spec, atParam(path, n, err)
+	}
+	kind := n.Child("kind")
+	if n.Kind != document.Mapping || kind == nil {
+		return queues.Spec{}, errors.New(`needs a string such as "dctcp k 20", or a mapping with a kind`)
+	}
+	spec, err := queues.NewSpec(kind.Text)
+	if err != nil {
+		return spec, document.At(document.Join(path, "kind"), kind, err)
+	}
+	for _, param := range n.Children {
+		if param == kind {
+			continue
+		}
+		if err := param.Expect(document.Scalar); err != nil {
+			return spec, document.At(document.Join(path, param.Key), param, err)
+		}
+		if spec, err = spec.With(param.Key, param.Text); err != nil {
+			return spec, atParam(path, param, err)
+		}
+	}
+	return spec, nil
+}
+
+// atParam places a discipline's error, at its parameter if it names one.
+func atParam(path string, n *document.Node, err error) error {
+	if fault, ok := errors.AsType[*queues.ParamError](err); ok {
+		path, err = document.Join(path, fault.Param), fault.Err
+	}
+	return document.At(path, n, err)
+}

@@ -1,0 +1,100 @@
+package control
+
+import (
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"golang.org/x/net/netutil"
+	"golang.org/x/sys/unix"
+)
+
+// Limits on clients, far above real use.
+const (
+	maxConnections = 256
+	requestTimeout = 10 * time.Second
+	idleTimeout    = time.Minute
+)
+
+func listen(text, token string) (net.Listener, error) {
+	network, address, err := splitAddress(text)
+	if err != nil {
+		return nil, err
+	}
+	if network == "unix" {
+		removeStaleSocket(address)
+	} else if host, _, _ := net.SplitHostPort(address); !isLoopback(host) && token == "" {
+		return nil, fmt.Errorf("listen: %s is open to other hosts, so the API needs a token: set WEIR_TOKEN, or listen on %s", text, DefaultListen)
+	}
+	listener, err := net.Listen(network, address)
+	if errors.Is(err, unix.EADDRINUSE) {
+		return nil, fmt.Errorf("listen: %s is in use, perhaps by another weir: stop that, or choose another address with --listen", text)
+	}
+	return listener, err
+}
+
+// removeStaleSocket clears away what a killed switch has left.
+func removeStaleSocket(path string) {
+	if info, err := os.Lstat(path); err != nil || info.Mode().Type() != fs.ModeSocket {
+		return
+	}
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		_ = conn.Close()
+	} else if errors.Is(err, unix.ECONNREFUSED) {
+		_ = os.Remove(path) // listening reports it if this fails
+	}
+}
+
+func spellAddress(address net.Addr) string {
+	if address.Network() == "unix" {
+		return "unix:" + address.String()
+	}
+	return address.String()
+}
+
+func isLoopback(host string) bool {
+	ip, err := netip.ParseAddr(host)
+	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
+}
+
+func limitConnections(l net.Listener) net.Listener { return netutil.LimitListener(l, maxConnections) }
+
+func newHTTPServer(errorLog *log.Logger, handler http.Handler) *http.Server {
+	return &http.Server{
+		Handler: handler, ErrorLog: errorLog, MaxHeaderBytes: 16 << 10,
+		ReadTimeout: requestTimeout, WriteTimeout: 2 * requestTimeout, IdleTimeout: idleTimeout,
+	}
+}
+
+// guard keeps web pages away from the API, and everyone without the token if
+// there is one. A page can aim a browser at loopback, but the request then
+// carries the page's Origin, or its Host if it rebound its own name.
+func guard(api http.Handler, address net.Addr, token string) http.Handler {
+	anyHost := token != "" || address.Network() == "unix"
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		origin := r.Header.Get("Origin")
+		offered := []byte(r.Header.Get("Authorization"))
+		switch {
+		case !anyHost && !isLoopback((&url.URL{Host: r.Host}).Hostname()):
+			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Host %.80q is foreign: use localhost or 127.0.0.1", r.Host)))
+		case origin != "" && origin != "http://"+r.Host && origin != "https://"+r.Host:
+			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Origin %.80q is foreign", origin)))
+		case token != "" && subtle.ConstantTimeCompare(offered, []byte("Bearer "+token)) != 1:
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			reply(w, nil, refuse(http.StatusUnauthorized,
+				errors.New("this switch needs its token: set WEIR_TOKEN, or send Authorization: Bearer TOKEN")))
+		default:
+			api.ServeHTTP(w, r)
+		}
+	})
+}

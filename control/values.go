@@ -1,0 +1,107 @@
+package control
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/units"
+)
+
+type number interface{ ~int | ~int64 | ~float64 }
+
+// within returns a parser that also checks a range, and converts to T.
+func within[T, V number](parse func(string) (V, error), format func(V) string, low, high V) func(string) (T, error) {
+	return func(text string) (T, error) {
+		value, err := parse(text)
+		if err == nil && (value < low || value > high) {
+			err = fmt.Errorf("%s is out of range (allowed: %s to %s)", text, format(low), format(high))
+		}
+		return T(value), err
+	}
+}
+
+func whole[T number](low, high int64) func(string) (T, error) {
+	return within[T](units.ParseCount, func(n int64) string { return strconv.FormatInt(n, 10) }, low, high)
+}
+
+func timeUpTo(low, high time.Duration) func(string) (time.Duration, error) {
+	parse := func(text string) (time.Duration, error) { return units.ParseTime(text, 0) }
+	return within[time.Duration](parse, units.FormatTime, low, high)
+}
+
+func oneOf[T ~string](choices ...T) func(string) (T, error) {
+	return func(text string) (T, error) {
+		var names []string
+		for _, choice := range choices {
+			if string(choice) == suggest.Normalize(text) {
+				return choice, nil
+			}
+			names = append(names, string(choice))
+		}
+		return "", suggest.Unknown("value", text, names)
+	}
+}
+
+func parseRate(text string) (int64, error) {
+	rate, err := within[int64](units.ParseRate, units.FormatRate, 0, 1e13)(text)
+	if rate != 0 && units.IsBare(text) {
+		return 0, fmt.Errorf("%q has no unit: write it like %[2]smbit or %[2]sbit", text, text)
+	}
+	return rate, err
+}
+
+func parseLoss(text string) (float64, error) {
+	loss, err := within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
+	if loss != 0 && units.IsBare(text) {
+		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
+	}
+	return loss, err
+}
+
+func parseCore(text string) (int, error) {
+	if suggest.Normalize(text) == "any" {
+		return anyCore, nil
+	}
+	return whole[int](0, 1023)(text)
+}
+
+// parseName accepts what Linux does as the name of an interface, if it prints.
+func parseName(text string) (string, error) {
+	text = strings.TrimSpace(text)
+	forbidden := func(r rune) bool { return r == '/' || r == ':' || unicode.IsSpace(r) || !unicode.IsPrint(r) }
+	if text == "" || text == "." || text == ".." || len(text) >= unix.IFNAMSIZ ||
+		!utf8.ValidString(text) || strings.ContainsFunc(text, forbidden) {
+		return "", fmt.Errorf("%.40q cannot name an interface: that takes 1 to 15 bytes, without spaces, slashes or colons", text)
+	}
+	return text, nil
+}
+
+func parseListen(text string) (string, error) {
+	_, _, err := splitAddress(text)
+	return text, err
+}
+
+// splitAddress turns HOST:PORT or unix:PATH into the arguments of net.Listen.
+func splitAddress(text string) (network, address string, err error) {
+	if path, ok := strings.CutPrefix(text, "unix:"); ok {
+		if path == "" {
+			return "", "", errors.New("needs a path after unix:, such as unix:/run/weir.sock")
+		}
+		return "unix", path, nil
+	}
+	_, port, splitErr := net.SplitHostPort(text)
+	if _, portErr := strconv.ParseUint(port, 10, 16); cmp.Or(splitErr, portErr) != nil {
+		return "", "", fmt.Errorf("%.40q is not an address: write it like %s or unix:/run/weir.sock", text, DefaultListen)
+	}
+	return "tcp", text, nil
+}

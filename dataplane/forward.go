@@ -1,0 +1,154 @@
+package dataplane
+
+import (
+	"math"
+	"time"
+
+	"github.com/weir-switch/weir/packet"
+)
+
+// A packet's life:
+//
+//	receive → parse → learn and look up → buffer → discipline → link → loss → delay line → send
+
+const (
+	batchSize = 64
+	// Never is the time of the next event when there is none.
+	Never = time.Duration(math.MaxInt64)
+	// poolReserve is the frames that queues leave free, so that one congested
+	// port cannot keep the others from receiving.
+	poolReserve = 2 * batchSize
+
+	etherFlowControl = 0x8808
+)
+
+// Step runs one round at the given time, which must not be before the last.
+// It returns when the next round is due if nothing arrives: now, if packets came.
+func (s *Switch) Step(now time.Duration) (next time.Duration) {
+	s.now, next = now, Never
+	// Departures that are due go before new arrivals.
+	for _, out := range s.ports {
+		if out.wake <= now || out.blocked {
+			out.resume(now)
+			out.transmit(now)
+			out.wake = now
+		}
+	}
+	for _, in := range s.ports {
+		for _, p := range s.batch[:in.device.Receive(s.batch[:])] {
+			s.forward(p, in, now)
+			next = now
+		}
+	}
+	for _, out := range s.ports {
+		if out.wake <= now {
+			out.flush()
+			out.wake = out.nextEvent(now)
+		}
+		next = min(next, out.wake)
+	}
+	return next
+}
+
+// forward decides where an arrival goes.
+func (s *Switch) forward(p *packet.Packet, in *port, now time.Duration) {
+	in.counters.rxPackets++
+	in.counters.rxBytes += uint64(p.Len())
+	if !p.Parse() {
+		in.drop(p, packet.DropMalformed)
+		return
+	}
+	if p.EtherType() == etherFlowControl {
+		in.drop(p, packet.DropPause)
+		return
+	}
+	if in.info.PartialChecksums {
+		p.FinishChecksum()
+	}
+	s.macs.learn(p.Source(), in.index, now)
+	switch out, known := s.macs.lookup(p.Destination(), now); {
+	case !known:
+		s.flood(p, in, now)
+	case out == in.index:
+		in.drop(p, packet.DropSamePort)
+	default:
+		s.ports[out].admit(p, now)
+	}
+}
+
+// flood offers p to every port but its own. The last gets p itself.
+func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
+	var last *port
+	for _, out := range s.ports {
+		if out == in {
+			continue
+		}
+		if last != nil {
+			in.counters.floodCopies++
+			if duplicate := s.pool.Get(); duplicate == nil {
+				last.counters.drops[packet.DropPool]++
+			} else {
+				duplicate.CopyFrom(p)
+				last.admit(duplicate, now)
+			}
+		}
+		last = out
+	}
+	if last == nil {
+		in.drop(p, packet.DropSamePort)
+		return
+	}
+	last.admit(p, now)
+}
+
+// admit offers p to the shared buffer and the port's discipline.
+func (out *port) admit(p *packet.Packet, now time.Duration) {
+	switch {
+	case p.Len() > out.info.MaxFrame:
+		out.drop(p, packet.DropMTU)
+	case out.sw.pool.Free() < poolReserve && out.queue.Len()+out.link.line.Len() > 0:
+		out.drop(p, packet.DropPool)
+	default:
+		out.link.idleUntil(now)
+		out.queue.Enqueue(p, now)
+		out.transmit(now)
+		out.wake = now
+	}
+}
+
+// transmit moves packets from the discipline to the link, and from the link to
+// the outbox, until neither has one that is due or the device has no room.
+func (out *port) transmit(now time.Duration) {
+	for {
+		for out.link.nextDelivery() <= now && out.hasRoom() {
+			out.outbox = append(out.outbox, out.link.deliver())
+		}
+		if out.queue.Len() == 0 || out.link.free > now || !out.hasRoom() {
+			return
+		}
+		// The packet leaves when the link fell free, not when the loop noticed.
+		start := out.link.free
+		p := out.queue.Dequeue(start)
+		if p == nil {
+			return
+		}
+		out.sojourn.Record(start - p.Arrival)
+		if !out.link.carry(p) {
+			out.drop(p, packet.DropLoss)
+		}
+	}
+}
+
+// flush hands the outbox to the device.
+func (out *port) flush() {
+	if len(out.outbox) == 0 {
+		return
+	}
+	sent := out.sw.clock()
+	for _, p := range out.outbox {
+		out.late.Record(sent - p.Due)
+	}
+	out.device.Send(out.outbox)
+	out.outbox, out.room = out.outbox[:0], 0
+	out.blocked = out.device.Room() == 0
+}

@@ -1,0 +1,81 @@
+package dataplane
+
+import (
+	"math/rand/v2"
+	"time"
+)
+
+const (
+	macBits  = 14
+	macSlots = 1 << macBits
+	// macProbes bounds the cost of a look-up, however full the table is.
+	macProbes = 16
+
+	groupBit = 1 << 40 // set in multicast and broadcast addresses
+)
+
+// macTable remembers behind which port each address was last seen. It never
+// gives up a live entry, so a flood of new addresses cannot push hosts out.
+// Entries are not swept: one that has aged is ignored, and may be overwritten.
+type macTable struct {
+	slots      []macEntry
+	multiplier uint64
+	ageing     time.Duration
+	unlearned  uint64 // frames whose source found no room
+}
+
+type macEntry struct {
+	addressAndPort uint64 // 48 and 16 bits; 0 if never used
+	seen           time.Duration
+}
+
+func (e *macEntry) address() uint64 { return e.addressAndPort >> 16 }
+
+func (t *macTable) init(seed uint64) {
+	t.slots = make([]macEntry, macSlots+macProbes) // the last window needs no wrap
+	t.multiplier = rand.NewPCG(seed, 0).Uint64() | 1
+}
+
+// window returns the slots in which address may lie.
+func (t *macTable) window(address uint64) *[macProbes]macEntry {
+	hash := address * t.multiplier
+	hash = (hash ^ hash>>32) * 0x9e3779b97f4a7c15 // so that consecutive addresses form no runs
+	return (*[macProbes]macEntry)(t.slots[hash>>(64-macBits):])
+}
+
+func (t *macTable) learn(address uint64, port int, now time.Duration) {
+	if address&groupBit != 0 || address == 0 {
+		return
+	}
+	var slot *macEntry
+	window := t.window(address)
+	for i := range window {
+		e := &window[i]
+		if e.address() == address {
+			slot = e
+			break
+		}
+		unused := e.addressAndPort == 0
+		if slot == nil && (unused || now-e.seen > t.ageing) {
+			slot = e
+		}
+		if unused {
+			break
+		}
+	}
+	if slot == nil {
+		t.unlearned++
+		return
+	}
+	*slot = macEntry{address<<16 | uint64(port), now}
+}
+
+func (t *macTable) lookup(address uint64, now time.Duration) (port int, known bool) {
+	window := t.window(address)
+	for i := 0; i < len(window) && window[i].addressAndPort != 0; i++ {
+		if e := &window[i]; e.address() == address {
+			return int(uint16(e.addressAndPort)), now-e.seen <= t.ageing
+		}
+	}
+	return 0, false
+}

@@ -1,0 +1,78 @@
+package dataplane
+
+import (
+	"time"
+
+	"github.com/weir-switch/weir/internal/histogram"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+// retryBlocked is the longest that a device without room goes unasked.
+const retryBlocked = time.Millisecond
+
+// port is a device with the queue and link of what leaves by it.
+type port struct {
+	sw     *Switch
+	index  int
+	device ports.Port
+	info   ports.Info
+	queue  *queues.Queue
+	link   link
+	wake   time.Duration // when it next has work
+
+	outbox  []*packet.Packet // due in this round
+	room    int              // how many the device will take
+	blocked bool             // the device takes nothing, so the link stands still
+
+	counters      counters
+	sojourn, late histogram.Histogram
+
+	// These are under the switch's control lock.
+	settings queues.Settings
+	sources  uint32 // random generators made so far
+}
+
+type counters struct {
+	rxPackets, rxBytes, floodCopies uint64
+	drops                           [packet.DropMalformed + 1]uint64
+}
+
+func (out *port) drop(p *packet.Packet, cause packet.Cause) {
+	out.counters.drops[cause]++
+	out.sw.pool.Put(p)
+}
+
+// hasRoom reports whether the device will take one more packet than the outbox
+// holds. Asking before each leaves no queue in the transmit ring.
+func (out *port) hasRoom() bool { return len(out.outbox) < out.room || out.makeRoom() }
+
+func (out *port) makeRoom() bool {
+	out.flush()
+	if !out.blocked {
+		out.room = min(out.device.Room(), cap(out.outbox))
+		out.blocked = out.room == 0
+	}
+	return !out.blocked
+}
+
+// resume picks the link up after its device or the loop has stood still.
+func (out *port) resume(now time.Duration) {
+	if out.blocked && out.device.Room() > 0 {
+		out.blocked = false
+		out.link.idleUntil(now)
+	}
+	out.link.forgetBefore(now - maxCatchUp)
+}
+
+func (out *port) nextEvent(now time.Duration) time.Duration {
+	switch {
+	case out.blocked:
+		return now + retryBlocked
+	case out.queue.Len() > 0:
+		return min(out.link.free, out.link.nextDelivery())
+	default:
+		return out.link.nextDelivery()
+	}
+}

@@ -1,0 +1,174 @@
+package dataplane
+
+import (
+	"time"
+
+	"github.com/weir-switch/weir/internal/histogram"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+)
+
+// Stats is the state of a switch at one instant. Counters run from its start.
+//
+// Summed over the ports, RxPackets + FloodCopies = TxPackets + BacklogPackets +
+// InFlightPackets + all Drops but rx_ring, which were never received.
+type Stats struct {
+	Uptime time.Duration `json:"uptime_ns"`
+	Buffer BufferStats   `json:"buffer"`
+	Pool   PoolStats     `json:"pool"`
+	// Unlearned counts frames whose source address the MAC table had no room for.
+	Unlearned uint64      `json:"unlearned_packets"`
+	Ports     []PortStats `json:"ports"`
+}
+
+// BufferStats is the use of the shared buffer.
+type BufferStats struct {
+	SizeBytes int `json:"size_bytes"`
+	UsedBytes int `json:"used_bytes"`
+	PeakBytes int `json:"peak_bytes"`
+}
+
+// PoolStats is the use of the frame pool. The frames that are neither free nor
+// with a device are those of queues and links.
+type PoolStats struct {
+	Frames       int `json:"frames"`
+	FreeFrames   int `json:"free_frames"`
+	DeviceFrames int `json:"device_frames"`
+}
+
+// PortStats is the state of one port.
+type PortStats struct {
+	Name     string     `json:"name"`
+	Driver   string     `json:"driver"`
+	Mode     ports.Mode `json:"xdp_mode,omitempty"`
+	ZeroCopy bool       `json:"zero_copy"`
+
+	RxPackets uint64 `json:"rx_packets"`
+	RxBytes   uint64 `json:"rx_bytes"`
+	// FloodCopies counts the extra packets that flooding made of its arrivals.
+	FloodCopies uint64 `json:"flood_copies"`
+	TxPackets   uint64 `json:"tx_packets"`
+	TxBytes     uint64 `json:"tx_bytes"`
+	Marks       uint64 `json:"marks"`
+	// Drops has a key for every [packet.Cause].
+	Drops map[string]uint64 `json:"drops"`
+
+	BacklogPackets int `json:"backlog_packets"`
+	BacklogBytes   int `json:"backlog_bytes"`
+	// InFlightPackets have left the queue and not yet reached the device.
+	InFlightPackets int `json:"in_flight_packets"`
+
+	// Sojourn is how long packets waited for the link.
+	Sojourn Durations `json:"sojourn_ns"`
+	// Late is how long after their due time they were sent.
+	Late Durations `json:"late_ns"`
+
+	// Qdisc is the discipline in force, as tc would spell it.
+	Qdisc string `json:"qdisc"`
+	// QdiscStats holds its own counters and state, which end with it.
+	QdiscStats map[string]float64 `json:"qdisc_stats"`
+}
+
+// Dropped is the sum of all drops.
+func (p PortStats) Dropped() (total uint64) {
+	for _, n := range p.Drops {
+		total += n
+	}
+	return total
+}
+
+// Durations is a distribution of times. The percentiles are within 1%.
+type Durations struct {
+	P50   time.Duration `json:"p50"`
+	P99   time.Duration `json:"p99"`
+	Max   time.Duration `json:"max"`
+	Sum   time.Duration `json:"sum"`
+	Count uint64        `json:"count"`
+	// Buckets counts the times up to each of a fixed set of bounds.
+	Buckets map[time.Duration]uint64 `json:"-"`
+}
+
+func summarize(h *histogram.Histogram) Durations {
+	d := Durations{
+		P50: h.Quantile(0.5), P99: h.Quantile(0.99), Max: h.Max(), Sum: h.Sum(), Count: h.Count(),
+		Buckets: map[time.Duration]uint64{},
+	}
+	for bound := time.Duration(1 << 10); bound <= 1<<33; bound *= 2 { // about 1 µs to 8.6 s
+		d.Buckets[bound] = h.AtMost(bound)
+	}
+	return d
+}
+
+// snapshot is what the loop copies out. It is reused, so that the loop touches
+// no fresh memory, and all the arithmetic is done elsewhere.
+type snapshot struct {
+	totals Stats
+	ports  []portSnapshot
+}
+
+type portSnapshot struct {
+	counters                 counters
+	device                   ports.Counters
+	marks                    uint64
+	packets, bytes, inFlight int
+	sojourn, late            histogram.Histogram
+	qdisc                    []namedValue
+}
+
+type namedValue struct {
+	name  string
+	value float64
+}
+
+// Stats returns the state of the switch between two rounds.
+func (s *Switch) Stats() Stats {
+	s.control.Lock()
+	defer s.control.Unlock()
+	snap := &s.control.snapshot
+	s.inLoop(func() {
+		for i, p := range s.ports {
+			snap.ports[i].take(p, s.now)
+		}
+		snap.totals = Stats{
+			Uptime: s.now, Unlearned: s.macs.unlearned,
+			Buffer: BufferStats{s.buffer.Size(), s.buffer.Used(), s.buffer.Peak()},
+			Pool:   PoolStats{Frames: s.pool.Frames(), FreeFrames: s.pool.Free()},
+		}
+	})
+	stats := snap.totals
+	for i, p := range s.ports {
+		stats.Ports = append(stats.Ports, snap.ports[i].stats(p))
+		stats.Pool.DeviceFrames += snap.ports[i].device.Frames
+	}
+	return stats
+}
+
+func (snap *portSnapshot) take(p *port, now time.Duration) {
+	snap.qdisc = snap.qdisc[:0]
+	p.queue.Report(now, func(name string, value float64) { snap.qdisc = append(snap.qdisc, namedValue{name, value}) })
+	snap.counters, snap.device, snap.marks = p.counters, p.device.Counters(), p.queue.Marks()
+	snap.packets, snap.bytes, snap.inFlight = p.queue.Len(), p.queue.Bytes(), p.link.line.Len()
+	snap.sojourn.CopyFrom(&p.sojourn)
+	snap.late.CopyFrom(&p.late)
+}
+
+func (snap *portSnapshot) stats(p *port) PortStats {
+	stats := PortStats{
+		Name: p.info.Name, Driver: p.info.Driver, Mode: p.info.Mode, ZeroCopy: p.info.ZeroCopy,
+		RxPackets: snap.counters.rxPackets, RxBytes: snap.counters.rxBytes, FloodCopies: snap.counters.floodCopies,
+		TxPackets: snap.device.TxPackets, TxBytes: snap.device.TxBytes,
+		Marks: snap.marks, Drops: map[string]uint64{},
+		BacklogPackets: snap.packets, BacklogBytes: snap.bytes, InFlightPackets: snap.inFlight + snap.device.TxPending,
+		Sojourn: summarize(&snap.sojourn), Late: summarize(&snap.late),
+		Qdisc: p.settings.String(), QdiscStats: map[string]float64{},
+	}
+	drops := snap.counters.drops
+	drops[packet.DropRxRing], drops[packet.DropTxDevice] = snap.device.RxMissed, snap.device.TxRefused
+	for cause, n := range drops {
+		stats.Drops[packet.Cause(cause).String()] = n
+	}
+	for _, v := range snap.qdisc {
+		stats.QdiscStats[v.name] = v.value
+	}
+	return stats
+}

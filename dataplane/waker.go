@@ -1,0 +1,43 @@
+package dataplane
+
+import (
+	"fmt"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// waker lets the loop sleep until a frame, an errand or a deadline comes.
+type waker struct {
+	event   int           // an eventfd, for errands
+	watched []unix.PollFd // event, then the ports' descriptors
+	timeout unix.Timespec
+	drained [8]byte
+}
+
+func newWaker(ports []*port) (*waker, error) {
+	event, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
+		return nil, fmt.Errorf("make an eventfd: %w", err)
+	}
+	w := &waker{event: event, watched: []unix.PollFd{{Fd: int32(event), Events: unix.POLLIN}}}
+	for _, p := range ports {
+		for _, fd := range p.info.Wake {
+			w.watched = append(w.watched, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
+		}
+	}
+	return w, nil
+}
+
+// sleep may return early, so an interrupted call needs no handling.
+func (w *waker) sleep(d time.Duration) {
+	w.timeout = unix.NsecToTimespec(int64(min(max(d, 0), time.Hour)))
+	if n, _ := unix.Ppoll(w.watched, &w.timeout, nil); n > 0 && w.watched[0].Revents != 0 {
+		_, _ = unix.Read(w.event, w.drained[:])
+	}
+}
+
+// wake can fail only if the counter is about to overflow, which wakes too.
+func (w *waker) wake() { _, _ = unix.Write(w.event, []byte{1, 0, 0, 0, 0, 0, 0, 0}) }
+
+func (w *waker) close() error { return unix.Close(w.event) }

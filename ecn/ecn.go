@@ -1,0 +1,44 @@
+// Package ecn reads and sets the ECN field of RFC 3168, and holds the
+// thresholds at which queues mark.
+package ecn
+
+import (
+	"encoding/binary"
+
+	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/packet"
+)
+
+// Codepoint is the value of the ECN field.
+type Codepoint uint8
+
+// The four codepoints.
+const (
+	NotECT Codepoint = 0b00
+	ECT1   Codepoint = 0b01
+	ECT0   Codepoint = 0b10
+	CE     Codepoint = 0b11
+)
+
+// Of returns the codepoint of a parsed packet: NotECT if it is not IP.
+func Of(p *packet.Packet) Codepoint { return Codepoint(p.TrafficClass()) & CE }
+
+// Mark sets CE and reports whether the packet now carries it. It fails on
+// Not-ECT, and succeeds without a write on a packet that was marked upstream.
+func Mark(p *packet.Packet) bool {
+	if was := Of(p); was == NotECT || was == CE {
+		return was == CE
+	}
+	ip := p.IP()
+	if ip[0]>>4 == 6 {
+		ip[1] |= byte(CE) << 4
+		return true
+	}
+	// RFC 1624, equation 3. Patching rather than recomputing keeps a bad checksum bad.
+	be := binary.BigEndian
+	before := be.Uint16(ip)
+	ip[1] |= byte(CE)
+	sum := uint64(^be.Uint16(ip[10:])) + uint64(^before) + uint64(be.Uint16(ip))
+	be.PutUint16(ip[10:], ^inet.Fold(sum))
+	return true
+}

@@ -1,0 +1,28 @@
+package ecn
+
+// Threshold is a step on a queue's instantaneous length, whether that is
+// measured in packets, in bytes or in the time the link needs to send them.
+type Threshold struct {
+	perPacket, perByte, level int
+}
+
+// Packets is a threshold of n packets.
+func Packets(n int) Threshold { return Threshold{perPacket: 1, level: n} }
+
+// Bytes is a threshold of n bytes, where each packet costs overhead bytes
+// besides its length. With a link's overhead, it stands for a sending time.
+func Bytes(n, overhead int) Threshold {
+	return Threshold{perPacket: overhead, perByte: 1, level: n}
+}
+
+// Exceeded reports whether a queue of that many packets and bytes holds more
+// than the threshold.
+func (t Threshold) Exceeded(packets, bytes int) bool {
+	return packets*t.perPacket+bytes*t.perByte > t.level
+}
+
+// Fit is how many packets of the given length it takes to reach the threshold,
+// with the fraction.
+func (t Threshold) Fit(length int) float64 {
+	return float64(t.level) / float64(t.perPacket+length*t.perByte)
+}

@@ -1,0 +1,56 @@
+package document
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// Reader takes in the node at a path.
+type Reader func(path string, n *Node) error
+
+// Fields has a reader for each key that a mapping may have.
+type Fields map[string]Reader
+
+// Read gives each value of a mapping to its reader. It refuses unknown keys.
+func (f Fields) Read(path string, n *Node) error {
+	if err := n.Expect(Mapping); err != nil {
+		return At(path, n, err)
+	}
+	for _, child := range n.Children {
+		key := suggest.Normalize(child.Key)
+		read := f[key]
+		if read == nil {
+			return At(Join(path, child.Key), child, suggest.Unknown("key", child.Key, slices.Sorted(maps.Keys(f))))
+		}
+		if err := read(Join(path, key), child); err != nil {
+			return At(Join(path, key), child, err)
+		}
+	}
+	return nil
+}
+
+// Value returns a reader that parses a scalar into target.
+func Value[T any](target *T, parse func(string) (T, error)) Reader {
+	return func(_ string, n *Node) error {
+		if err := n.Expect(Scalar); err != nil {
+			return err
+		}
+		value, err := parse(strings.TrimSpace(n.Text))
+		if err == nil {
+			*target = value
+		}
+		return err
+	}
+}
+
+// At gives err a place, unless it has one.
+func At(path string, n *Node, err error) error {
+	if _, placed := errors.AsType[*Error](err); placed || err == nil {
+		return err
+	}
+	return &Error{Path: path, Line: n.Line, Err: err}
+}

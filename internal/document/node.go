@@ -1,0 +1,130 @@
+// Package document reads YAML or JSON, as editors on any system save it, into
+// a tree that keeps each value's text and line.
+package document
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// Limits, far above real use.
+const (
+	MaxBytes = 1 << 20
+	maxDepth = 16
+	maxNodes = 100_000 // after YAML's aliases are expanded
+)
+
+// Kind is the shape of a [Node].
+type Kind string
+
+// The shapes, as an error message names them.
+const (
+	Null    Kind = "nothing"
+	Scalar  Kind = "a single value"
+	Mapping Kind = "a mapping of keys to values"
+	List    Kind = "a list"
+)
+
+// Node is a value in a document.
+type Node struct {
+	Kind Kind
+	Line int    // 0 if it comes from no file
+	Text string // of a scalar, as written: its type is the reader's business
+	// Key is set on the children of a mapping, as written.
+	Key      string
+	Children []*Node
+}
+
+// Error is a fault at a place in a document.
+type Error struct {
+	Path string // such as ports[1].rate
+	Line int
+	Err  error
+}
+
+func (e *Error) Error() string {
+	message := e.Err.Error()
+	if e.Path != "" {
+		message = e.Path + ": " + message
+	}
+	if e.Line != 0 {
+		message = fmt.Sprintf("line %d: %s", e.Line, message)
+	}
+	return message
+}
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// Parse reads one document.
+func Parse(data []byte) (*Node, error) {
+	if len(data) > MaxBytes {
+		return nil, fmt.Errorf("is over the limit of %d MiB", MaxBytes>>20)
+	}
+	text, err := decodeText(data)
+	if err != nil {
+		return nil, err
+	}
+	// YAML would read most JSON, but not all of its escapes and tabs.
+	if json.Valid(text) {
+		return parseJSON(text)
+	}
+	return parseYAML(text)
+}
+
+// FromMap makes a mapping of scalars.
+func FromMap(values map[string]string) *Node {
+	mapping := &Node{Kind: Mapping}
+	for _, key := range slices.Sorted(maps.Keys(values)) {
+		mapping.Children = append(mapping.Children, &Node{Kind: Scalar, Key: key, Text: values[key]})
+	}
+	return mapping
+}
+
+// Child returns the value of a key, however that is spelled, or nil.
+func (n *Node) Child(key string) *Node {
+	for _, child := range n.Children {
+		if suggest.Normalize(child.Key) == suggest.Normalize(key) {
+			return child
+		}
+	}
+	return nil
+}
+
+// Expect returns an error unless the node has the given shape.
+func (n *Node) Expect(kind Kind) error {
+	if n.Kind != kind {
+		return fmt.Errorf("needs %s, but has %s", kind, n.Kind)
+	}
+	return nil
+}
+
+// budget counts nodes against the limits while a tree is built.
+type budget struct{ nodes int }
+
+func (b *budget) spend(line, depth int) error {
+	switch b.nodes++; {
+	case depth > maxDepth:
+		return &Error{Line: line, Err: fmt.Errorf("is nested deeper than the limit of %d", maxDepth)}
+	case b.nodes > maxNodes:
+		return &Error{Line: line, Err: fmt.Errorf("has more than the limit of %d values, with aliases expanded", maxNodes)}
+	}
+	return nil
+}
+
+// checkKeys refuses a mapping that has a key twice, as either could be meant.
+func (n *Node) checkKeys() error {
+	seen := map[string]bool{}
+	for _, child := range n.Children {
+		key := suggest.Normalize(child.Key)
+		if seen[key] {
+			return &Error{Path: printable(child.Key), Line: child.Line, Err: errors.New("is a duplicate key: give it once")}
+		}
+		seen[key] = true
+	}
+	return nil
+}

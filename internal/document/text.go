@@ -1,0 +1,62 @@
+package document
+
+import (
+	"bytes"
+	"fmt"
+	"strconv"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// decodeText returns data as UTF-8, without a byte-order mark.
+func decodeText(data []byte) ([]byte, error) {
+	text, err := detect(data).NewDecoder().Bytes(data)
+	if err != nil {
+		return nil, fmt.Errorf("is not text: %w", err)
+	}
+	return bytes.TrimPrefix(text, []byte("\ufeff")), nil
+}
+
+// detect relies on a document starting with a byte-order mark or with ASCII.
+func detect(data []byte) encoding.Encoding {
+	starts := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
+	zeroAt := func(i int) bool { return i < len(data) && data[i] == 0 }
+	switch {
+	case zeroAt(0) && zeroAt(1):
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case zeroAt(2) && zeroAt(3):
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case starts("\xfe\xff"), zeroAt(0):
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	case starts("\xff\xfe"), zeroAt(1):
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case utf8.Valid(data), starts("\ufeff"):
+		return unicode.UTF8
+	default:
+		// Outside comments only the micro sign matters, which the Western code pages share.
+		return charmap.Windows1252
+	}
+}
+
+// printable keeps a user's key from disturbing the message that it is put in.
+func printable(key string) string {
+	if quoted := fmt.Sprintf("%.40q", key); quoted != `"`+key+`"` || key == "" {
+		return quoted
+	}
+	return key
+}
+
+// Join extends a path by a key.
+func Join(path, key string) string {
+	if path == "" {
+		return printable(key)
+	}
+	return path + "." + printable(key)
+}
+
+// Index extends a path by a position in a list.
+func Index(path string, i int) string { return path + "[" + strconv.Itoa(i) + "]" }

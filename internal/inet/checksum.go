@@ -1,0 +1,39 @@
+// Package inet computes the Internet checksum of RFC 1071.
+package inet
+
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
+// Sum is the one's-complement sum of data's big-endian 16-bit words and of
+// initial, not yet complemented.
+func Sum(data []byte, initial uint32) uint16 {
+	// The sum is the same in either byte order, swapped, so add words as they lie.
+	le := binary.LittleEndian
+	var sum, carry uint64
+	for ; len(data) >= 32; data = data[32:] {
+		var c uint64
+		sum, c = bits.Add64(sum, le.Uint64(data), 0)
+		sum, c = bits.Add64(sum, le.Uint64(data[8:]), c)
+		sum, c = bits.Add64(sum, le.Uint64(data[16:]), c)
+		sum, c = bits.Add64(sum, le.Uint64(data[24:]), c)
+		carry += c
+	}
+	sum = sum>>32 + sum&(1<<32-1) + carry
+	for ; len(data) >= 4; data = data[4:] {
+		sum += uint64(le.Uint32(data))
+	}
+	for i, b := range data {
+		sum += uint64(b) << (8 * i)
+	}
+	return Fold(uint64(bits.ReverseBytes16(Fold(sum))) + uint64(initial))
+}
+
+// Fold adds the carries of sum back in until 16 bits are left.
+func Fold(sum uint64) uint16 {
+	sum = sum>>32 + sum&(1<<32-1)
+	sum = sum>>16 + sum&0xffff
+	sum = sum>>16 + sum&0xffff
+	return uint16(sum>>16 + sum)
+}

@@ -1,0 +1,112 @@
+package netlab
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"net/netip"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/privilege"
+)
+
+// HostInterface is the name of every host's own end of its cable.
+const HostInterface = "eth0"
+
+// Host is a namespace with one interface, left with the kernel's defaults.
+type Host struct {
+	*Namespace
+	// Port is the name of the other end of its cable, in the switch's namespace.
+	Port       string
+	MAC        net.HardwareAddr
+	IPv4, IPv6 netip.Addr
+}
+
+// Star is hosts, each cabled to a namespace in which a switch can run.
+type Star struct {
+	Switch *Namespace
+	Hosts  []*Host
+}
+
+// NewStar makes up to 250 hosts. Each option may change a cable before it is made.
+func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
+	if err := privilege.Check(privilege.Lab...); err != nil {
+		return nil, err
+	}
+	center, err := NewNamespace()
+	if err != nil {
+		return nil, err
+	}
+	s := &Star{Switch: center}
+	// The switch's own stack would otherwise solicit routers through its ports.
+	if err = center.Sysctl("net.ipv6.conf.default.disable_ipv6", "1"); errors.Is(err, fs.ErrNotExist) {
+		err = nil
+	}
+	for err == nil && len(s.Hosts) < hosts {
+		err = s.addHost(options)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *Star) addHost(options []func(*netlink.Veth)) error {
+	namespace, err := NewNamespace()
+	if err != nil {
+		return err
+	}
+	n := byte(len(s.Hosts) + 1)
+	h := &Host{
+		Namespace: namespace, Port: fmt.Sprintf("p%d", n), MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
+		// These ranges are set aside for benchmarks.
+		IPv4: netip.AddrFrom4([4]byte{198, 18, 0, n}),
+		IPv6: netip.AddrFrom16([16]byte{0x20, 1, 0, 2, 15: n}),
+	}
+	s.Hosts = append(s.Hosts, h)
+
+	cable := netlink.NewVeth(netlink.NewLinkAttrs())
+	cable.Name, cable.Flags = h.Port, net.FlagUp
+	cable.PeerName, cable.PeerHardwareAddr, cable.PeerNamespace = HostInterface, h.MAC, netlink.NsFd(namespace.handle)
+	for _, option := range options {
+		option(cable)
+	}
+	if err := s.Switch.Do(func() error { return netlink.LinkAdd(cable) }); err != nil {
+		return fmt.Errorf("make the veth %s: %w", h.Port, err)
+	}
+	if err := h.Do(h.configure); err != nil {
+		return fmt.Errorf("set up the host at %s: %w", h.Port, err)
+	}
+	return nil
+}
+
+func (h *Host) configure() error {
+	link, err := netlink.LinkByName(HostInterface)
+	if err != nil {
+		return err
+	}
+	if err := netlink.LinkSetUp(link); err != nil {
+		return err
+	}
+	v4 := &net.IPNet{IP: h.IPv4.AsSlice(), Mask: net.CIDRMask(24, 32)}
+	if err := netlink.AddrAdd(link, &netlink.Addr{IPNet: v4}); err != nil {
+		return err
+	}
+	v6 := &net.IPNet{IP: h.IPv6.AsSlice(), Mask: net.CIDRMask(64, 128)}
+	if netlink.AddrAdd(link, &netlink.Addr{IPNet: v6, Flags: unix.IFA_F_NODAD}) != nil {
+		h.IPv6 = netip.Addr{} // a machine without IPv6 can still run everything else
+	}
+	return nil
+}
+
+// Close gives up every namespace.
+func (s *Star) Close() error {
+	err := s.Switch.Close()
+	for _, h := range s.Hosts {
+		err = errors.Join(err, h.Close())
+	}
+	return err
+}

@@ -1,0 +1,45 @@
+// Package rig puts a running weir between private hosts.
+package rig
+
+import (
+	"context"
+	"errors"
+	"net"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/netlab"
+)
+
+// Switch is a weir, started as `weir run` starts it, with a client of its API.
+type Switch struct {
+	*control.Server
+	API *control.Client
+}
+
+// Start runs a switch on every port of a star, each with the given keys.
+// Its API is on a free port of this machine's loopback.
+func Start(ctx context.Context, star *netlab.Star, keys map[string]string) (*Switch, error) {
+	config := control.DefaultConfig()
+	for _, host := range star.Hosts {
+		var err error
+		if config, err = config.WithPort(host.Port, keys); err != nil {
+			return nil, err
+		}
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	s := new(Switch)
+	if s.API, err = control.NewClient(listener.Addr().String(), ""); err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	err = star.Switch.Do(func() (err error) {
+		s.Server, err = control.Start(config, control.Options{Listener: listener})
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}

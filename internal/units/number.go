@@ -1,0 +1,121 @@
+// Package units reads and writes rates, sizes, times and shares as people and
+// tc spell them. Decimals are read exactly, and what is written reads back the
+// same.
+package units
+
+import (
+	"fmt"
+	"math/big"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+// The digits are bounded so that no input makes the exact arithmetic slow.
+var quantity = regexp.MustCompile(
+	`^\+?((?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)[\s\p{Zs}]*([\pL%][\pL/]*)?$`)
+
+// split separates a non-negative number from its unit.
+func split(text string) (number *big.Rat, unit string, err error) {
+	text = strings.TrimSpace(text)
+	match := quantity.FindStringSubmatch(text)
+	switch {
+	case text == "":
+		return nil, "", fmt.Errorf("needs a value")
+	case strings.HasPrefix(text, "-"):
+		return nil, "", fmt.Errorf("%.40q is negative", text)
+	case strings.Contains(text, ","):
+		return nil, "", fmt.Errorf("%.40q is ambiguous: write decimals with a point, and thousands without a comma", text)
+	case match != nil:
+		if number, ok := new(big.Rat).SetString(match[1]); ok {
+			return number, match[2], nil
+		}
+	}
+	return nil, "", fmt.Errorf("%.40q is not a number", text)
+}
+
+// scale returns number × factor, to the nearest integer.
+func scale(text string, number *big.Rat, factor int64) (int64, error) {
+	product := new(big.Rat).Mul(number, new(big.Rat).SetInt64(factor))
+	product.Add(product, big.NewRat(1, 2))
+	rounded := new(big.Int).Quo(product.Num(), product.Denom())
+	switch {
+	case !rounded.IsInt64():
+		return 0, fmt.Errorf("%q is too large", text)
+	case rounded.Sign() == 0 && number.Sign() != 0:
+		return 0, fmt.Errorf("%q is too small to tell from 0", text)
+	}
+	return rounded.Int64(), nil
+}
+
+// Unit is what follows the number in text: "" for a bare number, and for text
+// that is no number.
+func Unit(text string) string {
+	_, unit, _ := split(text)
+	return unit
+}
+
+// IsBare reports whether text is a number without a unit.
+func IsBare(text string) bool {
+	_, unit, err := split(text)
+	return err == nil && unit == ""
+}
+
+// ParseNumber reads a plain decimal, or a percentage as its fraction.
+func ParseNumber(text string) (float64, error) {
+	number, unit, err := split(text)
+	switch {
+	case err != nil:
+		return 0, err
+	case unit == "%":
+		number.Quo(number, big.NewRat(100, 1))
+	case unit != "":
+		return 0, fmt.Errorf("%.40q should be a plain number", text)
+	}
+	value, _ := number.Float64()
+	return value, nil
+}
+
+// FormatNumber writes the shortest decimal that reads back as value.
+func FormatNumber(value float64) string { return strconv.FormatFloat(value, 'g', -1, 64) }
+
+// FormatPercent writes a fraction as a percentage.
+func FormatPercent(fraction float64) string {
+	// Moving the decimal point avoids the noise of multiplying by 100.
+	percent, _ := new(big.Rat).SetString(FormatNumber(fraction))
+	digits, _ := percent.Mul(percent, big.NewRat(100, 1)).FloatPrec()
+	return percent.FloatString(digits) + "%"
+}
+
+// ParseCount reads a whole number as tc does: 010 is octal and 0x10 hexadecimal.
+func ParseCount(text string) (int64, error) {
+	text = strings.TrimSpace(text)
+	if n, err := strconv.ParseUint(text, 0, 63); err == nil {
+		return int64(n), nil
+	}
+	number, unit, err := split(text)
+	switch {
+	case err != nil:
+		return 0, err
+	case unit != "" || !number.IsInt():
+		return 0, fmt.Errorf("%.40q should be a whole number", text)
+	}
+	return scale(text, number, 1)
+}
+
+type multiple struct {
+	suffix string
+	factor int64
+}
+
+// format writes value in the first of the descending multiples that gives at
+// least 1 and needs no more than three decimals. The last has factor 1.
+func format(value int64, multiples ...multiple) string {
+	for _, m := range multiples {
+		number := big.NewRat(value, m.factor)
+		if digits, exact := number.FloatPrec(); value >= m.factor && exact && digits <= 3 {
+			return number.FloatString(digits) + m.suffix
+		}
+	}
+	return strconv.FormatInt(value, 10) + multiples[len(multiples)-1].suffix
+}

@@ -1,0 +1,83 @@
+package xsk
+
+import (
+	"fmt"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// ring is a single-producer, single-consumer queue shared with the kernel.
+// Its indexes run freely and wrap. The kernel alone writes flags.
+type ring[T any] struct {
+	producer, consumer, flags *atomic.Uint32
+	slots                     []T
+	mapping                   []byte
+}
+
+func (r *ring[T]) mmap(fd int, page int64, layout unix.XDPRingOffset, size int) (err error) {
+	var slot T
+	r.mapping, err = unix.Mmap(fd, page, int(layout.Desc)+size*int(unsafe.Sizeof(slot)),
+		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
+	if err != nil {
+		return fmt.Errorf("map a ring: %w", err)
+	}
+	r.producer = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Producer]))
+	r.consumer = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Consumer]))
+	r.flags = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Flags]))
+	r.slots = unsafe.Slice((*T)(unsafe.Pointer(&r.mapping[layout.Desc])), size)
+	return nil
+}
+
+func (r *ring[T]) munmap() error {
+	if r.mapping == nil {
+		return nil
+	}
+	return unix.Munmap(r.mapping)
+}
+
+// At returns the slot for a running index.
+func (r *ring[T]) At(index uint32) *T { return &r.slots[index&uint32(len(r.slots)-1)] }
+
+// Producer is a ring that this process fills: the fill or the transmit ring.
+// We write the slots and the producer index, the kernel the consumer index.
+type Producer[T any] struct {
+	ring[T]
+	// Head is the index of the next slot to write.
+	Head uint32
+}
+
+// Push writes a slot, which the caller knows to be free.
+func (r *Producer[T]) Push(value T) {
+	*r.At(r.Head) = value
+	r.Head++
+}
+
+// Publish shows the kernel what was pushed.
+func (r *Producer[T]) Publish() { r.producer.Store(r.Head) }
+
+// Taken is the index up to which the kernel has read.
+func (r *Producer[T]) Taken() uint32 { return r.consumer.Load() }
+
+// NeedsWakeup reports whether the kernel reads on only after a system call.
+func (r *Producer[T]) NeedsWakeup() bool { return r.flags.Load()&unix.XDP_RING_NEED_WAKEUP != 0 }
+
+// Consumer is a ring that this process empties: the receive or the completion
+// ring. The kernel writes the slots and the producer index, we the consumer index.
+type Consumer[T any] struct {
+	ring[T]
+	tail uint32
+}
+
+// Ready is the number of slots to read.
+func (r *Consumer[T]) Ready() int { return int(r.producer.Load() - r.tail) }
+
+// Pop reads a slot, which the caller knows to be ready.
+func (r *Consumer[T]) Pop() T {
+	r.tail++
+	return *r.At(r.tail - 1)
+}
+
+// Release gives the kernel back the slots that were read.
+func (r *Consumer[T]) Release() { r.consumer.Store(r.tail) }

@@ -1,0 +1,74 @@
+package packet
+
+// List is a double-ended queue threaded through its packets, so it never
+// allocates. A packet is on one list at most. The zero List is empty.
+type List struct {
+	head, tail *Packet
+	packets    int
+	bytes      int
+}
+
+// Len is the number of packets.
+func (l *List) Len() int { return l.packets }
+
+// Bytes is the sum of their lengths.
+func (l *List) Bytes() int { return l.bytes }
+
+// Front returns the first packet, or nil.
+func (l *List) Front() *Packet { return l.head }
+
+// Back returns the last packet, or nil.
+func (l *List) Back() *Packet { return l.tail }
+
+// PushBack appends p.
+func (l *List) PushBack(p *Packet) {
+	p.next, p.prev = nil, l.tail
+	if l.tail == nil {
+		l.head = p
+	} else {
+		l.tail.next = p
+	}
+	l.tail = p
+	l.packets++
+	l.bytes += p.Len()
+}
+
+// PopFront removes and returns the first packet, or nil.
+func (l *List) PopFront() *Packet {
+	p := l.head
+	if p == nil {
+		return nil
+	}
+	// The new head keeps a stale prev, which spares a write to a cold descriptor.
+	if l.head = p.next; l.head == nil {
+		l.tail = nil
+	}
+	l.packets--
+	l.bytes -= p.Len()
+	return p
+}
+
+// PopBack removes and returns the last packet, or nil.
+func (l *List) PopBack() *Packet {
+	p := l.tail
+	if p != nil {
+		l.Remove(p)
+	}
+	return p
+}
+
+// Remove takes out p, which must be on the list.
+func (l *List) Remove(p *Packet) {
+	if p == l.head {
+		l.PopFront()
+		return
+	}
+	p.prev.next = p.next
+	if p == l.tail {
+		l.tail = p.prev
+	} else {
+		p.next.prev = p.prev
+	}
+	l.packets--
+	l.bytes -= p.Len()
+}

@@ -1,0 +1,128 @@
+package packet
+
+import "math/bits"
+
+// Bounds on what a crafted frame can cost. Deeper headers are left unread.
+const (
+	maxTags       = 8
+	maxExtensions = 8
+)
+
+// Parse finds the packet's headers and computes its [Packet.Flow]. It reports
+// false for a frame too short to be Ethernet. Any other damage only makes it
+// stop reading: the switch forwards what it does not understand.
+func (p *Packet) Parse() bool {
+	p.network, p.transport, p.protocol, p.flow = 0, 0, 0, 0
+	frame := p.Bytes()
+	if len(frame) < EthernetHeader {
+		return false
+	}
+	etherType, at, vlans := skipTags(frame)
+	ip := frame[at:]
+	var addresses uint64
+	switch {
+	case etherType == etherIPv4 && isIPv4(ip):
+		p.network = uint8(at)
+		addresses = mix(be.Uint64(ip[12:]), vlans)
+		p.parseIPv4(ip)
+	case etherType == etherIPv6 && len(ip) >= ipv6Header && ip[0]>>4 == 6:
+		p.network = uint8(at)
+		source := mix(be.Uint64(ip[8:]), be.Uint64(ip[16:]))
+		addresses = mix(mix(source, be.Uint64(ip[24:]))^vlans, be.Uint64(ip[32:]))
+		p.parseIPv6(ip)
+	default:
+		p.flow = mix(mix(p.Destination()<<16|uint64(etherType), p.Source()), vlans)
+		return true
+	}
+	var ports uint32
+	if p.transport != 0 {
+		ports = be.Uint32(frame[p.transport:])
+	}
+	p.flow = mix(addresses, uint64(p.protocol)<<32|uint64(ports))
+	return true
+}
+
+// Flow is a 64-bit hash of what tells the packet's flow from others: VLANs, IP
+// addresses, protocol and ports, or else VLANs, MAC addresses and EtherType.
+// Fragments are taken without ports, so that a datagram stays together. The
+// hash is the same in every run, and wide enough to stand for the flow itself.
+func (p *Packet) Flow() uint64 { return p.flow }
+
+// Bucket spreads flows evenly over n buckets, differently for each salt.
+func (p *Packet) Bucket(salt uint64, n int) int {
+	bucket, _ := bits.Mul64(mix(p.flow, salt), uint64(n))
+	return int(bucket)
+}
+
+// skipTags returns the EtherType under any VLAN tags, the offset of what it
+// announces, and the tags' identifiers.
+func skipTags(frame []byte) (etherType uint16, at int, vlans uint64) {
+	etherType, at = be.Uint16(frame[12:]), EthernetHeader
+	for isTag(etherType) && at+vlanTag <= min(len(frame), EthernetHeader+maxTags*vlanTag) {
+		vlans = bits.RotateLeft64(vlans, 12) ^ uint64(be.Uint16(frame[at:])&0xfff)
+		etherType = be.Uint16(frame[at+2:])
+		at += vlanTag
+	}
+	const largestLength = 1500 // IEEE 802.3 has a length here, which names no protocol
+	if etherType <= largestLength {
+		etherType = 0
+	}
+	return etherType, at, vlans
+}
+
+func isTag(etherType uint16) bool {
+	return etherType == etherVLAN || etherType == etherQinQ || etherType == etherOldQ
+}
+
+func isIPv4(ip []byte) bool {
+	return len(ip) >= ipv4Header && ip[0]>>4 == 4 &&
+		ipv4HeaderLen(ip) >= ipv4Header && ipv4HeaderLen(ip) <= len(ip)
+}
+
+func ipv4HeaderLen(ip []byte) int { return int(ip[0]&0xf) * 4 }
+
+func (p *Packet) parseIPv4(ip []byte) {
+	p.protocol = ip[9]
+	const moreFragmentsOrOffset = 0x3fff
+	if be.Uint16(ip[6:])&moreFragmentsOrOffset == 0 {
+		p.findPorts(ip, ipv4HeaderLen(ip))
+	}
+}
+
+func (p *Packet) parseIPv6(ip []byte) {
+	p.protocol = ip[6]
+	at := ipv6Header
+	for n := 0; n < maxExtensions && at+8 <= len(ip); n++ {
+		var length int
+		switch p.protocol {
+		case protoHopByHop, protoRouting, protoOptions:
+			length = (int(ip[at+1]) + 1) * 8
+		case protoAuth:
+			length = (int(ip[at+1]) + 2) * 4
+		case protoFragment:
+			p.protocol = ip[at]
+			return
+		}
+		if length == 0 {
+			break
+		}
+		p.protocol, at = ip[at], at+length
+	}
+	p.findPorts(ip, at)
+}
+
+func (p *Packet) findPorts(ip []byte, at int) {
+	switch p.protocol {
+	case protoTCP, protoUDP, protoDCCP, protoSCTP, protoUDPLite:
+		if at+4 <= len(ip) {
+			p.transport = uint16(p.network) + uint16(at)
+		}
+	}
+}
+
+// mix folds two words into one. Adding the inputs back keeps a zero factor
+// from erasing the other one.
+func mix(a, b uint64) uint64 {
+	hi, lo := bits.Mul64(a^0x9e3779b97f4a7c15, b^0xd6e8feb86659fd93)
+	return hi ^ lo + a + bits.RotateLeft64(b, 32)
+}

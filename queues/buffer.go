@@ -1,0 +1,79 @@
+package queues
+
+import "github.com/weir-switch/weir/packet"
+
+// Policy says how ports share the buffer.
+type Policy string
+
+// The sharing policies.
+const (
+	// Dynamic lets a port hold alpha times the free bytes (Choudhury and Hahne).
+	Dynamic Policy = "dynamic"
+	// Static gives each port an equal part.
+	Static Policy = "static"
+	// Shared is first come, first served.
+	Shared Policy = "shared"
+)
+
+// BufferConfig sizes the shared buffer.
+type BufferConfig struct {
+	Size   int // in bytes of frames
+	Policy Policy
+	Alpha  float64 // for Dynamic
+}
+
+// DefaultBuffer is 4 MiB, shared dynamically with alpha 1.
+func DefaultBuffer() BufferConfig { return BufferConfig{Size: 4 << 20, Policy: Dynamic, Alpha: 1} }
+
+// Buffer is the memory that a switch's queues share. It only keeps the
+// accounts: the packets lie in the frame pool.
+type Buffer struct {
+	size, queues int
+	used, peak   int
+
+	// The policy, reduced to numbers for the loop.
+	dynamic bool
+	alpha   float64
+	split   bool
+
+	moving []*packet.Packet // scratch space for a change of discipline
+}
+
+// NewBuffer returns an empty buffer.
+func NewBuffer(config BufferConfig) *Buffer {
+	b := new(Buffer)
+	b.Configure(config)
+	return b
+}
+
+// Configure changes the buffer. Queues that now hold too much keep it, and do
+// not grow until they are back within their share.
+func (b *Buffer) Configure(config BufferConfig) {
+	b.size, b.alpha = config.Size, config.Alpha
+	b.dynamic, b.split = config.Policy == Dynamic, config.Policy == Static
+}
+
+// Size is the buffer's capacity in bytes.
+func (b *Buffer) Size() int { return b.size }
+
+// Used is the bytes that wait in all queues.
+func (b *Buffer) Used() int { return b.used }
+
+// Peak is the most that Used has been.
+func (b *Buffer) Peak() int { return b.peak }
+
+// allows reports whether a queue may keep its backlog. Both that and b.used
+// include an arrival of the given length, while the dynamic threshold follows
+// from what was free before it.
+func (b *Buffer) allows(backlog, arrival int) bool {
+	switch {
+	case b.used > b.size:
+		return false
+	case b.dynamic:
+		return float64(backlog) <= b.alpha*float64(b.size-b.used+arrival)
+	case b.split:
+		return backlog*b.queues <= b.size
+	default:
+		return true
+	}
+}

@@ -1,0 +1,77 @@
+package queues
+
+import (
+	"time"
+
+	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/packet"
+)
+
+func init() {
+	const help = "the most that may wait"
+	packets := Param{Name: "limit", Unit: Packets, Default: "1000p", Min: "1", Help: help}
+	bytes := Param{Name: "limit", Unit: Bytes, Default: "1514000B", Min: "1", Help: help}
+	headdrop := Param{Name: "headdrop", Unit: Flag, Help: "when full, drop the oldest packet and not the arrival"}
+	for _, kind := range []Kind{
+		{Name: "fifo", Help: "First in, first out, dropping when full.", Params: []Param{packets, headdrop}},
+		{Name: "pfifo", Help: "tc's name for fifo.", Params: []Param{packets, headdrop}},
+		{Name: "bfifo", Help: "fifo with a bare limit in bytes.", Params: []Param{bytes, headdrop}},
+	} {
+		kind.New = func(env *Env, s Settings) Discipline {
+			return &fifo{env: env, limit: s.Threshold("limit"), headdrop: s.Bool("headdrop")}
+		}
+		Register(kind)
+	}
+}
+
+// fifo is a queue with a limit, and the storage of the disciplines that add a
+// control law to one.
+type fifo struct {
+	env      *Env
+	waiting  packet.List
+	limit    ecn.Threshold
+	headdrop bool
+}
+
+func (f *fifo) Enqueue(p *packet.Packet, _ time.Duration) {
+	if !f.fits(p) && (!f.headdrop || f.limit.Exceeded(1, p.Len())) {
+		f.env.Drop(p, packet.DropLimit)
+		return
+	}
+	f.waiting.PushBack(p)
+	if f.headdrop {
+		f.trim()
+	}
+}
+
+func (f *fifo) Dequeue(time.Duration) *packet.Packet { return f.waiting.PopFront() }
+
+func (f *fifo) Evict() *packet.Packet {
+	if f.headdrop {
+		return f.waiting.PopFront()
+	}
+	return f.waiting.PopBack()
+}
+
+// Adopt bypasses the control law of a discipline that embeds fifo.
+func (f *fifo) Adopt(p *packet.Packet, now time.Duration) { f.Enqueue(p, now) }
+
+func (f *fifo) Retune(fresh Discipline, _ time.Duration) bool {
+	f.retune(fresh.(*fifo))
+	return true
+}
+
+func (f *fifo) retune(fresh *fifo) {
+	f.limit, f.headdrop = fresh.limit, fresh.headdrop
+	f.trim()
+}
+
+func (f *fifo) fits(p *packet.Packet) bool {
+	return !f.limit.Exceeded(f.waiting.Len()+1, f.waiting.Bytes()+p.Len())
+}
+
+func (f *fifo) trim() {
+	for f.limit.Exceeded(f.waiting.Len(), f.waiting.Bytes()) {
+		f.env.Drop(f.Evict(), packet.DropLimit)
+	}
+}

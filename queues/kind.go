@@ -1,0 +1,111 @@
+package queues
+
+import (
+	"fmt"
+	"maps"
+	"regexp"
+	"slices"
+	"sync"
+
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// Kind declares a discipline. Its spelling in strings and JSON, the checks on
+// its parameters and its documentation all derive from this.
+type Kind struct {
+	Name string `json:"kind"`
+	// Help says in one line what it is for.
+	Help   string  `json:"help"`
+	Params []Param `json:"params"`
+
+	// Derive, if set, fills in the parameters that have an Auto default, and
+	// checks those that depend on each other. It takes no memory.
+	Derive func(Settings) error `json:"-"`
+	// New builds the discipline, outside the forwarding loop. It takes all the
+	// memory that the discipline will need.
+	New func(*Env, Settings) Discipline `json:"-"`
+}
+
+var registry struct {
+	sync.RWMutex
+	kinds map[string]*Kind
+}
+
+var validName = regexp.MustCompile(`^[a-z][a-z0-9_]*$`)
+
+// Register makes a discipline available everywhere in this program. Call it
+// from an init function. It panics on a faulty declaration or a name in use.
+func Register(kind Kind) {
+	if err := kind.check(); err != nil {
+		panic(fmt.Sprintf("queues: register %q: %v", kind.Name, err))
+	}
+	registry.Lock()
+	defer registry.Unlock()
+	if registry.kinds[kind.Name] != nil {
+		panic(fmt.Sprintf("queues: register %q: the name is in use", kind.Name))
+	}
+	if registry.kinds == nil {
+		registry.kinds = map[string]*Kind{}
+	}
+	registry.kinds[kind.Name] = &kind
+}
+
+// Kinds returns the registered disciplines in order of name.
+func Kinds() []Kind {
+	registry.RLock()
+	defer registry.RUnlock()
+	var kinds []Kind
+	for _, name := range slices.Sorted(maps.Keys(registry.kinds)) {
+		kinds = append(kinds, *registry.kinds[name])
+	}
+	return kinds
+}
+
+func findKind(name string) (*Kind, error) {
+	registry.RLock()
+	defer registry.RUnlock()
+	if kind := registry.kinds[suggest.Normalize(name)]; kind != nil {
+		return kind, nil
+	}
+	return nil, suggest.Unknown("discipline", name, slices.Sorted(maps.Keys(registry.kinds)))
+}
+
+func (k *Kind) check() error {
+	if !validName.MatchString(k.Name) || k.New == nil {
+		return fmt.Errorf("a kind needs a lower-case name and a New function")
+	}
+	for i := range k.Params {
+		p := &k.Params[i]
+		if found, _ := k.findParam(p.Name); found != p || p.Name == "kind" || !validName.MatchString(p.Name) {
+			return fmt.Errorf("parameter %q needs a lower-case name of its own", p.Name)
+		}
+		if err := p.check(); err != nil {
+			return fmt.Errorf("parameter %s: %w", p.Name, err)
+		}
+	}
+	return nil
+}
+
+// findParam returns the parameter that word names, or nil, and whether word is
+// the one that clears a flag.
+func (k *Kind) findParam(word string) (param *Param, clears bool) {
+	word = suggest.Normalize(word)
+	for i := range k.Params {
+		p := &k.Params[i]
+		if p.Name == word || slices.Contains(p.Aliases, word) {
+			return p, false
+		}
+		if p.Unit == Flag && p.offWord() == word {
+			return p, true
+		}
+	}
+	return nil, false
+}
+
+func (k *Kind) unknownParam(word string) error {
+	var names []string
+	for _, p := range k.Params {
+		names = append(names, p.Name)
+	}
+	return &ParamError{word, suggest.Unknown(k.Name+" option", word, names)}
+}

@@ -1,0 +1,207 @@
+package queues
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/units"
+)
+
+// Param declares one parameter of a [Kind]. Values are written as a user would
+// write them.
+type Param struct {
+	Name    string   `json:"name"`
+	Aliases []string `json:"aliases,omitempty"`
+	Unit    Unit     `json:"unit"`
+	// Default is the value if none is given. A flag needs none: it is off.
+	// Without Default or Auto, any other parameter is optional and can be "off".
+	Default string `json:"default,omitempty"`
+	// Auto says in words how [Kind.Derive] chooses the value if none is given.
+	Auto string `json:"auto,omitempty"`
+	// Min and Max bound a number. An amount of queue has only a Min, 0 or 1.
+	Min     string   `json:"min,omitempty"`
+	Max     string   `json:"max,omitempty"`
+	Choices []string `json:"choices,omitempty"`
+	// Off is the word that clears a flag, if that is not "no" and its name.
+	Off  string `json:"off,omitempty"`
+	Help string `json:"help"`
+}
+
+// Unit says what a parameter takes, and what a bare number means.
+type Unit string
+
+// The units of a [Param], each with the [Settings] method that reads it.
+const (
+	Count   Unit = "count"   // a whole number: Int
+	Number  Unit = "number"  // a decimal or a percentage: Float
+	Size    Unit = "size"    // bare, in bytes: Int
+	Rate    Unit = "rate"    // bare, in bit/s: Int
+	Time    Unit = "time"    // bare, in microseconds: Duration
+	Seconds Unit = "seconds" // a time; bare, in seconds: Duration
+	Packets Unit = "packets" // an amount of queue (20p, 30KB, 500us); bare, in packets: Threshold
+	Bytes   Unit = "bytes"   // the same; bare, in bytes: Threshold
+	Flag    Unit = "flag"    // a word without a value: Bool
+	Choice  Unit = "choice"  // one of Choices: Text
+)
+
+// off is the value of an optional parameter that is not set.
+const off = "off"
+
+// maxDepth bounds an amount of queue in each of its measures.
+var maxDepth = map[units.Measure]int64{
+	units.Packets: 1 << 20, units.Bytes: 1 << 30, units.Nanoseconds: int64(time.Minute),
+}
+
+// ParamError is a fault in one parameter of a discipline.
+type ParamError struct {
+	Param string
+	Err   error
+}
+
+func (e *ParamError) Error() string { return fmt.Sprintf("%.40s: %v", e.Param, e.Err) }
+
+func (e *ParamError) Unwrap() error { return e.Err }
+
+func (p *Param) offWord() string { return cmp.Or(p.Off, "no"+p.Name) }
+
+func (p *Param) optional() bool { return p.Default == "" && p.Unit != Flag }
+
+func (p *Param) isDepth() bool { return p.Unit == Packets || p.Unit == Bytes }
+
+func (p *Param) isNumeric() bool { return p.Unit != Flag && p.Unit != Choice }
+
+func (p *Param) check() error {
+	if p.isNumeric() {
+		_, low := p.parse(p.Min)
+		_, high := p.parse(p.Max)
+		if low != nil || high != nil && !p.isDepth() {
+			return errors.New("needs a known unit and a valid range")
+		}
+	}
+	if p.Default == "" {
+		return nil
+	}
+	_, err := p.read(p.Default)
+	return err
+}
+
+// read parses text and checks its range. It returns nil for "off".
+func (p *Param) read(text string) (any, error) {
+	if p.optional() && suggest.Normalize(text) == off {
+		return nil, nil
+	}
+	value, err := p.parse(text)
+	if err == nil && p.isNumeric() && !p.inRange(value) {
+		err = fmt.Errorf("%s is out of range", strings.TrimSpace(text))
+	}
+	if err != nil && p.isNumeric() {
+		err = fmt.Errorf("%w (allowed: %s)", err, p.Range())
+	}
+	if err != nil {
+		return nil, &ParamError{p.Name, err}
+	}
+	return value, nil
+}
+
+// Range says in words which values the parameter takes.
+func (p *Param) Range() string {
+	switch {
+	case p.Unit == Flag:
+		return p.Name + " or " + p.offWord()
+	case p.Unit == Choice:
+		return strings.Join(p.Choices, ", ")
+	case p.isDepth():
+		most := func(in units.Measure) units.Depth { return units.Depth{N: maxDepth[in], In: in} }
+		return fmt.Sprintf("%s to %s, %s or %s", p.Min, most(units.Packets), most(units.Bytes), most(units.Nanoseconds))
+	default:
+		return p.Min + " to " + p.Max
+	}
+}
+
+func (p *Param) inRange(value any) bool {
+	low, _ := p.parse(p.Min)
+	if depth, ok := value.(units.Depth); ok {
+		return low.(units.Depth).N <= depth.N && depth.N <= maxDepth[depth.In]
+	}
+	high, _ := p.parse(p.Max)
+	return magnitude(low) <= magnitude(value) && magnitude(value) <= magnitude(high)
+}
+
+func magnitude(value any) float64 {
+	switch v := value.(type) {
+	case int64:
+		return float64(v)
+	case time.Duration:
+		return float64(v)
+	default:
+		return value.(float64)
+	}
+}
+
+func (p *Param) parse(text string) (any, error) {
+	switch p.Unit {
+	case Count:
+		return units.ParseCount(text)
+	case Number:
+		return units.ParseNumber(text)
+	case Size:
+		return units.ParseSize(text)
+	case Rate:
+		return units.ParseRate(text)
+	case Time:
+		return units.ParseTime(text, time.Microsecond)
+	case Seconds:
+		return units.ParseTime(text, time.Second)
+	case Packets:
+		return units.ParseDepth(text, units.Packets)
+	case Bytes:
+		return units.ParseDepth(text, units.Bytes)
+	case Flag:
+		return parseFlag(text)
+	case Choice:
+		if word := suggest.Normalize(text); slices.Contains(p.Choices, word) {
+			return word, nil
+		}
+		return nil, suggest.Unknown("value", text, p.Choices)
+	default:
+		return nil, fmt.Errorf("unknown unit %q", p.Unit)
+	}
+}
+
+func parseFlag(text string) (bool, error) {
+	switch suggest.Normalize(text) {
+	case "true", "yes", "on", "1":
+		return true, nil
+	case "false", "no", off, "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%.40q is not true or false", text)
+}
+
+// format writes a value so that read returns it.
+func (p *Param) format(value any) string {
+	switch v := value.(type) {
+	case nil:
+		return off
+	case time.Duration:
+		return units.FormatTime(v)
+	case float64:
+		return units.FormatNumber(v)
+	case int64:
+		if p.Unit == Size {
+			return units.FormatSize(v)
+		}
+		if p.Unit == Rate {
+			return units.FormatRate(v)
+		}
+		return strconv.FormatInt(v, 10)
+	default:
+		return fmt.Sprint(v)
+	}
+}

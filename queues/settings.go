@@ -1,0 +1,143 @@
+package queues
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"math/bits"
+	"time"
+
+	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/units"
+)
+
+// Link is what a discipline may know of the link that it feeds.
+type Link struct {
+	Rate     int64 // in bit/s; 0 if the port has none
+	Overhead int   // bytes that a packet takes on the link besides its length
+}
+
+// Settings is a discipline with every parameter in force on one link.
+// Its methods panic if asked for a parameter that the kind does not declare
+// with a matching unit. They return zero for one that is off.
+type Settings struct {
+	kind   *Kind
+	link   Link
+	values map[string]any
+}
+
+// Resolve fills in the defaults for a link, and checks the whole.
+func (s Spec) Resolve(link Link) (Settings, error) {
+	s = s.orDefault()
+	settings := Settings{kind: s.kind, link: link, values: map[string]any{}}
+	maps.Copy(settings.values, s.values)
+	for _, p := range s.kind.Params {
+		if depth, ok := s.values[p.Name].(units.Depth); ok && depth.In == units.Nanoseconds && link.Rate == 0 {
+			return Settings{}, &ParamError{p.Name, errors.New("is a time, so the port needs a rate")}
+		}
+		if !settings.Has(p.Name) && p.Default != "" {
+			settings.values[p.Name], _ = p.read(p.Default) // Register checked it
+		}
+	}
+	if s.kind.Derive != nil {
+		if err := s.kind.Derive(settings); err != nil {
+			return Settings{}, err
+		}
+	}
+	for _, p := range s.kind.Params {
+		if !settings.Has(p.Name) && p.Unit == Flag {
+			settings.values[p.Name] = false
+		}
+	}
+	return settings, nil
+}
+
+// Build makes the discipline.
+func (s Settings) Build(env *Env) Discipline { return s.kind.New(env, s) }
+
+// Link is the link that the settings were resolved for.
+func (s Settings) Link() Link { return s.link }
+
+// Has reports whether a parameter has a value yet.
+func (s Settings) Has(name string) bool { return s.values[s.param(name).Name] != nil }
+
+// Default gives a parameter a value unless it has one. It is for [Kind.Derive].
+func (s Settings) Default(name, text string) error {
+	if s.Has(name) {
+		return nil
+	}
+	value, err := s.param(name).read(text)
+	s.values[name] = value
+	return err
+}
+
+// Int reads a [Count], a [Size] in bytes or a [Rate] in bit/s.
+func (s Settings) Int(name string) int { return int(get[int64](s, name)) }
+
+// Float reads a [Number].
+func (s Settings) Float(name string) float64 { return get[float64](s, name) }
+
+// Duration reads a [Time] or [Seconds].
+func (s Settings) Duration(name string) time.Duration { return get[time.Duration](s, name) }
+
+// Bool reads a [Flag].
+func (s Settings) Bool(name string) bool { return get[bool](s, name) }
+
+// Text reads a [Choice].
+func (s Settings) Text(name string) string { return get[string](s, name) }
+
+// Threshold reads an amount of queue. A time becomes what the link sends in it.
+func (s Settings) Threshold(name string) ecn.Threshold {
+	switch depth := get[units.Depth](s, name); depth.In {
+	case units.Bytes:
+		return ecn.Bytes(int(depth.N), 0)
+	case units.Nanoseconds:
+		hi, lo := bits.Mul64(uint64(depth.N), uint64(s.link.Rate))
+		bytes, _ := bits.Div64(hi, lo, 8e9)
+		return ecn.Bytes(int(bytes), s.link.Overhead)
+	default:
+		return ecn.Packets(int(depth.N))
+	}
+}
+
+func get[T any](s Settings, name string) (value T) {
+	if s.Has(name) {
+		value = s.values[name].(T)
+	}
+	return value
+}
+
+func (s Settings) param(name string) *Param {
+	p, _ := s.kind.findParam(name)
+	if p == nil || p.Name != name {
+		panic(fmt.Sprintf("queues: %s declares no parameter %q", s.kind.Name, name))
+	}
+	return p
+}
+
+// String writes the settings as [ParseSpec] reads them.
+func (s Settings) String() string { return s.kind.spell(s.values) }
+
+// MarshalJSON writes the kind and then every parameter, with its unit.
+func (s Settings) MarshalJSON() ([]byte, error) {
+	out := fmt.Appendf(nil, `{"kind":%q`, s.kind.Name)
+	for i := range s.kind.Params {
+		p := &s.kind.Params[i]
+		value := s.values[p.Name]
+		if value == nil || p.Unit != Count && p.Unit != Number && p.Unit != Flag {
+			value = p.format(value)
+		}
+		encoded, err := json.Marshal(value)
+		if err != nil {
+			return nil, err
+		}
+		out = fmt.Appendf(out, `,%q:%s`, p.Name, encoded)
+	}
+	return append(out, '}'), nil
+}
+
+// Equal reports whether both would build the same discipline.
+func (s Settings) Equal(other Settings) bool {
+	return s.kind == other.kind && s.link == other.link && s.String() == other.String()
+}

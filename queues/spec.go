@@ -1,0 +1,121 @@
+package queues
+
+import (
+	"errors"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/weir-switch/weir/internal/units"
+)
+
+// Spec is a discipline as a user asked for it: a kind, and the parameters that
+// were given. The zero Spec is the default discipline, a bare fifo.
+type Spec struct {
+	kind     *Kind
+	values   map[string]any
+	warnings []string
+}
+
+// NewSpec starts a spec of the named kind, with no parameter given.
+func NewSpec(kind string) (Spec, error) {
+	k, err := findKind(kind)
+	return Spec{kind: k}, err
+}
+
+// ParseSpec reads a discipline as tc spells it, such as "dctcp k 20 limit 400".
+func ParseSpec(text string) (Spec, error) {
+	words := strings.Fields(text)
+	if len(words) == 0 {
+		return Spec{}, errors.New("needs a discipline, such as fifo")
+	}
+	spec, err := NewSpec(words[0])
+	for words = words[1:]; err == nil && len(words) > 0; {
+		spec, words, err = spec.withNext(words)
+	}
+	return spec, err
+}
+
+// withNext sets the parameter that words start with, and returns the rest.
+func (s Spec) withNext(words []string) (Spec, []string, error) {
+	name, rest := words[0], words[1:]
+	param, _ := s.kind.findParam(name)
+	value := "true"
+	if param != nil && param.Unit != Flag {
+		if len(rest) == 0 {
+			return s, nil, &ParamError{param.Name, errors.New("needs a value")}
+		}
+		value, rest = rest[0], rest[1:]
+		// A unit may stand apart from its number, as in "5 ms".
+		if len(rest) > 0 && units.IsBare(value) && units.Unit(value+rest[0]) == rest[0] {
+			if _, err := param.parse(value + rest[0]); err == nil {
+				value, rest = value+rest[0], rest[1:]
+			}
+		}
+	}
+	s, err := s.With(name, value)
+	return s, rest, err
+}
+
+// With returns the spec with one more parameter given.
+func (s Spec) With(name, text string) (Spec, error) {
+	s = s.orDefault()
+	param, clears := s.kind.findParam(name)
+	if param == nil {
+		return s, s.kind.unknownParam(name)
+	}
+	if _, twice := s.values[param.Name]; twice {
+		return s, &ParamError{param.Name, errors.New("is given twice")}
+	}
+	value, err := param.read(text)
+	if err != nil {
+		return s, err
+	}
+	if clears {
+		value = !value.(bool)
+	}
+	values := map[string]any{param.Name: value}
+	maps.Copy(values, s.values)
+	s.values = values
+	if warning := units.RateWarning(text, true); warning != "" {
+		s.warnings = append(slices.Clip(s.warnings), param.Name+": "+warning)
+	}
+	return s, nil
+}
+
+// Warnings lists what may not mean what the user intended.
+func (s Spec) Warnings() []string { return s.warnings }
+
+// String writes the spec as [ParseSpec] reads it.
+func (s Spec) String() string {
+	s = s.orDefault()
+	return s.kind.spell(s.values)
+}
+
+func (s Spec) orDefault() Spec {
+	if s.kind == nil {
+		s.kind, _ = findKind("fifo")
+	}
+	return s
+}
+
+// spell writes the kind and its values as tc would, which leaves out what is
+// off unless it is on by default.
+func (k *Kind) spell(values map[string]any) string {
+	words := []string{k.Name}
+	for i := range k.Params {
+		p := &k.Params[i]
+		switch value := values[p.Name]; value {
+		case nil:
+		case true:
+			words = append(words, p.Name)
+		case false:
+			if p.Default != "" || p.Auto != "" {
+				words = append(words, p.offWord())
+			}
+		default:
+			words = append(words, p.Name, p.format(value))
+		}
+	}
+	return strings.Join(words, " ")
+}

@@ -1,0 +1,152 @@
+// Package testbed runs real kernel TCP through a weir, between private hosts.
+package testbed
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/progress"
+	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/traffic"
+)
+
+const (
+	demoRate  = "100mbit"
+	demoDelay = "1ms" // each way
+	demoFlows = 4
+	// Cubic backs off when it is marked. BBR, a common default, does not.
+	demoCongestion = "cubic"
+
+	settleTime  = 2 * time.Second
+	measureTime = 3 * time.Second
+	refresh     = 250 * time.Millisecond
+)
+
+var demoQdiscs = []string{"fifo limit 400", "dctcp k 20"}
+
+// Demo sends bulk TCP and a latency probe through a switch, and changes its
+// discipline through the API while they run. It writes a table of the results
+// to out, and its progress to status.
+func Demo(ctx context.Context, out, status io.Writer) (err error) {
+	d := &demo{status: progress.New(status)}
+	defer func() { err = errors.Join(err, d.close()) }()
+	defer d.status.Clear()
+
+	d.status.Step("Making three hosts and a switch")
+	if err := d.start(ctx); err != nil {
+		return err
+	}
+	var results []result
+	for i, qdisc := range demoQdiscs {
+		d.status.Step("[%d/%d] %s", i+1, len(demoQdiscs), qdisc)
+		r, err := d.try(ctx, qdisc)
+		if err != nil {
+			return err
+		}
+		results = append(results, r)
+	}
+	d.status.Clear()
+	return report(out, results)
+}
+
+type demo struct {
+	status     *progress.Line
+	api        *control.Client
+	bottleneck string // the receiver's port, which is the first
+	flows      []*traffic.Bulk
+	probe      *traffic.Probe
+	opened     []io.Closer
+}
+
+func (d *demo) start(ctx context.Context) error {
+	star, err := netlab.NewStar(3)
+	if err != nil {
+		return err
+	}
+	d.opened = append(d.opened, star)
+	receiver, sender, prober := star.Hosts[0], star.Hosts[1], star.Hosts[2]
+	for _, host := range star.Hosts {
+		if err := host.Sysctl("net.ipv4.tcp_ecn", "1"); err != nil {
+			return fmt.Errorf("turn ECN on: %w", err)
+		}
+	}
+	sw, err := rig.Start(ctx, star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
+	if err != nil {
+		return err
+	}
+	d.opened = append(d.opened, sw)
+	d.api, d.bottleneck = sw.API, receiver.Port
+
+	if d.probe, err = traffic.StartProbe(prober, receiver, receiver.IPv4, 16, 10*time.Millisecond); err != nil {
+		return err
+	}
+	d.opened = append(d.opened, d.probe)
+	for range demoFlows {
+		flow, err := traffic.StartBulk(ctx, sender, receiver, receiver.IPv4, demoCongestion)
+		if err != nil {
+			return err
+		}
+		d.opened, d.flows = append(d.opened, flow), append(d.flows, flow)
+	}
+	return nil
+}
+
+func (d *demo) close() (err error) {
+	for i := len(d.opened) - 1; i >= 0; i-- {
+		err = errors.Join(err, d.opened[i].Close())
+	}
+	return err
+}
+
+// try switches to a discipline, lets the flows settle, and measures.
+func (d *demo) try(ctx context.Context, qdisc string) (result, error) {
+	if _, err := d.api.SetPort(ctx, d.bottleneck, map[string]string{"qdisc": qdisc}); err != nil {
+		return result{}, err
+	}
+	before, err := d.watch(ctx, "settling ", settleTime)
+	if err != nil {
+		return result{}, err
+	}
+	d.probe.Take()
+	after, err := d.watch(ctx, "measuring", measureTime)
+	return result{qdisc, before, after, d.probe.Take()}, err
+}
+
+// reading is the counters at one instant.
+type reading struct {
+	at        time.Duration
+	delivered int64 // bytes, to the receiving programs
+	port      dataplane.PortStats
+	missed    uint64 // by all ports' receive rings
+}
+
+// watch shows the queue for a while, and returns the last reading.
+func (d *demo) watch(ctx context.Context, activity string, length time.Duration) (r reading, err error) {
+	for range length / refresh {
+		if err := sample.Wait(ctx, refresh); err != nil {
+			return r, err
+		}
+		stats, err := d.api.Stats(ctx)
+		if err != nil {
+			return r, err
+		}
+		r = reading{at: stats.Uptime, port: stats.Ports[0]}
+		for _, flow := range d.flows {
+			r.delivered += flow.Received()
+		}
+		for _, port := range stats.Ports {
+			r.missed += port.Drops["rx_ring"]
+		}
+		queue := r.port.BacklogPackets
+		d.status.Update("%s  queue %3d %s", activity, queue, strings.Repeat("█", min((queue+11)/12, 34)))
+	}
+	return r, nil
+}

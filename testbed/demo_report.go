@@ -1,0 +1,56 @@
+package testbed
+
+import (
+	"fmt"
+	"io"
+	"text/tabwriter"
+	"time"
+
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/traffic"
+)
+
+// result is what the demo measured under one discipline.
+type result struct {
+	qdisc         string
+	before, after reading
+	trips         []traffic.Trip
+}
+
+func (r result) seconds() float64 { return (r.after.at - r.before.at).Seconds() }
+
+func (r result) goodput() float64 {
+	return float64(r.after.delivered-r.before.delivered) * 8 / r.seconds()
+}
+
+// meanQueue follows from the packets' waiting times by Little's law.
+func (r result) meanQueue() float64 {
+	return (r.after.port.Sojourn.Sum - r.before.port.Sojourn.Sum).Seconds() / r.seconds()
+}
+
+func (r result) rtt(quantile float64) string {
+	if len(r.trips) == 0 {
+		return "no reply"
+	}
+	var rtts []time.Duration
+	for _, trip := range r.trips {
+		rtts = append(rtts, trip.RTT())
+	}
+	return sample.Time(sample.Quantile(rtts, quantile))
+}
+
+func report(out io.Writer, results []result) error {
+	last := results[len(results)-1].after
+	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
+	fmt.Fprintf(table, "%d %s flows with ECN and a latency probe, through a %s port with %s of delay each way\n",
+		demoFlows, demoCongestion, demoRate, demoDelay)
+	fmt.Fprintf(table, "(driver %s, %s mode; %s measured per discipline)\n\n", last.port.Driver, last.port.Mode, measureTime)
+	fmt.Fprintln(table, "discipline\tgoodput\tmean queue\tRTT p50\tRTT p99\tmarks\tdrops")
+	for _, r := range results {
+		fmt.Fprintf(table, "%s\t%.1f Mbit/s\t%.0f packets\t%s\t%s\t%d\t%d\n", r.qdisc, r.goodput()/1e6, r.meanQueue(),
+			r.rtt(0.5), r.rtt(0.99), r.after.port.Marks-r.before.port.Marks, r.after.port.Dropped()-r.before.port.Dropped())
+	}
+	fmt.Fprintf(table, "\nThe switch sent 99%% of the packets within %s of their due time, and missed %d arrivals.\n",
+		sample.Time(last.port.Late.P99), last.missed)
+	return table.Flush()
+}
