@@ -65,8 +65,10 @@ func (d *decoder) replace(n *document.Node) error {
 		return err
 	}
 	if err := firstChanged("", []fixed{
-		{"listen", old.listen != d.listen}, {"frames", old.frames != d.frames},
-		{"seed", old.seed != d.seed}, {"core", old.core != d.core},
+		{"listen", old.listen != d.listen},
+		{"frames", old.frames != d.frames},
+		{"seed", old.seed != d.seed},
+		{"core", old.core != d.core},
 	}); err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"sync"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )
@@ -35,7 +36,7 @@ type Server struct {
 	changing sync.Mutex
 	config   Config
 
-	cleanups []func() error // run last to first
+	opened cleanup.Stack
 }
 
 // Start opens the ports, in the calling thread's network namespace, and returns
@@ -58,7 +59,7 @@ func (s *Server) start(options Options) (err error) {
 			return err
 		}
 	}
-	s.atClose(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
+	s.opened.AddFunc(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
 	s.config.listen, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
 
 	if err := s.openEngine(); err != nil {
@@ -85,7 +86,7 @@ func (s *Server) openEngine() error {
 	if err != nil {
 		return err
 	}
-	s.atClose(pool.Close)
+	s.opened.Add(pool)
 
 	var opened []ports.Port
 	xdp := ports.NewXDP(pool)
@@ -94,7 +95,7 @@ func (s *Server) openEngine() error {
 		if err != nil {
 			return err
 		}
-		s.atClose(port.Close)
+		s.opened.Add(port)
 		opened = append(opened, port)
 		s.log.Printf("port %q: %s", device.Name, describe(port.Info()))
 	}
@@ -139,7 +140,7 @@ func (s *Server) forward() error {
 		stop()
 		return err
 	case <-ready:
-		s.atClose(func() error { stop(); return <-done })
+		s.opened.AddFunc(func() error { stop(); return <-done })
 		return nil
 	}
 }
@@ -158,7 +159,7 @@ func (s *Server) serve(listener net.Listener, token string) {
 			s.log.Printf("the API has stopped: %v", err)
 		}
 	}()
-	s.atClose(func() error {
+	s.opened.AddFunc(func() error {
 		err := server.Close()
 		requests.Lock() // no request may reach the engine once its ports are closed
 		return err
@@ -169,15 +170,7 @@ func (s *Server) serve(listener net.Listener, token string) {
 func (s *Server) Address() string { return s.current().listen }
 
 // Close stops the switch and gives its interfaces back.
-func (s *Server) Close() (err error) {
-	for i := len(s.cleanups) - 1; i >= 0; i-- {
-		err = errors.Join(err, s.cleanups[i]())
-	}
-	s.cleanups = nil
-	return err
-}
-
-func (s *Server) atClose(cleanup func() error) { s.cleanups = append(s.cleanups, cleanup) }
+func (s *Server) Close() error { return s.opened.Close() }
 
 func (s *Server) warn(warnings []string) {
 	for _, warning := range warnings {

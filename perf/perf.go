@@ -13,6 +13,7 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/sample"
@@ -77,33 +78,29 @@ func Run(ctx context.Context, options Options) (Report, error) {
 
 // flood returns the Mpps that a contender delivers between two fresh hosts.
 func flood(ctx context.Context, start contender, length time.Duration) (mpps float64, err error) {
-	var opened []io.Closer
-	defer func() {
-		for _, c := range slices.Backward(opened) {
-			err = errors.Join(err, c.Close())
-		}
-	}()
+	var opened cleanup.Stack
+	defer opened.CloseInto(&err)
 	star, err := netlab.NewStar(2)
 	if err != nil {
 		return 0, err
 	}
-	opened = append(opened, star)
+	opened.Add(star)
 	from, to := star.Hosts[0], star.Hosts[1]
 	sw, err := start(ctx, star)
 	if err != nil {
 		return 0, err
 	}
-	opened = append(opened, sw)
+	opened.Add(sw)
 	counter, err := newSink(to.Namespace, netlab.HostInterface)
 	if err != nil {
 		return 0, err
 	}
-	opened = append(opened, counter)
+	opened.Add(counter)
 	load, err := startSender(from, to)
 	if err != nil {
 		return 0, err
 	}
-	opened = append(opened, load)
+	opened.Add(load)
 
 	if err := sample.Wait(ctx, length/5); err != nil {
 		return 0, err

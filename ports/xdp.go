@@ -1,10 +1,9 @@
 package ports
 
 import (
-	"io"
-
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
 )
@@ -16,10 +15,10 @@ const txWindow = 128
 // xdpPort is a device with an AF_XDP socket on each receive queue. It sends
 // through one of them, which keeps the order.
 type xdpPort struct {
-	pool      *packet.Pool
-	info      Info
-	resources []io.Closer
-	lent      []bool // by frame: the kernel has it
+	pool   *packet.Pool
+	info   Info
+	opened cleanup.Stack
+	lent   []bool // by frame: the kernel has it
 
 	queues []rxQueue
 	rxRing int
@@ -164,8 +163,7 @@ func (x *xdpPort) Counters() Counters {
 func (x *xdpPort) Info() Info { return x.info }
 
 func (x *xdpPort) Close() error {
-	err := closeAll(x.resources)
-	x.resources = nil
+	err := x.opened.Close()
 	for frame, lent := range x.lent {
 		if lent {
 			x.pool.Put(x.reclaim(uint64(frame) * packet.FrameSize))

@@ -3,8 +3,6 @@ package ports
 import (
 	"errors"
 	"fmt"
-	"io"
-	"slices"
 
 	"golang.org/x/sys/unix"
 
@@ -75,7 +73,7 @@ func (x *XDP) open(port *xdpPort, device Device, mode Mode) error {
 	if err != nil {
 		return err
 	}
-	port.resources = append(port.resources, redirect)
+	port.opened.Add(redirect)
 	if mode, err = attach(redirect, device, mode); err != nil {
 		return err
 	}
@@ -101,7 +99,7 @@ func (x *XDP) open(port *xdpPort, device Device, mode Mode) error {
 	if err != nil {
 		return err
 	}
-	port.resources = append(port.resources, promiscuous)
+	port.opened.Add(promiscuous)
 	return nil
 }
 
@@ -131,28 +129,13 @@ func (x *XDP) openSocket(port *xdpPort, device Device, queue int) (*xsk.Socket, 
 	if config.Share == nil {
 		x.umems[key] = socket
 	}
-	port.resources = append(port.resources, closerFunc(func() error {
-		x.forget(key, socket)
+	port.opened.AddFunc(func() error {
+		if x.umems[key] == socket {
+			delete(x.umems, key)
+		}
 		return socket.Close()
-	}))
+	})
 	return socket, nil
-}
-
-func (x *XDP) forget(key umemKey, socket *xsk.Socket) {
-	if x.umems[key] == socket {
-		delete(x.umems, key)
-	}
-}
-
-type closerFunc func() error
-
-func (f closerFunc) Close() error { return f() }
-
-func closeAll(resources []io.Closer) (err error) {
-	for _, r := range slices.Backward(resources) {
-		err = errors.Join(err, r.Close())
-	}
-	return err
 }
 
 func isTaken(err error) bool { return errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) }

@@ -3,7 +3,6 @@ package testbed
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -11,6 +10,7 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/rig"
@@ -37,7 +37,7 @@ var demoQdiscs = []string{"fifo limit 400", "dctcp k 20"}
 // to out, and its progress to status.
 func Demo(ctx context.Context, out, status io.Writer) (err error) {
 	d := &demo{status: progress.New(status)}
-	defer func() { err = errors.Join(err, d.close()) }()
+	defer d.opened.CloseInto(&err)
 	defer d.status.Clear()
 
 	d.status.Step("Making three hosts and a switch")
@@ -63,7 +63,7 @@ type demo struct {
 	bottleneck string // the receiver's port, which is the first
 	flows      []*traffic.Bulk
 	probe      *traffic.Probe
-	opened     []io.Closer
+	opened     cleanup.Stack
 }
 
 func (d *demo) start(ctx context.Context) error {
@@ -71,7 +71,7 @@ func (d *demo) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.opened = append(d.opened, star)
+	d.opened.Add(star)
 	receiver, sender, prober := star.Hosts[0], star.Hosts[1], star.Hosts[2]
 	for _, host := range star.Hosts {
 		if err := host.Sysctl("net.ipv4.tcp_ecn", "1"); err != nil {
@@ -82,28 +82,22 @@ func (d *demo) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.opened = append(d.opened, sw)
+	d.opened.Add(sw)
 	d.api, d.bottleneck = sw.API, receiver.Port
 
 	if d.probe, err = traffic.StartProbe(prober, receiver, receiver.IPv4, 16, 10*time.Millisecond); err != nil {
 		return err
 	}
-	d.opened = append(d.opened, d.probe)
+	d.opened.Add(d.probe)
 	for range demoFlows {
 		flow, err := traffic.StartBulk(ctx, sender, receiver, receiver.IPv4, demoCongestion)
 		if err != nil {
 			return err
 		}
-		d.opened, d.flows = append(d.opened, flow), append(d.flows, flow)
+		d.opened.Add(flow)
+		d.flows = append(d.flows, flow)
 	}
 	return nil
-}
-
-func (d *demo) close() (err error) {
-	for i := len(d.opened) - 1; i >= 0; i-- {
-		err = errors.Join(err, d.opened[i].Close())
-	}
-	return err
 }
 
 // try switches to a discipline, lets the flows settle, and measures.

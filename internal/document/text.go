@@ -18,7 +18,8 @@ func decodeText(data []byte) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("is not text: %w", err)
 	}
-	return bytes.TrimPrefix(text, []byte("\ufeff")), nil
+	// Text pasted from a web page has no-break spaces, which look like the plain ones meant.
+	return bytes.ReplaceAll(bytes.TrimPrefix(text, []byte("\ufeff")), []byte("\u00a0"), []byte(" ")), nil
 }
 
 // detect relies on a document starting with a byte-order mark or with ASCII.

@@ -21,7 +21,7 @@ func parseYAML(text []byte) (*Node, error) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			break
 		} else if err != nil {
-			return nil, fmt.Errorf("is not valid YAML or JSON: %s", strings.TrimPrefix(err.Error(), "yaml: "))
+			return nil, syntaxError(text, err)
 		}
 		node, err := b.fromYAML(document.Content[0], 0)
 		switch {
@@ -38,6 +38,23 @@ func parseYAML(text []byte) (*Node, error) {
 		return nil, errors.New("is empty")
 	}
 	return root, nil
+}
+
+// syntaxError names the common slips, for which the parser's own words are obscure.
+func syntaxError(text []byte, err error) error {
+	number := 0
+	for line := range strings.Lines(string(text)) {
+		number++
+		switch line = strings.TrimLeft(line, " "); {
+		case strings.HasPrefix(line, "```"):
+			return &Error{Line: number, Err: errors.New("is a Markdown fence: remove it")}
+		case strings.HasPrefix(line, "//"):
+			return &Error{Line: number, Err: errors.New("is a // comment: remove it, or start it with #")}
+		case strings.HasPrefix(line, "\t") && strings.Contains(err.Error(), fmt.Sprintf("line %d:", number)) && text[0] != '{':
+			return &Error{Line: number, Err: errors.New("is indented with a tab: YAML needs spaces")}
+		}
+	}
+	return fmt.Errorf("is not valid YAML or JSON: %s", strings.TrimPrefix(err.Error(), "yaml: "))
 }
 
 func (b *budget) fromYAML(y *yaml.Node, depth int) (*Node, error) {

@@ -19,12 +19,12 @@ func Normalize(name string) string {
 func Unknown(what, name string, known []string) error {
 	hint := ""
 	if near := nearest(Normalize(name), known); near != "" {
-		hint = fmt.Sprintf("did you mean %q? ", near)
+		hint = fmt.Sprintf(": did you mean %q?", near)
 	}
 	if len(known) == 0 {
 		return fmt.Errorf("unknown %s %.40q: there are none", what, name)
 	}
-	return fmt.Errorf("unknown %s %.40q: %s(known: %s)", what, name, hint, strings.Join(known, ", "))
+	return fmt.Errorf("unknown %s %.40q%s (known: %s)", what, name, hint, strings.Join(known, ", "))
 }
 
 func nearest(name string, known []string) string {

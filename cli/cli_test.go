@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"encoding/json"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/internal/traffic"
+)
+
+func TestCheck(t *testing.T) {
+	stdout, stderr, status := weir(t, "check", writeFile(t, "lab.yaml", "ports: [{name: absent0, rate: 1mbps}, {name: absent1}]"))
+	var settings control.Settings
+	livetest.Must(t, json.Unmarshal([]byte(stdout), &settings))
+	if status != 0 || settings.Ports[0].Rate != "1mbit" || !strings.Contains(stderr, "warning: ports[0].rate") {
+		t.Errorf("status %d, %s and %s", status, stdout, stderr)
+	}
+	fail(t, "lab.yaml: line 2: ports[0].delay", "check", writeFile(t, "lab.yaml", "ports:\n- {name: a, delay: 5}"))
+	fail(t, "no such file", "check", "absent.yaml")
+}
+
+func TestMistakesGetTheirFix(t *testing.T) {
+	socket := "unix:" + t.TempDir() + "/api"
+	fail(t, "ip link add", "run", "absent0", "absent1", "--listen", socket)
+	fail(t, "weir run eth1 eth2", "run", "--listen", socket)
+	fail(t, `rate: "100" has no unit`, "run", "absent0", "absent1", "--rate", "100")
+	fail(t, "named twice", "run", "absent0", "absent0")
+	fail(t, "start one with `weir run`", "show", "--api", socket)
+	fail(t, "needs quotes", "set", "eth1", "--qdisc", "dctcp", "k", "20", "--api", socket)
+	fail(t, "weir set --help", "set", "--speed", "1")
+}
+
+func TestTooFewPrivileges(t *testing.T) {
+	star := livetest.Star(t, 2)
+	for _, args := range [][]string{{"demo"}, {"run", "p1", "p2", "--listen", "unix:@weir"}} {
+		p := newProcess(t, args...)
+		p.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
+		livetest.Must(t, star.Switch.Do(p.Start))
+		if p.await("too few privileges.*sudo setcap cap_net_admin"); p.Wait() == nil {
+			t.Errorf("%v succeeded", args)
+		}
+	}
+}
+
+// startSwitch runs weir on a star, and points this process's commands at it.
+func startSwitch(t *testing.T, star *netlab.Star, args ...string) *process {
+	api := "unix:" + t.TempDir() + "/api"
+	t.Setenv("WEIR_API", api)
+	p := newProcess(t, append([]string{"run", "--listen", api}, args...)...)
+	livetest.Must(t, star.Switch.Do(p.Start))
+	p.await("forwarding")
+	return p
+}
+
+func wantReleased(t *testing.T, star *netlab.Star) {
+	t.Helper()
+	livetest.Must(t, star.Switch.Do(func() error {
+		links, err := netlink.LinkList()
+		for _, link := range links {
+			if a := link.Attrs(); a.Xdp.Attached || a.Promisc != 0 {
+				t.Errorf("%s is left with XDP %+v and promiscuity %d", a.Name, a.Xdp, a.Promisc)
+			}
+		}
+		return err
+	}))
+}
+
+func TestRunSetShow(t *testing.T) {
+	star := livetest.Star(t, 2)
+	file := writeFile(t, "lab.yaml", "ports: [{name: p1, rate: 1mbit, delay: 1ms}]")
+	p := startSwitch(t, star, "p2", "--config", file, "--rate", "50mbit")
+	flow, err := traffic.StartBulk(t.Context(), star.Hosts[0], star.Hosts[1], star.Hosts[1].IPv4, "cubic")
+	livetest.Closing(t, flow, err)
+
+	if out := succeed(t, "set", "p2", "--qdisc", "dctcp k 7", "--delay", "2ms"); !strings.Contains(out, "dctcp k 7p") {
+		t.Errorf("set printed %q", out)
+	}
+	succeed(t, "set", "--buffer-size", "1MiB")
+	fail(t, "rate:", "set", "p2", "--delay", "9ms", "--rate", "fast")
+	fail(t, `did you mean "p1"`, "set", "pp1", "--delay", "9ms")
+
+	text := succeed(t, "show")
+	for _, want := range []string{"buffer 1MiB", "rate 50mbit, overhead 24 B, delay 1ms", "rate 50mbit, overhead 24 B, delay 2ms", "dctcp k 7p"} {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in\n%s", want, text)
+		}
+	}
+	var v view
+	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "show", "--json")), &v))
+	if v.Ports[1].TxPackets == 0 || v.Ports[1].Driver != "xdp" || v.Config.Ports[1].Delay != "2ms" {
+		t.Errorf("%+v", v)
+	}
+
+	p.stop(syscall.SIGKILL)
+	wantReleased(t, star)
+	if status := startSwitch(t, star, "p1", "p2").stop(syscall.SIGTERM); status != 0 {
+		t.Errorf("status %d after SIGTERM", status)
+	}
+	wantReleased(t, star)
+}
+
+func TestDemo(t *testing.T) {
+	livetest.Begin(t)
+	table := succeed(t, "demo")
+	row := func(qdisc string) (queue, marks int) {
+		match := regexp.MustCompile(`(?m)^` + qdisc + ` .* Mbit/s +(\d+) packets .* (\d+) +\d+$`).FindStringSubmatch(table)
+		if match == nil {
+			t.Fatalf("no row for %s in\n%s", qdisc, table)
+		}
+		queue, _ = strconv.Atoi(match[1])
+		marks, _ = strconv.Atoi(match[2])
+		return queue, marks
+	}
+	fifoQueue, fifoMarks := row("fifo")
+	if queue, marks := row("dctcp"); fifoMarks != 0 || marks == 0 || queue >= fifoQueue {
+		t.Errorf("marking did not shorten the queue:\n%s", table)
+	}
+}
+
+func TestInterruptedDemoLeavesNothing(t *testing.T) {
+	star := livetest.Star(t, 0) // stands in for the user's machine
+	livetest.Must(t, star.Switch.Do(func() error {
+		return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}})
+	}))
+	named, _ := os.ReadDir("/run/netns")
+	p := newProcess(t, "demo")
+	livetest.Must(t, star.Switch.Do(p.Start))
+	p.await(`\[1/`)
+	if status := p.stop(os.Interrupt); status != 130 {
+		t.Errorf("status %d: %s", status, &p.stderr)
+	}
+	livetest.Must(t, star.Switch.Do(func() error {
+		links, err := netlink.LinkList()
+		if after, _ := os.ReadDir("/run/netns"); len(links) != 1 || len(after) != len(named) {
+			t.Errorf("left behind: links %v, namespaces %v", links, after)
+		}
+		return err
+	}))
+}
+
+func TestBench(t *testing.T) {
+	livetest.Begin(t)
+	var report struct {
+		Ratio struct{ Min, Median, Max float64 }
+	}
+	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "--quick", "--json")), &report))
+	if r := report.Ratio; r.Min <= 0 || r.Min > r.Median || r.Median > r.Max {
+		t.Errorf("%+v", r)
+	}
+}

@@ -1,0 +1,115 @@
+package dataplane_test
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/testing/enginetest"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+func TestTheLoopDoesNotAllocate(t *testing.T) {
+	for _, kind := range queues.Kinds() {
+		r := enginetest.Learned(t, 3)
+		r.Config.Buffer.Size, r.Config.Ports[1].Delay, r.Config.Ports[1].Loss = 200*1514, 3*ms, 0.01
+		r.Shape(1, framePerMs, kind.Name)
+		r.Ports[1].OnSend, r.Ports[2].OnSend = nil, nil
+		load := [][]byte{frames.Spec{To: frames.Broadcast}.Bytes()}
+		for port := range uint16(50) {
+			load = append(load, frames.Spec{To: 1, Port: port, Class: uint8(port), Length: 1514}.Bytes())
+		}
+		if allocations := testing.AllocsPerRun(1, func() {
+			for i := range 10_000 {
+				r.Ports[0].Inject(load[i%len(load)])
+				r.Wait(ms / 2)
+			}
+		}); allocations != 0 {
+			t.Errorf("%s: %v allocations for 10,000 packets", kind.Name, allocations)
+		}
+	}
+}
+
+// run forwards in real time until the test ends.
+func run(t *testing.T, s *dataplane.Switch) {
+	t.Helper()
+	ctx, stop := context.WithCancel(context.Background())
+	ready, done := make(chan struct{}), make(chan error)
+	go func() { done <- s.Run(ctx, dataplane.RunOptions{Ready: func() { close(ready) }}) }()
+	<-ready
+	t.Cleanup(func() {
+		stop()
+		livetest.Must(t, <-done)
+	})
+}
+
+type countingPort struct {
+	ports.Port
+	rounds atomic.Int64
+}
+
+func (p *countingPort) Receive(batch []*packet.Packet) int {
+	p.rounds.Add(1)
+	return p.Port.Receive(batch)
+}
+
+func TestTheLoopSleepsWhenIdle(t *testing.T) {
+	pool := frames.NewPool(t, 16)
+	memory := ports.NewMemory("p0", pool)
+	memory.Inject(full.Bytes())
+	port := &countingPort{Port: memory}
+	s, err := dataplane.New(pool, []ports.Port{port}, dataplane.Config{Ports: make([]dataplane.PortConfig, 1)}, 1)
+	livetest.Must(t, err)
+	run(t, s)
+	// A spinning loop that has lost the CPU also runs no round, so ask it to
+	// prove that it is scheduled, and count what that takes.
+	livetest.Eventually(t, func() error {
+		before := port.rounds.Load()
+		for range 10 {
+			enginetest.CheckAccounts(t, s.Stats())
+			time.Sleep(ms)
+		}
+		if port.rounds.Load()-before > 40 {
+			return errors.New("the loop keeps spinning")
+		}
+		return nil
+	})
+}
+
+func TestChangesAndStatisticsWhileRunning(t *testing.T) {
+	const packets = 300
+	r := enginetest.Learned(t, 2)
+	r.Shape(1, framePerMs, "fifo")
+	r.Burst(packets, full)
+	run(t, r.Switch)
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	watching.Go(func() {
+		for range 200 {
+			enginetest.CheckAccounts(t, r.Stats())
+		}
+	})
+	changes := 0
+	livetest.Eventually(t, func() error {
+		changes++
+		r.Shape(1, framePerMs+int64(changes), []string{"fifo", "dctcp"}[changes%2])
+		if r.Port(1).TxPackets != packets {
+			return errors.New("not every packet was sent")
+		}
+		return nil
+	})
+}
+
+func TestRunRefusesACoreThatIsNotThere(t *testing.T) {
+	if enginetest.New(t, 2).Run(t.Context(), dataplane.RunOptions{Core: new(1023)}) == nil {
+		t.Error("it ran on core 1023")
+	}
+}

@@ -1,0 +1,37 @@
+package histogram
+
+import (
+	"testing"
+	"time"
+
+	"pgregory.net/rapid"
+
+	"github.com/weir-switch/weir/internal/sample"
+)
+
+func TestAgreesWithSorting(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var live, h Histogram
+		var values []time.Duration
+		var sum time.Duration
+		var small uint64
+		bound := time.Duration(1) << rapid.IntRange(0, 40).Draw(t, "bound")
+		for _, v := range rapid.SliceOfN(rapid.Int64Range(0, int64(time.Hour)), 1, 200).Draw(t, "values") {
+			d := time.Duration(v)
+			live.Record(d)
+			values, sum = append(values, d), sum+d
+			if d <= bound {
+				small++
+			}
+		}
+		h.CopyFrom(&live)
+		for _, q := range []float64{0, 0.5, 0.99, 1} {
+			if got, want := h.Quantile(q), sample.Quantile(values, q); (got - want).Abs() > want/100 {
+				t.Fatalf("quantile %v is %d, want %d", q, got, want)
+			}
+		}
+		if h.Max() != sample.Quantile(values, 1) || h.Sum() != sum || h.AtMost(bound) != small {
+			t.Fatalf("max %v, sum %v, %d at most %v", h.Max(), h.Sum(), h.AtMost(bound), bound)
+		}
+	})
+}

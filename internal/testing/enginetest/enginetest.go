@@ -1,0 +1,146 @@
+// Package enginetest runs the real switch on in-memory ports in virtual time,
+// and fails any test after which a packet or a frame is not accounted for.
+package enginetest
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+// PoolFrames is the size of a [Rig]'s pool.
+const PoolFrames = 1 << 14
+
+// Rig is a switch with host i behind port i.
+type Rig struct {
+	*dataplane.Switch
+	Config dataplane.Config
+	Ports  []*ports.Memory
+	// Sent has what left by each port.
+	Sent [][]Departure
+
+	t testing.TB
+}
+
+// Departure is a frame that left a port.
+type Departure struct {
+	At    time.Duration
+	Frame []byte
+}
+
+// New makes a switch with default settings, whose hosts are not yet learned.
+func New(t testing.TB, hosts int) *Rig {
+	t.Helper()
+	r := &Rig{t: t, Sent: make([][]Departure, hosts)}
+	r.Config = dataplane.Config{Buffer: queues.DefaultBuffer(), Ageing: dataplane.DefaultAgeing}
+	pool := frames.NewPool(t, PoolFrames)
+	var devices []ports.Port
+	for i := range hosts {
+		port := ports.NewMemory(fmt.Sprint("p", i), pool)
+		port.OnSend = func(p *packet.Packet) { r.Sent[i] = append(r.Sent[i], Departure{r.Now(), slices.Clone(p.Bytes())}) }
+		r.Ports, devices = append(r.Ports, port), append(devices, port)
+		r.Config.Ports = append(r.Config.Ports, dataplane.PortConfig{Overhead: dataplane.DefaultOverhead})
+	}
+	var err error
+	if r.Switch, err = dataplane.New(pool, devices, r.Config, 1); err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() {
+		CheckAccounts(t, r.Stats())
+		if err := r.Close(); err != nil || pool.Free() != pool.Frames() {
+			t.Errorf("after Close (%v), %d of %d frames are back in the pool", err, pool.Free(), pool.Frames())
+		}
+	})
+	return r
+}
+
+// Learned makes a switch that knows where its hosts are. Each has sent one
+// frame to itself, which its port counts as a same_port drop.
+func Learned(t testing.TB, hosts int) *Rig {
+	t.Helper()
+	r := New(t, hosts)
+	for host := range hosts {
+		r.Send(frames.Spec{From: host, To: host})
+	}
+	return r
+}
+
+// Set changes the configuration.
+func (r *Rig) Set(change func(*dataplane.Config)) {
+	r.t.Helper()
+	change(&r.Config)
+	if err := r.Apply(r.Config); err != nil {
+		r.t.Fatal(err)
+	}
+}
+
+// Shape gives a port a rate in bit/s and a discipline.
+func (r *Rig) Shape(port int, rate int64, qdisc string) {
+	r.t.Helper()
+	spec, err := queues.ParseSpec(qdisc)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.Set(func(c *dataplane.Config) { c.Ports[port].Rate, c.Ports[port].Qdisc = rate, spec })
+}
+
+// Send has a frame arrive now, at the port of the host that it is from.
+func (r *Rig) Send(spec frames.Spec) { r.Inject(spec.From, spec.Bytes()) }
+
+// Burst sends n frames at one instant, with IDs counting from the spec's.
+func (r *Rig) Burst(n int, spec frames.Spec) {
+	for range n {
+		r.Send(spec)
+		spec.ID++
+	}
+}
+
+// Inject has any bytes arrive now at a port.
+func (r *Rig) Inject(port int, frame []byte) {
+	r.Ports[port].Inject(frame)
+	r.Advance(r.Now())
+}
+
+// Wait lets time pass.
+func (r *Rig) Wait(d time.Duration) { r.Advance(r.Now() + d) }
+
+// Port returns a port's statistics.
+func (r *Rig) Port(port int) dataplane.PortStats { return r.Stats().Ports[port] }
+
+// IDs lists those of the frames that left a port, in order.
+func (r *Rig) IDs(port int) []uint32 {
+	var ids []uint32
+	for _, d := range r.Sent[port] {
+		ids = append(ids, frames.ID(d.Frame))
+	}
+	return ids
+}
+
+// CheckAccounts fails the test unless every packet was sent, dropped with a
+// cause or is held, and every frame is free or has a known owner.
+func CheckAccounts(t testing.TB, stats dataplane.Stats) {
+	t.Helper()
+	var in, out uint64
+	var backlogBytes, backlog, inFlight int
+	for _, p := range stats.Ports {
+		in += p.RxPackets + p.FloodCopies
+		out += p.TxPackets + p.Dropped() - p.Drops["rx_ring"]
+		backlog, backlogBytes, inFlight = backlog+p.BacklogPackets, backlogBytes+p.BacklogBytes, inFlight+p.InFlightPackets
+	}
+	if held := uint64(backlog + inFlight); in != out+held {
+		t.Errorf("%d packets came in, but %d were sent or dropped and %d are held", in, out, held)
+	}
+	if backlogBytes != stats.Buffer.UsedBytes {
+		t.Errorf("the queues hold %d bytes, but the buffer is charged %d", backlogBytes, stats.Buffer.UsedBytes)
+	}
+	if pool := stats.Pool; pool.FreeFrames+pool.DeviceFrames+backlog+inFlight != pool.Frames {
+		t.Errorf("frames are lost: %+v, with %d in queues and %d on links", pool, backlog, inFlight)
+	}
+}

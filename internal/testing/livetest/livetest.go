@@ -1,0 +1,89 @@
+// Package livetest supports tests that send real packets between namespaces.
+package livetest
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/privilege"
+)
+
+// Patience bounds every wait. It is long, as only a failing test uses it up.
+const Patience = time.Minute
+
+// Begin skips the test if it lacks the privileges, or fails it in CI. It then
+// waits until no other live test runs, in any package.
+func Begin(t testing.TB) {
+	t.Helper()
+	if err := privilege.Check(privilege.Lab...); err != nil {
+		Skip(t, err)
+	}
+	for {
+		// An abstract socket is a lock that leaves no file and dies with its holder.
+		turn, err := new(net.ListenConfig).Listen(t.Context(), "unix", "@weir-live-tests")
+		if !errors.Is(err, unix.EADDRINUSE) {
+			Closing(t, turn, err)
+			return
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}
+
+// Skip skips the test for a reason. In CI, where every test must run, it fails.
+func Skip(t testing.TB, reason error) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("cannot run, and CI allows no skip: %v", reason)
+	}
+	t.Skip(reason)
+}
+
+// Star begins a live test and makes its hosts.
+func Star(t testing.TB, hosts int, options ...func(*netlink.Veth)) *netlab.Star {
+	t.Helper()
+	Begin(t)
+	star, err := netlab.NewStar(hosts, options...)
+	return Closing(t, star, err)
+}
+
+// Closing fails the test on err, and otherwise closes c at its end.
+func Closing[T io.Closer](t testing.TB, c T, err error) T {
+	t.Helper()
+	Must(t, err)
+	t.Cleanup(func() {
+		if err := c.Close(); err != nil {
+			t.Error(err)
+		}
+	})
+	return c
+}
+
+// Must fails the test on err.
+func Must(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// Eventually waits until check returns nil, and fails with its last error.
+func Eventually(t testing.TB, check func() error) {
+	t.Helper()
+	for deadline := time.Now().Add(Patience); ; time.Sleep(5 * time.Millisecond) {
+		err := check()
+		if err == nil {
+			return
+		}
+		if time.Now().After(deadline) {
+			t.Fatal(err)
+		}
+	}
+}

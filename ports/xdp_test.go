@@ -1,0 +1,212 @@
+package ports_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+)
+
+// newPool returns a pool that must be whole again when the test ends.
+func newPool(t *testing.T) *packet.Pool {
+	pool := frames.NewPool(t, 1<<14)
+	t.Cleanup(func() {
+		if pool.Free() != pool.Frames() {
+			t.Errorf("%d of %d frames came back", pool.Free(), pool.Frames())
+		}
+	})
+	return pool
+}
+
+func open(in *netlab.Namespace, xdp *ports.XDP, name string, mode ports.Mode) (port ports.Port, err error) {
+	err = in.Do(func() error {
+		device, err := ports.FindDevice(name)
+		if err == nil {
+			port, err = xdp.Open(device, mode)
+		}
+		return err
+	})
+	return port, err
+}
+
+func mustOpen(t *testing.T, in *netlab.Namespace, xdp *ports.XDP, name string, mode ports.Mode) ports.Port {
+	t.Helper()
+	port, err := open(in, xdp, name, mode)
+	return livetest.Closing(t, port, err)
+}
+
+// receive waits for n frames, passing over the hosts' own IPv6 multicast.
+func receive(t *testing.T, pool *packet.Pool, port ports.Port, n int) (got []*packet.Packet) {
+	t.Helper()
+	batch := make([]*packet.Packet, 4096)
+	livetest.Eventually(t, func() error {
+		for _, p := range batch[:port.Receive(batch)] {
+			if p.Bytes()[0] == 0x33 {
+				pool.Put(p)
+			} else {
+				got = append(got, p)
+			}
+		}
+		if len(got) != n {
+			return fmt.Errorf("%d of %d frames arrived", len(got), n)
+		}
+		return nil
+	})
+	return got
+}
+
+func attrs(t *testing.T, in *netlab.Namespace, name string) (a *netlink.LinkAttrs) {
+	t.Helper()
+	livetest.Must(t, in.Do(func() error {
+		link, err := netlink.LinkByName(name)
+		if err == nil {
+			a = link.Attrs()
+		}
+		return err
+	}))
+	return a
+}
+
+func TestFramesCrossPortsInEitherMode(t *testing.T) {
+	for _, modes := range [][2]ports.Mode{{ports.Native, ports.Native}, {ports.Generic, ports.Generic}, {ports.Native, ports.Generic}} {
+		t.Run(fmt.Sprint(modes), func(t *testing.T) {
+			star, pool := livetest.Star(t, 2), newPool(t)
+			xdp := ports.NewXDP(pool)
+			in, out := mustOpen(t, star.Switch, xdp, "p1", modes[0]), mustOpen(t, star.Switch, xdp, "p2", modes[1])
+			from, to := livetest.NewTap(t, star.Hosts[0]), livetest.NewTap(t, star.Hosts[1])
+			const rounds, burst = 50, 100 // enough to wrap every ring
+			spec := func(id int) frames.Spec { return frames.Spec{To: 9, ID: uint32(id), Length: 60 + id%1455} }
+			for round := range rounds {
+				for i := range burst {
+					from.Send(spec(round*burst + i).Bytes())
+				}
+				batch := receive(t, pool, in, burst)
+				livetest.Eventually(t, func() error {
+					if out.Room() < burst {
+						return errors.New("no room")
+					}
+					return nil
+				})
+				out.Send(batch)
+				for i := range burst {
+					if got, want := to.Next(), spec(round*burst+i).Bytes(); !bytes.Equal(got, want) {
+						t.Fatalf("got %x, want %x", got, want)
+					}
+				}
+			}
+			if c := out.Counters(); c.TxPackets != rounds*burst || pool.Free()+c.Frames+in.Counters().Frames != pool.Frames() {
+				t.Errorf("%+v with %d frames free", c, pool.Free())
+			}
+		})
+	}
+}
+
+func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
+	star, pool := livetest.Star(t, 1), newPool(t)
+	livetest.Must(t, star.Switch.Do(func() error {
+		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "plain"}}) // a driver without XDP
+	}))
+	xdp := ports.NewXDP(pool)
+	if _, err := open(star.Switch, xdp, "plain", ports.Native); err == nil || !strings.Contains(err.Error(), "xdp_mode") {
+		t.Errorf("forcing native mode: %v", err)
+	}
+	for name, want := range map[string]ports.Mode{"p1": ports.Native, "plain": ports.Generic} {
+		if got := mustOpen(t, star.Switch, xdp, name, ports.Auto).Info().Mode; got != want {
+			t.Errorf("%s runs in %s mode", name, got)
+		}
+	}
+}
+
+func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
+	star, pool := livetest.Star(t, 1), newPool(t)
+	for range 3 { // straight after closing, the kernel still has the queue
+		port, err := open(star.Switch, ports.NewXDP(pool), "p1", ports.Auto)
+		livetest.Must(t, err)
+		if a := attrs(t, star.Switch, "p1"); !a.Xdp.Attached || a.Promisc != 1 {
+			t.Errorf("open: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
+		}
+		if _, err := open(star.Switch, ports.NewXDP(pool), "p1", ports.Auto); err == nil || !strings.Contains(err.Error(), "another XDP program") {
+			t.Errorf("opening it twice: %v", err)
+		}
+		livetest.Must(t, port.Close())
+		if a := attrs(t, star.Switch, "p1"); a.Xdp.Attached || a.Promisc != 0 {
+			t.Errorf("closed: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
+		}
+	}
+}
+
+func TestEveryQueueIsServed(t *testing.T) {
+	star, pool := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 }), newPool(t)
+	port := mustOpen(t, star.Switch, ports.NewXDP(pool), "p1", ports.Auto)
+	tap := livetest.NewTap(t, star.Hosts[0])
+	for flow := range uint16(200) {
+		tap.Send(frames.Spec{To: 9, Port: flow}.Bytes())
+	}
+	for _, p := range receive(t, pool, port, 200) {
+		pool.Put(p)
+	}
+	if queues := len(port.Info().Wake); queues != 4 {
+		t.Errorf("%d queues", queues)
+	}
+}
+
+func TestWhatTheKernelDropsIsCounted(t *testing.T) {
+	star, pool := livetest.Star(t, 1), newPool(t)
+	host := star.Hosts[0]
+	livetest.Must(t, host.Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
+	port, tap := mustOpen(t, star.Switch, ports.NewXDP(pool), "p1", ports.Generic), livetest.NewTap(t, host)
+	const sent = 3000
+	for range sent {
+		tap.Send(frames.Spec{To: 9}.Bytes())
+	}
+	missed := int(port.Counters().RxMissed)
+	batch := receive(t, pool, port, sent-missed)
+
+	livetest.Must(t, host.Do(func() error {
+		return netlink.LinkSetDown(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: netlab.HostInterface}})
+	}))
+	port.Send(batch[:10])
+	if c := port.Counters(); missed == 0 || c.TxRefused != 10 || c.TxPackets != 0 {
+		t.Errorf("%+v", c)
+	}
+	for _, p := range batch[10:] {
+		pool.Put(p)
+	}
+}
+
+func TestMovingFramesDoesNotAllocate(t *testing.T) {
+	star, pool := livetest.Star(t, 1), newPool(t)
+	xdp := ports.NewXDP(pool)
+	near := mustOpen(t, star.Switch, xdp, "p1", ports.Native)
+	far := mustOpen(t, star.Hosts[0].Namespace, xdp, netlab.HostInterface, ports.Native)
+	frame, batch, received := frames.Spec{}.Bytes(), make([]*packet.Packet, 64), 0
+	if allocations := testing.AllocsPerRun(1000, func() {
+		if near.Room() > 0 {
+			batch[0] = frames.Load(pool.Get(), frame)
+			near.Send(batch[:1])
+		}
+		for _, p := range batch[:far.Receive(batch)] {
+			pool.Put(p)
+			received++
+		}
+	}); allocations != 0 || received == 0 {
+		t.Errorf("%v allocations per packet, %d received", allocations, received)
+	}
+}
+
+func TestFindDeviceSaysWhatIsWrong(t *testing.T) {
+	for name, want := range map[string]string{"lo0": `did you mean "lo"`, "lo": "not Ethernet"} {
+		if _, err := ports.FindDevice(name); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v", name, err)
+		}
+	}
+}

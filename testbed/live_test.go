@@ -1,0 +1,210 @@
+package testbed_test
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/testing/enginetest"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/internal/traffic"
+)
+
+type keys = map[string]string
+
+// lab is a live switch whose accounts are checked when the test ends.
+type lab struct {
+	*rig.Switch
+	hosts []*netlab.Host
+	t     *testing.T
+}
+
+func newLab(t *testing.T, hosts int, ports keys) lab {
+	star := livetest.Star(t, hosts)
+	sw, err := rig.Start(t.Context(), star, ports)
+	l := lab{livetest.Closing(t, sw, err), star.Hosts, t}
+	t.Cleanup(func() { enginetest.CheckAccounts(t, l.stats()) })
+	return l
+}
+
+func (l lab) stats() dataplane.Stats {
+	stats, err := l.API.Stats(context.WithoutCancel(l.t.Context())) // clean-ups read them too
+	livetest.Must(l.t, err)
+	return stats
+}
+
+// set changes the port of host 1, the tests' receiver.
+func (l lab) set(values keys) {
+	_, err := l.API.SetPort(l.t.Context(), l.hosts[1].Port, values)
+	livetest.Must(l.t, err)
+}
+
+func (l lab) bulk(from, to int, address netip.Addr) *traffic.Bulk {
+	flow, err := traffic.StartBulk(l.t.Context(), l.hosts[from], l.hosts[to], address, "cubic")
+	return livetest.Closing(l.t, flow, err)
+}
+
+func (l lab) probe(from, to int, address netip.Addr, size int) *traffic.Probe {
+	probe, err := traffic.StartProbe(l.hosts[from], l.hosts[to], address, size, 7*time.Millisecond)
+	return livetest.Closing(l.t, probe, err)
+}
+
+func waitForBytes(t *testing.T, flow *traffic.Bulk, n int64) {
+	t.Helper()
+	n += flow.Received()
+	livetest.Eventually(t, func() error {
+		if flow.Received() < n {
+			return fmt.Errorf("%d of %d bytes arrived", flow.Received(), n)
+		}
+		return nil
+	})
+}
+
+func waitForTrips(t *testing.T, probe *traffic.Probe, n int) (trips []traffic.Trip) {
+	t.Helper()
+	livetest.Eventually(t, func() error {
+		if trips = append(trips, probe.Take()...); len(trips) < n {
+			return fmt.Errorf("%d of %d probes came back", len(trips), n)
+		}
+		return nil
+	})
+	return trips
+}
+
+func TestUntouchedHostsTalkTCPAndUDP(t *testing.T) {
+	for _, hosts := range []int{2, 3, 16} {
+		t.Run(fmt.Sprint(hosts, " ports"), func(t *testing.T) {
+			l := newLab(t, hosts, keys{"rate": "20mbit"})
+			for from := range hosts {
+				to := (from + 1) % hosts
+				addresses := []netip.Addr{l.hosts[to].IPv4, l.hosts[to].IPv6}
+				if hosts > 2 {
+					addresses = addresses[from%2:][:1]
+				}
+				for _, address := range addresses {
+					t.Run(address.String(), func(t *testing.T) {
+						l := lab{l.Switch, l.hosts, t}
+						waitForTrips(t, l.probe(from, to, address, 333), 1)
+						waitForBytes(t, l.bulk(from, to, address), 100_000)
+					})
+				}
+			}
+		})
+	}
+}
+
+// A busy machine can only lower the figure for a while, so the test waits for a
+// quiet second. The link's exactness is proved in virtual time.
+func TestTCPGetsItsShareOfTheWire(t *testing.T) {
+	const want = 100e6 * 1448 / 1538
+	l := newLab(t, 2, keys{"rate": "100mbit"})
+	flow := l.bulk(0, 1, l.hosts[1].IPv4)
+	waitForBytes(t, flow, 2e6)
+	livetest.Eventually(t, func() error {
+		began, before := time.Now(), flow.Received()
+		waitForBytes(t, flow, 12e6)
+		goodput := float64(flow.Received()-before) * 8 / time.Since(began).Seconds()
+		t.Logf("%.2f Mbit/s", goodput/1e6)
+		if math.Abs(goodput/want-1) > 0.015 {
+			return fmt.Errorf("goodput is %.0f bit/s, want %.0f", goodput, want)
+		}
+		return nil
+	})
+}
+
+func TestDelayAddsItselfAndTheSerialisationTime(t *testing.T) {
+	const payload = 1208 // 1274 bytes on the wire
+	const want = 5*time.Millisecond + (payload+42+24)*8*time.Second/10e6
+	l := newLab(t, 2, nil)
+	l.set(keys{"rate": "10mbit", "delay": "5ms"})
+	probe := l.probe(0, 1, l.hosts[1].IPv4, payload)
+	livetest.Eventually(t, func() error {
+		var out []time.Duration
+		for _, trip := range waitForTrips(t, probe, 100) {
+			out = append(out, trip.Out)
+		}
+		excess := sample.Median(out) - want
+		t.Logf("the median is %v over %v", excess, want)
+		if excess.Abs() > 250*time.Microsecond {
+			return fmt.Errorf("the median is %v off", excess)
+		}
+		return nil
+	})
+}
+
+func TestAThirdHostHearsNoLearnedUnicast(t *testing.T) {
+	l := newLab(t, 3, nil)
+	a, b, third := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1]), livetest.NewTap(t, l.hosts[2])
+	hello := frames.Spec{From: 102, To: 101}.Bytes()
+	b.Send(hello)
+	if !bytes.Equal(a.Next(), hello) || !bytes.Equal(third.Next(), hello) {
+		t.Fatal("an unknown address was not flooded")
+	}
+	for id := range uint32(100) {
+		a.Send(frames.Spec{From: 101, To: 102, ID: id}.Bytes())
+		if got := frames.ID(b.Next()); got != id {
+			t.Fatalf("got frame %d, want %d", got, id)
+		}
+	}
+	goodbye := frames.Spec{From: 101, To: frames.Broadcast}.Bytes()
+	if a.Send(goodbye); !bytes.Equal(third.Next(), goodbye) {
+		t.Error("the third host heard a unicast")
+	}
+}
+
+func TestABurstIsMarkedFromK(t *testing.T) {
+	const burst, k = 60, 20
+	l := newLab(t, 2, nil)
+	livetest.Must(t, l.hosts[0].Sysctl("net.ipv6.conf.all.disable_ipv6", "1")) // so that the burst queues alone
+	from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+	l.set(keys{"rate": "1bit", "qdisc": fmt.Sprint("dctcp k ", k)})
+	spec := func(i int) frames.Spec {
+		return frames.Spec{From: 101, To: 102, ID: uint32(i), Class: uint8(i % 3), IPv6: i%2 == 0, Length: 200}
+	}
+	for i := range burst {
+		from.Send(spec(i).Bytes())
+	}
+	livetest.Eventually(t, func() error {
+		if l.stats().Ports[1].BacklogPackets != burst-1 {
+			return errors.New("the burst is not queued")
+		}
+		return nil
+	})
+	l.set(keys{"rate": "0", "qdisc": "fifo"})
+	for i := range burst {
+		want := spec(i)
+		if i-1 > k && want.Class != 0 {
+			want.Class = 3
+		}
+		if got := to.Next(); frames.Class(t, got) != want.Class || !bytes.Equal(got, want.Bytes()) {
+			t.Errorf("packet %d is %x, want %x", i, got, want.Bytes())
+		}
+	}
+}
+
+func TestEverythingChangesUnderTraffic(t *testing.T) {
+	l := newLab(t, 2, keys{"rate": "50mbit", "qdisc": "fifo limit 20000"})
+	flow := l.bulk(0, 1, l.hosts[1].IPv4)
+	for i := range 60 {
+		l.set(keys{
+			"rate": fmt.Sprint(30+i%5*20, "mbit"), "delay": fmt.Sprint(i%3, "ms"),
+			"qdisc": []string{"dctcp", "fifo"}[i%2] + " limit 20000",
+		})
+		_, err := l.API.SetBuffer(t.Context(), keys{"size": fmt.Sprint(32+i, "MiB"), "policy": []string{"static", "dynamic", "shared"}[i%3]})
+		livetest.Must(t, err)
+		waitForBytes(t, flow, 20_000)
+	}
+	if port := l.stats().Ports[1]; port.Dropped() != 0 || port.Sojourn.Max < time.Millisecond {
+		t.Errorf("drops %v, with a sojourn of at most %v", port.Drops, port.Sojourn.Max)
+	}
+}
