@@ -36,7 +36,8 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
   weir set eth2 --qdisc "dctcp k 20"`,
 		SilenceErrors: true, SilenceUsage: true,
 	}
-	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(), benchCommand())
+	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(),
+		qdiscsCommand(), replayCommand(), benchCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})

@@ -14,15 +14,18 @@ const tokenVariable = "WEIR_TOKEN"
 
 // keyFlags are flags that each set a key of the configuration. They stay text
 // until the configuration reads them, so they mean what they mean in a file.
-type keyFlags []struct{ flag, key, help string }
+type keyFlags []keyFlag
+
+type keyFlag struct{ flag, key, help string }
 
 var (
+	seedFlag  = keyFlag{"seed", "seed", "`NUMBER` that random choices follow from (default 1)"}
 	portFlags = keyFlags{
 		{"rate", "rate", "link `RATE`, such as 100mbit; 0 for none"},
 		{"delay", "delay", "one-way `TIME`, such as 5ms"},
 		{"overhead", "overhead", "`BYTES` a packet takes on the link besides its length (Ethernet's 24 unless set; tc counts 0)"},
 		{"loss", "loss", "`SHARE` of packets lost at random, such as 0.1%"},
-		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\""},
+		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\"; see weir qdiscs"},
 	}
 	bufferFlags = keyFlags{
 		{"buffer-size", "size", "`SIZE` of the shared buffer, such as 4MiB"},

@@ -15,7 +15,7 @@ var (
 	switchFlags = keyFlags{
 		{"listen", "listen", "`ADDRESS` of the API, HOST:PORT or unix:PATH (default " + control.DefaultListen + ")"},
 		{"core", "core", "tie the forwarding loop to `CPU`"},
-		{"seed", "seed", "`NUMBER` that random choices follow from (default 1)"},
+		seedFlag,
 	}
 	startFlags = append(keyFlags{{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native or generic"}}, portFlags...)
 )

@@ -3,6 +3,7 @@ package cli
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"fmt"
 	"io"
 	"maps"
@@ -24,24 +25,40 @@ import (
 type view struct {
 	dataplane.Stats
 	Config control.Settings `json:"config"`
+	// Flows has the largest of each port, if they were asked for.
+	Flows map[string][]dataplane.FlowStats `json:"flows,omitempty"`
+}
+
+func fetchView(ctx context.Context, api *control.Client, flows int) (v view, err error) {
+	if v.Config, err = api.Config(ctx); err != nil {
+		return v, err
+	}
+	if v.Stats, err = api.Stats(ctx); err != nil || flows == 0 {
+		return v, err
+	}
+	v.Flows = map[string][]dataplane.FlowStats{}
+	for _, p := range v.Ports {
+		if v.Flows[p.Name], err = api.Flows(ctx, p.Name, flows); err != nil {
+			return v, err
+		}
+	}
+	return v, nil
 }
 
 func showCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "show",
 		Short:   "Show a running switch's settings and counters",
-		Example: "  weir show --watch\n  weir show --json | jq '.ports[].drops'",
+		Example: "  weir show --watch --flows 5\n  weir show --json | jq '.ports[].drops'",
 		Args:    exactly(0),
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	watch := cmd.Flags().BoolP("watch", "w", false, "print again every second, until interrupted")
-	return withClient(cmd, func(api *control.Client, _ []string) (err error) {
+	flows := cmd.Flags().Int("flows", 0, "list each port's `N` largest flows")
+	return withClient(cmd, func(api *control.Client, _ []string) error {
 		ctx, out := cmd.Context(), cmd.OutOrStdout()
 		for {
-			var v view
-			if v.Config, err = api.Config(ctx); err == nil {
-				v.Stats, err = api.Stats(ctx)
-			}
+			v, err := fetchView(ctx, api, *flows)
 			switch {
 			case err != nil:
 			case *asJSON:
@@ -75,10 +92,12 @@ func (v view) print(out io.Writer, redraw bool) error {
 		fmt.Fprintf(table, "  sent\t%d packets, %d B\n", p.TxPackets, p.TxBytes)
 		fmt.Fprintf(table, "  waiting\t%d packets, %d B\n", p.BacklogPackets, p.BacklogBytes)
 		fmt.Fprintf(table, "  marks\t%d\n", p.Marks)
-		maps.DeleteFunc(p.Drops, func(_ string, n uint64) bool { return n == 0 })
-		fmt.Fprintf(table, "  drops\t%s\n", cmp.Or(listValues(p.Drops), "0"))
+		fmt.Fprintf(table, "  drops\t%s\n", describeDrops(p.Drops))
 		fmt.Fprintf(table, "  sojourn\t%s\n", describeDurations(p.Sojourn))
 		fmt.Fprintf(table, "  late\t%s\n", describeDurations(p.Late))
+		for _, f := range v.Flows[p.Name] {
+			fmt.Fprintf(table, "  flow\t%s: %d B, %d packets waiting, %d drops, %d marks\n", f.Flow, f.Bytes, f.BacklogPackets, f.Drops, f.Marks)
+		}
 	}
 	if err := table.Flush(); err != nil {
 		return err
@@ -110,6 +129,12 @@ func describeLink(p control.PortSettings) string {
 		p.Rate = "unlimited"
 	}
 	return fmt.Sprintf("rate %s, overhead %d B, delay %s, loss %s", p.Rate, p.Overhead, p.Delay, p.Loss)
+}
+
+func describeDrops(drops map[string]uint64) string {
+	drops = maps.Clone(drops)
+	maps.DeleteFunc(drops, func(_ string, n uint64) bool { return n == 0 })
+	return cmp.Or(listValues(drops), "0")
 }
 
 func describeDurations(d dataplane.Durations) string {

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/queues"
 )
 
 // Error is the API's answer to a request that it refuses.
@@ -38,6 +40,8 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("/v1/config", methods{"GET": s.getConfig, "PUT": s.putConfig})
 	mux.Handle("/v1/ports", methods{"GET": s.getPorts})
 	mux.Handle("/v1/ports/{name}", methods{"GET": s.getPort, "PATCH": s.patchPort})
+	mux.Handle("/v1/ports/{name}/flows", methods{"GET": s.getFlows})
+	mux.Handle("/v1/qdiscs", methods{"GET": func(*http.Request) (any, error) { return queues.Kinds(), nil }})
 	mux.Handle("/v1/buffer", methods{"GET": s.getBuffer, "PATCH": s.patchBuffer})
 	mux.Handle("/v1/stats", methods{"GET": func(*http.Request) (any, error) { return s.engine.Stats(), nil }})
 	// The API is served only while the switch forwards.
@@ -61,6 +65,18 @@ func (s *Server) getPort(r *http.Request) (any, error) {
 		return nil, err
 	}
 	return s.current().ports[i].effective(), nil
+}
+
+func (s *Server) getFlows(r *http.Request) (any, error) {
+	i, err := s.portOf(r)
+	if err != nil {
+		return nil, err
+	}
+	limit, err := whole[int](1, 10_000)(cmp.Or(r.URL.Query().Get("limit"), "20"))
+	if err != nil {
+		return nil, &document.Error{Path: "limit", Err: err}
+	}
+	return s.engine.Flows(i, limit), nil
 }
 
 func (s *Server) putConfig(r *http.Request) (any, error) {
@@ -148,7 +164,7 @@ func reply(w http.ResponseWriter, value any, err error) {
 		status, value = refusal.Status, refusal
 	}
 	body, err := json.MarshalIndent(value, "", "  ")
-	if err != nil { // a discipline reported a number that JSON lacks
+	if err != nil {
 		reply(w, nil, refuse(http.StatusInternalServerError, err))
 		return
 	}

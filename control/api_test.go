@@ -1,6 +1,7 @@
 package control
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -81,6 +82,29 @@ func TestAPatchChangesWhatItNamesAndIsInForce(t *testing.T) {
 		t.Errorf("promlint: %v %v", err, problems)
 	}
 	s.do("GET /healthz", "", 200)
+	wantJSON(t, s.do("GET /v1/ports/p1/flows?limit=5", "", 200), `[{"flow": "udp 198.18.0.0:0 > 198.18.0.1:9", "packets": 10, "drops": 3, "marks": 4}]`)
+	wantJSON(t, s.do("GET /v1/ports/p1/flows?limit=-1", "", 400), `{"field": "limit"}`)
+}
+
+// Each kind in the catalogue can be set, and what the API then shows can be sent back.
+func TestEveryDisciplineGoesThroughTheAPI(t *testing.T) {
+	s := newTestServer(t)
+	var kinds []struct {
+		Kind   string
+		Params []struct{ Name, Unit, Help string }
+	}
+	livetest.Must(t, json.Unmarshal(s.do("GET /v1/qdiscs", "", 200), &kinds))
+	for _, k := range kinds {
+		reply := s.do("PATCH /v1/ports/p1", fmt.Sprintf(`{"rate": "10mbit", "qdisc": %q}`, k.Kind), 200)
+		for _, p := range k.Params {
+			if p.Unit == "" || p.Help == "" || !strings.Contains(string(reply), fmt.Sprintf("%q:", p.Name)) {
+				t.Errorf("%s: %+v in %s", k.Kind, p, reply)
+			}
+		}
+		wantJSON(t, s.do("PATCH /v1/ports/p1", string(reply), 200), string(reply))
+	}
+	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"qdisc": {"kind": "prio", "band1": {"kind": "fq_codel", "ecn": false}, "band2": "sfq perturb 5"}}`, 200),
+		`{"qdisc": {"band0": {"kind": "fifo"}, "band1": {"kind": "fq_codel", "ecn": false}, "band2": {"perturb": "5s"}}}`)
 }
 
 func TestPutReplacesTheWhole(t *testing.T) {

@@ -28,7 +28,7 @@ func (s *Server) change(edit func(*decoder) error) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	if err := s.engine.Apply(next.engine()); err != nil {
+	if err := s.engine.Apply(next.Engine()); err != nil {
 		return Config{}, err
 	}
 	s.config = next
@@ -65,13 +65,14 @@ func (d *decoder) replace(n *document.Node) error {
 		return err
 	}
 	if err := firstChanged("", []fixed{
-		{"listen", old.listen != d.listen},
+		{"listen", d.listen != old.listen && d.listen != old.bound},
 		{"frames", old.frames != d.frames},
 		{"seed", old.seed != d.seed},
 		{"core", old.core != d.core},
 	}); err != nil {
 		return err
 	}
+	d.listen = old.listen
 	if !slices.Equal(slices.Sorted(slices.Values(old.Ports())), slices.Sorted(slices.Values(d.Ports()))) {
 		return &document.Error{Path: "ports", Err: fmt.Errorf("must list %s, as the set %w", strings.Join(old.Ports(), ", "), errFixed)}
 	}

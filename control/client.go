@@ -69,6 +69,11 @@ func (c *Client) Stats(ctx context.Context) (dataplane.Stats, error) {
 	return call[dataplane.Stats](ctx, c, http.MethodGet, "/v1/stats", nil)
 }
 
+// Flows returns the n largest flows that leave a port.
+func (c *Client) Flows(ctx context.Context, port string, n int) ([]dataplane.FlowStats, error) {
+	return call[[]dataplane.FlowStats](ctx, c, http.MethodGet, fmt.Sprintf("/v1/ports/%s/flows?limit=%d", url.PathEscape(port), n), nil)
+}
+
 func call[T any](ctx context.Context, c *Client, method, path string, body any) (result T, err error) {
 	var encoded []byte
 	if body != nil {

@@ -14,6 +14,7 @@ import (
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
+	_ "github.com/weir-switch/weir/schedulers" // registers its disciplines
 )
 
 // DefaultListen is where the API listens unless told otherwise.
@@ -24,7 +25,8 @@ const DefaultListen = "127.0.0.1:7373"
 type Config struct {
 	// These are fixed once the switch runs.
 	listen string
-	frames int // 0: as many as the ports need
+	bound  string // what listen came to, once it runs
+	frames int    // 0: as many as the ports need
 	seed   int64
 	core   int // or anyCore
 
@@ -104,6 +106,11 @@ func (c Config) WithPort(name string, values map[string]string) (Config, error) 
 	})
 }
 
+// WithBuffer sets keys of the buffer, such as size, to values as a file spells them.
+func (c Config) WithBuffer(values map[string]string) (Config, error) {
+	return c.edit(func(d *decoder) error { return d.bufferKeys("buffer", document.FromMap(values)) })
+}
+
 // Ports lists the ports' names.
 func (c Config) Ports() []string {
 	var names []string
@@ -161,11 +168,11 @@ func (c Config) neededFrames() int {
 	for _, p := range c.ports {
 		frames += float64(p.Rate) * p.Delay.Seconds() / float64(8*(fullFrame+p.Overhead))
 	}
-	const reserve = 256 // what the engine keeps free for receiving
-	return int(math.Ceil(frames)) + reserve
+	return int(math.Ceil(frames*17/16)) + 256 // the engine keeps some free for other ports and for receiving
 }
 
-func (c Config) engine() dataplane.Config {
+// Engine is the part that the forwarding engine takes.
+func (c Config) Engine() dataplane.Config {
 	config := dataplane.Config{Buffer: c.buffer, Ageing: c.ageing}
 	for _, p := range c.ports {
 		config.Ports = append(config.Ports, p.PortConfig)

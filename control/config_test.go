@@ -169,7 +169,7 @@ func TestWarnings(t *testing.T) {
 		// The default pool carries 1 Gbit/s with 200 ms each way, and grows for more.
 		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]": "",
 		"ports: [{name: a, rate: 1gbit, delay: 1s}]":                                                         "",
-		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 1s}]":                                          "start with `frames: 84301`", // 81,274 + 2,771 + 256
+		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 1s}]":                                          "start with `frames: 89554`", // (81,274.4 + 2,770.3) × 17/16 + 256
 	} {
 		config, err := ParseConfig([]byte(text))
 		if got := strings.Join(config.Warnings(), "\n"); err != nil || !strings.Contains(got, want) || want == "" && got != "" {

@@ -124,14 +124,24 @@ func readQdisc(path string, n *document.Node) (queues.Spec, error) {
 		if param == kind {
 			continue
 		}
-		if err := param.Expect(document.Scalar); err != nil {
-			return spec, document.At(document.Join(path, param.Key), param, err)
+		text, err := paramText(document.Join(path, param.Key), param)
+		if err != nil {
+			return spec, err
 		}
-		if spec, err = spec.With(param.Key, param.Text); err != nil {
+		if spec, err = spec.With(param.Key, text); err != nil {
 			return spec, atParam(path, param, err)
 		}
 	}
 	return spec, nil
+}
+
+// paramText spells a parameter's value, which may be a discipline itself.
+func paramText(path string, n *document.Node) (string, error) {
+	if n.Kind == document.Mapping && n.Child("kind") != nil {
+		inner, err := readQdisc(path, n)
+		return inner.String(), err
+	}
+	return n.Text, document.At(path, n, n.Expect(document.Scalar))
 }
 
 // atParam places a discipline's error, at its parameter if it names one.

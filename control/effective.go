@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"encoding/json"
 
 	"github.com/weir-switch/weir/internal/units"
@@ -45,7 +46,7 @@ type PortSettings struct {
 // Settings returns the effective configuration.
 func (c Config) Settings() Settings {
 	settings := Settings{
-		Listen: c.listen, Frames: c.poolFrames(), Seed: c.seed, Ageing: units.FormatTime(c.ageing),
+		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Ageing: units.FormatTime(c.ageing),
 		Buffer: BufferSettings{Size: units.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
 		Ports:  []PortSettings{},
 	}

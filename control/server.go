@@ -60,7 +60,7 @@ func (s *Server) start(options Options) (err error) {
 		}
 	}
 	s.opened.AddFunc(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
-	s.config.listen, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
+	s.config.bound, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
 
 	if err := s.openEngine(); err != nil {
 		return err
@@ -99,7 +99,7 @@ func (s *Server) openEngine() error {
 		opened = append(opened, port)
 		s.log.Printf("port %q: %s", device.Name, describe(port.Info()))
 	}
-	s.engine, err = dataplane.New(pool, opened, s.config.engine(), uint64(s.config.seed))
+	s.engine, err = dataplane.New(pool, opened, s.config.Engine(), uint64(s.config.seed))
 	return err
 }
 
@@ -167,7 +167,7 @@ func (s *Server) serve(listener net.Listener, token string) {
 }
 
 // Address is where the API listens, as [NewClient] takes it.
-func (s *Server) Address() string { return s.current().listen }
+func (s *Server) Address() string { return s.current().bound }
 
 // Close stops the switch and gives its interfaces back.
 func (s *Server) Close() error { return s.opened.Close() }

@@ -18,7 +18,8 @@ const (
 // Config is all that can change while a switch runs.
 type Config struct {
 	Buffer queues.BufferConfig
-	// Ageing is how long a silent MAC address is remembered.
+	// Ageing is how long a silent MAC address is remembered. With 0 none is,
+	// and the switch is a hub.
 	Ageing time.Duration
 	// Ports has an entry for each of the switch's ports, in their order.
 	Ports []PortConfig
@@ -57,7 +58,7 @@ func (s *Switch) Apply(config Config) error {
 
 	s.control.Lock()
 	defer s.control.Unlock()
-	prepared := map[*port]queues.Prepared{}
+	prepared := map[*port]queues.Discipline{}
 	for i, p := range s.ports {
 		if !settings[i].Equal(p.settings) {
 			p.settings = settings[i]

@@ -15,18 +15,42 @@ const (
 	batchSize = 64
 	// Never is the time of the next event when there is none.
 	Never = time.Duration(math.MaxInt64)
-	// poolReserve is the frames that queues leave free, so that one congested
-	// port cannot keep the others from receiving.
-	poolReserve = 2 * batchSize
 
 	etherFlowControl = 0x8808
 )
 
 // Step runs one round at the given time, which must not be before the last.
-// It returns when the next round is due if nothing arrives: now, if packets came.
+// It returns when the next round is due if nothing arrives: at once, if packets came.
 func (s *Switch) Step(now time.Duration) (next time.Duration) {
-	s.now, next = now, Never
-	// Departures that are due go before new arrivals.
+	s.advanceTo(now)
+	next = Never
+	for _, in := range s.ports {
+		batch := s.batch[:in.device.Receive(s.batch[:])]
+		if len(batch) == 0 {
+			continue
+		}
+		// The thread may have lost the CPU, and no packet may count as older than it is.
+		if later := s.clock(); later > s.now {
+			s.advanceTo(later)
+		}
+		for _, p := range batch {
+			s.forward(p, in, s.now)
+		}
+		next = s.now
+	}
+	for _, out := range s.ports {
+		if out.wake <= s.now {
+			out.flush()
+			out.wake = out.nextEvent(s.now)
+		}
+		next = min(next, out.wake)
+	}
+	return next
+}
+
+// advanceTo makes the departures that are due, which go before new arrivals.
+func (s *Switch) advanceTo(now time.Duration) {
+	s.now = now
 	for _, out := range s.ports {
 		if out.wake <= now || out.blocked {
 			out.resume(now)
@@ -34,20 +58,6 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 			out.wake = now
 		}
 	}
-	for _, in := range s.ports {
-		for _, p := range s.batch[:in.device.Receive(s.batch[:])] {
-			s.forward(p, in, now)
-			next = now
-		}
-	}
-	for _, out := range s.ports {
-		if out.wake <= now {
-			out.flush()
-			out.wake = out.nextEvent(now)
-		}
-		next = min(next, out.wake)
-	}
-	return next
 }
 
 // forward decides where an arrival goes.
@@ -103,13 +113,17 @@ func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
 
 // admit offers p to the shared buffer and the port's discipline.
 func (out *port) admit(p *packet.Packet, now time.Duration) {
+	if out.sw.tracer != nil {
+		out.sw.tracer.Offered(p, out.queue.Len(), out.queue.Bytes())
+	}
 	switch {
 	case p.Len() > out.info.MaxFrame:
 		out.drop(p, packet.DropMTU)
-	case out.sw.pool.Free() < poolReserve && out.queue.Len()+out.link.line.Len() > 0:
+	case out.hogsPool():
 		out.drop(p, packet.DropPool)
 	default:
 		out.link.idleUntil(now)
+		out.flows.enter(p, now)
 		out.queue.Enqueue(p, now)
 		out.transmit(now)
 		out.wake = now
@@ -123,7 +137,7 @@ func (out *port) transmit(now time.Duration) {
 		for out.link.nextDelivery() <= now && out.hasRoom() {
 			out.outbox = append(out.outbox, out.link.deliver())
 		}
-		if out.queue.Len() == 0 || out.link.free > now || !out.hasRoom() {
+		if !out.queue.Active() || out.link.free > now || !out.hasRoom() {
 			return
 		}
 		// The packet leaves when the link fell free, not when the loop noticed.
@@ -132,7 +146,11 @@ func (out *port) transmit(now time.Duration) {
 		if p == nil {
 			return
 		}
+		out.flows.leave(p)
 		out.sojourn.Record(start - p.Arrival)
+		if out.sw.tracer != nil {
+			out.sw.tracer.Dequeued(p)
+		}
 		if !out.link.carry(p) {
 			out.drop(p, packet.DropLoss)
 		}

@@ -6,15 +6,12 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
 )
 
-const (
-	// minFrame is what Ethernet pads a frame to, without its FCS.
-	minFrame = 60
-	// maxCatchUp bounds the burst after a stall. It covers a scheduler's time
-	// slice, so that an ordinary preemption costs the link none of its rate.
-	maxCatchUp = 10 * time.Millisecond
-)
+// maxCatchUp bounds the burst after a stall. It covers a scheduler's time
+// slice, so that an ordinary preemption costs the link none of its rate.
+const maxCatchUp = 10 * time.Millisecond
 
 // link is the wire behind a port: a clock that says when it is free, and a
 // delay line of the packets that are on their way.
@@ -69,7 +66,7 @@ func (l *link) schedule() { l.sending.Due = max(l.free+l.delay, l.ahead) }
 
 // bitNanoseconds is the time that p holds the link, times the rate.
 func (l *link) bitNanoseconds(p *packet.Packet) uint64 {
-	return uint64(max(p.Len(), minFrame)+l.overhead) * 8 * uint64(time.Second)
+	return uint64(queues.Link{Overhead: l.overhead}.WireBytes(p.Len())) * 8 * uint64(time.Second)
 }
 
 func (l *link) nextDelivery() time.Duration {

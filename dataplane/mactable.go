@@ -44,7 +44,7 @@ func (t *macTable) window(address uint64) *[macProbes]macEntry {
 }
 
 func (t *macTable) learn(address uint64, port int, now time.Duration) {
-	if address&groupBit != 0 || address == 0 {
+	if address&groupBit != 0 || address == 0 || t.ageing == 0 {
 		return
 	}
 	var slot *macEntry

@@ -19,6 +19,7 @@ type port struct {
 	device ports.Port
 	info   ports.Info
 	queue  *queues.Queue
+	flows  *flowTable
 	link   link
 	wake   time.Duration // when it next has work
 
@@ -35,13 +36,39 @@ type port struct {
 }
 
 type counters struct {
-	rxPackets, rxBytes, floodCopies uint64
-	drops                           [packet.DropMalformed + 1]uint64
+	rxPackets, rxBytes, floodCopies, marks uint64
+	drops                                  [packet.DropMalformed + 1]uint64
 }
 
 func (out *port) drop(p *packet.Packet, cause packet.Cause) {
 	out.counters.drops[cause]++
+	if out.sw.tracer != nil {
+		out.sw.tracer.Dropped(p, cause)
+	}
 	out.sw.pool.Put(p)
+}
+
+// Dropped implements [queues.Owner].
+func (out *port) Dropped(p *packet.Packet, cause packet.Cause) {
+	out.flows.leave(p)
+	out.flows.accounts[p.Account].drops++
+	out.drop(p, cause)
+}
+
+// Marked implements [queues.Owner].
+func (out *port) Marked(p *packet.Packet) {
+	out.counters.marks++
+	out.flows.accounts[p.Account].marks++
+	if out.sw.tracer != nil {
+		out.sw.tracer.Marked(p)
+	}
+}
+
+// hogsPool reports whether the port holds so many frames that it must leave the
+// rest to other ports, and to receiving. It is the dynamic threshold again.
+func (out *port) hogsPool() bool {
+	const alpha, reserve = 16, 2 * batchSize
+	return out.queue.Len()+out.link.line.Len() > alpha*max(out.sw.pool.Free()-reserve, 0)
 }
 
 // hasRoom reports whether the device will take one more packet than the outbox
@@ -70,7 +97,7 @@ func (out *port) nextEvent(now time.Duration) time.Duration {
 	switch {
 	case out.blocked:
 		return now + retryBlocked
-	case out.queue.Len() > 0:
+	case out.queue.Active():
 		return min(out.link.free, out.link.nextDelivery())
 	default:
 		return out.link.nextDelivery()

@@ -84,11 +84,10 @@ func (s *Switch) loop(w *waker, stopped *bool) {
 	s.clock = func() time.Duration { return time.Since(epoch) }
 	spinUntil := time.Duration(0)
 	for !*stopped {
-		now := s.clock()
-		next := s.Step(now)
-		switch {
+		next := s.Step(s.clock())
+		switch now := s.now; {
 		case s.runErrand():
-		case next == now:
+		case next <= now:
 			spinUntil = now + linger
 		case now >= spinUntil && next-now > wakeEarly:
 			w.sleep(next - wakeEarly - s.clock())

@@ -15,6 +15,7 @@ import (
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
+	_ "github.com/weir-switch/weir/schedulers"
 )
 
 func TestTheLoopDoesNotAllocate(t *testing.T) {
@@ -82,6 +83,34 @@ func TestTheLoopSleepsWhenIdle(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+// lateReader is a port whose reader loses the CPU just before a frame arrives.
+type lateReader struct {
+	*ports.Memory
+	arrived time.Time
+}
+
+func (p *lateReader) Receive(batch []*packet.Packet) int {
+	if p.arrived.IsZero() {
+		time.Sleep(20 * ms)
+		p.arrived = time.Now()
+		p.Inject(full.Bytes())
+	}
+	return p.Memory.Receive(batch)
+}
+
+func TestAStallNeverShortensTheDelay(t *testing.T) {
+	pool, took := frames.NewPool(t, 16), make(chan time.Duration, 1)
+	in, out := &lateReader{Memory: ports.NewMemory("p0", pool)}, ports.NewMemory("p1", pool)
+	out.OnSend = func(*packet.Packet) { took <- time.Since(in.arrived) }
+	config := dataplane.Config{Buffer: queues.DefaultBuffer(), Ports: []dataplane.PortConfig{{}, {Delay: 10 * ms}}}
+	s, err := dataplane.New(pool, []ports.Port{in, out}, config, 1)
+	livetest.Must(t, err)
+	run(t, s)
+	if delay := <-took; delay < 10*ms {
+		t.Errorf("delivered after %v", delay)
+	}
 }
 
 func TestChangesAndStatisticsWhileRunning(t *testing.T) {

@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"math"
 	"time"
 
 	"github.com/weir-switch/weir/internal/histogram"
@@ -109,15 +110,29 @@ type snapshot struct {
 type portSnapshot struct {
 	counters                 counters
 	device                   ports.Counters
-	marks                    uint64
 	packets, bytes, inFlight int
 	sojourn, late            histogram.Histogram
-	qdisc                    []namedValue
+	qdisc                    readings
 }
 
-type namedValue struct {
+// readings collects what a discipline reports.
+type readings []reading
+
+type reading struct {
 	name  string
 	value float64
+}
+
+func (r *readings) add(name string, value float64) { *r = append(*r, reading{name, value}) }
+
+func (r *readings) toMap() map[string]float64 {
+	values := map[string]float64{}
+	for _, v := range *r {
+		if !math.IsNaN(v.value) && !math.IsInf(v.value, 0) { // JSON has no such numbers
+			values[v.name] = v.value
+		}
+	}
+	return values
 }
 
 // Stats returns the state of the switch between two rounds.
@@ -145,8 +160,8 @@ func (s *Switch) Stats() Stats {
 
 func (snap *portSnapshot) take(p *port, now time.Duration) {
 	snap.qdisc = snap.qdisc[:0]
-	p.queue.Report(now, func(name string, value float64) { snap.qdisc = append(snap.qdisc, namedValue{name, value}) })
-	snap.counters, snap.device, snap.marks = p.counters, p.device.Counters(), p.queue.Marks()
+	p.queue.Report(now, snap.qdisc.add)
+	snap.counters, snap.device = p.counters, p.device.Counters()
 	snap.packets, snap.bytes, snap.inFlight = p.queue.Len(), p.queue.Bytes(), p.link.line.Len()
 	snap.sojourn.CopyFrom(&p.sojourn)
 	snap.late.CopyFrom(&p.late)
@@ -157,18 +172,15 @@ func (snap *portSnapshot) stats(p *port) PortStats {
 		Name: p.info.Name, Driver: p.info.Driver, Mode: p.info.Mode, ZeroCopy: p.info.ZeroCopy,
 		RxPackets: snap.counters.rxPackets, RxBytes: snap.counters.rxBytes, FloodCopies: snap.counters.floodCopies,
 		TxPackets: snap.device.TxPackets, TxBytes: snap.device.TxBytes,
-		Marks: snap.marks, Drops: map[string]uint64{},
+		Marks: snap.counters.marks, Drops: map[string]uint64{},
 		BacklogPackets: snap.packets, BacklogBytes: snap.bytes, InFlightPackets: snap.inFlight + snap.device.TxPending,
 		Sojourn: summarize(&snap.sojourn), Late: summarize(&snap.late),
-		Qdisc: p.settings.String(), QdiscStats: map[string]float64{},
+		Qdisc: p.settings.String(), QdiscStats: snap.qdisc.toMap(),
 	}
 	drops := snap.counters.drops
 	drops[packet.DropRxRing], drops[packet.DropTxDevice] = snap.device.RxMissed, snap.device.TxRefused
 	for cause, n := range drops {
 		stats.Drops[packet.Cause(cause).String()] = n
-	}
-	for _, v := range snap.qdisc {
-		stats.QdiscStats[v.name] = v.value
 	}
 	return stats
 }

@@ -18,13 +18,14 @@ import (
 )
 
 // Switch forwards Ethernet frames between ports. While it runs live, any
-// goroutine may call Apply and Stats. In virtual time one goroutine does all.
+// goroutine may call Apply, Stats and Flows. In virtual time one goroutine does all.
 type Switch struct {
 	// These belong to the loop.
 	pool   *packet.Pool
 	ports  []*port
 	buffer *queues.Buffer
 	macs   macTable
+	tracer Tracer
 	batch  [batchSize]*packet.Packet
 	now    time.Duration        // of the current round
 	clock  func() time.Duration // now in virtual time; live, it moves during a round
@@ -42,13 +43,13 @@ type Switch struct {
 // New builds a switch on devices, which must all use pool, and which it owns
 // unless it fails. Equal seeds and inputs give equal results.
 func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*Switch, error) {
-	s := &Switch{pool: pool, buffer: queues.NewBuffer(config.Buffer)}
+	s := &Switch{pool: pool, buffer: queues.NewBuffer(config.Buffer, pool)}
 	s.clock = s.Now
 	s.control.seed = seed
 	s.macs.init(seed)
 	for i, device := range devices {
 		p := &port{sw: s, index: i, device: device, info: device.Info(), outbox: make([]*packet.Packet, 0, batchSize)}
-		p.queue = queues.NewQueue(s.buffer, p.drop)
+		p.queue, p.flows = queues.NewQueue(s.buffer, p), new(flowTable)
 		p.link.random = rand.New(s.randomSource(p))
 		s.ports = append(s.ports, p)
 	}

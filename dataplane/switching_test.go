@@ -130,5 +130,8 @@ func TestOnePortCannotTakeAllFrames(t *testing.T) {
 	if drops := r.Port(1).Drops; drops["pool"] == 0 || r.Port(0).Drops["rx_ring"] != 0 {
 		t.Errorf("drops %v at the full port and %v at the sender's", drops, r.Port(0).Drops)
 	}
-	wantHeard(t, r, 0, frames.Spec{From: 0, To: 2}, 2)
+	r.Set(func(c *dataplane.Config) { c.Ports[2].Delay = time.Second })
+	if r.Burst(500, frames.Spec{From: 0, To: 2}); r.Port(2).InFlightPackets != 500 {
+		t.Errorf("another port has drops %v", r.Port(2).Drops)
+	}
 }

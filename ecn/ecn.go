@@ -20,7 +20,7 @@ const (
 	CE     Codepoint = 0b11
 )
 
-// Of returns the codepoint of a parsed packet: NotECT if it is not IP.
+// Of returns the codepoint that a parsed packet arrived with: NotECT if it is not IP.
 func Of(p *packet.Packet) Codepoint { return Codepoint(p.TrafficClass()) & CE }
 
 // Mark sets CE and reports whether the packet now carries it. It fails on
@@ -32,6 +32,9 @@ func Mark(p *packet.Packet) bool {
 	ip := p.IP()
 	if ip[0]>>4 == 6 {
 		ip[1] |= byte(CE) << 4
+		return true
+	}
+	if Codepoint(ip[1])&CE == CE { // marked here before
 		return true
 	}
 	// RFC 1624, equation 3. Patching rather than recomputing keeps a bad checksum bad.

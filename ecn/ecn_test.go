@@ -19,7 +19,7 @@ func TestMarkEqualsBuildingTheFrameWithCE(t *testing.T) {
 		for class := range 256 {
 			spec.Class = uint8(class)
 			capable := class&3 != 0
-			if got := ecn.Of(frames.Load(p, spec.Bytes())); got != ecn.Codepoint(class&3) || ecn.Mark(p) != capable {
+			if got := ecn.Of(frames.Load(p, spec.Bytes())); got != ecn.Codepoint(class&3) || ecn.Mark(p) != capable || ecn.Mark(p) != capable { // twice equals once
 				t.Fatalf("%+v: codepoint %d, or the wrong answer from Mark", spec, got)
 			}
 			if capable {

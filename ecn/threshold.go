@@ -18,11 +18,17 @@ func Bytes(n, overhead int) Threshold {
 // Exceeded reports whether a queue of that many packets and bytes holds more
 // than the threshold.
 func (t Threshold) Exceeded(packets, bytes int) bool {
-	return packets*t.perPacket+bytes*t.perByte > t.level
+	return t.Measure(packets, bytes) > t.level
 }
+
+// Measure is the length of such a queue in the threshold's own unit.
+func (t Threshold) Measure(packets, bytes int) int { return packets*t.perPacket + bytes*t.perByte }
+
+// Level is the threshold in its own unit.
+func (t Threshold) Level() int { return t.level }
 
 // Fit is how many packets of the given length it takes to reach the threshold,
 // with the fraction.
 func (t Threshold) Fit(length int) float64 {
-	return float64(t.level) / float64(t.perPacket+length*t.perByte)
+	return float64(t.level) / float64(t.Measure(1, length))
 }

@@ -49,14 +49,6 @@ func (p *Packet) IP() []byte {
 }
 
 // TrafficClass is the IPv4 TOS or IPv6 traffic class: six bits of DSCP above
-// two of ECN. It is 0 for a frame that is not IP.
-func (p *Packet) TrafficClass() uint8 {
-	if p.network == 0 {
-		return 0
-	}
-	first := be.Uint16(p.frame[p.network:])
-	if first>>12 == 6 {
-		first >>= 4
-	}
-	return uint8(first)
-}
+// two of ECN. It is 0 for a frame that is not IP. It stays as the packet
+// arrived, so that a mark does not move a packet to another class.
+func (p *Packet) TrafficClass() uint8 { return p.class }

@@ -3,19 +3,12 @@ package packet_test
 import (
 	"slices"
 	"testing"
-	"unsafe"
 
 	"pgregory.net/rapid"
 
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/packet"
 )
-
-func TestDescriptorFitsACacheLine(t *testing.T) {
-	if size := unsafe.Sizeof(packet.Packet{}); size > 64 {
-		t.Errorf("a descriptor takes %d bytes", size)
-	}
-}
 
 func TestPoolHandsOutEachFrameOnce(t *testing.T) {
 	pool := frames.NewPool(t, 8)

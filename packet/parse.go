@@ -12,7 +12,7 @@ const (
 // false for a frame too short to be Ethernet. Any other damage only makes it
 // stop reading: the switch forwards what it does not understand.
 func (p *Packet) Parse() bool {
-	p.network, p.transport, p.protocol, p.flow = 0, 0, 0, 0
+	p.network, p.transport, p.protocol, p.class, p.flow = 0, 0, 0, 0, 0
 	frame := p.Bytes()
 	if len(frame) < EthernetHeader {
 		return false
@@ -40,18 +40,6 @@ func (p *Packet) Parse() bool {
 	}
 	p.flow = mix(addresses, uint64(p.protocol)<<32|uint64(ports))
 	return true
-}
-
-// Flow is a 64-bit hash of what tells the packet's flow from others: VLANs, IP
-// addresses, protocol and ports, or else VLANs, MAC addresses and EtherType.
-// Fragments are taken without ports, so that a datagram stays together. The
-// hash is the same in every run, and wide enough to stand for the flow itself.
-func (p *Packet) Flow() uint64 { return p.flow }
-
-// Bucket spreads flows evenly over n buckets, differently for each salt.
-func (p *Packet) Bucket(salt uint64, n int) int {
-	bucket, _ := bits.Mul64(mix(p.flow, salt), uint64(n))
-	return int(bucket)
 }
 
 // skipTags returns the EtherType under any VLAN tags, the offset of what it
@@ -82,7 +70,7 @@ func isIPv4(ip []byte) bool {
 func ipv4HeaderLen(ip []byte) int { return int(ip[0]&0xf) * 4 }
 
 func (p *Packet) parseIPv4(ip []byte) {
-	p.protocol = ip[9]
+	p.protocol, p.class = ip[9], ip[1]
 	const moreFragmentsOrOffset = 0x3fff
 	if be.Uint16(ip[6:])&moreFragmentsOrOffset == 0 {
 		p.findPorts(ip, ipv4HeaderLen(ip))
@@ -90,7 +78,7 @@ func (p *Packet) parseIPv4(ip []byte) {
 }
 
 func (p *Packet) parseIPv6(ip []byte) {
-	p.protocol = ip[6]
+	p.protocol, p.class = ip[6], uint8(be.Uint16(ip)>>4)
 	at := ipv6Header
 	for n := 0; n < maxExtensions && at+8 <= len(ip); n++ {
 		var length int

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/packet"
 )
 
 // splice inserts bytes into a frame, and then overwrites single bytes.
@@ -57,7 +58,7 @@ func TestFlows(t *testing.T) {
 		"not IP, another source": {other(3, 0xb5, 0)},
 	}
 	p := frames.NewPool(t, 1).Get()
-	seen := map[uint64]string{}
+	seen := map[packet.Flow]string{}
 	for name, forms := range flows {
 		flow := frames.Load(p, forms[0]).Flow()
 		if twin, taken := seen[flow]; taken {
@@ -79,7 +80,7 @@ func TestBucketsAreRandom(t *testing.T) {
 	for salt := range uint64(5) {
 		used := map[int]bool{}
 		for port := range uint16(n) {
-			used[frames.Load(p, frames.Spec{From: 1, To: 2, Port: port}.Bytes()).Bucket(salt, m)] = true
+			used[frames.Load(p, frames.Spec{From: 1, To: 2, Port: port}.Bytes()).Flow().Bucket(salt, m)] = true
 		}
 		const deviation = 20 // the square root of m(e-2)/e²
 		if empty, want := float64(m-len(used)), m*math.Pow(1-1.0/m, n); math.Abs(empty-want) > 4*deviation {

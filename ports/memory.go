@@ -25,13 +25,25 @@ func NewMemory(name string, pool *packet.Pool) *Memory { return &Memory{pool: po
 // Inject copies a frame in, for the next Receive. Like a device, it counts the
 // frame as missed if it is too long or the pool is empty.
 func (m *Memory) Inject(frame []byte) {
-	if len(frame) > packet.Capacity || m.pool.Free() == 0 {
+	if len(frame) > packet.Capacity {
 		m.counters.RxMissed++
 		return
 	}
+	m.InjectHead(frame, len(frame))
+}
+
+// InjectHead is Inject for a frame of any length of which only the start
+// matters, or is known. It returns the packet, or nil if it was missed.
+func (m *Memory) InjectHead(head []byte, length int) *packet.Packet {
 	p := m.pool.Get()
-	copy(p.Resize(len(frame)), frame)
+	if p == nil {
+		m.counters.RxMissed++
+		return nil
+	}
+	frame := p.Resize(length)
+	clear(frame[copy(frame, head):])
 	m.inbox.PushBack(p)
+	return p
 }
 
 // Receive implements [Port].
@@ -70,7 +82,7 @@ func (m *Memory) Counters() Counters {
 }
 
 // Info implements [Port].
-func (m *Memory) Info() Info { return Info{Name: m.name, Driver: "memory", MaxFrame: packet.Capacity} }
+func (m *Memory) Info() Info { return Info{Name: m.name, Driver: "memory", MaxFrame: 1 << 20} }
 
 // Close implements [Port].
 func (m *Memory) Close() error {

@@ -29,6 +29,7 @@ func DefaultBuffer() BufferConfig { return BufferConfig{Size: 4 << 20, Policy: D
 // accounts: the packets lie in the frame pool.
 type Buffer struct {
 	size, queues int
+	frames       int // in the pool: no more packets can wait
 	used, peak   int
 
 	// The policy, reduced to numbers for the loop.
@@ -39,9 +40,9 @@ type Buffer struct {
 	moving []*packet.Packet // scratch space for a change of discipline
 }
 
-// NewBuffer returns an empty buffer.
-func NewBuffer(config BufferConfig) *Buffer {
-	b := new(Buffer)
+// NewBuffer returns an empty buffer for the packets of a pool.
+func NewBuffer(config BufferConfig, pool *packet.Pool) *Buffer {
+	b := &Buffer{frames: pool.Frames(), moving: make([]*packet.Packet, 0, pool.Frames())}
 	b.Configure(config)
 	return b
 }

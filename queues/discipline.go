@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/weir-switch/weir/ecn"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -21,12 +22,12 @@ import (
 type Discipline interface {
 	// Enqueue takes an arrival. It may drop that, or packets that were waiting.
 	Enqueue(p *packet.Packet, now time.Duration)
-	// Dequeue is called when the link is free and a packet waits. It may drop
-	// packets on the way, and returns nil only if it dropped them all.
+	// Dequeue is called whenever the link falls free. It may drop packets on the
+	// way, and returns nil only if none is left: the link is then idle.
 	Dequeue(now time.Duration) *packet.Packet
 	// Evict removes and returns the packet that the discipline would give up at
-	// its own limit. It is called only while a packet waits: after an Enqueue
-	// that overfilled the shared buffer, and to empty a discipline being replaced.
+	// its own limit, or nil if it has none. It is called after an Enqueue that
+	// overfilled the shared buffer, and to empty a discipline being replaced.
 	Evict() *packet.Packet
 }
 
@@ -41,7 +42,7 @@ type Adopter interface {
 // Retuner is a [Discipline] that keeps its state when its parameters or its
 // link change. One that does not is replaced.
 type Retuner interface {
-	// Retune takes the settings of fresh, an unused discipline of the same kind,
+	// Retune takes the settings of fresh, an unused discipline of the same type,
 	// and drops what the new limit cannot hold. It may take fresh's memory too.
 	// It can instead change nothing and report false, to be replaced.
 	Retune(fresh Discipline, now time.Duration) bool
@@ -51,6 +52,11 @@ type Retuner interface {
 type Reporter interface {
 	// Report calls add for each. A name ends in its unit, as in ldelay_ns.
 	Report(now time.Duration, add func(name string, value float64))
+}
+
+// FlowReporter is a [Discipline] with state to show for each flow.
+type FlowReporter interface {
+	ReportFlow(flow packet.Flow, now time.Duration, add func(name string, value float64))
 }
 
 // Env is what a [Discipline] may do to the world around it.
@@ -67,3 +73,9 @@ func (e *Env) Drop(p *packet.Packet, cause packet.Cause) { e.queue.discard(p, ca
 
 // Mark sets CE on a packet and counts it. It reports false for Not-ECT.
 func (e *Env) Mark(p *packet.Packet) bool { return e.queue.mark(p) }
+
+// Capacity is the most packets that can wait under a limit, with one more for
+// an arrival. It sizes tables that have an entry per packet.
+func (e *Env) Capacity(limit ecn.Threshold) int {
+	return min(int(limit.Fit(packet.EthernetHeader)), e.queue.buffer.frames) + 1
+}

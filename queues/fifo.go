@@ -8,13 +8,18 @@ import (
 )
 
 func init() {
-	const help = "the most that may wait"
-	packets := Param{Name: "limit", Unit: Packets, Default: "1000p", Min: "1", Help: help}
-	bytes := Param{Name: "limit", Unit: Bytes, Default: "1514000B", Min: "1", Help: help}
+	packets, bytes := Limit("1000p"), Limit("1514000B")
+	bytes.Unit = Bytes
 	headdrop := Param{Name: "headdrop", Unit: Flag, Help: "when full, drop the oldest packet and not the arrival"}
+	headdropOn := headdrop
+	headdropOn.Default = "on"
 	for _, kind := range []Kind{
-		{Name: "fifo", Help: "First in, first out, dropping when full.", Params: []Param{packets, headdrop}},
+		{
+			Name: "fifo", Help: "First in, first out, dropping when full. The default.", Params: []Param{packets, headdrop},
+			Departures: "`headdrop` is tc's `pfifo_head_drop`. The default limit does not follow the device's `txqueuelen`.",
+		},
 		{Name: "pfifo", Help: "tc's name for fifo.", Params: []Param{packets, headdrop}},
+		{Name: "pfifo_head_drop", Help: "tc's name for fifo with headdrop.", Params: []Param{packets, headdropOn}},
 		{Name: "bfifo", Help: "fifo with a bare limit in bytes.", Params: []Param{bytes, headdrop}},
 	} {
 		kind.New = func(env *Env, s Settings) Discipline {
@@ -64,6 +69,16 @@ func (f *fifo) Retune(fresh Discipline, _ time.Duration) bool {
 func (f *fifo) retune(fresh *fifo) {
 	f.limit, f.headdrop = fresh.limit, fresh.headdrop
 	f.trim()
+}
+
+// admit queues p if it fits, and otherwise drops it and counts that in overflows.
+func (f *fifo) admit(p *packet.Packet, overflows *uint64) {
+	if f.fits(p) {
+		f.waiting.PushBack(p)
+		return
+	}
+	*overflows++
+	f.env.Drop(p, packet.DropLimit)
 }
 
 func (f *fifo) fits(p *packet.Packet) bool {

@@ -17,6 +17,13 @@ type Kind struct {
 	// Help says in one line what it is for.
 	Help   string  `json:"help"`
 	Params []Param `json:"params"`
+	// Rule says what it does, Source where that is published, and Departures
+	// where it differs from Linux's qdisc. They are paragraphs of Markdown.
+	Rule       string `json:"rule,omitempty"`
+	Source     string `json:"source,omitempty"`
+	Departures string `json:"departures,omitempty"`
+	// Lacks lists the options that tc has for this kind and weir refuses.
+	Lacks []string `json:"lacks,omitempty"`
 
 	// Derive, if set, fills in the parameters that have an Auto default, and
 	// checks those that depend on each other. It takes no memory.
@@ -103,9 +110,16 @@ func (k *Kind) findParam(word string) (param *Param, clears bool) {
 }
 
 func (k *Kind) unknownParam(word string) error {
+	if slices.Contains(k.Lacks, suggest.Normalize(word)) {
+		return &ParamError{word, fmt.Errorf("is an option of tc's %s that weir lacks: see `weir qdiscs %[1]s`", k.Name)}
+	}
 	var names []string
 	for _, p := range k.Params {
 		names = append(names, p.Name)
 	}
 	return &ParamError{word, suggest.Unknown(k.Name+" option", word, names)}
+}
+
+func (k *Kind) nests() bool {
+	return slices.ContainsFunc(k.Params, func(p Param) bool { return p.Unit == Qdisc })
 }

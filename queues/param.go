@@ -33,6 +33,11 @@ type Param struct {
 	Help string `json:"help"`
 }
 
+// Limit declares the usual limit: bare in packets, with the given default.
+func Limit(byDefault string) Param {
+	return Param{Name: "limit", Unit: Packets, Default: byDefault, Min: "1", Help: "the most that may wait"}
+}
+
 // Unit says what a parameter takes, and what a bare number means.
 type Unit string
 
@@ -46,8 +51,11 @@ const (
 	Seconds Unit = "seconds" // a time; bare, in seconds: Duration
 	Packets Unit = "packets" // an amount of queue (20p, 30KB, 500us); bare, in packets: Threshold
 	Bytes   Unit = "bytes"   // the same; bare, in bytes: Threshold
+	Sojourn Unit = "sojourn" // a time waited, bare in microseconds (Duration), or else an amount of queue (Threshold)
 	Flag    Unit = "flag"    // a word without a value: Bool
 	Choice  Unit = "choice"  // one of Choices: Text
+	Word    Unit = "word"    // any text without spaces, for Derive to check: Text
+	Qdisc   Unit = "qdisc"   // a discipline that holds no others, in parentheses if it has options: Inner
 )
 
 // off is the value of an optional parameter that is not set.
@@ -72,9 +80,9 @@ func (p *Param) offWord() string { return cmp.Or(p.Off, "no"+p.Name) }
 
 func (p *Param) optional() bool { return p.Default == "" && p.Unit != Flag }
 
-func (p *Param) isDepth() bool { return p.Unit == Packets || p.Unit == Bytes }
+func (p *Param) isDepth() bool { return p.Unit == Packets || p.Unit == Bytes || p.Unit == Sojourn }
 
-func (p *Param) isNumeric() bool { return p.Unit != Flag && p.Unit != Choice }
+func (p *Param) isNumeric() bool { return !slices.Contains([]Unit{Flag, Choice, Word, Qdisc}, p.Unit) }
 
 func (p *Param) check() error {
 	if p.isNumeric() {
@@ -116,6 +124,8 @@ func (p *Param) Range() string {
 		return p.Name + " or " + p.offWord()
 	case p.Unit == Choice:
 		return strings.Join(p.Choices, ", ")
+	case !p.isNumeric():
+		return "a " + string(p.Unit)
 	case p.isDepth():
 		most := func(in units.Measure) units.Depth { return units.Depth{N: maxDepth[in], In: in} }
 		return fmt.Sprintf("%s to %s, %s or %s", p.Min, most(units.Packets), most(units.Bytes), most(units.Nanoseconds))
@@ -162,8 +172,14 @@ func (p *Param) parse(text string) (any, error) {
 		return units.ParseDepth(text, units.Packets)
 	case Bytes:
 		return units.ParseDepth(text, units.Bytes)
+	case Sojourn:
+		return units.ParseDepth(text, units.Nanoseconds)
 	case Flag:
 		return parseFlag(text)
+	case Word:
+		return strings.Join(strings.Fields(text), ""), nil
+	case Qdisc:
+		return parseInner(text)
 	case Choice:
 		if word := suggest.Normalize(text); slices.Contains(p.Choices, word) {
 			return word, nil
@@ -189,6 +205,8 @@ func (p *Param) format(value any) string {
 	switch v := value.(type) {
 	case nil:
 		return off
+	case Spec, Settings:
+		return fmt.Sprintf("(%s)", v)
 	case time.Duration:
 		return units.FormatTime(v)
 	case float64:

@@ -13,24 +13,29 @@ import (
 type Queue struct {
 	discipline Discipline
 	buffer     *Buffer
-	drop       func(*packet.Packet, packet.Cause)
+	owner      Owner
 
 	packets, bytes int
 	serial         uint32
-	marks          uint64
+	active         bool
 	// marking is the last packet marked in the current operation. It is counted
 	// when that ends, so that one marked twice counts once, and one that the
 	// buffer then refuses does not count.
 	marking *packet.Packet
-
-	settings Settings
 }
 
-// NewQueue adds a queue to buffer. Packets that it drops go to drop, which then
-// owns them. [Queue.Install] must give it a discipline before use.
-func NewQueue(buffer *Buffer, drop func(*packet.Packet, packet.Cause)) *Queue {
+// Owner is told what a [Queue] does to packets.
+type Owner interface {
+	// Dropped hands over a packet that the queue has given up.
+	Dropped(*packet.Packet, packet.Cause)
+	// Marked shows a packet that was given CE, or was due it and had it already.
+	Marked(*packet.Packet)
+}
+
+// NewQueue adds a queue to buffer. [Queue.Install] must give it a discipline before use.
+func NewQueue(buffer *Buffer, owner Owner) *Queue {
 	buffer.queues++
-	return &Queue{buffer: buffer, drop: drop}
+	return &Queue{buffer: buffer, owner: owner}
 }
 
 // Len is the number of waiting packets.
@@ -39,14 +44,16 @@ func (q *Queue) Len() int { return q.packets }
 // Bytes is the sum of their lengths.
 func (q *Queue) Bytes() int { return q.bytes }
 
-// Marks counts the packets that its disciplines marked, with those that carried CE already.
-func (q *Queue) Marks() uint64 { return q.marks }
+// Active reports whether Dequeue is due when the link falls free. It stays so
+// until Dequeue finds nothing, which is how a discipline learns of an idle link.
+func (q *Queue) Active() bool { return q.active }
 
 // Enqueue offers a parsed packet that arrives now.
 func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 	before, length := q.bytes, p.Len()
 	p.Arrival, p.Serial = now, q.serial
 	q.serial++
+	q.active = true
 	q.charge(1, length)
 	q.discipline.Enqueue(p, now)
 	// The buffer stops a queue from growing. It never shrinks one.
@@ -59,11 +66,8 @@ func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 
 // Dequeue returns the packet to send now, or nil if none is left.
 func (q *Queue) Dequeue(now time.Duration) *packet.Packet {
-	if q.packets == 0 {
-		return nil
-	}
 	p := q.discipline.Dequeue(now)
-	if p != nil {
+	if q.active = p != nil; q.active {
 		q.charge(-1, -p.Len())
 	}
 	q.countMark()
@@ -74,6 +78,13 @@ func (q *Queue) Dequeue(now time.Duration) *packet.Packet {
 func (q *Queue) Report(now time.Duration, add func(name string, value float64)) {
 	if reporter, ok := q.discipline.(Reporter); ok {
 		reporter.Report(now, add)
+	}
+}
+
+// ReportFlow does the same for a [FlowReporter].
+func (q *Queue) ReportFlow(flow packet.Flow, now time.Duration, add func(name string, value float64)) {
+	if reporter, ok := q.discipline.(FlowReporter); ok {
+		reporter.ReportFlow(flow, now, add)
 	}
 }
 
@@ -88,7 +99,7 @@ func (q *Queue) discard(p *packet.Packet, cause packet.Cause) {
 		q.marking = nil
 	}
 	q.charge(-1, -p.Len())
-	q.drop(p, cause)
+	q.owner.Dropped(p, cause)
 }
 
 func (q *Queue) mark(p *packet.Packet) bool {
@@ -104,7 +115,7 @@ func (q *Queue) mark(p *packet.Packet) bool {
 
 func (q *Queue) countMark() {
 	if q.marking != nil {
-		q.marks++
+		q.owner.Marked(q.marking)
 		q.marking = nil
 	}
 }

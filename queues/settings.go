@@ -18,6 +18,12 @@ type Link struct {
 	Overhead int   // bytes that a packet takes on the link besides its length
 }
 
+// WireBytes is what a packet takes on the link, where Ethernet pads it to 60 bytes.
+func (l Link) WireBytes(length int) int { return max(length, 60) + l.Overhead }
+
+// MTU is the length of a full frame, as tc's defaults and floors count it.
+const MTU = 1514
+
 // Settings is a discipline with every parameter in force on one link.
 // Its methods panic if asked for a parameter that the kind does not declare
 // with a matching unit. They return zero for one that is off.
@@ -33,7 +39,7 @@ func (s Spec) Resolve(link Link) (Settings, error) {
 	settings := Settings{kind: s.kind, link: link, values: map[string]any{}}
 	maps.Copy(settings.values, s.values)
 	for _, p := range s.kind.Params {
-		if depth, ok := s.values[p.Name].(units.Depth); ok && depth.In == units.Nanoseconds && link.Rate == 0 {
+		if depth, ok := s.values[p.Name].(units.Depth); ok && depth.In == units.Nanoseconds && p.Unit != Sojourn && link.Rate == 0 {
 			return Settings{}, &ParamError{p.Name, errors.New("is a time, so the port needs a rate")}
 		}
 		if !settings.Has(p.Name) && p.Default != "" {
@@ -48,6 +54,12 @@ func (s Spec) Resolve(link Link) (Settings, error) {
 	for _, p := range s.kind.Params {
 		if !settings.Has(p.Name) && p.Unit == Flag {
 			settings.values[p.Name] = false
+		}
+		if inner, ok := settings.values[p.Name].(Spec); ok {
+			var err error
+			if settings.values[p.Name], err = inner.Resolve(link); err != nil {
+				return Settings{}, &ParamError{p.Name, err}
+			}
 		}
 	}
 	return settings, nil
@@ -72,19 +84,41 @@ func (s Settings) Default(name, text string) error {
 	return err
 }
 
+// Imply is Default for a value that follows from the parameter named by. It
+// refuses another, as one of the two would have to be ignored.
+func (s Settings) Imply(name, text, by string) error {
+	p := s.param(name)
+	if value, err := p.read(text); err == nil && s.Has(name) && s.values[name] != value {
+		return &ParamError{name, fmt.Errorf("follows from %s, which makes it %s: give one of the two", by, text)}
+	}
+	return s.Default(name, text)
+}
+
 // Int reads a [Count], a [Size] in bytes or a [Rate] in bit/s.
 func (s Settings) Int(name string) int { return int(get[int64](s, name)) }
 
 // Float reads a [Number].
 func (s Settings) Float(name string) float64 { return get[float64](s, name) }
 
-// Duration reads a [Time] or [Seconds].
-func (s Settings) Duration(name string) time.Duration { return get[time.Duration](s, name) }
+// Duration reads a [Time] or [Seconds]. A [Sojourn] that is no time gives -1.
+func (s Settings) Duration(name string) time.Duration {
+	switch depth, isDepth := s.values[name].(units.Depth); {
+	case !isDepth:
+		return get[time.Duration](s, name)
+	case depth.In == units.Nanoseconds:
+		return time.Duration(depth.N)
+	default:
+		return -1
+	}
+}
+
+// Inner reads a [Qdisc], once Derive has returned.
+func (s Settings) Inner(name string) Settings { return get[Settings](s, name) }
 
 // Bool reads a [Flag].
 func (s Settings) Bool(name string) bool { return get[bool](s, name) }
 
-// Text reads a [Choice].
+// Text reads a [Choice] or a [Word].
 func (s Settings) Text(name string) string { return get[string](s, name) }
 
 // Threshold reads an amount of queue. A time becomes what the link sends in it.
@@ -125,7 +159,7 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 	for i := range s.kind.Params {
 		p := &s.kind.Params[i]
 		value := s.values[p.Name]
-		if value == nil || p.Unit != Count && p.Unit != Number && p.Unit != Flag {
+		if value == nil || p.Unit != Count && p.Unit != Number && p.Unit != Flag && p.Unit != Qdisc {
 			value = p.format(value)
 		}
 		encoded, err := json.Marshal(value)

@@ -2,7 +2,9 @@ package queues
 
 import (
 	"errors"
+	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -24,14 +26,32 @@ func NewSpec(kind string) (Spec, error) {
 }
 
 // ParseSpec reads a discipline as tc spells it, such as "dctcp k 20 limit 400".
+// It passes over the start of a whole tc command, which says where it goes.
 func ParseSpec(text string) (Spec, error) {
-	words := strings.Fields(text)
+	text = tcCommand.ReplaceAllString(strings.ReplaceAll(text, "\\\n", " "), "")
+	words := specWord.FindAllString(text, -1)
 	if len(words) == 0 {
 		return Spec{}, errors.New("needs a discipline, such as fifo")
 	}
 	spec, err := NewSpec(words[0])
 	for words = words[1:]; err == nil && len(words) > 0; {
 		spec, words, err = spec.withNext(words)
+	}
+	return spec, err
+}
+
+var (
+	tcCommand = regexp.MustCompile(`^\s*(sudo\s+)?(\S*tc\s+)?(qdisc\s+(add|replace|change)\s+)?((root|(dev|parent|handle)\s+\S+)\s+)*`)
+	specWord  = regexp.MustCompile(`\([^()]*\)|\S+`)
+)
+
+// parseInner reads a discipline that is a parameter of another. It may not hold
+// more, so that no short text can ask for memory without bound.
+func parseInner(text string) (Spec, error) {
+	text = strings.Trim(text, "() \t")
+	spec, err := ParseSpec(text)
+	if err == nil && spec.kind.nests() {
+		err = fmt.Errorf("%s cannot go inside another discipline", spec.kind.Name)
 	}
 	return spec, err
 }
@@ -48,7 +68,8 @@ func (s Spec) withNext(words []string) (Spec, []string, error) {
 		value, rest = rest[0], rest[1:]
 		// A unit may stand apart from its number, as in "5 ms".
 		if len(rest) > 0 && units.IsBare(value) && units.Unit(value+rest[0]) == rest[0] {
-			if _, err := param.parse(value + rest[0]); err == nil {
+			next, _ := s.kind.findParam(rest[0]) // RED's min is no minutes
+			if _, err := param.parse(value + rest[0]); err == nil && next == nil {
 				value, rest = value+rest[0], rest[1:]
 			}
 		}
@@ -77,8 +98,11 @@ func (s Spec) With(name, text string) (Spec, error) {
 	values := map[string]any{param.Name: value}
 	maps.Copy(values, s.values)
 	s.values = values
-	if warning := units.RateWarning(text, true); warning != "" {
-		s.warnings = append(slices.Clip(s.warnings), param.Name+": "+warning)
+	inner, _ := value.(Spec)
+	for _, warning := range append([]string{units.RateWarning(text, true)}, inner.warnings...) {
+		if warning != "" {
+			s.warnings = append(slices.Clip(s.warnings), param.Name+": "+warning)
+		}
 	}
 	return s, nil
 }
@@ -105,12 +129,12 @@ func (k *Kind) spell(values map[string]any) string {
 	words := []string{k.Name}
 	for i := range k.Params {
 		p := &k.Params[i]
-		switch value := values[p.Name]; value {
+		switch value := values[p.Name].(type) {
 		case nil:
-		case true:
-			words = append(words, p.Name)
-		case false:
-			if p.Default != "" || p.Auto != "" {
+		case bool:
+			if value {
+				words = append(words, p.Name)
+			} else if p.Default != "" || p.Auto != "" {
 				words = append(words, p.offWord())
 			}
 		default:

@@ -2,53 +2,59 @@ package queues
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
 )
 
-// Prepared is a discipline that has its memory and waits to be installed, once,
-// in the queue that prepared it.
-type Prepared struct {
-	discipline Discipline
-	settings   Settings
+// Prepare builds a discipline for [Queue.Install] that draws its random numbers
+// from source. It does not touch the queue, so it can run beside the forwarding loop.
+func (q *Queue) Prepare(settings Settings, source rand.Source) Discipline {
+	return settings.Build(&Env{Rand: rand.New(source), queue: q})
 }
 
-// Prepare builds a discipline that draws its random numbers from source. It
-// does not touch the queue, so it can run beside the forwarding loop.
-func (q *Queue) Prepare(settings Settings, source rand.Source) Prepared {
-	return Prepared{settings.Build(&Env{Rand: rand.New(source), queue: q}), settings}
-}
-
-// Install puts a prepared discipline in force. One of the running kind only
-// changes its parameters. Otherwise the waiting packets move over, in order of
-// arrival and with their arrival times.
-func (q *Queue) Install(next Prepared, now time.Duration) {
-	retuner, canRetune := q.discipline.(Retuner)
-	if !canRetune || next.settings.kind != q.settings.kind || !retuner.Retune(next.discipline, now) {
-		q.replace(next.discipline, now)
+// Install puts a discipline in force that this queue prepared. One of the
+// running kind only changes its parameters. Otherwise the waiting packets move
+// over, in order of arrival and with their arrival times.
+func (q *Queue) Install(fresh Discipline, now time.Duration) {
+	if q.discipline != nil {
+		fresh = q.change(q.discipline, fresh, now)
 	}
-	q.settings = next.settings
+	q.discipline = fresh
 	q.countMark()
 }
 
-func (q *Queue) replace(next Discipline, now time.Duration) {
+// Change does for an inner discipline what [Queue.Install] does for a port's,
+// and returns the one to use from now on.
+func (e *Env) Change(running, fresh Discipline, now time.Duration) Discipline {
+	return e.queue.change(running, fresh, now)
+}
+
+func (q *Queue) change(running, fresh Discipline, now time.Duration) Discipline {
+	retuner, canRetune := running.(Retuner)
+	if canRetune && reflect.TypeOf(running) == reflect.TypeOf(fresh) && retuner.Retune(fresh, now) {
+		return running
+	}
 	waiting := q.buffer.moving[:0]
-	for range q.packets {
-		waiting = append(waiting, q.discipline.Evict())
+	for p := running.Evict(); p != nil; p = running.Evict() {
+		waiting = append(waiting, p)
 	}
 	slices.SortFunc(waiting, func(a, b *packet.Packet) int { return int(int32(a.Serial - b.Serial)) })
-
-	q.discipline = next
-	adopt := next.Enqueue
-	if adopter, ok := next.(Adopter); ok {
-		adopt = adopter.Adopt
-	}
 	for _, p := range waiting {
-		adopt(p, now)
+		Adopt(fresh, p, now)
 	}
-	q.buffer.moving = waiting
+	return fresh
+}
+
+// Adopt gives d a packet that waited in another discipline. See [Adopter].
+func Adopt(d Discipline, p *packet.Packet, now time.Duration) {
+	if adopter, ok := d.(Adopter); ok {
+		adopter.Adopt(p, now)
+	} else {
+		d.Enqueue(p, now)
+	}
 }
 
 // Drain gives every waiting packet to take, which then owns it.

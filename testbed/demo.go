@@ -25,12 +25,12 @@ const (
 	// Cubic backs off when it is marked. BBR, a common default, does not.
 	demoCongestion = "cubic"
 
-	settleTime  = 2 * time.Second
-	measureTime = 3 * time.Second
+	settleTime  = 2500 * time.Millisecond
+	measureTime = 2500 * time.Millisecond
 	refresh     = 250 * time.Millisecond
 )
 
-var demoQdiscs = []string{"fifo limit 400", "dctcp k 20"}
+var demoQdiscs = []string{"fifo limit 400", "dctcp k 20", "red ecn", "codel", "pie", "sfq", "fq_codel"}
 
 // Demo sends bulk TCP and a latency probe through a switch, and changes its
 // discipline through the API while they run. It writes a table of the results

@@ -3,7 +3,6 @@ package testbed_test
 import (
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"net/netip"
@@ -18,6 +17,7 @@ import (
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/queues"
 )
 
 type keys = map[string]string
@@ -57,6 +57,15 @@ func (l lab) bulk(from, to int, address netip.Addr) *traffic.Bulk {
 func (l lab) probe(from, to int, address netip.Addr, size int) *traffic.Probe {
 	probe, err := traffic.StartProbe(l.hosts[from], l.hosts[to], address, size, 7*time.Millisecond)
 	return livetest.Closing(l.t, probe, err)
+}
+
+func (l lab) waitForBacklog(packets int) {
+	livetest.Eventually(l.t, func() error {
+		if n := l.stats().Ports[1].BacklogPackets; n != packets {
+			return fmt.Errorf("%d of %d packets wait", n, packets)
+		}
+		return nil
+	})
 }
 
 func waitForBytes(t *testing.T, flow *traffic.Bulk, n int64) {
@@ -174,12 +183,7 @@ func TestABurstIsMarkedFromK(t *testing.T) {
 	for i := range burst {
 		from.Send(spec(i).Bytes())
 	}
-	livetest.Eventually(t, func() error {
-		if l.stats().Ports[1].BacklogPackets != burst-1 {
-			return errors.New("the burst is not queued")
-		}
-		return nil
-	})
+	l.waitForBacklog(burst - 1)
 	l.set(keys{"rate": "0", "qdisc": "fifo"})
 	for i := range burst {
 		want := spec(i)
@@ -206,5 +210,32 @@ func TestEverythingChangesUnderTraffic(t *testing.T) {
 	}
 	if port := l.stats().Ports[1]; port.Dropped() != 0 || port.Sojourn.Max < time.Millisecond {
 		t.Errorf("drops %v, with a sojourn of at most %v", port.Drops, port.Sojourn.Max)
+	}
+}
+
+func TestEveryDisciplineTakesOverAStandingBacklog(t *testing.T) {
+	const packets, flows = 24, 4 // what the smallest default limit holds
+	l := newLab(t, 2, nil)
+	livetest.Must(t, l.hosts[0].Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
+	from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+	l.set(keys{"rate": "1bit"})
+	for id := range uint32(packets) {
+		from.Send(frames.Spec{From: 101, To: 102, Port: uint16(id % flows), ID: id}.Bytes())
+	}
+	l.waitForBacklog(packets - 1)
+	for _, first := range queues.Kinds() {
+		for _, second := range queues.Kinds() {
+			l.set(keys{"qdisc": first.Name})
+			l.set(keys{"qdisc": second.Name})
+		}
+	}
+	l.set(keys{"rate": "0"})
+	next := [flows]uint32{0, 1, 2, 3}
+	for range packets {
+		id := frames.ID(to.Next())
+		if id != next[id%flows] {
+			t.Fatalf("packet %d came before %d", id, next[id%flows])
+		}
+		next[id%flows] += flows
 	}
 }

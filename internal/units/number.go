@@ -109,11 +109,11 @@ type multiple struct {
 }
 
 // format writes value in the first of the descending multiples that gives at
-// least 1 and needs no more than three decimals. The last has factor 1.
-func format(value int64, multiples ...multiple) string {
+// least 1 and needs no more than that many decimals. The last has factor 1.
+func format(value int64, decimals int, multiples ...multiple) string {
 	for _, m := range multiples {
 		number := big.NewRat(value, m.factor)
-		if digits, exact := number.FloatPrec(); value >= m.factor && exact && digits <= 3 {
+		if digits, exact := number.FloatPrec(); value >= m.factor && exact && digits <= decimals {
 			return number.FloatString(digits) + m.suffix
 		}
 	}

@@ -48,6 +48,6 @@ func RateWarning(text string, tcSyntax bool) string {
 
 // FormatRate writes bits per second as tc does.
 func FormatRate(rate int64) string {
-	return format(rate, multiple{"tbit", 1e12}, multiple{"gbit", 1e9}, multiple{"mbit", 1e6},
+	return format(rate, 3, multiple{"tbit", 1e12}, multiple{"gbit", 1e9}, multiple{"mbit", 1e6},
 		multiple{"kbit", 1e3}, multiple{"bit", 1})
 }

@@ -28,5 +28,5 @@ func ParseSize(text string) (int64, error) {
 
 // FormatSize writes a number of bytes.
 func FormatSize(bytes int64) string {
-	return format(bytes, multiple{"GiB", 1 << 30}, multiple{"MiB", 1 << 20}, multiple{"KiB", 1 << 10}, multiple{"B", 1})
+	return format(bytes, 1, multiple{"GiB", 1 << 30}, multiple{"MiB", 1 << 20}, multiple{"KiB", 1 << 10}, multiple{"B", 1})
 }

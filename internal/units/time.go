@@ -40,5 +40,5 @@ func FormatTime(d time.Duration) string {
 	if d == 0 {
 		return "0s"
 	}
-	return format(int64(d), multiple{"s", 1e9}, multiple{"ms", 1e6}, multiple{"us", 1e3}, multiple{"ns", 1})
+	return format(int64(d), 3, multiple{"s", 1e9}, multiple{"ms", 1e6}, multiple{"us", 1e3}, multiple{"ns", 1})
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/xsk"
 )
 
 // Patience bounds every wait. It is long, as only a failing test uses it up.
@@ -26,6 +27,11 @@ func Begin(t testing.TB) {
 	if err := privilege.Check(privilege.Lab...); err != nil {
 		Skip(t, err)
 	}
+	probe, err := xsk.LoadRedirect(1) // a container can grant the capabilities and still refuse
+	if errors.Is(err, unix.EPERM) {
+		Skip(t, err)
+	}
+	Closing(t, probe, err)
 	for {
 		// An abstract socket is a lock that leaves no file and dies with its holder.
 		turn, err := new(net.ListenConfig).Listen(t.Context(), "unix", "@weir-live-tests")

@@ -1,0 +1,57 @@
+package cli
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+func TestTheReferencePageIsCurrent(t *testing.T) {
+	if succeed(t, "qdiscs", "--markdown") != readFile(t, "../docs/disciplines.md") {
+		t.Error("run: go run ./cmd/weir qdiscs --markdown > docs/disciplines.md")
+	}
+}
+
+// This follows docs/own-discipline.md, with the modules that are already here.
+func TestADisciplineFromAnotherModule(t *testing.T) {
+	clone, err := filepath.Abs("..")
+	livetest.Must(t, err)
+	dir := t.TempDir()
+	run := func(args ...string) string {
+		cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off", "GOWORK=off")
+		out, err := cmd.CombinedOutput()
+		if err != nil {
+			t.Fatalf("%v: %v\n%s", args, err, out)
+		}
+		return string(out)
+	}
+	for name, text := range map[string]string{
+		"main.go": readFile(t, "../examples/lifo/main.go"), "go.sum": readFile(t, "../go.sum"),
+		"in.pcap": plainPcap(conversation(5, time.Microsecond)), "lab.yaml": "ports: [{name: a, qdisc: {kind: lifo}}]",
+	} {
+		livetest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
+	}
+	run("go", "mod", "init", "example.org/lifo")
+	run("go", "mod", "edit", "-require", "github.com/weir-switch/weir@v0.0.0", "-replace", "github.com/weir-switch/weir="+clone)
+	run("go", "build")
+
+	if !strings.Contains(run("./lifo", "qdiscs", "lifo"), "default 100p") || !strings.Contains(run("./lifo", "check", "lab.yaml"), `"limit": "100p"`) {
+		t.Error("its parameter is missing from the help or the configuration")
+	}
+	run("./lifo", "replay", "in.pcap", "--out", "out.pcap", "--rate", "8mbit", "--qdisc", "lifo limit 3")
+	var ids []uint32
+	for _, r := range replayAt8Mbit(t, readFile(t, filepath.Join(dir, "out.pcap"))).records {
+		ids = append(ids, frames.ID(r.data))
+	}
+	if !slices.Equal(ids, []uint32{0, 4, 3, 2}) {
+		t.Errorf("sent %v", ids)
+	}
+}

@@ -1,0 +1,206 @@
+package queues
+
+import (
+	"time"
+
+	"github.com/weir-switch/weir/internal/ticker"
+	"github.com/weir-switch/weir/packet"
+)
+
+func init() {
+	Register(Kind{
+		Name: "pie",
+		Help: "Drops arrivals at a rate that a controller steers to hold the delay at a target.",
+		Rule: "Every `tupdate` the probability moves by α·(delay − `target`) + β·(delay − last delay), scaled down while it is small. " +
+			"Nothing is dropped in the first 150 ms of a burst, or from a queue of at most two full frames. " +
+			"Of the RFC's options it has the cap of 0.02 on a step, marking while the probability is at most 0.1, and drops spaced 0.85/p to 8.5/p apart.",
+		Source: "RFC 8033.",
+		Departures: "It follows the RFC where Linux does not: no extra step above 250 ms, a decay of 0.98, the last update's delay " +
+			"in the test against half the target, a burst allowance spent by updates, and the RFC's rate estimator.",
+		Params: []Param{
+			Limit("1000p"),
+			{Name: "target", Unit: Time, Default: "15ms", Min: "1us", Max: "60s", Help: "the delay to hold"},
+			{Name: "tupdate", Unit: Time, Default: "15ms", Min: "10us", Max: "60s", Help: "the time between updates"},
+			{Name: "alpha", Unit: Count, Default: "2", Min: "0", Max: "1000000", Help: "α, in sixteenths of a hertz"},
+			{Name: "beta", Unit: Count, Default: "20", Min: "0", Max: "1000000", Help: "β, in sixteenths of a hertz"},
+			{Name: "ecn", Unit: Flag, Help: "mark ECT packets and do not drop them"},
+			{Name: "bytemode", Unit: Flag, Help: "scale the probability by the packet's share of a full frame"},
+			{Name: "dq_rate_estimator", Off: "no_dq_rate_estimator", Unit: Flag, Help: "take the delay from backlog and measured rate, not from timestamps"},
+		},
+		New: func(env *Env, s Settings) Discipline {
+			return &pie{
+				fifo: fifo{env: env, limit: s.Threshold("limit")},
+				pieConfig: pieConfig{
+					target: s.Duration("target"), alpha: float64(s.Int("alpha")) / 16, beta: float64(s.Int("beta")) / 16,
+					ecn: s.Bool("ecn"), bytemode: s.Bool("bytemode"), estimate: s.Bool("dq_rate_estimator"),
+				},
+				pieControl: pieControl{allowance: maxBurst},
+				updates:    ticker.Ticker{Period: s.Duration("tupdate")},
+			}
+		},
+	})
+}
+
+const maxBurst = 150 * time.Millisecond
+
+type pie struct {
+	fifo
+	pieConfig
+	pieControl
+	updates     ticker.Ticker
+	sojourn     time.Duration // of the last departure, or 0 if that emptied the queue
+	rate        departureRate
+	accumulated float64 // probability since the last signal
+
+	admitted, overflows, early, marked uint64
+	longest                            int
+}
+
+type pieConfig struct {
+	target                  time.Duration
+	alpha, beta             float64
+	ecn, bytemode, estimate bool
+}
+
+// pieControl is all that an update changes.
+type pieControl struct {
+	probability          float64
+	lastDelay, allowance time.Duration
+}
+
+func (q *pie) Enqueue(p *packet.Packet, now time.Duration) {
+	q.updates.Start(now)
+	q.catchUp(now)
+	switch {
+	case !q.fits(p):
+		q.overflows, q.accumulated = q.overflows+1, 0
+		q.env.Drop(p, packet.DropLimit)
+		return
+	case !q.signals(p):
+	case q.ecn && q.probability <= 0.1 && q.env.Mark(p):
+		q.marked, q.accumulated = q.marked+1, 0
+	default:
+		q.early, q.accumulated = q.early+1, 0
+		q.env.Drop(p, packet.DropAQM)
+		return
+	}
+	q.waiting.PushBack(p)
+	q.admitted, q.longest = q.admitted+1, max(q.longest, q.waiting.Len())
+}
+
+func (q *pie) signals(p *packet.Packet) bool {
+	probability := q.probability
+	if probability == 0 {
+		q.accumulated = 0
+	}
+	if q.allowance > 0 || q.lastDelay < q.target/2 && probability < 0.2 || q.waiting.Bytes() <= 2*MTU {
+		return false
+	}
+	if q.bytemode && p.Len() < MTU {
+		probability *= float64(p.Len()) / MTU
+	}
+	q.accumulated += probability
+	return q.accumulated >= 8.5 || q.accumulated >= 0.85 && q.env.Rand.Float64() < probability
+}
+
+func (q *pie) Dequeue(now time.Duration) *packet.Packet {
+	q.updates.Start(now) // adopted packets came by no Enqueue
+	q.catchUp(now)
+	p := q.waiting.PopFront()
+	if q.sojourn = 0; q.waiting.Len() > 0 {
+		q.sojourn = now - p.Arrival
+	}
+	if p != nil && q.estimate {
+		q.rate.count(p.Len(), q.waiting.Bytes(), now)
+	}
+	return p
+}
+
+func (q *pie) delay() time.Duration {
+	if q.estimate {
+		return time.Duration(float64(q.waiting.Bytes()) * q.rate.perByte)
+	}
+	return q.sojourn
+}
+
+func (q *pie) catchUp(now time.Duration) {
+	for q.updates.Due(now) {
+		q.updates.Take()
+		before := q.pieControl
+		if q.update(q.delay()); q.pieControl == before {
+			q.updates.Skip(now)
+		}
+	}
+}
+
+func (q *pie) update(delay time.Duration) {
+	p := q.probability
+	step := q.alpha*(delay-q.target).Seconds() + q.beta*(delay-q.lastDelay).Seconds()
+	for _, below := range [...]float64{0.1, 0.01, 1e-3, 1e-4, 1e-5, 1e-6} {
+		if p < below {
+			step /= 4
+		}
+	}
+	if p < 0.1 {
+		step *= 2 // the first division is by 2
+	} else {
+		step = min(step, 0.02)
+	}
+	if p += step; delay == 0 && q.lastDelay == 0 {
+		p *= 0.98
+	}
+	if p < 1e-15 { // or it would decay for ever with alpha 0
+		p = 0
+	}
+	q.probability, q.allowance = min(p, 1), max(q.allowance-q.updates.Period, 0)
+	if p == 0 && max(delay, q.lastDelay) < q.target/2 {
+		q.allowance = maxBurst
+	}
+	q.lastDelay = delay
+}
+
+func (q *pie) Retune(fresh Discipline, now time.Duration) bool {
+	next := fresh.(*pie)
+	q.catchUp(now)
+	q.pieConfig = next.pieConfig
+	q.updates.Reset(next.updates.Period, now)
+	q.retune(&next.fifo)
+	return true
+}
+
+func (q *pie) Report(now time.Duration, add func(string, float64)) {
+	q.catchUp(now)
+	add("prob", q.probability)
+	add("delay_ns", float64(q.delay()))
+	if q.estimate && q.rate.perByte > 0 {
+		add("avg_dq_rate_bytes_per_s", 1e9/q.rate.perByte)
+	}
+	add("pkts_in", float64(q.admitted))
+	add("overlimit", float64(q.overflows))
+	add("dropped", float64(q.overflows+q.early))
+	add("maxq_packets", float64(q.longest))
+	add("ecn_mark", float64(q.marked))
+}
+
+// departureRate is the estimator of RFC 8033, section 5.2. It times the sending
+// of 16 KB whenever that much waits.
+type departureRate struct {
+	perByte   float64 // nanoseconds, averaged
+	measuring bool
+	since     time.Duration
+	bytes     int
+}
+
+func (r *departureRate) count(length, backlog int, now time.Duration) {
+	const enough = 16 << 10
+	if r.bytes += length; r.measuring && r.bytes >= enough {
+		sample := float64(now-r.since) / float64(r.bytes)
+		if r.measuring = false; r.perByte == 0 {
+			r.perByte = sample
+		}
+		r.perByte += (sample - r.perByte) / 4
+	}
+	if !r.measuring && backlog >= enough {
+		r.measuring, r.since, r.bytes = true, now, 0
+	}
+}

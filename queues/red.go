@@ -1,0 +1,56 @@
+package queues
+
+import (
+	"time"
+
+	"github.com/weir-switch/weir/packet"
+)
+
+func init() {
+	Register(Kind{
+		Name: "red",
+		Help: "Random early detection: signals more often as the average queue grows.",
+		Rule: "Each arrival updates a moving average of the queue, which decays while the link is idle. Between `min` and `max` " +
+			"the chance p of a signal rises to `probability`, and signals come evenly 1 to 1/p arrivals apart. " +
+			"The average is in the unit of `min` and `max`. Given none of `limit`, `min` and `max`, it tunes itself to the port's rate: " +
+			"`min` is 2.5 ms of it and at least 5 packets, and `weight` is 1 − exp(−1/C) for C packets a second.",
+		Source: "Floyd and Jacobson, \"Random Early Detection Gateways for Congestion Avoidance\" (1993), with tc's defaults, " +
+			"Linux's `adaptive`, and ns-2's `gentle` and automatic settings.",
+		Departures: "Idle decay is exact and not from a table, and by default follows the port's rate and not 10 Mbit/s. " +
+			"`limit` and `avpkt` have defaults. `gentle` and `weight` are added. The counter `other` is left out.",
+		Lacks:  []string{"qevent"},
+		Params: redParams(Bytes),
+		Derive: deriveRED,
+		New: func(env *Env, s Settings) Discipline {
+			return &red{fifo: fifo{env: env, limit: s.Threshold("limit")}, law: newREDLaw(env, s)}
+		},
+	})
+}
+
+type red struct {
+	fifo
+	law redLaw
+}
+
+func (r *red) Enqueue(p *packet.Packet, now time.Duration) {
+	if r.law.arrive(&r.waiting, now); r.law.survives(p) {
+		r.admit(p, &r.law.overflows)
+	}
+}
+
+func (r *red) Dequeue(now time.Duration) *packet.Packet {
+	p := r.waiting.PopFront()
+	if p == nil {
+		r.law.rest(now)
+	}
+	return p
+}
+
+func (r *red) Retune(fresh Discipline, now time.Duration) bool {
+	next := fresh.(*red)
+	r.law.retune(&next.law, now)
+	r.retune(&next.fifo)
+	return true
+}
+
+func (r *red) Report(now time.Duration, add func(string, float64)) { r.law.report(now, add) }

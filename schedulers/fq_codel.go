@@ -1,0 +1,183 @@
+package schedulers
+
+import (
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/codel"
+	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
+)
+
+func init() {
+	queues.Register(queues.Kind{
+		Name: "fq_codel",
+		Help: "A CoDel queue for each flow, served in turns, with sparse flows first.",
+		Rule: "Flows are hashed into `flows` queues. A queue that becomes active has one `quantum` ahead of the others, and then joins " +
+			"their round. Over the limit, the queue with most bytes loses half of them from its head, `drop_batch` packets at most. " +
+			"For the shared buffer it loses only what is needed. A new `flows` starts the queues' state afresh.",
+		Source: "RFC 8290, with `codel`'s law.",
+		Departures: "As in the RFC, an emptied new queue always goes through the old list, and overflow drops do not raise CoDel's count. " +
+			"Memory is counted in frame bytes, not in the kernel's buffer sizes. The hash is weir's own.",
+		Params: []queues.Param{
+			queues.Limit("10240p"),
+			{Name: "flows", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of queues"},
+			quantum("256B"),
+			{Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Help: "the standing delay to allow"},
+			{Name: "interval", Unit: queues.Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
+			{Name: "memory_limit", Unit: queues.Size, Default: "32MiB", Min: "1B", Max: "2GiB", Help: "the most bytes that may wait"},
+			{Name: "ecn", Unit: queues.Flag, Default: "on", Help: "mark ECT packets and do not drop them"},
+			{Name: "drop_batch", Unit: queues.Count, Default: "64", Min: "1", Max: "1048576", Help: "the most packets dropped at one overflow"},
+			{Name: "ce_threshold", Unit: queues.Time, Min: "0", Max: "60s", Help: "also mark ECT packets that waited longer than this"},
+			{Name: "ce_threshold_selector", Unit: queues.Word, Help: "VALUE/MASK: only those whose traffic class matches, such as 0x1/0x1"},
+		},
+		Derive: func(s queues.Settings) error {
+			_, _, err := ceSelector(s)
+			return err
+		},
+		New: newFQCoDel,
+	})
+}
+
+func ceSelector(s queues.Settings) (value, mask uint8, err error) {
+	const name = "ce_threshold_selector"
+	if !s.Has(name) {
+		return 0, 0, nil
+	}
+	before, after, _ := strings.Cut(s.Text(name), "/")
+	v, valueErr := units.ParseCount(before)
+	m, maskErr := units.ParseCount(after)
+	if valueErr != nil || maskErr != nil || max(v, m) > 0xff {
+		err = &queues.ParamError{Param: name, Err: fmt.Errorf("%.40q is not VALUE/MASK (allowed: 0 to 0xff each)", s.Text(name))}
+	}
+	return uint8(v), uint8(m), err
+}
+
+type fqCoDel struct {
+	fair
+	memoryLimit, dropBatch int
+	salt                   uint64
+	law                    codel.Law
+	states                 []codel.State // one for each queue
+	newFlows, oldFlows     round
+
+	overLimits, overMemory, newFlowCount uint64
+}
+
+func newFQCoDel(env *queues.Env, s queues.Settings) queues.Discipline {
+	f := &fqCoDel{
+		fair: newFair(env, s, s.Int("flows")), memoryLimit: s.Int("memory_limit"), dropBatch: s.Int("drop_batch"),
+		salt: env.Rand.Uint64(), states: make([]codel.State, s.Int("flows")),
+		law: codel.Law{Config: codel.ConfigOf(s, queues.MTU), Signals: env},
+	}
+	f.law.CEValue, f.law.CEMask, _ = ceSelector(s) // Derive checked it
+	return f
+}
+
+func (f *fqCoDel) Enqueue(p *packet.Packet, _ time.Duration) {
+	f.add(p)
+	f.shed(f.dropBatch)
+}
+
+func (f *fqCoDel) Adopt(p *packet.Packet, _ time.Duration) {
+	f.add(p)
+	f.shed(1)
+}
+
+func (f *fqCoDel) add(p *packet.Packet) {
+	q := &f.queues[p.Flow().Bucket(f.salt, len(f.queues))]
+	f.push(q, p)
+	if q.next == nil {
+		q.deficit = f.quantum
+		f.newFlows.join(q)
+		f.newFlowCount++
+	}
+}
+
+// shed drops from the fattest queue, in batches, until both limits hold.
+func (f *fqCoDel) shed(batch int) {
+	for f.overLimit() || f.bytes > f.memoryLimit {
+		q, overMemory := f.longest(), f.bytes > f.memoryLimit
+		keep := q.packets.Bytes() - q.packets.Bytes()/2
+		for n := 0; n < batch && q.packets.Bytes() > keep; n++ {
+			f.env.Drop(f.take(q, q.packets.Front()), packet.DropLimit)
+			if f.overLimits++; overMemory {
+				f.overMemory++
+			}
+		}
+	}
+}
+
+func (f *fqCoDel) Dequeue(now time.Duration) *packet.Packet {
+	for {
+		list := &f.newFlows
+		if list.length == 0 {
+			list = &f.oldFlows
+		}
+		q := list.first
+		if q == nil {
+			return nil
+		}
+		if q.deficit <= 0 {
+			q.deficit += f.quantum
+			list.leave(q)
+			f.oldFlows.join(q)
+			continue
+		}
+		if p := f.dequeueFrom(q, now); p != nil {
+			q.deficit -= p.Len()
+			return p
+		}
+		// Without a pass through the old list, a paced flow could stay new and starve the rest.
+		if list.leave(q); list == &f.newFlows {
+			f.oldFlows.join(q)
+		}
+	}
+}
+
+func (f *fqCoDel) dequeueFrom(q *flowQueue, now time.Duration) *packet.Packet {
+	packets, bytes := q.packets.Len(), q.packets.Bytes()
+	p := f.law.Dequeue(&f.states[q.index], &q.packets, f.bytes-bytes, now)
+	if packets > 0 {
+		f.resized(q, q.packets.Len()-packets, q.packets.Bytes()-bytes)
+	}
+	return p
+}
+
+func (f *fqCoDel) Evict() *packet.Packet {
+	if f.packets == 0 {
+		return nil
+	}
+	q := f.longest()
+	return f.take(q, q.packets.Front())
+}
+
+func (f *fqCoDel) Retune(fresh queues.Discipline, _ time.Duration) bool {
+	next := fresh.(*fqCoDel)
+	if len(next.queues) != len(f.queues) {
+		return false
+	}
+	f.limit, f.quantum, f.memoryLimit, f.dropBatch = next.limit, next.quantum, next.memoryLimit, next.dropBatch
+	f.law.Config = next.law.Config
+	f.shed(1)
+	return true
+}
+
+func (f *fqCoDel) Report(_ time.Duration, add func(string, float64)) {
+	f.law.Report(add)
+	add("drop_overlimit", float64(f.overLimits))
+	add("drop_overmemory", float64(f.overMemory))
+	add("memory_used_bytes", float64(f.bytes))
+	add("new_flow_count", float64(f.newFlowCount))
+	add("new_flows_len", float64(f.newFlows.length))
+	add("old_flows_len", float64(f.oldFlows.length))
+}
+
+func (f *fqCoDel) ReportFlow(flow packet.Flow, now time.Duration, add func(string, float64)) {
+	bucket := flow.Bucket(f.salt, len(f.queues))
+	add("bucket", float64(bucket))
+	add("deficit_bytes", float64(f.queues[bucket].deficit))
+	f.states[bucket].Report(now, add)
+}

@@ -1,0 +1,138 @@
+package schedulers
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
+)
+
+const maxBands = 8
+
+func init() {
+	params := []queues.Param{
+		{Name: "bands", Unit: queues.Count, Default: "3", Min: "2", Max: fmt.Sprint(maxBands), Help: "the number of bands"},
+		{Name: "map", Unit: queues.Word, Help: "DSCP:BAND pairs that differ from the default, such as 34:0,10:2"},
+	}
+	for band := range maxBands {
+		params = append(params, queues.Param{Name: bandName(band), Unit: queues.Qdisc, Auto: "fifo, if in use", Help: fmt.Sprint("the discipline of band ", band)})
+	}
+	queues.Register(queues.Kind{
+		Name: "prio",
+		Help: "Strict priority by DSCP, with a discipline of its own in each band.",
+		Rule: "A band sends only while all lower-numbered bands are empty. DSCP 40 and above (CS5, EF, CS6, CS7) goes to band 0, " +
+			"CS1 (8) and LE (1) to the last, and all else to band 1, or to band 0 if there are only two. " +
+			"When the shared buffer is full, the last band that holds a packet chooses the victim. " +
+			"Write a band's options in parentheses: `prio band1 (fq_codel target 1ms)`. A new `map` or `bands` starts the bands' state afresh.",
+		Departures: "Linux's sorts by the socket's priority, through `priomap`, and takes its bands' qdiscs from further commands.",
+		Lacks:      []string{"priomap", "multiqueue"},
+		Params:     params,
+		Derive:     derivePrio,
+		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
+			p := &prio{env: env}
+			p.bandOf, _ = bandMap(s) // Derive checked it
+			for band := range s.Int("bands") {
+				p.bands = append(p.bands, s.Inner(bandName(band)).Build(env))
+			}
+			return p
+		},
+	})
+}
+
+func bandName(band int) string { return fmt.Sprint("band", band) }
+
+func derivePrio(s queues.Settings) error {
+	for band := range maxBands {
+		switch name, bands := bandName(band), s.Int("bands"); {
+		case band < bands:
+			if err := s.Default(name, "fifo"); err != nil {
+				return err
+			}
+		case s.Has(name):
+			return &queues.ParamError{Param: name, Err: fmt.Errorf("needs more bands (allowed: band0 to band%d)", bands-1)}
+		}
+	}
+	_, err := bandMap(s)
+	return err
+}
+
+func bandMap(s queues.Settings) (bandOf [64]uint8, err error) {
+	const le, cs1, cs5 = 1, 8, 40
+	last := uint8(s.Int("bands") - 1)
+	for dscp := range cs5 {
+		bandOf[dscp] = min(1, last-1)
+	}
+	bandOf[le], bandOf[cs1] = last, last
+	if !s.Has("map") {
+		return bandOf, nil
+	}
+	for pair := range strings.SplitSeq(s.Text("map"), ",") {
+		before, after, _ := strings.Cut(pair, ":")
+		dscp, dscpErr := units.ParseCount(before)
+		band, bandErr := units.ParseCount(after)
+		if dscpErr != nil || bandErr != nil || dscp > 63 || band > int64(last) {
+			return bandOf, &queues.ParamError{Param: "map", Err: fmt.Errorf("%.40q is not DSCP:BAND (allowed: 0 to 63, and 0 to %d)", pair, last)}
+		}
+		bandOf[dscp] = uint8(band)
+	}
+	return bandOf, nil
+}
+
+type prio struct {
+	env    *queues.Env
+	bandOf [64]uint8
+	bands  []queues.Discipline
+	sent   [maxBands]uint64
+}
+
+func (d *prio) band(p *packet.Packet) queues.Discipline {
+	return d.bands[d.bandOf[p.TrafficClass()>>2]]
+}
+
+func (d *prio) Enqueue(p *packet.Packet, now time.Duration) { d.band(p).Enqueue(p, now) }
+
+func (d *prio) Adopt(p *packet.Packet, now time.Duration) { queues.Adopt(d.band(p), p, now) }
+
+func (d *prio) Dequeue(now time.Duration) *packet.Packet {
+	for i, band := range d.bands {
+		if p := band.Dequeue(now); p != nil {
+			d.sent[i]++
+			return p
+		}
+	}
+	return nil
+}
+
+func (d *prio) Evict() *packet.Packet {
+	for _, band := range slices.Backward(d.bands) {
+		if p := band.Evict(); p != nil {
+			return p
+		}
+	}
+	return nil
+}
+
+func (d *prio) Retune(fresh queues.Discipline, now time.Duration) bool {
+	next := fresh.(*prio)
+	if len(next.bands) != len(d.bands) || next.bandOf != d.bandOf {
+		return false // a flow would overtake its own packets in their old band
+	}
+	for i := range d.bands {
+		d.bands[i] = d.env.Change(d.bands[i], next.bands[i], now)
+	}
+	return true
+}
+
+func (d *prio) Report(now time.Duration, add func(string, float64)) {
+	for i, band := range d.bands {
+		prefix := bandName(i) + "_"
+		add(prefix+"sent", float64(d.sent[i]))
+		if reporter, ok := band.(queues.Reporter); ok {
+			reporter.Report(now, func(name string, value float64) { add(prefix+name, value) })
+		}
+	}
+}

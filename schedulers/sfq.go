@@ -1,0 +1,160 @@
+package schedulers
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/ticker"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
+)
+
+func init() {
+	queues.Register(queues.Kind{
+		Name: "sfq",
+		Help: "Stochastic fair queueing: equal shares for flows, as far as a hash tells them apart.",
+		Rule: "Flows are hashed into `divisor` buckets, of which `flows` can be active. A bucket joins the end of the round, and " +
+			"sends while its allotment is positive. Over the limit, the bucket with most packets loses one. " +
+			"At each `perturb` the hash changes, and the waiting packets are sorted anew, in order.",
+		Source:     "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
+		Departures: "`depth` may exceed 127. Of equally long buckets, the lowest loses the packet. There is no RED within a bucket.",
+		Lacks:      []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
+		Params: []queues.Param{
+			queues.Limit("127p"),
+			quantum("1B"),
+			{Name: "depth", Unit: queues.Packets, Default: "127p", Min: "1", Help: "the most that may wait in one bucket"},
+			{Name: "flows", Unit: queues.Count, Default: "128", Min: "1", Max: "65536", Help: "the most buckets in use at once"},
+			{Name: "divisor", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of buckets, a power of two"},
+			{Name: "perturb", Unit: queues.Seconds, Default: "0s", Min: "0", Max: "1000000s", Help: "the time between changes of the hash; 0 for never"},
+			{Name: "headdrop", Unit: queues.Flag, Help: "drop a bucket's oldest packet and not its newest"},
+		},
+		Derive: func(s queues.Settings) error {
+			if n := s.Int("divisor"); n&(n-1) != 0 {
+				return &queues.ParamError{Param: "divisor", Err: fmt.Errorf("%d is not a power of two (allowed: 1, 2, 4 to 65536)", n)}
+			}
+			if d := s.Duration("perturb"); d != 0 && d < time.Millisecond { // each one touches every packet
+				return &queues.ParamError{Param: "perturb", Err: fmt.Errorf("%v is too often (allowed: 0, or 1ms and more)", d)}
+			}
+			return nil
+		},
+		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
+			f := &sfq{
+				fair: newFair(env, s, s.Int("divisor")), salt: env.Rand.Uint64(), perturb: ticker.Ticker{Period: s.Duration("perturb")},
+				depth: s.Threshold("depth"), maxActive: s.Int("flows"), headdrop: s.Bool("headdrop"),
+			}
+			f.byPackets = true
+			return f
+		},
+	})
+}
+
+type sfq struct {
+	fair
+	depth     ecn.Threshold
+	maxActive int
+	headdrop  bool
+	salt      uint64
+	perturb   ticker.Ticker
+	active    round
+}
+
+func (f *sfq) Enqueue(p *packet.Packet, now time.Duration) {
+	f.perturbIfDue(now)
+	f.add(p)
+}
+
+func (f *sfq) add(p *packet.Packet) {
+	q := &f.queues[p.Flow().Bucket(f.salt, len(f.queues))]
+	if q.next == nil {
+		if f.active.length >= f.maxActive {
+			f.env.Drop(p, packet.DropLimit)
+			return
+		}
+		q.deficit = f.quantum
+		f.active.join(q)
+	}
+	f.push(q, p)
+	f.trimDepth(q)
+	f.trim(f.Evict)
+}
+
+func (f *sfq) trimDepth(q *flowQueue) {
+	for f.depth.Exceeded(q.packets.Len(), q.packets.Bytes()) {
+		f.env.Drop(f.evictFrom(q), packet.DropLimit)
+	}
+}
+
+func (f *sfq) Dequeue(now time.Duration) *packet.Packet {
+	if f.perturbIfDue(now); f.packets == 0 {
+		return nil
+	}
+	for f.active.first.deficit <= 0 {
+		f.active.pass(f.quantum)
+	}
+	q := f.active.first
+	q.deficit -= q.packets.Front().Len()
+	return f.remove(q, q.packets.Front())
+}
+
+func (f *sfq) Evict() *packet.Packet {
+	if f.packets == 0 {
+		return nil
+	}
+	return f.evictFrom(f.longest())
+}
+
+func (f *sfq) evictFrom(q *flowQueue) *packet.Packet {
+	if f.headdrop {
+		return f.remove(q, q.packets.Front())
+	}
+	return f.remove(q, q.packets.Back())
+}
+
+func (f *sfq) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
+	if q.packets.Len() == 1 {
+		f.active.leave(q)
+	}
+	return f.take(q, p)
+}
+
+func (f *sfq) perturbIfDue(now time.Duration) {
+	if f.perturb.Start(now); !f.perturb.Due(now) {
+		return
+	}
+	f.perturb.Skip(now)
+	var waiting packet.List
+	for q := f.active.first; q != nil; q = f.active.first {
+		waiting.PushBack(f.remove(q, q.packets.Front()))
+	}
+	for f.salt = f.env.Rand.Uint64(); waiting.Len() > 0; {
+		f.add(waiting.PopFront())
+	}
+}
+
+func (f *sfq) Retune(fresh queues.Discipline, now time.Duration) bool {
+	next := fresh.(*sfq)
+	if len(next.queues) != len(f.queues) || next.maxActive < f.active.length {
+		return false
+	}
+	f.limit, f.quantum, f.depth, f.maxActive, f.headdrop = next.limit, next.quantum, next.depth, next.maxActive, next.headdrop
+	f.perturb.Reset(next.perturb.Period, now)
+	for q, left := f.active.first, f.active.length; left > 0; left-- {
+		after := q.next
+		f.trimDepth(q)
+		q = after
+	}
+	f.trim(f.Evict)
+	return true
+}
+
+func (f *sfq) Report(_ time.Duration, add func(string, float64)) {
+	add("active_flows", float64(f.active.length))
+}
+
+func (f *sfq) ReportFlow(flow packet.Flow, _ time.Duration, add func(string, float64)) {
+	bucket := flow.Bucket(f.salt, len(f.queues))
+	if add("bucket", float64(bucket)); f.queues[bucket].next != nil {
+		add("allot_bytes", float64(f.queues[bucket].deficit))
+	}
+}
