@@ -128,7 +128,8 @@ func marked() []record {
 }
 
 func TestReplay(t *testing.T) {
-	r := replayAt8Mbit(t, plainPcap(conversation(5, time.Microsecond)), "--qdisc", "dctcp k 1 limit 3", "--json")
+	r := replayAt8Mbit(t, plainPcap(conversation(5, time.Microsecond)), "--qdisc", "dctcp k 1 limit 3", "--json",
+		"--buffer-policy", "static", "--buffer-size", "3000") // the one port has it all
 	if !sameRecords(r.records, marked()) || !strings.HasPrefix(r.file, "\x4d\x3c\xb2\xa1") {
 		t.Errorf("not the nanosecond pcap expected: %v", r.records)
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
 	_ "github.com/weir-switch/weir/schedulers" // registers its disciplines
@@ -127,6 +128,14 @@ func (c Config) Warnings() []string {
 		warnings = append(warnings, fmt.Sprintf(
 			"these rates, delays and buffer need %d frames and the pool has %d, so packets may be dropped: start with `frames: %[1]d`",
 			needed, c.poolFrames()))
+	}
+	for _, p := range c.ports {
+		qdisc, _ := p.Settings() // the decoder resolved it
+		share := c.buffer.Share(len(c.ports))
+		if param := qdisc.OutOfReach(share); param != "" {
+			warnings = append(warnings, fmt.Sprintf("port %q can hold %s of the buffer, so its queue cannot reach its discipline's %s: raise the buffer's size",
+				p.name, units.FormatSize(int64(share)), param))
+		}
 	}
 	return warnings
 }

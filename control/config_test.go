@@ -164,8 +164,11 @@ func TestErrorsNameTheLineTheFieldAndTheCause(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for text, want := range map[string]string{
-		"ports: [{name: a, rate: 100Mbps}]": "",
-		"ports: [{name: a, rate: 100mbps}]": "tc reads it as bytes",
+		"ports: [{name: a, rate: 100Mbps}]":                                               "",
+		"ports: [{name: a, rate: 100mbps}]":                                               "tc reads it as bytes",
+		"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]": "",
+		"ports: [{name: a, rate: 2gbit, qdisc: pie}]":                                     "can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
+		"ports: [{name: a, rate: 10gbit, qdisc: red}]":                                    "cannot reach its discipline's min",
 		// The default pool carries 1 Gbit/s with 200 ms each way, and grows for more.
 		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]": "",
 		"ports: [{name: a, rate: 1gbit, delay: 1s}]":                                                         "",

@@ -126,7 +126,7 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 		out.flows.enter(p, now)
 		out.queue.Enqueue(p, now)
 		out.transmit(now)
-		out.wake = now
+		out.wake, out.sw.peak = now, max(out.sw.peak, out.sw.buffer.Used())
 	}
 }
 

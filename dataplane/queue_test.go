@@ -174,3 +174,12 @@ func TestARefusedConfigurationChangesNothing(t *testing.T) {
 	}
 	wantHeard(t, r, 1, frames.Spec{From: 1, To: 0}, 0)
 }
+
+func TestAPacketIsCountedAsMarkedOnce(t *testing.T) {
+	r := enginetest.Learned(t, 2)
+	r.Shape(1, framePerMs, "dctcp k 0 phantom 0.5 phantom_k 0")
+	r.Burst(50, frames.Spec{To: 1, Length: 1514, Class: 2})
+	if r.Wait(time.Second); r.Port(1).Marks != 50 || r.Stats().Buffer.PeakBytes != 49*1514 {
+		t.Errorf("%d marks, and a peak of %d bytes", r.Port(1).Marks, r.Stats().Buffer.PeakBytes)
+	}
+}

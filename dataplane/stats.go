@@ -146,7 +146,7 @@ func (s *Switch) Stats() Stats {
 		}
 		snap.totals = Stats{
 			Uptime: s.now, Unlearned: s.macs.unlearned,
-			Buffer: BufferStats{s.buffer.Size(), s.buffer.Used(), s.buffer.Peak()},
+			Buffer: BufferStats{s.buffer.Size(), s.buffer.Used(), s.peak},
 			Pool:   PoolStats{Frames: s.pool.Frames(), FreeFrames: s.pool.Free()},
 		}
 	})

@@ -24,6 +24,7 @@ type Switch struct {
 	pool   *packet.Pool
 	ports  []*port
 	buffer *queues.Buffer
+	peak   int // of the buffer's use
 	macs   macTable
 	tracer Tracer
 	batch  [batchSize]*packet.Packet

@@ -19,6 +19,7 @@ type Packet struct {
 	Due     time.Duration // when it reaches the far end of its link
 	Serial  uint32        // counts its queue's arrivals, and wraps
 	Account uint16        // where its flow's statistics are kept
+	Marked  bool          // its queue has counted a mark
 
 	class     uint8  // as it arrived
 	network   uint8  // offset of the IP header, or 0

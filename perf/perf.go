@@ -1,131 +1,172 @@
-// Package perf measures weir beside its peers, between private hosts.
+// Package perf measures weir beside its peers: throughput as RFC 2544 does it,
+// one TCP flow, and the timing of the link.
 //
 // Runs on a shared machine differ twofold, so the contenders take turns and
-// are compared round by round.
+// are compared round by round. All counts and times are the receiving host's.
 package perf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
+	"runtime"
 	"slices"
-	"text/tabwriter"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/progress"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/suggest"
 )
 
-// Options chooses what [Run] measures.
+// Options chooses what [Run] measures. The zero value is everything.
 type Options struct {
-	// Quick takes fewer and shorter rounds.
+	// Quick takes fewer and shorter trials, and under a minute.
 	Quick bool
+	// Only names some of the parts throughput, tcp, timing and scraping.
+	Only []string
+	// Sizes are frame sizes with FCS, such as "64", or "mix".
+	Sizes []string
+	// LineRate, in bit/s, bounds the load and is what weir and HTB shape to. It is 10 Gbit/s unless set.
+	LineRate int64
+	// Qdisc is weir's discipline, fq_codel unless set.
+	Qdisc string
+
+	// Tx and Rx name two of this machine's interfaces. What is cabled between
+	// them is then measured, in place of weir and its peers.
+	Tx, Rx string
+	// Rate and Delay, if set, are what that is configured to, for its timing.
+	Rate  int64
+	Delay time.Duration
+
 	// Status, if set, is shown the progress.
 	Status io.Writer
 }
 
-// Report is the result of a flood of 60-byte frames, in millions of packets
-// delivered per second.
-type Report struct {
-	Rounds int    `json:"rounds"`
-	Weir   Spread `json:"weir_mpps"`
-	HTB    Spread `json:"htb_mpps"`
-	// Ratio is weir over HTB, taken within each round.
-	Ratio Spread `json:"ratio"`
+// plan is how thorough a run is.
+type plan struct {
+	rounds, searchRounds, searchSteps int
+	trial                             time.Duration
 }
 
-// Spread summarises the rounds of one measurement.
-type Spread struct {
-	Median float64 `json:"median"`
-	Min    float64 `json:"min"`
-	Max    float64 `json:"max"`
+// bench is a run under way.
+type bench struct {
+	Options
+	plan
+	sizes  []frameSizes
+	beds   []*bed // weir's, or the cabled one, is first
+	status *progress.Line
+	report Report
 }
 
-func spreadOf(values []float64) Spread {
-	return Spread{sample.Median(values), slices.Min(values), slices.Max(values)}
-}
+var parts = []struct {
+	name string
+	run  func(*bench, context.Context) error
+}{{"throughput", (*bench).throughput}, {"timing", (*bench).timing}, {"scraping", (*bench).scraping}, {"tcp", (*bench).tcp}}
 
 // Run measures.
-func Run(ctx context.Context, options Options) (Report, error) {
-	rounds, length := 9, time.Second
-	if options.Quick {
-		rounds, length = 3, 500*time.Millisecond
+func Run(ctx context.Context, options Options) (_ Report, err error) {
+	b, err := newBench(options)
+	if err != nil {
+		return Report{}, err
 	}
-	if options.Status == nil {
-		options.Status = io.Discard
-	}
-	status := progress.New(options.Status)
-	defer status.Clear()
-
-	var weir, htb, ratios []float64
-	for round := range rounds {
-		status.Step("Round %d of %d", round+1, rounds)
-		ours, err := flood(ctx, startWeir, length)
-		if err != nil {
-			return Report{}, err
-		}
-		theirs, err := flood(ctx, startHTB, length)
-		if err != nil {
-			return Report{}, err
-		}
-		weir, htb, ratios = append(weir, ours), append(htb, theirs), append(ratios, ours/theirs)
-	}
-	return Report{rounds, spreadOf(weir), spreadOf(htb), spreadOf(ratios)}, nil
-}
-
-// flood returns the Mpps that a contender delivers between two fresh hosts.
-func flood(ctx context.Context, start contender, length time.Duration) (mpps float64, err error) {
 	var opened cleanup.Stack
 	defer opened.CloseInto(&err)
-	star, err := netlab.NewStar(2)
-	if err != nil {
-		return 0, err
+	defer b.status.Clear()
+	if err := b.setUp(ctx, &opened); err != nil {
+		return Report{}, err
 	}
-	opened.Add(star)
-	from, to := star.Hosts[0], star.Hosts[1]
-	sw, err := start(ctx, star)
-	if err != nil {
-		return 0, err
+	for _, part := range parts {
+		if len(b.Only) == 0 || slices.Contains(b.Only, part.name) {
+			if err := part.run(b, ctx); err != nil {
+				return Report{}, err
+			}
+		}
 	}
-	opened.Add(sw)
-	counter, err := newSink(to.Namespace, netlab.HostInterface)
-	if err != nil {
-		return 0, err
-	}
-	opened.Add(counter)
-	load, err := startSender(from, to)
-	if err != nil {
-		return 0, err
-	}
-	opened.Add(load)
-
-	if err := sample.Wait(ctx, length/5); err != nil {
-		return 0, err
-	}
-	began, before := time.Now(), counter.packets()
-	if err := sample.Wait(ctx, length); err != nil {
-		return 0, err
-	}
-	delivered := counter.packets() - before
-	if delivered == 0 {
-		return 0, errors.New("no frame reached the receiving host")
-	}
-	return float64(delivered) / time.Since(began).Seconds() / 1e6, nil
+	return b.report, nil
 }
 
-// Print writes the report as a table.
-func (r Report) Print(out io.Writer) error {
-	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(table, "60-byte frames over veth, counted at the receiving host, %d interleaved rounds\n\n", r.Rounds)
-	fmt.Fprintln(table, "\tmedian\tmin\tmax")
-	for _, row := range []struct {
-		name string
-		Spread
-	}{{"weir, Mpps", r.Weir}, {"bridge with HTB, Mpps", r.HTB}, {"ratio", r.Ratio}} {
-		fmt.Fprintf(table, "%s\t%.2f\t%.2f\t%.2f\n", row.name, row.Median, row.Min, row.Max)
+func newBench(options Options) (*bench, error) {
+	b := &bench{Options: options, plan: plan{7, 3, 6, 300 * time.Millisecond}, status: progress.New(cmp.Or(options.Status, io.Discard))}
+	if b.Quick {
+		b.plan = plan{3, 1, 4, 100 * time.Millisecond}
 	}
-	return table.Flush()
+	b.LineRate, b.Qdisc = cmp.Or(b.LineRate, 10e9), cmp.Or(b.Qdisc, "fq_codel")
+	switch {
+	case (b.Tx == "") != (b.Rx == "") || b.Tx != "" && b.Tx == b.Rx:
+		return nil, errors.New("tx and rx must name two interfaces")
+	case b.Tx == "" && (b.Rate != 0 || b.Delay != 0):
+		return nil, errors.New("rate and delay describe what is cabled between tx and rx, so they need those")
+	case b.LineRate < 1e6:
+		return nil, errors.New("the line rate must be 1mbit or more")
+	}
+	var names []string
+	for _, part := range parts {
+		names = append(names, part.name)
+	}
+	for _, name := range b.Only {
+		if !slices.Contains(names, name) {
+			return nil, suggest.Unknown("part", name, names)
+		}
+	}
+	if len(b.Sizes) == 0 {
+		b.Sizes = []string{"64", "128", "256", "512", "1024", "1280", "1518", "mix"}
+	}
+	for _, name := range b.Sizes {
+		sizes, err := parseSizes(name)
+		if err != nil {
+			return nil, err
+		}
+		b.sizes = append(b.sizes, sizes)
+	}
+	var system unix.Utsname
+	err := unix.Uname(&system)
+	b.report = Report{Kernel: unix.ByteSliceToString(system.Release[:]), Cores: runtime.NumCPU(), LineRate: b.LineRate, Rounds: b.rounds}
+	return b, err
+}
+
+func (b *bench) setUp(ctx context.Context, opened *cleanup.Stack) error {
+	for _, c := range b.contenders() {
+		b.status.Step("Setting up %s", c.name)
+		bed := &bed{name: c.name, lineRate: b.LineRate}
+		opened.Add(&bed.opened)
+		err := c.start(ctx, bed)
+		if err == nil {
+			err = bed.connect(ctx)
+		}
+		switch {
+		case err == nil:
+			b.beds = append(b.beds, bed)
+			b.report.Contenders = append(b.report.Contenders, Contender{Name: c.name, Setup: c.setup})
+		case len(b.beds) == 0 || ctx.Err() != nil:
+			return err
+		default:
+			b.report.Contenders = append(b.report.Contenders, Contender{Name: c.name, Setup: c.setup, Absent: err.Error()})
+			if err := bed.opened.Close(); err != nil {
+				return fmt.Errorf("%s: %w", c.name, err)
+			}
+		}
+	}
+	return nil
+}
+
+// interleave measures each bed once a round, and returns the results by bed.
+// The order turns each round, so that none always follows the same other.
+func interleave[T any](beds []*bed, rounds int, measure func(*bed) (T, error)) ([][]T, error) {
+	results := make([][]T, len(beds))
+	for round := range rounds {
+		for turn := range beds {
+			i := (round + turn) % len(beds)
+			beds[i].wake(true)
+			result, err := measure(beds[i])
+			if beds[i].wake(false); err != nil {
+				return nil, fmt.Errorf("%s: %w", beds[i].name, err)
+			}
+			results[i] = append(results[i], result)
+		}
+	}
+	return results, nil
 }

@@ -1,67 +1,141 @@
 package perf
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
-	"net"
+	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/cleanup"
 )
 
-// sink counts frames as they enter the receiving host and drops them there, so
-// that its stack costs no contender anything.
+// The layout of the memory that the sink shares with its program, in 64-bit words.
+const (
+	countAt     = 0  // test frames seen
+	firstAt     = 8  // the count from which arrivals are recorded
+	everyAt     = 16 // see load.every
+	arrivalsAt  = 32
+	arrivalSize = 16
+	maxArrivals = 1 << 17
+	sinkSize    = arrivalsAt + arrivalSize*maxArrivals
+)
+
+// arrival is when a frame was received, and when it had been sent.
+type arrival struct{ received, sent time.Duration }
+
+// sink counts and times test frames as they enter the receiving host, and drops
+// them there, so that its stack costs no contender anything.
 type sink struct {
-	counter *ebpf.Map
-	link    link.Link
+	memory []byte
+	cleanup.Stack
 }
 
-func newSink(host *netlab.Namespace, device string) (*sink, error) {
-	counter, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.PerCPUArray, KeySize: 4, ValueSize: 8, MaxEntries: 1})
-	if err != nil {
-		return nil, fmt.Errorf("make the receiver's counter: %w", err)
-	}
-	const tcxDrop = 2
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "weir_sink", Type: ebpf.SchedCLS, Instructions: asm.Instructions{
-		asm.StoreImm(asm.RFP, -4, 0, asm.Word),
-		asm.Mov.Reg(asm.R2, asm.RFP),
-		asm.Add.Imm(asm.R2, -4),
-		asm.LoadMapPtr(asm.R1, counter.FD()),
-		asm.FnMapLookupElem.Call(),
-		asm.JEq.Imm(asm.R0, 0, "drop"),
-		asm.LoadMem(asm.R1, asm.R0, 0, asm.DWord),
-		asm.Add.Imm(asm.R1, 1),
-		asm.StoreMem(asm.R0, 0, asm.R1, asm.DWord),
-		asm.Mov.Imm(asm.R0, tcxDrop).WithSymbol("drop"),
-		asm.Return(),
-	}})
-	if err != nil {
-		return nil, errors.Join(fmt.Errorf("load the receiver's counter: %w", err), counter.Close())
-	}
-	defer program.Close()
-	s := &sink{counter: counter}
-	if err := host.Do(func() error {
-		iface, err := net.InterfaceByName(device)
-		if err == nil {
-			s.link, err = link.AttachTCX(link.TCXOptions{Interface: iface.Index, Program: program, Attach: ebpf.AttachTCXIngress})
-		}
-		return err
-	}); err != nil {
-		return nil, errors.Join(fmt.Errorf("attach the receiver's counter: %w", err), counter.Close())
+func newSink(rx end) (*sink, error) {
+	s := new(sink)
+	if err := s.open(rx); err != nil {
+		return nil, errors.Join(fmt.Errorf("set up the receiver, which needs root and Linux 6.6: %w", err), s.Close())
 	}
 	return s, nil
 }
 
-func (s *sink) packets() (total uint64) {
-	var perCPU []uint64
-	_ = s.counter.Lookup(uint32(0), &perCPU) // an array always has the key
-	for _, n := range perCPU {
-		total += n
+func (s *sink) open(rx end) error {
+	shared, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: sinkSize, MaxEntries: 1, Flags: unix.BPF_F_MMAPABLE})
+	if err != nil {
+		return err
 	}
-	return total
+	s.Add(shared)
+	if s.memory, err = unix.Mmap(shared.FD(), 0, sinkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+		return err
+	}
+	s.AddFunc(func() error { return unix.Munmap(s.memory) })
+	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "weir_sink", Type: ebpf.SchedCLS, Instructions: sinkProgram(shared)})
+	if err != nil {
+		return err
+	}
+	s.Add(program)
+	return rx.Do(func() error {
+		attached, err := link.AttachTCX(link.TCXOptions{Interface: rx.iface.Index, Program: program, Attach: ebpf.AttachTCXIngress})
+		if err == nil {
+			s.Add(attached)
+		}
+		return err
+	})
 }
 
-func (s *sink) Close() error { return errors.Join(s.link.Close(), s.counter.Close()) }
+func sinkProgram(shared *ebpf.Map) asm.Instructions {
+	const (
+		tcxNext, tcxDrop = -1, 2
+		magicCopy        = -12 // on the stack, so that the stamp after it is aligned
+		stampCopy        = -8
+	)
+	count := asm.FetchAdd.Mem(asm.R6, asm.R7, asm.DWord, countAt)
+	count.Constant = unix.BPF_ADD | unix.BPF_FETCH // which the assembler would leave out
+	return asm.Instructions{
+		// Let all but test frames pass.
+		asm.Mov.Imm(asm.R2, magicAt),
+		asm.Mov.Reg(asm.R3, asm.RFP),
+		asm.Add.Imm(asm.R3, magicCopy),
+		asm.Mov.Imm(asm.R4, 12),
+		asm.FnSkbLoadBytes.Call(),
+		asm.JNE.Imm(asm.R0, 0, "pass"),
+		asm.LoadMem(asm.R0, asm.RFP, magicCopy, asm.Word),
+		asm.JNE.Imm(asm.R0, magic, "pass"),
+
+		// R7 = count++ - first
+		asm.LoadMapValue(asm.R6, shared.FD(), 0),
+		asm.Mov.Imm(asm.R7, 1),
+		count,
+		asm.LoadMem(asm.R1, asm.R6, firstAt, asm.DWord),
+		asm.Sub.Reg(asm.R7, asm.R1),
+
+		// Record it at R7 >> every, if no bits are shifted out and there is room.
+		asm.LoadMem(asm.R1, asm.R6, everyAt, asm.DWord),
+		asm.Mov.Reg(asm.R2, asm.R7),
+		asm.RSh.Reg(asm.R7, asm.R1),
+		asm.Mov.Reg(asm.R3, asm.R7),
+		asm.LSh.Reg(asm.R3, asm.R1),
+		asm.JNE.Reg(asm.R2, asm.R3, "drop"),
+		asm.JGE.Imm(asm.R7, maxArrivals, "drop"),
+		asm.Mul.Imm(asm.R7, arrivalSize),
+		asm.Add.Reg(asm.R6, asm.R7),
+		asm.FnKtimeGetNs.Call(),
+		asm.StoreMem(asm.R6, arrivalsAt, asm.R0, asm.DWord),
+		asm.LoadMem(asm.R0, asm.RFP, stampCopy, asm.DWord),
+		asm.StoreMem(asm.R6, arrivalsAt+8, asm.R0, asm.DWord),
+
+		asm.Mov.Imm(asm.R0, tcxDrop).WithSymbol("drop"),
+		asm.Return(),
+		asm.Mov.Imm(asm.R0, tcxNext).WithSymbol("pass"),
+		asm.Return(),
+	}
+}
+
+func (s *sink) word(at int) uint64 { return binary.NativeEndian.Uint64(s.memory[at:]) }
+
+func (s *sink) packets() uint64 { return s.word(countAt) }
+
+// record starts a new recording of arrivals.
+func (s *sink) record(every uint) {
+	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // out of range, so nothing is recorded meanwhile
+	clear(s.memory[arrivalsAt:])
+	binary.NativeEndian.PutUint64(s.memory[everyAt:], uint64(every))
+	binary.NativeEndian.PutUint64(s.memory[firstAt:], s.packets())
+}
+
+// arrivals returns the unbroken run of those recorded up to a time.
+func (s *sink) arrivals(until time.Duration) (all []arrival) {
+	for at := arrivalsAt; at < sinkSize; at += arrivalSize {
+		switch a := (arrival{time.Duration(s.word(at)), time.Duration(s.word(at + 8))}); {
+		case a.received > until, a.received == 0 && len(all) > 0:
+			return all
+		case a.received != 0:
+			all = append(all, a)
+		}
+	}
+	return all
+}

@@ -18,10 +18,11 @@ import (
 type Device struct {
 	Name string
 	Up   bool
+	// Virtual is set unless it is a network card.
+	Virtual bool
 
 	index, mtu, queues int
 	driver             string
-	virtual            bool
 }
 
 // FindDevice looks up an Ethernet interface in the calling thread's network
@@ -47,7 +48,7 @@ func FindDevice(name string) (Device, error) {
 	if channels, err := tool.GetChannels(name); err == nil {
 		d.queues = max(1, int(channels.RxCount+channels.CombinedCount))
 	}
-	d.virtual = link.Type() != "device" || d.driver == "virtio_net"
+	d.Virtual = link.Type() != "device" || d.driver == "virtio_net"
 	return d, nil
 }
 

@@ -79,7 +79,7 @@ func (x *XDP) open(port *xdpPort, device Device, mode Mode) error {
 	}
 	port.info = Info{
 		Name: device.Name, Driver: "xdp", Mode: mode,
-		MaxFrame: device.maxFrame(), PartialChecksums: device.virtual,
+		MaxFrame: device.maxFrame(), PartialChecksums: device.Virtual,
 	}
 	for queue := range device.queues {
 		socket, err := x.openSocket(port, device, queue)

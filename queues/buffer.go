@@ -30,7 +30,7 @@ func DefaultBuffer() BufferConfig { return BufferConfig{Size: 4 << 20, Policy: D
 type Buffer struct {
 	size, queues int
 	frames       int // in the pool: no more packets can wait
-	used, peak   int
+	used         int
 
 	// The policy, reduced to numbers for the loop.
 	dynamic bool
@@ -60,8 +60,17 @@ func (b *Buffer) Size() int { return b.size }
 // Used is the bytes that wait in all queues.
 func (b *Buffer) Used() int { return b.used }
 
-// Peak is the most that Used has been.
-func (b *Buffer) Peak() int { return b.peak }
+// Share is the most that one of that many ports can hold while the others are idle.
+func (c BufferConfig) Share(ports int) int {
+	switch c.Policy {
+	case Dynamic:
+		return int(float64(c.Size) * c.Alpha / (1 + c.Alpha))
+	case Static:
+		return c.Size / ports
+	default:
+		return c.Size
+	}
+}
 
 // allows reports whether a queue may keep its backlog. Both that and b.used
 // include an arrival of the given length, while the dynamic threshold follows

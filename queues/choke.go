@@ -14,7 +14,7 @@ func init() {
 		Name: "choke",
 		Help: "RED that also holds back unresponsive flows, without keeping state for any.",
 		Rule: "While RED's average is above `min`, each arrival is compared with a waiting packet drawn at random. If they are " +
-			"of one flow, both are dropped, even with `ecn`. Otherwise RED decides. Bare numbers are packets, and the defaults are `red`'s.",
+			"of one flow, both are dropped, even with `ecn`. Otherwise RED decides. Bare numbers are packets, and the defaults are `red`'s, except that a given `limit` comes before `min` in setting `max`.",
 		Source: "Pan, Prabhakar and Psounis, \"CHOKe\" (INFOCOM 2000), with tc's defaults.",
 		Departures: "The draw is uniform over the waiting packets, where Linux falls back on the head after three misses. " +
 			"`limit` and `bandwidth` have defaults, and all of `red`'s flags work.",
@@ -29,6 +29,11 @@ func init() {
 }
 
 func deriveCHOKe(s Settings) error {
+	if limit := get[units.Depth](s, "limit"); s.Has("limit") && !s.Has("max") { // whatever min is, unlike red
+		if err := s.Default("max", units.Depth{N: max(limit.N/4, 1), In: limit.In}.String()); err != nil {
+			return err
+		}
+	}
 	if err := deriveRED(s); err != nil {
 		return err
 	}
@@ -48,8 +53,8 @@ type choke struct {
 	waiting packet.List
 	// lottery has the waiting packets in any order, each at its Scratch, so that
 	// one can be drawn and removed in constant time.
-	lottery []*packet.Packet
-	matched uint64
+	lottery            []*packet.Packet
+	matched, overflows uint64
 }
 
 func (c *choke) Enqueue(p *packet.Packet, now time.Duration) {
@@ -69,7 +74,7 @@ func (c *choke) Enqueue(p *packet.Packet, now time.Duration) {
 
 func (c *choke) Adopt(p *packet.Packet, _ time.Duration) {
 	if c.limit.Exceeded(c.waiting.Len()+1, c.waiting.Bytes()+p.Len()) {
-		c.law.overflows++
+		c.overflows++
 		c.env.Drop(p, packet.DropLimit)
 		return
 	}
@@ -99,8 +104,9 @@ func (c *choke) remove(p *packet.Packet) *packet.Packet {
 
 func (c *choke) Retune(fresh Discipline, now time.Duration) bool {
 	next := fresh.(*choke)
-	c.law.retune(&next.law, now)
+	c.law.retune(&next.law, &c.waiting, now)
 	for c.limit = next.limit; c.limit.Exceeded(c.waiting.Len(), c.waiting.Bytes()); {
+		c.overflows++
 		c.env.Drop(c.Evict(), packet.DropLimit)
 	}
 	c.lottery = append(next.lottery, c.lottery...) // into the table of the new size
@@ -109,5 +115,6 @@ func (c *choke) Retune(fresh Discipline, now time.Duration) bool {
 
 func (c *choke) Report(now time.Duration, add func(string, float64)) {
 	c.law.report(now, add)
+	add("pdrop", float64(c.overflows))
 	add("matched", float64(c.matched))
 }

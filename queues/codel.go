@@ -18,7 +18,7 @@ func init() {
 			"nanoseconds, so microsecond targets work. A timer expires at its time, not after it. `ecn` and `ce_threshold` are as in Linux.",
 		Params: []Param{
 			Limit("1000p"),
-			{Name: "target", Unit: Time, Default: "5ms", Min: "100ns", Max: "60s", Help: "the standing delay to allow"},
+			{Name: "target", Unit: Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},
 			{Name: "interval", Unit: Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
 			{Name: "ecn", Unit: Flag, Help: "mark ECT packets and do not drop them"},
 			{Name: "ce_threshold", Unit: Time, Min: "0", Max: "60s", Help: "also mark ECT packets that waited longer than this"},
@@ -34,12 +34,9 @@ func init() {
 
 type codelQueue struct {
 	fifo
-	law       codel.Law
-	state     codel.State
-	overflows uint64
+	law   codel.Law
+	state codel.State
 }
-
-func (c *codelQueue) Enqueue(p *packet.Packet, _ time.Duration) { c.admit(p, &c.overflows) }
 
 func (c *codelQueue) Dequeue(now time.Duration) *packet.Packet {
 	return c.law.Dequeue(&c.state, &c.waiting, 0, now)

@@ -101,3 +101,10 @@ func TestCEThresholdMarksAndNeverDrops(t *testing.T) {
 		t.Errorf("%+v %+v %+v", packets[0], packets[1], packets[2])
 	}
 }
+
+func TestALongPacketDoesNotRaiseCoDelsFloor(t *testing.T) {
+	b := qt.New(t, "codel")
+	b.Enqueue(qt.Packet{Length: 65_000})
+	b.DequeueAll()
+	qt.Near(t, "the first drop", overload(b, ect, ms, 1)[0], 105*ms, 0)
+}

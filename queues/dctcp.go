@@ -19,7 +19,7 @@ func init() {
 		Source:     "RFC 8257, section 3.1. The phantom queue is that of HULL (Alizadeh et al., NSDI 2012), from second-hand accounts.",
 		Departures: "tc has no such qdisc.",
 		Params: []Param{
-			{Name: "k", Unit: Packets, Default: "20p", Min: "0", Help: "mark an arrival that finds more than this waiting"},
+			{Name: "k", Unit: Packets, Default: "20p", Min: "0", Onset: true, Help: "mark an arrival that finds more than this waiting"},
 			Limit("1000p"),
 			{
 				Name: "non_ect", Unit: Choice, Choices: []string{"queue", "drop"}, Default: "queue",

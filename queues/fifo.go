@@ -32,15 +32,16 @@ func init() {
 // fifo is a queue with a limit, and the storage of the disciplines that add a
 // control law to one.
 type fifo struct {
-	env      *Env
-	waiting  packet.List
-	limit    ecn.Threshold
-	headdrop bool
+	env       *Env
+	waiting   packet.List
+	limit     ecn.Threshold
+	headdrop  bool
+	overflows uint64
 }
 
 func (f *fifo) Enqueue(p *packet.Packet, _ time.Duration) {
 	if !f.fits(p) && (!f.headdrop || f.limit.Exceeded(1, p.Len())) {
-		f.env.Drop(p, packet.DropLimit)
+		f.overflow(p)
 		return
 	}
 	f.waiting.PushBack(p)
@@ -71,13 +72,8 @@ func (f *fifo) retune(fresh *fifo) {
 	f.trim()
 }
 
-// admit queues p if it fits, and otherwise drops it and counts that in overflows.
-func (f *fifo) admit(p *packet.Packet, overflows *uint64) {
-	if f.fits(p) {
-		f.waiting.PushBack(p)
-		return
-	}
-	*overflows++
+func (f *fifo) overflow(p *packet.Packet) {
+	f.overflows++
 	f.env.Drop(p, packet.DropLimit)
 }
 
@@ -87,6 +83,6 @@ func (f *fifo) fits(p *packet.Packet) bool {
 
 func (f *fifo) trim() {
 	for f.limit.Exceeded(f.waiting.Len(), f.waiting.Bytes()) {
-		f.env.Drop(f.Evict(), packet.DropLimit)
+		f.overflow(f.Evict())
 	}
 }

@@ -31,6 +31,9 @@ type Param struct {
 	// Off is the word that clears a flag, if that is not "no" and its name.
 	Off  string `json:"off,omitempty"`
 	Help string `json:"help"`
+	// Onset marks the amount of queue or the delay from which the discipline
+	// acts, so that the user is warned if the buffer never lets it get there.
+	Onset bool `json:"-"`
 }
 
 // Limit declares the usual limit: bare in packets, with the given default.

@@ -19,7 +19,7 @@ func init() {
 			"in the test against half the target, a burst allowance spent by updates, and the RFC's rate estimator.",
 		Params: []Param{
 			Limit("1000p"),
-			{Name: "target", Unit: Time, Default: "15ms", Min: "1us", Max: "60s", Help: "the delay to hold"},
+			{Name: "target", Unit: Time, Default: "15ms", Min: "1us", Max: "60s", Onset: true, Help: "the delay to hold"},
 			{Name: "tupdate", Unit: Time, Default: "15ms", Min: "10us", Max: "60s", Help: "the time between updates"},
 			{Name: "alpha", Unit: Count, Default: "2", Min: "0", Max: "1000000", Help: "α, in sixteenths of a hertz"},
 			{Name: "beta", Unit: Count, Default: "20", Min: "0", Max: "1000000", Help: "β, in sixteenths of a hertz"},
@@ -52,8 +52,8 @@ type pie struct {
 	rate        departureRate
 	accumulated float64 // probability since the last signal
 
-	admitted, overflows, early, marked uint64
-	longest                            int
+	admitted, early, marked uint64
+	longest                 int
 }
 
 type pieConfig struct {
@@ -73,8 +73,8 @@ func (q *pie) Enqueue(p *packet.Packet, now time.Duration) {
 	q.catchUp(now)
 	switch {
 	case !q.fits(p):
-		q.overflows, q.accumulated = q.overflows+1, 0
-		q.env.Drop(p, packet.DropLimit)
+		q.accumulated = 0
+		q.overflow(p)
 		return
 	case !q.signals(p):
 	case q.ecn && q.probability <= 0.1 && q.env.Mark(p):

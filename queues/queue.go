@@ -19,8 +19,7 @@ type Queue struct {
 	serial         uint32
 	active         bool
 	// marking is the last packet marked in the current operation. It is counted
-	// when that ends, so that one marked twice counts once, and one that the
-	// buffer then refuses does not count.
+	// when that ends, so that one that the buffer then refuses does not count.
 	marking *packet.Packet
 }
 
@@ -51,7 +50,7 @@ func (q *Queue) Active() bool { return q.active }
 // Enqueue offers a parsed packet that arrives now.
 func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 	before, length := q.bytes, p.Len()
-	p.Arrival, p.Serial = now, q.serial
+	p.Arrival, p.Serial, p.Marked = now, q.serial, false
 	q.serial++
 	q.active = true
 	q.charge(1, length)
@@ -60,7 +59,6 @@ func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 	for q.bytes > before && !q.buffer.allows(q.bytes, length) {
 		q.discard(q.discipline.Evict(), packet.DropBuffer)
 	}
-	q.buffer.peak = max(q.buffer.peak, q.buffer.used)
 	q.countMark()
 }
 
@@ -106,9 +104,9 @@ func (q *Queue) mark(p *packet.Packet) bool {
 	if !ecn.Mark(p) {
 		return false
 	}
-	if p != q.marking {
+	if !p.Marked {
 		q.countMark()
-		q.marking = p
+		q.marking, p.Marked = p, true
 	}
 	return true
 }

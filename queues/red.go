@@ -34,7 +34,7 @@ type red struct {
 
 func (r *red) Enqueue(p *packet.Packet, now time.Duration) {
 	if r.law.arrive(&r.waiting, now); r.law.survives(p) {
-		r.admit(p, &r.law.overflows)
+		r.fifo.Enqueue(p, now)
 	}
 }
 
@@ -48,9 +48,12 @@ func (r *red) Dequeue(now time.Duration) *packet.Packet {
 
 func (r *red) Retune(fresh Discipline, now time.Duration) bool {
 	next := fresh.(*red)
-	r.law.retune(&next.law, now)
+	r.law.retune(&next.law, &r.waiting, now)
 	r.retune(&next.fifo)
 	return true
 }
 
-func (r *red) Report(now time.Duration, add func(string, float64)) { r.law.report(now, add) }
+func (r *red) Report(now time.Duration, add func(string, float64)) {
+	r.law.report(now, add)
+	add("pdrop", float64(r.overflows))
+}

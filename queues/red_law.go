@@ -1,6 +1,7 @@
 package queues
 
 import (
+	"cmp"
 	"math"
 	"time"
 
@@ -23,7 +24,7 @@ type redLaw struct {
 	idleSince time.Duration
 	adapting  ticker.Ticker
 
-	marked, early, overflows, signals uint64
+	marked, early, signals uint64
 }
 
 type redConfig struct {
@@ -129,10 +130,11 @@ func (r *redLaw) survives(p *packet.Packet) bool {
 }
 
 // retune keeps the average, in the new unit if that changes.
-func (r *redLaw) retune(fresh *redLaw, now time.Duration) {
+func (r *redLaw) retune(fresh *redLaw, q *packet.List, now time.Duration) {
 	r.adapt(now)
 	r.average, r.idleSince = r.averageAt(now), now
-	r.average *= float64(fresh.scale.Measure(1, MTU)) / float64(r.scale.Measure(1, MTU))
+	packets, bytes := max(q.Len(), 1), cmp.Or(q.Bytes(), MTU)
+	r.average *= float64(fresh.scale.Measure(packets, bytes)) / float64(r.scale.Measure(packets, bytes))
 	if fresh.probability != r.probability || fresh.adapting.Period == 0 {
 		r.maxP = fresh.probability
 	}
@@ -150,6 +152,5 @@ func (r *redLaw) report(now time.Duration, add func(string, float64)) {
 	add("probability", r.maxP)
 	add("marked", float64(r.marked))
 	add("early", float64(r.early))
-	add("pdrop", float64(r.overflows))
 	add("overlimits", float64(r.signals))
 }

@@ -14,7 +14,7 @@ import (
 func redParams(unit Unit) []Param {
 	return []Param{
 		{Name: "limit", Unit: unit, Auto: "4 × max", Min: "1", Help: "the most that may wait"},
-		{Name: "min", Unit: unit, Auto: "max / 3", Min: "0", Help: "the average at which signals start"},
+		{Name: "min", Unit: unit, Auto: "max / 3", Min: "0", Onset: true, Help: "the average at which signals start"},
 		{Name: "max", Unit: unit, Auto: "3 × min, else limit / 4", Min: "1", Help: "the average from which every arrival signals"},
 		{Name: "probability", Unit: Number, Default: "0.02", Min: "0", Max: "1", Help: "the chance of a signal just under max"},
 		{Name: "avpkt", Unit: Size, Default: "1000B", Min: "1", Max: "64KiB", Help: "the mean packet, for the weight and idle decay"},
@@ -76,6 +76,7 @@ func tuneRED(s Settings) error {
 }
 
 func deriveThresholds(s Settings) error {
+	minGiven := s.Has("min")
 	for _, rule := range []struct {
 		name, from  string
 		times, over int64
@@ -90,6 +91,8 @@ func deriveThresholds(s Settings) error {
 	switch {
 	case low.In != high.In:
 		return &ParamError{"min", fmt.Errorf("%s needs the same kind of unit as max, %s", low, high)}
+	case low.N == 0 && !minGiven:
+		return &ParamError{"min", fmt.Errorf("comes to 0 from a max of %s: give min, or a larger limit or max", high)}
 	case low.N > high.N:
 		return &ParamError{"min", fmt.Errorf("%s is above max (allowed: 0 to %s)", low, high)}
 	}

@@ -48,9 +48,10 @@ func TestREDWeightFollowsFromBurst(t *testing.T) {
 
 func TestREDDefaults(t *testing.T) {
 	for qdisc, want := range map[string]string{
-		"red limit 360000":            "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
-		"red min 30000 bandwidth 1e6": "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 1mbit",
-		"choke limit 360":             "choke limit 360p min 30p max 90p probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
+		"red limit 360000":               "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
+		"red min 30000 bandwidth 1e6":    "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 1mbit",
+		"choke limit 360":                "choke limit 360p min 30p max 90p probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
+		"choke limit 360 min 3 weight 1": "choke limit 360p min 3p max 90p probability 0.02 avpkt 1000B weight 1 bandwidth 100mbit",
 		// 12,500 packets a second: 31 of them in 2.5 ms, and 1 - exp(-1/12500).
 		"red": "red limit 372000B min 31000B max 93000B probability 0.02 avpkt 1000B weight 7.99968e-05 bandwidth 100mbit",
 	} {
@@ -66,6 +67,14 @@ func TestREDAverageApproachesAConstantQueue(t *testing.T) {
 		offer(b, ect)
 		qt.Near(t, "the average", b.Stat("avg_bytes"), 10_000*(1-math.Pow(1-0.002, float64(n))), 1e-6)
 	}
+}
+
+func TestREDKeepsItsAverageInANewUnit(t *testing.T) {
+	b := standing(t, 30, "red min 50000 weight 1")
+	offer(b, ect)
+	b.Install("red min 50p limit 20p")
+	qt.Near(t, "the average", b.Stat("avg_packets"), 30, 1e-9)
+	qt.Near(t, "pdrop", b.Stat("pdrop"), 10, 0)
 }
 
 func TestREDSignalsAreEvenlySpaced(t *testing.T) {

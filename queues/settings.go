@@ -175,3 +175,17 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 func (s Settings) Equal(other Settings) bool {
 	return s.kind == other.kind && s.link == other.link && s.String() == other.String()
 }
+
+// OutOfReach returns the name of an [Param.Onset] that a queue of that many
+// bytes of full frames does not exceed, or "".
+func (s Settings) OutOfReach(bytes int) string {
+	for _, p := range s.kind.Params {
+		switch packets := bytes / MTU; {
+		case !p.Onset:
+		case p.isDepth() && !s.Threshold(p.Name).Exceeded(packets, bytes),
+			p.Unit == Time && s.Duration(p.Name).Seconds()*float64(s.link.Rate)/8 > float64(packets*s.link.WireBytes(MTU)):
+			return p.Name
+		}
+	}
+	return ""
+}

@@ -27,11 +27,11 @@ func init() {
 		Params: []queues.Param{
 			queues.Limit("10000p"),
 			{Name: "memlimit", Unit: queues.Size, Auto: "twice limit in full frames", Min: "1B", Max: "4GiB", Help: "the most bytes that may wait"},
-			{Name: "target", Unit: queues.Time, Auto: "15ms, or typical_rtt", Min: "1us", Max: "60s", Help: "the classic queue's delay to hold"},
+			{Name: "target", Unit: queues.Time, Auto: "15ms, or typical_rtt", Min: "1us", Max: "60s", Onset: true, Help: "the classic queue's delay to hold"},
 			{Name: "tupdate", Unit: queues.Time, Auto: "16ms, or the lesser of typical_rtt and max_rtt / 3", Min: "10us", Max: "60s", Help: "the time between updates"},
 			{Name: "alpha", Unit: queues.Number, Auto: "0.16, or 0.1 × tupdate / max_rtt²", Min: "0", Max: "1e6", Help: "the integral gain, in hertz"},
 			{Name: "beta", Unit: queues.Number, Auto: "3.2, or 0.3 / max_rtt", Min: "0", Max: "1e6", Help: "the proportional gain, in hertz"},
-			{Name: "max_rtt", Unit: queues.Time, Auto: "6 × typical_rtt, if that is given", Min: "30us", Max: "60s", Help: "the longest RTT to tune for"},
+			{Name: "max_rtt", Unit: queues.Time, Auto: "6 × typical_rtt, if that is given", Min: "60us", Max: "60s", Help: "the longest RTT to tune for"},
 			{Name: "typical_rtt", Unit: queues.Time, Auto: "max_rtt / 6, if that is given", Min: "10us", Max: "10s", Help: "the usual RTT to tune for"},
 			{Name: "coupling_factor", Unit: queues.Count, Default: "2", Min: "1", Max: "255", Help: "L's marking probability over p"},
 			{Name: "step_thresh", Unit: queues.Sojourn, Default: "1ms", Min: "0", Help: "mark an L packet that waited longer, or leaves more behind"},
@@ -40,7 +40,7 @@ func init() {
 			{Name: "any_ect", Off: "l4s_ect", Unit: queues.Flag, Default: "off", Help: "send ECT(0) to L too, as Linux's DCTCP needs"},
 			{Name: "drop_on_overload", Off: "overflow", Unit: queues.Flag, Default: "on", Help: "drop in overload; or else cap p and let the queue grow"},
 			{Name: "drop_enqueue", Off: "drop_dequeue", Unit: queues.Flag, Default: "off", Help: "apply p to arrivals and not to departures"},
-			{Name: "split_gso", Unit: queues.Flag, Default: "on", Help: "always so"},
+			{Name: "split_gso", Unit: queues.Flag, Default: "on", Help: "always so, and cannot be turned off"},
 		},
 		Derive: deriveDualPI2,
 		New:    newDualPI2,
@@ -226,11 +226,11 @@ func (d *dualPI2) catchUp(now time.Duration) {
 		if !d.dropOnOverload {
 			ceiling /= d.coupling
 		}
-		delay, before := max(age(&d.l, at), age(&d.classic, at)), d.p
+		delay := max(age(&d.l, at), age(&d.classic, at))
 		d.p += d.alpha*(delay-d.target).Seconds() + d.beta*(delay-d.lastDelay).Seconds()
 		d.p, d.lastDelay = min(max(d.p, 0), ceiling), delay
-		if d.packets() == 0 && d.p == before {
-			d.updates.Skip(now)
+		if d.packets() == 0 { // each further update takes off the same
+			d.p = max(d.p-float64(d.updates.Skip(now))*d.alpha*d.target.Seconds(), 0)
 		}
 	}
 }

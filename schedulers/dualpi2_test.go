@@ -26,8 +26,10 @@ func TestDualPI2Steps(t *testing.T) {
 		qt.Near(t, "a step", b.Stat("prob")-before, 0.0016, 1e-12)
 	}
 	b.DequeueAll()
-	b.Now += 1000 * time.Hour
-	qt.Near(t, "p after a rest", b.Stat("prob"), 0, 0)
+	b.Install("dualpi2 tupdate 10us alpha 1e-9 beta 0")
+	before := b.Stat("prob")
+	b.Now += 10 * time.Hour
+	qt.Near(t, "p after a rest", b.Stat("prob"), before-3.6e9*1e-9*0.015, 1e-6)
 }
 
 // atProbability returns an empty DualPI2 whose p stays as given.

@@ -25,7 +25,7 @@ func init() {
 			queues.Limit("10240p"),
 			{Name: "flows", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of queues"},
 			quantum("256B"),
-			{Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Help: "the standing delay to allow"},
+			{Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},
 			{Name: "interval", Unit: queues.Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
 			{Name: "memory_limit", Unit: queues.Size, Default: "32MiB", Min: "1B", Max: "2GiB", Help: "the most bytes that may wait"},
 			{Name: "ecn", Unit: queues.Flag, Default: "on", Help: "mark ECT packets and do not drop them"},

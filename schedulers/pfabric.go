@@ -18,7 +18,7 @@ func init() {
 		Rule: "Each packet has a number, and smaller is more urgent. The link finds the most urgent packet, the earliest of equals, " +
 			"and sends the earliest packet of its flow. Over the limit the least urgent packet goes, the latest of equals, until the rest fit. " +
 			"`dscp` is the codepoint's number. `sent` is the bytes that the flow has brought to this port before, up to 4 GiB, " +
-			"so short flows win with unmodified hosts. About 30,000 flows' counts are kept.",
+			"so short flows win with unmodified hosts. About 30,000 flows' counts are kept. A new `priority` ranks the waiting packets afresh.",
 		Source:     "Alizadeh et al., \"pFabric\" (SIGCOMM 2013), by the rules of its ns-2 model.",
 		Departures: "tc has no such qdisc.",
 		Params: []queues.Param{

@@ -136,3 +136,12 @@ func (d *prio) Report(now time.Duration, add func(string, float64)) {
 		}
 	}
 }
+
+// ReportFlow asks every band, as a flow's packets may be in any.
+func (d *prio) ReportFlow(flow packet.Flow, now time.Duration, add func(string, float64)) {
+	for i, band := range d.bands {
+		if reporter, ok := band.(queues.FlowReporter); ok {
+			reporter.ReportFlow(flow, now, func(name string, value float64) { add(bandName(i)+"_"+name, value) })
+		}
+	}
+}

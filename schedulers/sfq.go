@@ -16,9 +16,10 @@ func init() {
 		Help: "Stochastic fair queueing: equal shares for flows, as far as a hash tells them apart.",
 		Rule: "Flows are hashed into `divisor` buckets, of which `flows` can be active. A bucket joins the end of the round, and " +
 			"sends while its allotment is positive. Over the limit, the bucket with most packets loses one. " +
-			"At each `perturb` the hash changes, and the waiting packets are sorted anew, in order.",
+			"At each `perturb` the hash changes, and the waiting packets are sorted anew, in order. " +
+			"A new `divisor`, or fewer `flows` than are active, starts the round afresh.",
 		Source:     "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
-		Departures: "`depth` may exceed 127. Of equally long buckets, the lowest loses the packet. There is no RED within a bucket.",
+		Departures: "`depth` may exceed 127, and `limit` is shown as given even above `depth` × `flows`. Of equally long buckets, the lowest loses the packet. There is no RED within a bucket.",
 		Lacks:      []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
 		Params: []queues.Param{
 			queues.Limit("127p"),

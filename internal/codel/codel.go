@@ -19,8 +19,7 @@ type Signals interface {
 type Config struct {
 	Target, Interval time.Duration
 	ECN              bool
-	// Floor is the backlog in bytes at or below which nothing is dropped,
-	// unless a longer packet has been seen.
+	// Floor is the backlog in bytes at or below which nothing is dropped.
 	Floor int
 	// CEThreshold applies to packets whose traffic class under CEMask is CEValue.
 	// It is negative when off.
@@ -88,7 +87,7 @@ func (l *Law) pop(s *State, q *packet.List, others int, now time.Duration) (p *p
 	}
 	s.sojourn, l.maxPacket = now-p.Arrival, max(l.maxPacket, p.Len())
 	switch {
-	case s.sojourn < l.Target || q.Bytes()+others <= max(l.Floor, l.maxPacket):
+	case s.sojourn < l.Target || q.Bytes()+others <= l.Floor:
 		s.firstAbove = 0
 	case s.firstAbove == 0:
 		s.firstAbove = now + l.Interval

@@ -30,6 +30,12 @@ func NewNamespace() (*Namespace, error) {
 	return n, nil
 }
 
+// Current is the namespace that the process runs in.
+func Current() (*Namespace, error) {
+	handle, err := netns.Get()
+	return &Namespace{handle}, err
+}
+
 // Do runs work inside the namespace. Sockets that it opens stay there;
 // goroutines that it starts run outside.
 func (n *Namespace) Do(work func() error) error {

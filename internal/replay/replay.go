@@ -2,8 +2,10 @@
 package replay
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"time"
 
@@ -63,6 +65,9 @@ func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summ
 	opened.Add(r.pool)
 	entry, exit := ports.NewMemory("in", r.pool), ports.NewMemory("out", r.pool)
 	exit.OnSend = r.sent
+	if options.Buffer.Policy == queues.Static {
+		options.Buffer.Policy = queues.Shared // the port under test has it all, and the entry needs none
+	}
 	// As a hub, the switch forwards both directions of a conversation that came in by one port.
 	config := dataplane.Config{Buffer: options.Buffer, Ageing: 0, Ports: []dataplane.PortConfig{options.Port, {}}}
 	if r.engine, err = dataplane.New(r.pool, []ports.Port{exit, entry}, config, options.Seed); err != nil {
@@ -78,13 +83,13 @@ func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summ
 	if err := r.feed(ctx, in, entry, options.Progress); err != nil {
 		return summary, err
 	}
-	for next := r.engine.Step(r.engine.Now()); next != dataplane.Never; {
+	for next := r.engine.Step(r.engine.Now()); next != dataplane.Never && ctx.Err() == nil; {
 		next = r.engine.Step(next)
 	}
 	if r.events != nil {
 		r.err = errors.Join(r.err, r.events.flush())
 	}
-	return summarize(r.engine.Stats(), r.lastSent), r.err
+	return summarize(r.engine.Stats(), r.lastSent), cmp.Or(r.err, ctx.Err())
 }
 
 func (r *run) feed(ctx context.Context, in *capture.Reader, entry *ports.Memory, progress func(int)) error {
@@ -140,9 +145,10 @@ func (r *run) sent(p *packet.Packet) {
 	}
 	r.lastSent = r.engine.Now()
 	info := gopacket.CaptureInfo{Timestamp: r.origin.Add(r.lastSent), CaptureLength: len(j.Data), Length: j.Length}
-	if err := r.out.WritePacket(info, j.Data); r.err == nil {
-		r.err = err
+	if info.Timestamp.Unix() >= 1<<32 {
+		r.err = fmt.Errorf("packet %d leaves later than a pcap can tell", j.Number)
 	}
+	r.err = cmp.Or(r.err, r.out.WritePacket(info, j.Data))
 	r.finish(p, "")
 }
 

@@ -28,11 +28,13 @@ func (t *Ticker) Take() time.Duration {
 	return t.next - t.Period
 }
 
-// Skip uses up all ticks until now, when they would change nothing.
-func (t *Ticker) Skip(now time.Duration) {
+// Skip uses up all ticks until now, and returns their number.
+func (t *Ticker) Skip(now time.Duration) (ticks int64) {
 	if t.Due(now) {
-		t.next += ((now-t.next)/t.Period + 1) * t.Period
+		ticks = int64((now-t.next)/t.Period) + 1
+		t.next += time.Duration(ticks) * t.Period
 	}
+	return ticks
 }
 
 // Reset changes the period. The next tick comes no later than one period from now.

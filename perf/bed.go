@@ -1,0 +1,148 @@
+package perf
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/ports"
+)
+
+// end is an interface to send from or receive on.
+type end struct {
+	*netlab.Namespace
+	device string
+	iface  *net.Interface
+}
+
+// bed is a contender between a sender and a receiver.
+type bed struct {
+	name     string
+	lineRate int64
+	tx, rx   end
+	opened   cleanup.Stack
+
+	// These are set by the contenders that have them.
+	star  *netlab.Star
+	weir  *rig.Switch
+	shape func(context.Context, shaping) error
+	pause func(paused bool)
+
+	generator *generator // closed for TCP, which needs the interface
+	sink      *sink
+	announced time.Time
+}
+
+// shaping is a link for frames of one length.
+type shaping struct {
+	rate   int64 // on the wire, with Ethernet's overhead
+	length int   // without FCS
+	burst  int   // bytes, for a token bucket
+	delay  time.Duration
+}
+
+// wake keeps a contender that spins from doing so in the others' turns.
+func (b *bed) wake(awake bool) {
+	if b.pause != nil {
+		b.pause(!awake)
+	}
+}
+
+// connect opens both ends, and waits until frames get through.
+func (b *bed) connect(ctx context.Context) (err error) {
+	for _, e := range []*end{&b.tx, &b.rx} {
+		if err := e.find(); err != nil {
+			return err
+		}
+	}
+	if b.sink, err = newSink(b.rx); err != nil {
+		return err
+	}
+	b.opened.Add(b.sink)
+	if b.generator, err = newGenerator(b.tx, b.rx); err != nil {
+		return err
+	}
+	b.opened.Add(b.generator)
+	defer b.wake(false)
+	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); {
+		if t, err := b.try(ctx, load{sizes: smallest, pps: 1000}, 10*time.Millisecond); err != nil || t.received > 0 {
+			return err
+		}
+	}
+	return errors.New("no frame from " + b.tx.device + " reached " + b.rx.device + " in 10 s: check the cabling, and that both are up")
+}
+
+func (e *end) find() error {
+	return e.Do(func() (err error) {
+		if _, err = ports.FindDevice(e.device); err == nil {
+			e.iface, err = net.InterfaceByName(e.device)
+		}
+		return err
+	})
+}
+
+// announce sends a frame from the receiver, so that switches learn where it is.
+func (b *bed) announce() error {
+	return b.rx.Do(func() error {
+		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		const experimental = "\x88\xb5"
+		frame := slices.Concat(b.tx.iface.HardwareAddr, b.rx.iface.HardwareAddr, []byte(experimental), make([]byte, 46))
+		err = unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Ifindex: b.rx.iface.Index})
+		go unix.Close(fd) //nolint:errcheck // closing a packet socket takes an RCU grace period
+		return err
+	})
+}
+
+// trial is the result of offering one load.
+type trial struct {
+	sent, received uint64
+	// offered and delivered are packets a second, while the load ran after warming up.
+	offered, delivered float64
+	arrivals           []arrival // a sample of that time
+}
+
+func (t trial) loss() float64 { return 1 - float64(t.received)/float64(t.sent) }
+
+// try offers a load for a while, and waits until all of it has come or is lost.
+func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, err error) {
+	if time.Since(b.announced) > time.Minute/2 || b.sink.packets() == 0 {
+		if err := b.announce(); err != nil {
+			return t, err
+		}
+		b.announced = time.Now()
+	}
+	l.pps = min(l.pps, l.sizes.pps(b.lineRate))
+	base := b.sink.packets()
+	stop := b.generator.start(l)
+	err = sample.Wait(ctx, length/8+l.settle)
+
+	b.sink.record(l.every)
+	began, sent, received := time.Now(), b.generator.sent.Load(), b.sink.packets()
+	err = cmp.Or(err, sample.Wait(ctx, length))
+	seconds := time.Since(began).Seconds()
+	t.offered, t.delivered = float64(b.generator.sent.Load()-sent)/seconds, float64(b.sink.packets()-received)/seconds
+	until := monotonic()
+	t.sent = stop()
+
+	if l.after != nil {
+		err = cmp.Or(err, l.after())
+	}
+	for last := base - 1; err == nil && b.sink.packets() != last && b.sink.packets()-base < t.sent; {
+		last = b.sink.packets()
+		err = sample.Wait(ctx, 10*time.Millisecond+l.settle)
+	}
+	t.received, t.arrivals = b.sink.packets()-base, b.sink.arrivals(until)
+	return t, err
+}

@@ -1,0 +1,118 @@
+package perf
+
+import (
+	"slices"
+	"time"
+
+	"github.com/weir-switch/weir/internal/sample"
+)
+
+// Report is all that a run measured.
+type Report struct {
+	Kernel     string      `json:"kernel"`
+	Cores      int         `json:"cores"`
+	LineRate   int64       `json:"line_rate_bps"`
+	Rounds     int         `json:"rounds"`
+	Contenders []Contender `json:"contenders"`
+
+	Throughput []Throughput `json:"throughput,omitempty"`
+	TCP        []TCP        `json:"tcp,omitempty"`
+	Timing     []Timing     `json:"timing,omitempty"`
+	Delay      *Delay       `json:"delay,omitempty"`
+	// Scraped is weir's peak while its metrics are read ten times a second, over its peak without.
+	Scraped *Spread `json:"scraped_ratio,omitempty"`
+}
+
+// Contender is something that was to be measured.
+type Contender struct {
+	Name  string `json:"name"`
+	Setup string `json:"setup"`
+	// Absent says why it could not be.
+	Absent string `json:"absent,omitempty"`
+}
+
+// Throughput is one contender's result at one frame size.
+type Throughput struct {
+	Size      string `json:"size"` // with FCS
+	Contender string `json:"contender"`
+	// Peak is what it delivers of a flood, and Limit what kept that from being
+	// more: "switch", "sender" or "line".
+	Peak  Rate   `json:"peak"`
+	Limit string `json:"limit"`
+	// Sustained is the highest rate with at most 0.1% loss, and Latency is at that rate.
+	Sustained Rate        `json:"sustained"`
+	Latency   Percentiles `json:"latency_ns"`
+}
+
+// Rate is a delivered rate. Its bits are those on a wire, with preamble and gap.
+type Rate struct {
+	Mpps      Spread  `json:"mpps"`
+	Gbps      float64 `json:"gbps"`
+	LineShare float64 `json:"line_share"`
+	// WeirRatio is weir's rate over this one, taken within each round.
+	WeirRatio *Spread `json:"weir_ratio,omitempty"`
+}
+
+// TCP is the goodput of one flow.
+type TCP struct {
+	Contender string  `json:"contender"`
+	Gbps      Spread  `json:"gbps"`
+	WeirRatio *Spread `json:"weir_ratio,omitempty"`
+}
+
+// Timing is how like a wire a flooded link is.
+type Timing struct {
+	Rate      int64  `json:"rate_bps"`
+	Size      string `json:"size"`
+	Contender string `json:"contender"`
+	// BurstBytes is the smallest token bucket that was found to hold the rate.
+	BurstBytes int `json:"burst_bytes,omitempty"`
+	// Delivered is the delivered rate over the configured one.
+	Delivered Spread `json:"delivered_ratio"`
+	// GapError is how far the time between two frames is from a wire's.
+	GapError Percentiles `json:"gap_error_ns"`
+}
+
+// Delay is the time from host to host, less the configured delay and serialisation.
+type Delay struct {
+	Delay time.Duration `json:"delay_ns"`
+	Least time.Duration `json:"least_error_ns"`
+	Error Percentiles   `json:"error_ns"`
+}
+
+// Spread summarises the rounds of one measurement.
+type Spread struct {
+	Median float64 `json:"median"`
+	Min    float64 `json:"min"`
+	Max    float64 `json:"max"`
+}
+
+// Percentiles summarises times.
+type Percentiles struct {
+	P50  time.Duration `json:"p50"`
+	P99  time.Duration `json:"p99"`
+	P999 time.Duration `json:"p99.9"`
+}
+
+func spreadOf(values []float64) Spread {
+	return Spread{sample.Median(values), slices.Min(values), slices.Max(values)}
+}
+
+// ratioOf compares round by round. It is nil if the second never delivered.
+func ratioOf(ours, theirs []float64) *Spread {
+	var ratios []float64
+	for i := range theirs {
+		if theirs[i] > 0 {
+			ratios = append(ratios, ours[i]/theirs[i])
+		}
+	}
+	if len(ratios) == 0 {
+		return nil
+	}
+	return new(spreadOf(ratios))
+}
+
+func percentilesOf(times []time.Duration) Percentiles {
+	slices.Sort(times) // so that the three below find them sorted
+	return Percentiles{sample.Median(times), sample.Quantile(times, 0.99), sample.Quantile(times, 0.999)}
+}
