@@ -30,6 +30,7 @@ It takes over the first and floods it.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&options.Quick, "quick", false, "take fewer and shorter trials, and under a minute")
 	flags.StringSliceVar(&options.Only, "only", nil, "measure only these `PARTS`: throughput, timing, scraping, tcp")
+	flags.StringSliceVar(&options.Peers, "peers", nil, "compare only with these `PEERS`: htb, bridge, testpmd")
 	flags.StringSliceVar(&options.Sizes, "sizes", nil, "frame `SIZES` with FCS (default 64,128,256,512,1024,1280,1518,mix)")
 	flags.StringVar(&options.Qdisc, "qdisc", "fq_codel", "weir's discipline, as a `SPEC`")
 	flags.StringVar(&options.Tx, "tx", "", "send on this `IFACE`")

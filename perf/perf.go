@@ -28,6 +28,8 @@ type Options struct {
 	Quick bool
 	// Only names some of the parts throughput, tcp, timing and scraping.
 	Only []string
+	// Peers, if not nil, names those to compare with: htb, bridge and testpmd.
+	Peers []string
 	// Sizes are frame sizes with FCS, such as "64", or "mix".
 	Sizes []string
 	// LineRate, in bit/s, bounds the load and is what weir and HTB shape to. It is 10 Gbit/s unless set.
@@ -62,10 +64,12 @@ type bench struct {
 	report Report
 }
 
-var parts = []struct {
+type part struct {
 	name string
 	run  func(*bench, context.Context) error
-}{{"throughput", (*bench).throughput}, {"timing", (*bench).timing}, {"scraping", (*bench).scraping}, {"tcp", (*bench).tcp}}
+}
+
+var parts = []part{{"throughput", (*bench).throughput}, {"timing", (*bench).timing}, {"scraping", (*bench).scraping}, {"tcp", (*bench).tcp}}
 
 // Run measures.
 func Run(ctx context.Context, options Options) (_ Report, err error) {
@@ -103,14 +107,8 @@ func newBench(options Options) (*bench, error) {
 	case b.LineRate < 1e6:
 		return nil, errors.New("the line rate must be 1mbit or more")
 	}
-	var names []string
-	for _, part := range parts {
-		names = append(names, part.name)
-	}
-	for _, name := range b.Only {
-		if !slices.Contains(names, name) {
-			return nil, suggest.Unknown("part", name, names)
-		}
+	if err := allKnown("part", b.Only, each(parts, func(p part) string { return p.name })); err != nil {
+		return nil, err
 	}
 	if len(b.Sizes) == 0 {
 		b.Sizes = []string{"64", "128", "256", "512", "1024", "1280", "1518", "mix"}
@@ -128,8 +126,24 @@ func newBench(options Options) (*bench, error) {
 	return b, err
 }
 
+func allKnown(what string, names, known []string) error {
+	for _, name := range names {
+		if !slices.Contains(known, name) {
+			return suggest.Unknown(what, name, known)
+		}
+	}
+	return nil
+}
+
 func (b *bench) setUp(ctx context.Context, opened *cleanup.Stack) error {
-	for _, c := range b.contenders() {
+	contenders := b.contenders()
+	if err := allKnown("peer", b.Peers, each(contenders[1:], func(c contender) string { return c.name })); err != nil {
+		return err
+	}
+	for i, c := range contenders {
+		if i > 0 && b.Peers != nil && !slices.Contains(b.Peers, c.name) {
+			continue
+		}
 		b.status.Step("Setting up %s", c.name)
 		bed := &bed{name: c.name, lineRate: b.LineRate}
 		opened.Add(&bed.opened)

@@ -48,17 +48,16 @@ func startTestPMD(ctx context.Context, bed *bed) error {
 		"--", "--forward-mode=io", "--total-num-mbufs=32768", "--burst=64")
 	// Without the dispatcher, libxdp pins nothing that would outlive it.
 	cmd.Env = append(os.Environ(), "RUNTIME_DIRECTORY="+scratch, "LIBXDP_SKIP_DISPATCHER=1")
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL, Setpgid: true}
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	var output bytes.Buffer
 	cmd.Stderr = &output
 	if _, err := cmd.StdinPipe(); err != nil { // it runs until that ends
 		return err
 	}
-	if err := bed.star.Switch.Do(cmd.Start); err != nil {
+	exited, err := bed.star.Switch.Start(cmd)
+	if err != nil {
 		return err
 	}
-	exited := make(chan struct{})
-	go func() { _ = cmd.Wait(); close(exited) }() // it ends only by failing or being killed
 	bed.opened.AddFunc(func() error { _ = cmd.Process.Kill(); <-exited; return nil })
 	bed.pause = func(paused bool) {
 		_ = cmd.Process.Signal(map[bool]syscall.Signal{true: syscall.SIGSTOP, false: syscall.SIGCONT}[paused]) // a dead one forwards nothing

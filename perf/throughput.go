@@ -3,6 +3,7 @@ package perf
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -26,7 +27,13 @@ func (b *bench) throughput(ctx context.Context) error {
 			b.status.Update("%s", bed.name)
 			return bed.try(ctx, load{sizes: sizes, pps: pps, every: oneInSixteen, settle: b.Delay}, b.trial)
 		}
-		floods, err := interleave(b.beds, b.rounds, func(bed *bed) (trial, error) { return offer(bed, flood) })
+		floods, err := interleave(b.beds, b.rounds, func(bed *bed) (trial, error) {
+			t, err := offer(bed, flood)
+			if err == nil && t.received == 0 {
+				err = fmt.Errorf("no frame of size %s got through", sizes.name)
+			}
+			return t, err
+		})
 		if err != nil {
 			return err
 		}

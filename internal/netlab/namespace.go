@@ -8,8 +8,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/exec"
 	"runtime"
 	"strings"
+	"syscall"
 
 	"github.com/vishvananda/netns"
 )
@@ -45,6 +47,29 @@ func (n *Namespace) Do(work func() error) error {
 		}
 		return work()
 	})
+}
+
+// Start starts a program inside the namespace. It is killed if this process
+// dies. The channel gives the result of waiting for it, and is then closed.
+func (n *Namespace) Start(cmd *exec.Cmd) (<-chan error, error) {
+	if cmd.SysProcAttr == nil {
+		cmd.SysProcAttr = new(syscall.SysProcAttr)
+	}
+	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
+	started, exited := make(chan error, 2), make(chan error, 1)
+	go func() {
+		defer close(exited)
+		// That signal comes when the thread that started it ends, so keep the thread.
+		started <- n.Do(func() error {
+			if err := cmd.Start(); err != nil {
+				return err
+			}
+			started <- nil
+			exited <- cmd.Wait()
+			return nil
+		})
+	}()
+	return exited, <-started
 }
 
 // onThread runs work on a thread whose namespace it may change.
