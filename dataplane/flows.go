@@ -1,15 +1,15 @@
 package dataplane
 
 import (
-	"cmp"
-	"slices"
+	"math"
+	"math/bits"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
 )
 
 const (
-	flowSets = 1024
+	flowSets = 2048
 	flowWays = 8
 	// flowMemory is how long a silent flow is listed.
 	flowMemory = time.Minute
@@ -18,15 +18,18 @@ const (
 )
 
 // flowTable keeps statistics for the flows that leave a port, whatever its
-// discipline. A new flow takes the place of a forgotten one or else of the
-// smallest, but never of one with packets waiting.
+// discipline. A new flow takes the place of a forgotten or a small one,
+// but never of one with packets waiting.
 type flowTable struct {
-	flows    [flowSets][flowWays]packet.Flow
 	accounts [untracked + 1]flowAccount
-	names    [untracked]packet.FlowName
+	// tags has a byte of each place's flow, so that one word says where to look.
+	tags  [flowSets]uint64
+	names [untracked]packet.FlowName
+	turn  uint
 }
 
 type flowAccount struct {
+	flow                         packet.Flow
 	packets, bytes, drops, marks uint64
 	backlogPackets, backlogBytes int
 	seen                         time.Duration
@@ -54,93 +57,50 @@ func (t *flowTable) leave(p *packet.Packet) {
 	a.backlogBytes -= p.Len()
 }
 
-func (t *flowTable) find(p *packet.Packet, now time.Duration) int32 {
-	set := int32(p.Flow() % flowSets)
-	for way, flow := range &t.flows[set] {
-		if flow == p.Flow() {
-			return set*flowWays + int32(way)
+func (t *flowTable) find(p *packet.Packet, now time.Duration) int {
+	const ones = 0x0101010101010101
+	set := int(p.Flow() % flowSets)
+	differs := t.tags[set] ^ tagOf(p.Flow())*ones
+	for zeros := (differs - ones) &^ differs & (ones << 7); zeros != 0; zeros &= zeros - 1 {
+		if place := set*flowWays + bits.TrailingZeros64(zeros)/8; t.accounts[place].flow == p.Flow() {
+			return place
 		}
 	}
-	place := int32(untracked)
-	for i := set * flowWays; i < (set+1)*flowWays; i++ {
-		a := &t.accounts[i]
-		if a.forgotten(now) {
-			place = i
-			break
+	return t.add(p, set, now)
+}
+
+// tagOf is never 0, which is the tag of a place that was never used.
+func tagOf(flow packet.Flow) uint64 { return uint64(flow>>56) | 0x80 }
+
+func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
+	way := flowWays - bits.LeadingZeros64(t.tags[set])/8 // the first unused
+	if way == flowWays {
+		// Weighing two places by turns finds a small flow without reading all eight.
+		t.turn++
+		first, second := int(t.turn%flowWays), int((t.turn+1+t.turn/flowWays%(flowWays-1))%flowWays)
+		a, b := t.accounts[set*flowWays+first].worth(now), t.accounts[set*flowWays+second].worth(now)
+		if max(a, b) == math.MaxUint64 && min(a, b) > 0 { // or a large flow could lose its place for want of a rival
+			return untracked
 		}
-		if a.backlogPackets == 0 && (place == untracked || a.bytes < t.accounts[place].bytes) {
-			place = i
+		if way = first; b < a {
+			way = second
 		}
 	}
-	if place != untracked {
-		t.flows[set][place%flowWays], t.accounts[place] = p.Flow(), flowAccount{}
-		p.Describe(&t.names[place])
-	}
+	place := set*flowWays + way
+	t.tags[set] = t.tags[set]&^(0xff<<(8*way)) | tagOf(p.Flow())<<(8*way)
+	t.accounts[place] = flowAccount{flow: p.Flow()}
+	p.Describe(&t.names[place])
 	return place
 }
 
-// FlowStats is what one flow has brought to a port's queue since it got its
-// place in the port's table, which has about 8,000.
-type FlowStats struct {
-	Flow           string        `json:"flow"`
-	Packets        uint64        `json:"packets"`
-	Bytes          uint64        `json:"bytes"`
-	BacklogPackets int           `json:"backlog_packets"`
-	BacklogBytes   int           `json:"backlog_bytes"`
-	Drops          uint64        `json:"drops"`
-	Marks          uint64        `json:"marks"`
-	Idle           time.Duration `json:"idle_ns"`
-	// QdiscStats is the state that the discipline keeps for it, if any.
-	QdiscStats map[string]float64 `json:"qdisc_stats,omitempty"`
-}
-
-// flowCopy is one place of a table, copied out of the loop.
-type flowCopy struct {
-	flowAccount
-	flow  packet.Flow
-	name  packet.FlowName
-	idle  time.Duration
-	qdisc readings
-}
-
-// Flows returns the n flows that have brought most bytes to a port, of those
-// that wait there or came in the last minute.
-func (s *Switch) Flows(port, n int) []FlowStats {
-	s.control.Lock()
-	defer s.control.Unlock()
-	out := s.ports[port]
-	// The loop does a little at a time, so that no packet waits for it all.
-	const atOnce = 512
-	var all []flowCopy
-	part := make([]flowCopy, 0, atOnce)
-	for from := 0; from < untracked; from += atOnce {
-		s.inLoop(func() { part = out.flows.copy(part[:0], from, from+atOnce, s.now) })
-		all = append(all, part...)
+// worth is how much it would be missed.
+func (a *flowAccount) worth(now time.Duration) uint64 {
+	switch {
+	case a.backlogPackets > 0:
+		return math.MaxUint64
+	case a.forgotten(now):
+		return 0
+	default:
+		return a.bytes
 	}
-	slices.SortStableFunc(all, func(a, b flowCopy) int { return cmp.Compare(b.bytes, a.bytes) })
-
-	stats := []FlowStats{}
-	for some := range slices.Chunk(all[:min(n, len(all))], atOnce/16) {
-		s.inLoop(func() {
-			for i := range some {
-				out.queue.ReportFlow(some[i].flow, s.now, some[i].qdisc.add)
-			}
-		})
-		for _, f := range some {
-			stats = append(stats, FlowStats{
-				Flow: f.name.String(), Packets: f.packets, Bytes: f.bytes, BacklogPackets: f.backlogPackets, BacklogBytes: f.backlogBytes,
-				Drops: f.drops, Marks: f.marks, Idle: f.idle, QdiscStats: f.qdisc.toMap(),
-			})
-		}
-	}
-	return stats
-}
-
-func (t *flowTable) copy(into []flowCopy, from, to int, now time.Duration) []flowCopy {
-	for i := from; i < to; i++ {
-		if a := &t.accounts[i]; !a.forgotten(now) {
-			into = append(into, flowCopy{flowAccount: *a, flow: t.flows[i/flowWays][i%flowWays], name: t.names[i], idle: now - a.seen})
-		}
-	}
-	return into
 }

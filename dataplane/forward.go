@@ -17,6 +17,7 @@ const (
 	Never = time.Duration(math.MaxInt64)
 
 	etherFlowControl = 0x8808
+	noAddress        = uint64(1 << 48)
 )
 
 // Step runs one round at the given time, which must not be before the last.
@@ -33,9 +34,7 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 		if later := s.clock(); later > s.now {
 			s.advanceTo(later)
 		}
-		for _, p := range batch {
-			s.forward(p, in, s.now)
-		}
+		s.forward(batch, in, s.now)
 		next = s.now
 	}
 	for _, out := range s.ports {
@@ -60,29 +59,41 @@ func (s *Switch) advanceTo(now time.Duration) {
 	}
 }
 
-// forward decides where an arrival goes.
-func (s *Switch) forward(p *packet.Packet, in *port, now time.Duration) {
-	in.counters.rxPackets++
-	in.counters.rxBytes += uint64(p.Len())
-	if !p.Parse() {
-		in.drop(p, packet.DropMalformed)
-		return
-	}
-	if p.EtherType() == etherFlowControl {
-		in.drop(p, packet.DropPause)
-		return
-	}
-	if in.info.PartialChecksums {
-		p.FinishChecksum()
-	}
-	s.macs.learn(p.Source(), in.index, now)
-	switch out, known := s.macs.lookup(p.Destination(), now); {
-	case !known:
-		s.flood(p, in, now)
-	case out == in.index:
-		in.drop(p, packet.DropSamePort)
-	default:
-		s.ports[out].admit(p, now)
+// forward decides where a port's arrivals go.
+func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
+	in.counters.rxPackets += uint64(len(batch))
+	var out *port
+	source, destination := noAddress, noAddress
+	for _, p := range batch {
+		in.counters.rxBytes += uint64(p.Len())
+		if !p.Parse() {
+			in.drop(p, packet.DropMalformed)
+			continue
+		}
+		if p.EtherType() == etherFlowControl {
+			in.drop(p, packet.DropPause)
+			continue
+		}
+		if in.info.PartialChecksums {
+			p.FinishChecksum()
+		}
+		// Within a batch, the same two addresses would give the same answer.
+		if p.Source() != source || p.Destination() != destination {
+			source, destination = p.Source(), p.Destination()
+			s.macs.learn(source, in.index, now)
+			out = nil
+			if index, known := s.macs.lookup(destination, now); known {
+				out = s.ports[index]
+			}
+		}
+		switch out {
+		case nil:
+			s.flood(p, in, now)
+		case in:
+			in.drop(p, packet.DropSamePort)
+		default:
+			out.admit(p, now)
+		}
 	}
 }
 
@@ -122,11 +133,14 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 	case out.hogsPool():
 		out.drop(p, packet.DropPool)
 	default:
-		out.link.idleUntil(now)
 		out.flows.enter(p, now)
 		out.queue.Enqueue(p, now)
-		out.transmit(now)
-		out.wake, out.sw.peak = now, max(out.sw.peak, out.sw.buffer.Used())
+		if out.link.free <= now {
+			out.link.idleUntil(now)
+			out.transmit(now)
+			out.wake = now
+		}
+		out.sw.peak = max(out.sw.peak, out.sw.buffer.Used())
 	}
 }
 

@@ -44,9 +44,12 @@ func (l *link) idleUntil(t time.Duration) {
 // is lost on the way, which takes the link's time all the same.
 func (l *link) carry(p *packet.Packet) bool {
 	if l.rate != 0 {
-		work := l.bitNanoseconds(p) + l.remainder
-		l.free += time.Duration(work / l.rate)
-		l.remainder = work % l.rate
+		work := l.bitNanoseconds(p)
+		whole, rest := work/l.rate, work%l.rate+l.remainder
+		if rest >= l.rate {
+			whole, rest = whole+1, rest-l.rate
+		}
+		l.free, l.remainder = l.free+time.Duration(whole), rest
 	}
 	if l.loss != 0 && l.random.Float64() < l.loss {
 		l.sending = nil

@@ -22,7 +22,8 @@ type xdpPort struct {
 
 	queues []rxQueue
 	rxRing int
-	turn   int // the queue to read first
+	turn   int  // the queue to read first
+	warmed byte // keeps the compiler from dropping warm's reads
 
 	tx       *xsk.Socket
 	sending  int    // frames given to tx and not yet completed
@@ -60,6 +61,7 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) int {
 		batch[i] = p
 	}
 	if n > 0 {
+		x.warm(batch[:n])
 		q.Rx.Release()
 		q.frames -= n
 	}
@@ -70,6 +72,16 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) int {
 		q.WakeReceive()
 	}
 	return n
+}
+
+// warm reads each frame's first byte. Another core wrote them, and in a loop
+// this short their cache misses overlap.
+func (x *xdpPort) warm(batch []*packet.Packet) {
+	memory, sum := x.pool.Memory(), byte(0)
+	for _, p := range batch {
+		sum += memory[x.pool.Address(p)]
+	}
+	x.warmed = sum
 }
 
 func (x *xdpPort) refill(q *rxQueue) {
