@@ -54,6 +54,7 @@ func (s *Switch) advanceTo(now time.Duration) {
 		if out.wake <= now || out.blocked {
 			out.resume(now)
 			out.transmit(now)
+			out.flush()
 			out.wake = now
 		}
 	}

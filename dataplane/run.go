@@ -3,11 +3,9 @@ package dataplane
 import (
 	"context"
 	"errors"
-	"fmt"
-	"runtime"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/weir-switch/weir/internal/spin"
 )
 
 const (
@@ -37,12 +35,11 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 
 	s.control.Lock()
 	go func() {
-		// The thread is never unlocked, so it ends with its settings.
-		runtime.LockOSThread()
-		err := prepareThread(options.Core)
+		thread, err := spin.Lock(options.Core)
 		started <- err
 		if err == nil {
-			s.loop(w, &stopped)
+			defer thread.Unlock()
+			s.loop(thread, w, &stopped)
 		}
 	}()
 	if err := <-started; err != nil {
@@ -63,28 +60,13 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 	return w.close()
 }
 
-func prepareThread(core *int) error {
-	// By default the kernel may let a sleep run 50 µs over.
-	if err := unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0); err != nil {
-		return fmt.Errorf("set the timer slack: %w", err)
-	}
-	if core == nil {
-		return nil
-	}
-	var cores unix.CPUSet
-	cores.Set(*core)
-	if err := unix.SchedSetaffinity(0, &cores); err != nil {
-		return fmt.Errorf("core %d is not one of the %d that this process may use: %w", *core, runtime.NumCPU(), err)
-	}
-	return nil
-}
-
-func (s *Switch) loop(w *waker, stopped *bool) {
+func (s *Switch) loop(thread *spin.Thread, w *waker, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
 	spinUntil := time.Duration(0)
 	for !*stopped {
 		next := s.Step(s.clock())
+		thread.Breathe(s.now)
 		switch now := s.now; {
 		case s.runErrand():
 		case next <= now:

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net"
+	"runtime"
 	"slices"
 	"time"
 
@@ -124,8 +125,13 @@ func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, e
 		b.announced = time.Now()
 	}
 	l.pps = min(l.pps, l.sizes.pps(b.lineRate))
+	b.sink.erase()
+	runtime.GC() // now, as weir shares this process and the peers do not
 	base := b.sink.packets()
-	stop := b.generator.start(l)
+	stop, err := b.generator.start(l)
+	if err != nil {
+		return t, err
+	}
 	err = sample.Wait(ctx, length/8+l.settle)
 
 	b.sink.record(l.every)

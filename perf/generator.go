@@ -6,17 +6,16 @@ import (
 	"fmt"
 	"math"
 	"net"
-	"runtime"
 	"strconv"
 	"sync/atomic"
 	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/spin"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )
@@ -135,30 +134,31 @@ func (g *generator) templates(sizes frameSizes) (all []template) {
 }
 
 // start sends a load until stop is called, which returns the number of frames.
-func (g *generator) start(l load) (stop func() uint64) {
+func (g *generator) start(l load) (stop func() uint64, err error) {
 	var stopping atomic.Bool
-	templates, done := g.templates(l.sizes), make(chan struct{})
+	templates, done := g.templates(l.sizes), make(chan error)
 	g.sent.Store(0)
 	go func() {
 		defer close(done)
-		runtime.LockOSThread() // and the thread ends with its affinity
-		var core unix.CPUSet
-		core.Set(cores()[0])
-		_ = unix.SchedSetaffinity(0, &core) // it can send from anywhere
-		g.send(templates, l.pps, &stopping)
+		thread, err := spin.Lock(&cores()[0])
+		if done <- err; err == nil {
+			defer thread.Unlock()
+			g.send(thread, templates, l.pps, &stopping)
+		}
 	}()
 	return func() uint64 {
 		stopping.Store(true)
 		<-done
 		return g.sent.Load()
-	}
+	}, <-done
 }
 
-func (g *generator) send(templates []template, pps float64, stopping *atomic.Bool) {
+func (g *generator) send(thread *spin.Thread, templates []template, pps float64, stopping *atomic.Bool) {
 	batch := make([]*packet.Packet, 64)
 	credit, last, next := 1.0, monotonic(), 0
 	for !stopping.Load() {
 		now := monotonic()
+		thread.Breathe(now)
 		// After a stall it makes up for a millisecond at most, or it would measure its own bursts.
 		credit, last = min(credit+pps*(now-last).Seconds(), max(2, pps/1000)), now
 		n := min(int(credit), len(batch), g.port.Room())

@@ -119,10 +119,14 @@ func (s *sink) word(at int) uint64 { return binary.NativeEndian.Uint64(s.memory[
 
 func (s *sink) packets() uint64 { return s.word(countAt) }
 
-// record starts a new recording of arrivals.
-func (s *sink) record(every uint) {
-	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // out of range, so nothing is recorded meanwhile
+// erase ends a recording and forgets it.
+func (s *sink) erase() {
+	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // out of range
 	clear(s.memory[arrivalsAt:])
+}
+
+// record starts to record arrivals, after erase.
+func (s *sink) record(every uint) {
 	binary.NativeEndian.PutUint64(s.memory[everyAt:], uint64(every))
 	binary.NativeEndian.PutUint64(s.memory[firstAt:], s.packets())
 }
