@@ -116,3 +116,12 @@ func percentilesOf(times []time.Duration) Percentiles {
 	slices.Sort(times) // so that the three below find them sorted
 	return Percentiles{sample.Median(times), sample.Quantile(times, 0.99), sample.Quantile(times, 0.999)}
 }
+
+// medianOf takes each percentile's median over the rounds.
+func medianOf(rounds []Percentiles) Percentiles {
+	var p50, p99, p999 []time.Duration
+	for _, p := range rounds {
+		p50, p99, p999 = append(p50, p.P50), append(p99, p.P99), append(p999, p.P999)
+	}
+	return Percentiles{sample.Median(p50), sample.Median(p99), sample.Median(p999)}
+}

@@ -114,11 +114,7 @@ func limitOf(floods []trial, line float64) string {
 }
 
 func latencyOf(trials []trial) Percentiles {
-	var took []time.Duration
-	for _, t := range trials {
-		took = append(took, each(t.arrivals, arrival.took)...)
-	}
-	return percentilesOf(took)
+	return medianOf(each(trials, func(t trial) Percentiles { return percentilesOf(each(t.arrivals, arrival.took)) }))
 }
 
 func (a arrival) took() time.Duration { return a.received - a.sent }

@@ -37,22 +37,19 @@ func (b *bench) timing(ctx context.Context) error {
 
 func (b *bench) timeLink(ctx context.Context, beds []*bed, c timingCase) error {
 	bursts := map[*bed]int{}
-	trials, err := interleave(beds, (b.rounds+1)/2, func(bed *bed) (_ []arrival, err error) {
+	trials, err := interleave(beds, b.rounds, func(bed *bed) (_ []arrival, err error) {
 		if bed.shape != nil && bed.weir == nil && bursts[bed] == 0 {
 			if bursts[bed], err = b.leastBurst(ctx, bed, c); err != nil {
 				return nil, err
 			}
 		}
-		return b.floodLink(ctx, bed, c, bursts[bed], 2*b.trial)
+		return b.floodLink(ctx, bed, c, bursts[bed], 3*b.trial/2)
 	})
 	for i := range trials {
-		var errors []time.Duration
-		for _, arrivals := range trials[i] {
-			errors = append(errors, gapErrors(arrivals, c.gap())...)
-		}
+		errors := each(trials[i], func(arrivals []arrival) Percentiles { return percentilesOf(gapErrors(arrivals, c.gap())) })
 		b.report.Timing = append(b.report.Timing, Timing{
 			Rate: c.rate, Size: c.sizes.name, Contender: beds[i].name, BurstBytes: bursts[beds[i]],
-			Delivered: spreadOf(each(trials[i], c.share)), GapError: percentilesOf(errors),
+			Delivered: spreadOf(each(trials[i], c.share)), GapError: medianOf(errors),
 		})
 	}
 	return err
