@@ -2,7 +2,10 @@ package cli
 
 import (
 	"encoding/json"
+	"errors"
+	"net"
 	"os"
+	"os/exec"
 	"regexp"
 	"strconv"
 	"strings"
@@ -15,6 +18,7 @@ import (
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/perf"
 )
 
 func TestCheck(t *testing.T) {
@@ -149,11 +153,51 @@ func TestInterruptedDemoLeavesNothing(t *testing.T) {
 
 func TestBench(t *testing.T) {
 	livetest.Begin(t)
-	var report struct {
-		Ratio struct{ Min, Median, Max float64 }
+	t.Setenv("PATH", "") // so that testpmd is absent
+	var r perf.Report
+	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "--quick", "--json", "--sizes", "64,mix")), &r))
+	if len(r.Throughput) != 2*3 || len(r.TCP) != 3 || len(r.Timing) != 6*2 || r.Scraped == nil || !strings.Contains(r.Contenders[3].Absent, "not installed") {
+		t.Fatalf("%+v", r)
 	}
-	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "--quick", "--json")), &report))
-	if r := report.Ratio; r.Min <= 0 || r.Min > r.Median || r.Median > r.Max {
-		t.Errorf("%+v", r)
+	for _, row := range r.Throughput {
+		if row.Peak.Mpps.Min <= 0 || (row.Peak.WeirRatio == nil) != (row.Contender == "weir") {
+			t.Errorf("%+v", row)
+		}
 	}
+	if r.Delay.Least < 0 || r.Delay.Error.P50 == 0 {
+		t.Errorf("frames came early, or not at all: %+v", r.Delay)
+	}
+	var table strings.Builder
+	if livetest.Must(t, r.Print(&table)); !strings.Contains(table.String(), "testpmd  ABSENT") {
+		t.Error(table.String())
+	}
+}
+
+func TestBenchFindsTestPMD(t *testing.T) {
+	livetest.Begin(t)
+	if _, err := exec.LookPath("dpdk-testpmd"); err != nil {
+		livetest.Skip(t, err)
+	}
+	table := succeed(t, "bench", "--quick", "--only", "throughput,tcp", "--sizes", "64", "--peers", "testpmd")
+	if len(regexp.MustCompile(`(?m)^(64 +)?testpmd +\d`).FindAllString(table, -1)) != 3 {
+		t.Error(table)
+	}
+}
+
+func TestBenchOnACable(t *testing.T) {
+	star := livetest.Star(t, 0)
+	livetest.Must(t, star.Switch.Do(func() error {
+		cable := netlink.NewVeth(netlink.LinkAttrs{Name: "out", Flags: net.FlagUp})
+		cable.PeerName = "in"
+		return errors.Join(netlink.LinkAdd(cable), netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "in"}}))
+	}))
+	p := newProcess(t, "bench", "--quick", "--tx", "out", "--rx", "in", "--sizes", "128", "--line-rate", "100mbit")
+	var table strings.Builder
+	p.Stdout = &table
+	if err := star.Switch.Do(p.Run); err != nil || !regexp.MustCompile(`128 +cabled +0\.\d+`).MatchString(table.String()) {
+		t.Errorf("%v: %s%s", err, &table, &p.stderr)
+	}
+	wantReleased(t, star)
+	fail(t, "two interfaces", "bench", "--tx", "out")
+	fail(t, "not a frame size", "bench", "--sizes", "60")
 }

@@ -81,6 +81,9 @@ func (v view) print(out io.Writer, redraw bool) error {
 	table := tabwriter.NewWriter(&screen, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "up %s; buffer %s: %d B used, %d B at the peak\n",
 		v.Uptime.Round(time.Second), describeBuffer(v.Config.Buffer), v.Buffer.UsedBytes, v.Buffer.PeakBytes)
+	for _, warning := range v.Warnings {
+		fmt.Fprintf(table, "WARNING: %s\n", warning)
+	}
 	for i, p := range v.Ports[:min(len(v.Ports), len(v.Config.Ports))] {
 		fmt.Fprintf(table, "\n%s (%s)\n", p.Name, describeDriver(p))
 		fmt.Fprintf(table, "  link\t%s\n", describeLink(v.Config.Ports[i]))

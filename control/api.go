@@ -43,7 +43,7 @@ func (s *Server) routes() http.Handler {
 	mux.Handle("/v1/ports/{name}/flows", methods{"GET": s.getFlows})
 	mux.Handle("/v1/qdiscs", methods{"GET": func(*http.Request) (any, error) { return queues.Kinds(), nil }})
 	mux.Handle("/v1/buffer", methods{"GET": s.getBuffer, "PATCH": s.patchBuffer})
-	mux.Handle("/v1/stats", methods{"GET": func(*http.Request) (any, error) { return s.engine.Stats(), nil }})
+	mux.Handle("/v1/stats", methods{"GET": func(*http.Request) (any, error) { return s.stats(), nil }})
 	// The API is served only while the switch forwards.
 	mux.Handle("/healthz", methods{"GET": func(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }})
 	mux.Handle("GET /metrics", s.metricsHandler())

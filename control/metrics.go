@@ -43,6 +43,7 @@ var (
 	backlogBytes   = metric("backlog_bytes", "Bytes waiting in the queue.", "port")
 	inFlight       = metric("in_flight_packets", "Packets on the link and in its delay line.", "port")
 	sojourn        = metric("sojourn_seconds", "How long packets waited for the link.", "port")
+	skipped        = metric("skipped_seconds_total", "Sending time that the link lost because the switch stood still.", "port")
 	late           = metric("late_seconds", "How long after their due time packets were sent.", "port")
 )
 
@@ -68,6 +69,7 @@ func (m metrics) collect(stats dataplane.Stats) {
 		m.gauge(backlogPackets, p.BacklogPackets, p.Name)
 		m.gauge(backlogBytes, p.BacklogBytes, p.Name)
 		m.gauge(inFlight, p.InFlightPackets, p.Name)
+		m <- prometheus.MustNewConstMetric(skipped, prometheus.CounterValue, p.Skipped.Seconds(), p.Name)
 		m.histogram(sojourn, p.Sojourn, p.Name)
 		m.histogram(late, p.Late, p.Name)
 	}

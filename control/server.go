@@ -29,8 +29,9 @@ type Options struct {
 
 // Server is a running switch and its API.
 type Server struct {
-	engine *dataplane.Switch
-	log    *log.Logger
+	engine  *dataplane.Switch
+	log     *log.Logger
+	monitor monitor
 
 	// changing makes each change one step, from reading config to storing it.
 	changing sync.Mutex
@@ -69,6 +70,7 @@ func (s *Server) start(options Options) (err error) {
 		return err
 	}
 	s.warn(s.config.Warnings())
+	s.watch()
 	s.serve(listener, options.Token)
 	return nil
 }

@@ -1,6 +1,7 @@
 package dataplane_test
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -11,12 +12,11 @@ import (
 	"github.com/weir-switch/weir/internal/testing/frames"
 )
 
-// benchQdiscs are set so that the queue's depth, up to 10,000, causes no drop.
+// benchQdiscs are set so that nothing is dropped. N is a little over the queue's depth.
 var benchQdiscs = []string{
-	"fifo limit 12000", "dctcp limit 12000", "red limit 12000p min 50p max 11000p ecn weight 0.002",
-	"choke limit 12000 min 11000 max 12000 weight 0.002", "codel limit 12000", "pie limit 12000", "dualpi2 limit 12000",
-	"fq_codel limit 12000", "sfq limit 12000 depth 12000 flows 1024", "drr limit 12000", "prio band1 (fifo limit 12000)",
-	"pfabric limit 12000",
+	"fifo limit N", "dctcp limit N", "red limit Np min 50p max Np ecn weight 0.002", "choke limit N min M max N weight 0.002",
+	"codel limit N", "pie limit N", "dualpi2 limit N", "fq_codel limit N", "sfq limit N depth N flows 1024", "drr limit N",
+	"prio band1 (fifo limit N)", "pfabric limit N",
 }
 
 type scale struct{ flows, depth, ports int }
@@ -37,19 +37,17 @@ func BenchmarkEngine(b *testing.B) {
 func benchEngine(b *testing.B, qdisc string, s scale) {
 	const batch, batchTime = 60, 60 * 672 * time.Nanosecond / 10
 	r := enginetest.Learned(b, s.ports)
-	r.Shape(1, 10e9, qdisc)
+	r.Shape(1, 10e9, strings.NewReplacer("N", fmt.Sprint(s.depth+2*batch), "M", fmt.Sprint(s.depth+batch+1)).Replace(qdisc))
 	r.Ports[1].OnSend = nil
-	load, random := make([][60]byte, s.flows), rand.New(rand.NewPCG(1, 2))
-	for i := range load {
-		load[i] = [60]byte(frames.Spec{To: 1, Port: uint16(i), Class: 2}.Bytes())
-	}
-	order, next := make([]uint16, 1<<16), uint16(0)
-	for i := range order {
-		order[i] = uint16(random.IntN(s.flows))
+	frame, random := frames.Spec{To: 1, Class: 2}.Bytes(), rand.New(rand.NewPCG(1, 2))
+	ports, next := make([]uint16, 1<<16), uint16(0)
+	for i := range ports {
+		ports[i] = uint16(random.IntN(s.flows))
 	}
 	inject := func(n int) {
 		for range n {
-			r.Ports[0].Inject(load[order[next]][:])
+			const sourcePort = 34
+			binary.BigEndian.PutUint16(r.Ports[0].InjectHead(frame, len(frame)).Bytes()[sourcePort:], ports[next])
 			next++
 		}
 	}

@@ -37,6 +37,7 @@ type port struct {
 
 type counters struct {
 	rxPackets, rxBytes, floodCopies, marks uint64
+	skipped                                time.Duration
 	drops                                  [packet.DropMalformed + 1]uint64
 }
 
@@ -89,6 +90,9 @@ func (out *port) resume(now time.Duration) {
 	if out.blocked && out.device.Room() > 0 {
 		out.blocked = false
 		out.link.idleUntil(now)
+	}
+	if out.queue.Len() > 0 && !out.blocked {
+		out.counters.skipped += max(now-maxCatchUp-out.link.free, 0)
 	}
 	out.link.forgetBefore(now - maxCatchUp)
 }

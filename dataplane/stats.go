@@ -20,6 +20,8 @@ type Stats struct {
 	// Unlearned counts frames whose source address the MAC table had no room for.
 	Unlearned uint64      `json:"unlearned_packets"`
 	Ports     []PortStats `json:"ports"`
+	// Warnings is where the API says that the switch itself has affected the traffic.
+	Warnings []string `json:"warnings,omitempty"`
 }
 
 // BufferStats is the use of the shared buffer.
@@ -63,6 +65,8 @@ type PortStats struct {
 	Sojourn Durations `json:"sojourn_ns"`
 	// Late is how long after their due time they were sent.
 	Late Durations `json:"late_ns"`
+	// Skipped is the sending time that the link lost in stalls too long to make up for.
+	Skipped time.Duration `json:"skipped_ns"`
 
 	// Qdisc is the discipline in force, as tc would spell it.
 	Qdisc string `json:"qdisc"`
@@ -174,7 +178,7 @@ func (snap *portSnapshot) stats(p *port) PortStats {
 		TxPackets: snap.device.TxPackets, TxBytes: snap.device.TxBytes,
 		Marks: snap.counters.marks, Drops: map[string]uint64{},
 		BacklogPackets: snap.packets, BacklogBytes: snap.bytes, InFlightPackets: snap.inFlight + snap.device.TxPending,
-		Sojourn: summarize(&snap.sojourn), Late: summarize(&snap.late),
+		Sojourn: summarize(&snap.sojourn), Late: summarize(&snap.late), Skipped: snap.counters.skipped,
 		Qdisc: p.settings.String(), QdiscStats: snap.qdisc.toMap(),
 	}
 	drops := snap.counters.drops

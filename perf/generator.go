@@ -7,6 +7,7 @@ import (
 	"math"
 	"net"
 	"strconv"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -136,21 +137,21 @@ func (g *generator) templates(sizes frameSizes) (all []template) {
 // start sends a load until stop is called, which returns the number of frames.
 func (g *generator) start(l load) (stop func() uint64, err error) {
 	var stopping atomic.Bool
-	templates, done := g.templates(l.sizes), make(chan error)
+	var running sync.WaitGroup
+	templates, started := g.templates(l.sizes), make(chan error)
 	g.sent.Store(0)
-	go func() {
-		defer close(done)
+	running.Go(func() {
 		thread, err := spin.Lock(&cores()[0])
-		if done <- err; err == nil {
+		if started <- err; err == nil {
 			defer thread.Unlock()
 			g.send(thread, templates, l.pps, &stopping)
 		}
-	}()
+	})
 	return func() uint64 {
 		stopping.Store(true)
-		<-done
+		running.Wait()
 		return g.sent.Load()
-	}, <-done
+	}, <-started
 }
 
 func (g *generator) send(thread *spin.Thread, templates []template, pps float64, stopping *atomic.Bool) {

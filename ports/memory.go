@@ -41,7 +41,9 @@ func (m *Memory) InjectHead(head []byte, length int) *packet.Packet {
 		return nil
 	}
 	frame := p.Resize(length)
-	clear(frame[copy(frame, head):])
+	if n := copy(frame, head); n < len(frame) {
+		clear(frame[n:])
+	}
 	m.inbox.PushBack(p)
 	return p
 }

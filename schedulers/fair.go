@@ -97,7 +97,7 @@ func (f *fair) resized(q *flowQueue, packets, bytes int) {
 	if f.byPackets {
 		length = q.packets.Len()
 	}
-	f.lengths.Set(q.index, uint32(length), ^uint64(q.index))
+	f.lengths.Set(q.index, uint64(length)<<32|uint64(^uint32(q.index)))
 }
 
 // trim drops what evict chooses until the limit holds.

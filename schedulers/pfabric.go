@@ -1,7 +1,9 @@
 package schedulers
 
 import (
+	"cmp"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
@@ -45,14 +47,14 @@ type pFabricStore struct {
 	slots       flowmap.Map
 	flows       []packet.List // by slot
 	bytes       int
-	arrivals    uint64
+	arrivals    uint32 // orders equal priorities
 }
 
 type seat struct {
 	packet   *packet.Packet
 	flow     *packet.List
 	priority uint32
-	order    uint64
+	order    uint32
 }
 
 func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
@@ -63,7 +65,7 @@ func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
 		slots: flowmap.New(n), flows: make([]packet.List, n),
 	}
 	for i := range int32(n) {
-		f.vacant = append(f.vacant, i)
+		f.vacant = append(f.vacant, int32(n)-1-i)
 	}
 	if s.Text("priority") == "sent" {
 		f.sent = &sentBytes{forget: s.Duration("forget")}
@@ -75,6 +77,9 @@ func (f *pFabric) Enqueue(p *packet.Packet, now time.Duration) {
 	priority := uint32(p.TrafficClass() >> 2)
 	if f.sent != nil {
 		priority = f.sent.add(p, now)
+	}
+	if f.arrivals == math.MaxUint32-1 {
+		f.renumber()
 	}
 	f.arrivals++
 	f.seat(p, priority, f.arrivals)
@@ -105,14 +110,15 @@ func (f *pFabric) Evict() *packet.Packet {
 
 func (s *pFabricStore) packets() int { return len(s.seats) - len(s.vacant) }
 
-func (s *pFabricStore) seat(p *packet.Packet, priority uint32, order uint64) {
+func (s *pFabricStore) seat(p *packet.Packet, priority uint32, order uint32) {
 	last := len(s.vacant) - 1
 	p.Scratch, s.vacant = s.vacant[last], s.vacant[:last]
 	flow := &s.flows[s.slots.Slot(p.Flow())]
 	flow.PushBack(p)
 	s.seats[p.Scratch] = seat{p, flow, priority, order}
-	s.most.Set(int(p.Scratch), ^priority, ^order)
-	s.least.Set(int(p.Scratch), priority, order)
+	key := uint64(priority)<<32 | uint64(order)
+	s.most.Set(int(p.Scratch), ^key)
+	s.least.Set(int(p.Scratch), key)
 	s.bytes += p.Len()
 }
 
@@ -121,11 +127,27 @@ func (s *pFabricStore) unseat(p *packet.Packet) *packet.Packet {
 	if flow.Remove(p); flow.Len() == 0 {
 		s.slots.Release(p.Flow())
 	}
-	s.most.Set(int(p.Scratch), 0, 0)
-	s.least.Set(int(p.Scratch), 0, 0)
+	s.most.Set(int(p.Scratch), 0)
+	s.least.Set(int(p.Scratch), 0)
 	s.vacant = append(s.vacant, p.Scratch)
 	s.bytes -= p.Len()
 	return p
+}
+
+// renumber counts the waiting packets from 1 again, once in four billion arrivals.
+func (s *pFabricStore) renumber() {
+	var taken []seat
+	for i := range s.flows {
+		for p := s.flows[i].Front(); p != nil; p = s.flows[i].Front() {
+			taken = append(taken, s.seats[s.unseat(p).Scratch])
+		}
+	}
+	slices.SortFunc(taken, func(a, b seat) int { return cmp.Compare(a.order, b.order) })
+	s.arrivals = 0
+	for _, old := range taken {
+		s.arrivals++
+		s.seat(old.packet, old.priority, s.arrivals)
+	}
 }
 
 func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {

@@ -50,13 +50,13 @@ func (n *Namespace) Do(work func() error) error {
 }
 
 // Start starts a program inside the namespace. It is killed if this process
-// dies. The channel gives the result of waiting for it, and is then closed.
-func (n *Namespace) Start(cmd *exec.Cmd) (<-chan error, error) {
+// dies. The channel is closed when it has ended, and cmd.ProcessState says how.
+func (n *Namespace) Start(cmd *exec.Cmd) (<-chan struct{}, error) {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = new(syscall.SysProcAttr)
 	}
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
-	started, exited := make(chan error, 2), make(chan error, 1)
+	started, exited := make(chan error, 2), make(chan struct{})
 	go func() {
 		defer close(exited)
 		// That signal comes when the thread that started it ends, so keep the thread.
@@ -65,8 +65,7 @@ func (n *Namespace) Start(cmd *exec.Cmd) (<-chan error, error) {
 				return err
 			}
 			started <- nil
-			exited <- cmd.Wait()
-			return nil
+			return cmd.Wait()
 		})
 	}()
 	return exited, <-started

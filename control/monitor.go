@@ -1,0 +1,113 @@
+package control
+
+import (
+	"fmt"
+	"log"
+	"sync"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+)
+
+const (
+	// logAgainAfter keeps a lasting trouble from flooding the log.
+	logAgainAfter = 10 * time.Second
+	// lateBound is about a millisecond, and a bound of the statistics' histogram.
+	lateBound = 1 << 20
+)
+
+// troubles are the ways in which a port can fail to be the link it was set to.
+var troubles = []struct {
+	// grew returns how much it happened between two readings.
+	grew func(before, now dataplane.PortStats) uint64
+	text string
+}{
+	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid"},
+	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid"},
+	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid"},
+	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`"},
+	{dropsGrew("tx_device"), "had %d packets refused by its device"},
+}
+
+func dropsGrew(cause string) func(before, now dataplane.PortStats) uint64 {
+	return func(before, now dataplane.PortStats) uint64 { return now.Drops[cause] - before.Drops[cause] }
+}
+
+// lateGrew lets one packet in a hundred pass, as any scheduler causes a few.
+func lateGrew(before, now dataplane.PortStats) uint64 {
+	sent := now.Late.Count - before.Late.Count
+	if late := sent - (now.Late.Buckets[lateBound] - before.Late.Buckets[lateBound]); late > max(sent/100, 10) {
+		return late
+	}
+	return 0
+}
+
+func skippedGrew(before, now dataplane.PortStats) uint64 {
+	return uint64(now.Skipped.Milliseconds() - before.Skipped.Milliseconds())
+}
+
+// monitor notices when the switch itself has affected the traffic, and says so.
+type monitor struct {
+	mutex     sync.Mutex
+	last      []dataplane.PortStats
+	incidents map[[2]int]*incident // by port and trouble
+}
+
+type incident struct {
+	total, unlogged uint64
+	seen, logged    time.Duration // by the switch's uptime
+}
+
+// read returns the statistics with their warnings, and logs those that are new.
+func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stats {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	stats := engine.Stats()
+	if m.last == nil {
+		m.last, m.incidents = make([]dataplane.PortStats, len(stats.Ports)), map[[2]int]*incident{}
+	}
+	for port, now := range stats.Ports {
+		for kind, trouble := range troubles {
+			key := [2]int{port, kind}
+			if n := trouble.grew(m.last[port], now); n > 0 {
+				if m.incidents[key] == nil {
+					m.incidents[key] = &incident{logged: -logAgainAfter}
+				}
+				i := m.incidents[key]
+				i.total, i.unlogged, i.seen = i.total+n, i.unlogged+n, stats.Uptime
+			}
+			i := m.incidents[key]
+			if i == nil {
+				continue
+			}
+			text := "port %q " + trouble.text
+			if i.unlogged > 0 && stats.Uptime-i.logged >= logAgainAfter {
+				log.Printf("warning: "+text, now.Name, i.unlogged)
+				i.unlogged, i.logged = 0, stats.Uptime
+			}
+			stats.Warnings = append(stats.Warnings, fmt.Sprintf(text+" (last seen %s ago)", now.Name, i.total, (stats.Uptime-i.seen).Round(time.Second)))
+		}
+	}
+	m.last = stats.Ports
+	return stats
+}
+
+func (s *Server) stats() dataplane.Stats { return s.monitor.read(s.engine, s.log) }
+
+// watch reads the statistics every second, and once more when the server closes.
+func (s *Server) watch() {
+	stop, done := make(chan struct{}), make(chan struct{})
+	go func() {
+		defer close(done)
+		for ticks := time.Tick(time.Second); ; {
+			select {
+			case <-stop:
+				s.stats()
+				return
+			case <-ticks:
+				s.stats()
+			}
+		}
+	}()
+	s.opened.AddFunc(func() error { close(stop); <-done; return nil })
+}

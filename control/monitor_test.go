@@ -1,0 +1,40 @@
+package control
+
+import (
+	"log"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/internal/testing/frames"
+)
+
+func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
+	s := newTestServer(t)
+	s.do("PATCH /v1/ports/p1", `{"rate": "12.304mbit"}`, 200) // a full frame each millisecond
+	var logged strings.Builder
+	s.log = log.New(&logged, "", 0)
+	s.rig.Burst(1100, frames.Spec{To: 1, Length: 1514})
+	s.rig.Wait(100 * time.Millisecond)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null}`) // a full queue is no fault of the switch
+
+	s.rig.Step(s.rig.Now() + 511*time.Millisecond)
+	s.rig.Ports[0].Inject(make([]byte, 4000))
+	s.rig.Wait(time.Millisecond)
+	s.do("GET /v1/stats", "", 200)
+	s.rig.Wait(3 * time.Second)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"ports": [{}, {"skipped_ns": 5e8}], "warnings": [
+		"port \"p0\" could not keep up, and missed 1 arrivals: results from that time are not valid (last seen 3s ago)",
+		"port \"p1\" stood still for so long that its link lost 500 ms of sending time: results from that time are not valid (last seen 3s ago)"]}`)
+	if got := logged.String(); strings.Count(got, "warning: port") != 2 {
+		t.Errorf("logged:\n%s", got)
+	}
+
+	s.rig.Burst(100, frames.Spec{To: 1, Length: 1514})
+	for range 20 {
+		s.rig.Step(s.rig.Now() + 5*time.Millisecond) // each time, three of five are over 1 ms late
+	}
+	if got := string(s.do("GET /v1/stats", "", 200)); !strings.Contains(got, "sent 60 packets over 1 ms late") {
+		t.Error(got)
+	}
+}
