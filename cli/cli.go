@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -22,6 +23,11 @@ func Main() {
 	// processors, and the API must not have to wait for those.
 	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2)
 
+	// The heap is mostly fixed tables, and by default as much again would go to garbage.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(20)
+	}
+
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // a second signal kills at once
 	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
@@ -31,13 +37,13 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 	root := &cobra.Command{
 		Use:   "weir",
 		Short: "A software switch that is your lab's bottleneck",
-		Example: `  sudo weir demo
+		Example: `  weir demo
   sudo weir run eth1 eth2 --rate 100mbit --delay 5ms
   weir set eth2 --qdisc "dctcp k 20"`,
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(),
-		qdiscsCommand(), replayCommand(), benchCommand())
+		doctorCommand(), qdiscsCommand(), replayCommand(), benchCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})
@@ -45,9 +51,12 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 	root.SetOut(stdout)
 	root.SetErr(stderr)
 
-	switch err := root.ExecuteContext(ctx); {
+	err := root.ExecuteContext(ctx)
+	switch child, ended := errors.AsType[exitStatus](err); {
 	case err == nil:
 		return 0
+	case ended:
+		return int(child)
 	case ctx.Err() != nil && errors.Is(err, ctx.Err()):
 		fmt.Fprintln(stderr, "weir: interrupted")
 		return 130

@@ -13,8 +13,10 @@ import (
 	"testing"
 
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/traffic"
@@ -43,16 +45,24 @@ func TestMistakesGetTheirFix(t *testing.T) {
 	fail(t, "weir set --help", "set", "--speed", "1")
 }
 
+func asNobody(p *process, capabilities ...uintptr) *process {
+	p.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}, AmbientCaps: capabilities}
+	return p
+}
+
 func TestTooFewPrivileges(t *testing.T) {
 	star := livetest.Star(t, 2)
-	for _, args := range [][]string{{"demo"}, {"run", "p1", "p2", "--listen", "unix:@weir"}} {
-		p := newProcess(t, args...)
-		p.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}}
-		livetest.Must(t, star.Switch.Do(p.Start))
-		if p.await("too few privileges.*sudo setcap cap_net_admin"); p.Wait() == nil {
-			t.Errorf("%v succeeded", args)
-		}
+	args := []string{"run", "p1", "p2", "--listen", "unix:@weir"}
+	p := asNobody(newProcess(t, args...))
+	livetest.Must(t, star.Switch.Do(p.Start))
+	if p.await("too few privileges.*sudo"); p.Wait() == nil {
+		t.Error("it ran")
 	}
+	p = asNobody(newProcess(t, args...), unix.CAP_NET_RAW)
+	livetest.Must(t, star.Switch.Do(p.Start))
+	p.await(`(?s)"p1": driver packet, as XDP is not to be had: too few privileges \(no CAP_NET_ADMIN.*forwarding`)
+	p.stop(syscall.SIGKILL)
+	wantReleased(t, star)
 }
 
 // startSwitch runs weir on a star, and points this process's commands at it.
@@ -114,7 +124,30 @@ func TestRunSetShow(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	livetest.Begin(t)
-	table := succeed(t, "demo")
+	checkDemo(t, "xdp native", succeed(t, "demo"))
+}
+
+func TestDemoWithoutRoot(t *testing.T) {
+	livetest.Begin(t)
+	var table strings.Builder
+	p := asNobody(newProcess(t, "demo"))
+	p.Stdout = &table
+	if err := p.Run(); err != nil && strings.Contains(p.stderr.String(), "does not let ordinary users") {
+		livetest.Skip(t, errors.New(p.stderr.String()))
+	} else if err != nil {
+		t.Fatalf("%v: %s", err, &p.stderr)
+	}
+	checkDemo(t, "packet", table.String())
+
+	// This is how it finds itself where a user namespace gives no powers.
+	p = asNobody(newProcess(t, "demo"))
+	p.Env = append(p.Env, insideVariable+"=1")
+	empty, err := namespace.New()
+	livetest.Must(t, livetest.Closing(t, empty, err).Do(p.Start))
+	p.await("does not let ordinary users.*sudo")
+}
+
+func checkDemo(t *testing.T, driver, table string) {
 	row := func(qdisc string) (queue, marks int) {
 		match := regexp.MustCompile(`(?m)^` + qdisc + ` .* Mbit/s +(\d+) packets .* (\d+) +\d+$`).FindStringSubmatch(table)
 		if match == nil {
@@ -125,7 +158,7 @@ func TestDemo(t *testing.T) {
 		return queue, marks
 	}
 	fifoQueue, fifoMarks := row("fifo")
-	if queue, marks := row("dctcp"); fifoMarks != 0 || marks == 0 || queue >= fifoQueue {
+	if queue, marks := row("dctcp"); !strings.Contains(table, "driver "+driver) || fifoMarks != 0 || marks == 0 || queue >= fifoQueue {
 		t.Errorf("marking did not shorten the queue:\n%s", table)
 	}
 }

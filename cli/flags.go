@@ -24,7 +24,12 @@ var (
 		{"rate", "rate", "link `RATE`, such as 100mbit; 0 for none"},
 		{"delay", "delay", "one-way `TIME`, such as 5ms"},
 		{"overhead", "overhead", "`BYTES` a packet takes on the link besides its length (Ethernet's 24 unless set; tc counts 0)"},
-		{"loss", "loss", "`SHARE` of packets lost at random, such as 0.1%"},
+		{"loss", "loss", "`SHARE` of packets lost at random, such as 0.1%, or \"gemodel 1% 25%\" for bursts"},
+		{"jitter", "jitter", "`TIME` by which the delay varies either way"},
+		{"distribution", "distribution", "`SHAPE` of the jitter: uniform or normal"},
+		{"reorder", "reorder", "let jitter reorder packets"},
+		{"schedule", "schedule", "`STEPS` that the rate repeats, such as \"10mbit for 2s, 1mbit for 500ms\""},
+		{"trace", "trace_file", "Mahimahi trace `FILE` that the rate follows"},
 		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\"; see weir qdiscs"},
 	}
 	bufferFlags = keyFlags{
@@ -36,7 +41,11 @@ var (
 
 func (flags keyFlags) addTo(cmd *cobra.Command) {
 	for _, f := range flags {
-		cmd.Flags().String(f.flag, "", f.help)
+		if f.key == "reorder" {
+			cmd.Flags().Bool(f.flag, false, f.help)
+		} else {
+			cmd.Flags().String(f.flag, "", f.help)
+		}
 	}
 }
 

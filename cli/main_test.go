@@ -2,13 +2,10 @@ package cli
 
 import (
 	"bytes"
-	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
-	"sync"
 	"testing"
 
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -59,34 +56,19 @@ func writeFile(t *testing.T, name, text string) string {
 type process struct {
 	*exec.Cmd
 	t      *testing.T
-	mutex  sync.Mutex
-	stderr bytes.Buffer
+	stderr livetest.Log
 }
 
 func newProcess(t *testing.T, args ...string) *process {
 	p := &process{Cmd: exec.CommandContext(t.Context(), "/proc/self/exe", args...), t: t}
-	p.Env, p.Stderr = append(os.Environ(), asWeir+"=1"), p
+	p.Env, p.Stderr = append(os.Environ(), asWeir+"=1"), &p.stderr
 	t.Cleanup(func() { _ = p.Wait() }) // the context has killed it
 	return p
 }
 
-func (p *process) Write(data []byte) (int, error) {
-	p.mutex.Lock()
-	defer p.mutex.Unlock()
-	return p.stderr.Write(data)
-}
-
-// await waits until its standard error matches.
 func (p *process) await(pattern string) {
 	p.t.Helper()
-	livetest.Eventually(p.t, func() error {
-		p.mutex.Lock()
-		defer p.mutex.Unlock()
-		if !regexp.MustCompile(pattern).Match(p.stderr.Bytes()) {
-			return fmt.Errorf("no %q in %q", pattern, &p.stderr)
-		}
-		return nil
-	})
+	p.stderr.Await(p.t, pattern)
 }
 
 func (p *process) stop(signal os.Signal) (status int) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"text/tabwriter"
 	"time"
 
@@ -38,11 +39,13 @@ It needs no privileges. IN may be pcap or pcapng, gzipped, or - for standard inp
 		flags.addTo(cmd)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		switch in := args[0]; {
+		switch in, trace := args[0], portFlags.given(cmd)["trace_file"]; {
 		case *out == "" || *out == "-" || *events == "-":
 			return errors.New("--out needs a file, as does --events: standard output has the summary")
 		case atomicfile.Same(in, *out), atomicfile.Same(in, *events):
 			return fmt.Errorf("%s is the input: write to another file", in)
+		case trace != "" && (atomicfile.Same(trace, *out) || atomicfile.Same(trace, *events)):
+			return fmt.Errorf("%s is the trace: write to another file", trace)
 		case atomicfile.Same(*out, *events):
 			return errors.New("--out and --events name one file")
 		}
@@ -74,8 +77,8 @@ func replayOptions(cmd *cobra.Command) (replay.Options, error) {
 	if err != nil {
 		return replay.Options{}, err
 	}
-	if !cmd.Flags().Changed("rate") {
-		return replay.Options{}, errors.New("--rate is missing: give the link's, such as 10mbit, or 0 for none")
+	if !slices.ContainsFunc([]string{"rate", "schedule", "trace"}, cmd.Flags().Changed) {
+		return replay.Options{}, errors.New("--rate is missing: give the link's, such as 10mbit, 0 for none, or --schedule or --trace")
 	}
 	printWarnings(cmd, config.Warnings())
 	engine, settings := config.Engine(), config.Settings()

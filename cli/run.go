@@ -4,7 +4,9 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -17,7 +19,10 @@ var (
 		{"core", "core", "tie the forwarding loop to `CPU`"},
 		seedFlag,
 	}
-	startFlags = append(keyFlags{{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native or generic"}}, portFlags...)
+	startFlags = append(keyFlags{
+		{"driver", "driver", "`DRIVER`: auto, xdp or packet"},
+		{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native or generic"},
+	}, portFlags...)
 )
 
 func runCommand() *cobra.Command {
@@ -26,11 +31,12 @@ func runCommand() *cobra.Command {
 		Short: "Switch between network interfaces",
 		Long: `Switch between the named interfaces and those of the configuration file,
 until interrupted. The flags apply to every port, and win over the file.
-Rate, delay and discipline act on what leaves a port.`,
+Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 		Example: `  sudo weir run eth1 eth2 --rate 100mbit --delay 5ms --qdisc "dctcp k 20"
   sudo weir run --config lab.yaml`,
 	}
 	file := cmd.Flags().StringP("config", "c", "", "configuration `FILE`, in YAML or JSON")
+	force := cmd.Flags().Bool("force", false, "take an interface even if it carries the default route")
 	switchFlags.addTo(cmd)
 	startFlags.addTo(cmd)
 	cmd.RunE = func(cmd *cobra.Command, interfaces []string) error {
@@ -38,16 +44,40 @@ Rate, delay and discipline act on what leaves a port.`,
 		if err != nil {
 			return err
 		}
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		defer signal.Stop(hangups)
 		logger := log.New(cmd.ErrOrStderr(), "", log.Ltime)
-		server, err := control.Start(config, control.Options{Log: logger, Token: os.Getenv(tokenVariable)})
+		server, err := control.Start(config, control.Options{Log: logger, Token: os.Getenv(tokenVariable), Force: *force})
 		if err != nil {
 			return err
 		}
 		logger.Printf("forwarding; the API is at %s", server.Address())
-		<-cmd.Context().Done()
-		return server.Close()
+		for {
+			select {
+			case <-cmd.Context().Done():
+				return server.Close()
+			case <-hangups:
+				logger.Print(reload(cmd, server, *file, interfaces))
+			}
+		}
 	}
 	return cmd
+}
+
+// reload reads the file again, under the same flags, and says how that went.
+func reload(cmd *cobra.Command, server *control.Server, file string, interfaces []string) string {
+	if file == "" {
+		return "there is no configuration file to reload"
+	}
+	config, err := configure(cmd, file, interfaces)
+	if err == nil {
+		err = server.Reload(config)
+	}
+	if err != nil {
+		return fmt.Sprintf("not reloaded, and nothing has changed: %v", err)
+	}
+	return fmt.Sprintf("reloaded %q", file)
 }
 
 func configure(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {

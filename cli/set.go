@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/document"
 )
 
 func setCommand() *cobra.Command {
@@ -23,6 +24,9 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 	return withClient(cmd, func(api *control.Client, args []string) error {
 		switch port, buffer := portFlags.given(cmd), bufferFlags.given(cmd); {
 		case len(args) == 1 && len(port) > 0 && len(buffer) == 0:
+			if err := inlineTrace(port); err != nil {
+				return err
+			}
 			settings, err := api.SetPort(cmd.Context(), args[0], port)
 			if err != nil {
 				return err
@@ -44,11 +48,20 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 	})
 }
 
+// inlineTrace reads a trace's file here, as the switch reads none for a request.
+func inlineTrace(keys map[string]string) (err error) {
+	if path, given := keys["trace_file"]; given {
+		delete(keys, "trace_file")
+		keys["trace"], err = document.ReadText(path)
+	}
+	return err
+}
+
 func printPort(cmd *cobra.Command, api *control.Client, settings control.PortSettings) error {
 	stats, err := api.Stats(cmd.Context())
 	for _, port := range stats.Ports {
 		if port.Name == settings.Name {
-			cmd.Printf("%s: %s, qdisc %s\n", port.Name, describeLink(settings), port.Qdisc)
+			cmd.Printf("%s: %s, qdisc %s\n", port.Name, settings.Link(), port.Qdisc)
 		}
 	}
 	return err

@@ -86,7 +86,7 @@ func (v view) print(out io.Writer, redraw bool) error {
 	}
 	for i, p := range v.Ports[:min(len(v.Ports), len(v.Config.Ports))] {
 		fmt.Fprintf(table, "\n%s (%s)\n", p.Name, describeDriver(p))
-		fmt.Fprintf(table, "  link\t%s\n", describeLink(v.Config.Ports[i]))
+		fmt.Fprintf(table, "  link\t%s\n", v.Config.Ports[i].Link())
 		fmt.Fprintf(table, "  qdisc\t%s\n", p.Qdisc)
 		if len(p.QdiscStats) > 0 {
 			fmt.Fprintf(table, "  state\t%s\n", listValues(p.QdiscStats))
@@ -117,21 +117,17 @@ func describeBuffer(b control.BufferSettings) string {
 }
 
 func describeDriver(p dataplane.PortStats) string {
-	text := p.Driver
+	text := string(p.Driver)
 	if p.Mode != "" {
 		text += ", " + string(p.Mode)
 	}
 	if p.ZeroCopy {
 		text += ", zero-copy"
 	}
-	return text
-}
-
-func describeLink(p control.PortSettings) string {
-	if p.Rate == "0bit" {
-		p.Rate = "unlimited"
+	if p.Down {
+		text += ", DOWN"
 	}
-	return fmt.Sprintf("rate %s, overhead %d B, delay %s, loss %s", p.Rate, p.Overhead, p.Delay, p.Loss)
+	return text
 }
 
 func describeDrops(drops map[string]uint64) string {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"net/http"
+	"os"
 	"slices"
 	"strings"
 
@@ -125,16 +126,20 @@ func (s *Server) portOf(r *http.Request) (int, error) {
 // changeBy makes the change that a request's body describes. It reads the body
 // first, so that a slow client holds no lock, and whatever its Content-Type.
 func (s *Server) changeBy(r *http.Request, edit func(*decoder, *document.Node) error) (Config, error) {
+	if r.ContentLength > document.MaxBytes {
+		return Config{}, fmt.Errorf("the body %w of %d MiB", document.ErrTooLarge, document.MaxBytes>>20)
+	}
 	data, err := io.ReadAll(io.LimitReader(r.Body, document.MaxBytes+1))
-	if err != nil {
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return Config{}, refuse(http.StatusRequestTimeout, fmt.Errorf("the request did not arrive within %v", requestTimeout))
+	} else if err != nil {
 		return Config{}, fmt.Errorf("read the body: %w", err)
 	}
+	s.parsing.Lock()
+	defer s.parsing.Unlock()
 	root, err := document.Parse(data)
 	if _, placed := errors.AsType[*document.Error](err); err != nil && !placed {
 		err = fmt.Errorf("the body %w", err)
-	}
-	if len(data) > document.MaxBytes {
-		err = refuse(http.StatusRequestEntityTooLarge, err)
 	}
 	if err != nil {
 		return Config{}, err
@@ -181,6 +186,8 @@ func toError(err error) *Error {
 	refusal := refuse(http.StatusBadRequest, err)
 	if errors.Is(err, errFixed) {
 		refusal.Status = http.StatusConflict
+	} else if errors.Is(err, document.ErrTooLarge) {
+		refusal.Status = http.StatusRequestEntityTooLarge
 	}
 	if fault, ok := errors.AsType[*document.Error](err); ok && fault.Path != "" {
 		refusal.Field, refusal.Cause = fault.Path, fault.Err.Error()

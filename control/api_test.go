@@ -138,7 +138,12 @@ func TestABadRequestNamesItsFieldAndChangesNothing(t *testing.T) {
 		{"PATCH /v1/ports/p1", ``, 400, ""},
 		{"PATCH /v1/ports/p1", `[]`, 400, ""},
 		{"PATCH /v1/ports/p1", strings.Repeat("[", 5000) + strings.Repeat("]", 5000), 400, ""},
-		{"PATCH /v1/ports/p1", strings.Repeat(" ", 2<<20) + "{}", 413, ""},
+		{"PATCH /v1/ports/p1", strings.Repeat(" ", 2<<20) + "rate: 1mbit", 413, ""},
+		{"PATCH /v1/ports/p1", strings.Repeat(" ", 9<<20) + "{}", 413, ""},
+		{"PATCH /v1/ports/p1", `{"trace_file": "testdata/trace.txt"}`, 400, "trace_file"},
+		{"PUT /v1/config", `{"ports": [{"name": "p0", "trace_file": "testdata/trace.txt"}, {"name": "p1"}]}`, 400, "ports[0].trace_file"},
+		{"PATCH /v1/ports/p1", `{"jitter": "Infinity"}`, 400, "jitter"},
+		{"PATCH /v1/ports/p1", `{"overhead": 18446744073709551617}`, 400, "overhead"},
 		{"PATCH /v1/ports/p9", `{}`, 404, ""},
 		{"PATCH /v1/buffer", `{"size": "1MiB", "alpha": "NaN"}`, 400, "alpha"},
 		{"PUT /v1/config", `{"buffer": {"size": "1MiB"}, "ports": [{"name": "p0"}, {"name": "p1", "delay": 5}]}`, 400, "ports[1].delay"},
@@ -238,4 +243,45 @@ func TestClient(t *testing.T) {
 			t.Errorf("after Close: %v", err)
 		}
 	}
+}
+
+func TestOneRateReplacesAnother(t *testing.T) {
+	s := newTestServer(t)
+	trace := s.do("PATCH /v1/ports/p1", `{"trace": "2\n4\n4\n"}`, 200)
+	wantJSON(t, trace, `{"rate": "0bit", "trace": "2 4 4"}`)
+	s.rig.Wait(time.Millisecond)
+	s.do("PATCH /v1/ports/p1", string(trace), 200) // which does not start it again
+	s.rig.Send(frames.Spec{To: 1})
+	if s.rig.Wait(time.Second); s.rig.Sent[1][0].At != 2*time.Millisecond {
+		t.Errorf("sent at %v", s.rig.Sent[1][0].At)
+	}
+	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"schedule": [{"rate": "1mbit", "for": "1s"}]}`, 200), `{"trace": null, "schedule": "1mbit for 1s"}`)
+	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"rate": 0}`, 200), `{"trace": null, "schedule": null}`)
+}
+
+func TestTooManyAndSlowClientsAreTurnedAway(t *testing.T) {
+	s := newTestServer(t)
+	listener, err := listen("127.0.0.1:0", "")
+	livetest.Must(t, err)
+	s.serve(listener, "")
+	defer s.Close()
+	// Each connects, and says nothing.
+	dial := func() net.Conn {
+		conn, err := new(net.Dialer).DialContext(t.Context(), "tcp", listener.Addr().String())
+		livetest.Must(t, livetest.Closing(t, conn, err).SetDeadline(time.Now().Add(livetest.Patience)))
+		return conn
+	}
+	var slow []net.Conn
+	for range maxConnections {
+		slow = append(slow, dial())
+	}
+	if answer, _ := io.ReadAll(dial()); !strings.Contains(string(answer), "503") {
+		t.Errorf("one too many got %q", answer)
+	}
+	for _, conn := range slow {
+		_, err := io.ReadAll(conn)
+		livetest.Must(t, err) // it was closed, and did not time out here
+	}
+	api, _ := NewClient(listener.Addr().String(), "")
+	livetest.Eventually(t, func() error { _, err := api.Stats(t.Context()); return err })
 }

@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -28,6 +29,11 @@ func (s *Server) change(edit func(*decoder) error) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
+	for i := range next.ports { // a profile that is the same plays on
+		if was, p := old.ports[i].profile, &next.ports[i]; was.schedule == p.profile.schedule && was.trace == p.profile.trace {
+			p.profile, p.Profile = was, was.Profile
+		}
+	}
 	if err := s.engine.Apply(next.Engine()); err != nil {
 		return Config{}, err
 	}
@@ -42,9 +48,8 @@ func (s *Server) logChanges(old, next Settings) {
 		s.log.Printf("buffer: size %s, policy %s, alpha %g", b.Size, b.Policy, b.Alpha)
 	}
 	for i, b := range next.Ports {
-		a := old.Ports[i]
-		if a.Rate != b.Rate || a.Overhead != b.Overhead || a.Delay != b.Delay || a.Loss != b.Loss || !bytes.Equal(a.Qdisc, b.Qdisc) {
-			s.log.Printf("port %q: rate %s, overhead %d, delay %s, loss %s, qdisc %s", b.Name, b.Rate, b.Overhead, b.Delay, b.Loss, b.Qdisc)
+		if a := old.Ports[i]; a.Link() != b.Link() || !bytes.Equal(a.Qdisc, b.Qdisc) {
+			s.log.Printf("port %q: %s, qdisc %s", b.Name, b.Link(), b.Qdisc)
 		}
 	}
 }
@@ -64,6 +69,22 @@ func (d *decoder) replace(n *document.Node) error {
 	if err != nil {
 		return err
 	}
+	return d.succeed(old)
+}
+
+// Reload puts a whole configuration in force, as a PUT does, or changes nothing.
+func (s *Server) Reload(config Config) error {
+	_, err := s.change(func(d *decoder) error {
+		old := d.Config
+		config.frames, config.bound, config.ports = cmp.Or(config.frames, old.frames), old.bound, slices.Clone(config.ports)
+		d.Config = config
+		return d.succeed(old)
+	})
+	return err
+}
+
+// succeed checks that the configuration can follow a running one, and puts its ports in that one's order.
+func (d *decoder) succeed(old Config) error {
 	if err := firstChanged("", []fixed{
 		{"listen", d.listen != old.listen && d.listen != old.bound},
 		{"frames", old.frames != d.frames},

@@ -4,9 +4,8 @@ package control
 
 import (
 	"fmt"
-	"io"
 	"math"
-	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -43,10 +42,12 @@ const anyCore = -1
 type portConfig struct {
 	// These are fixed once the switch runs.
 	name   string
-	driver string
+	driver ports.Driver
 	mode   ports.Mode
 
 	dataplane.PortConfig
+	profile      profile
+	distribution string
 }
 
 // DefaultConfig has every default and no port.
@@ -56,32 +57,34 @@ func DefaultConfig() Config {
 
 func defaultPort(name string) portConfig {
 	return portConfig{
-		name: name, driver: "auto", mode: ports.Auto,
+		name: name, driver: ports.AnyDriver, mode: ports.Auto, distribution: "uniform",
 		PortConfig: dataplane.PortConfig{Overhead: dataplane.DefaultOverhead},
 	}
 }
 
-// ParseConfig reads a configuration in YAML or JSON.
-func ParseConfig(data []byte) (Config, error) {
+func (p portConfig) qdisc() (queues.Settings, error) { return p.Qdisc.Resolve(p.Link()) }
+
+// ParseConfig reads a configuration in YAML or JSON. It may name no other file.
+func ParseConfig(data []byte) (Config, error) { return parseConfig(data, "") }
+
+func parseConfig(data []byte, dir string) (Config, error) {
 	root, err := document.Parse(data)
 	if err != nil {
 		return Config{}, err
 	}
-	return DefaultConfig().edit(func(d *decoder) error { return d.config(root, defaultPort) })
+	return DefaultConfig().edit(func(d *decoder) error {
+		d.dir = dir
+		return d.config(root, defaultPort)
+	})
 }
 
-// LoadConfig reads a configuration file.
+// LoadConfig reads a configuration file, and the trace files that it names.
 func LoadConfig(path string) (Config, error) {
-	file, err := os.Open(path)
+	text, err := document.ReadText(path)
 	if err != nil {
 		return Config{}, err
 	}
-	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, document.MaxBytes+1))
-	if err != nil {
-		return Config{}, err
-	}
-	config, err := ParseConfig(data)
+	config, err := parseConfig([]byte(text), filepath.Dir(path))
 	if err != nil {
 		return Config{}, fmt.Errorf("%s: %w", path, err)
 	}
@@ -100,7 +103,7 @@ func (c Config) WithPort(name string, values map[string]string) (Config, error) 
 		if _, err := parseName(name); err != nil {
 			return err
 		}
-		if d.find(name) < 0 {
+		if d.dir = "."; d.find(name) < 0 {
 			d.ports = append(d.ports, defaultPort(name))
 		}
 		return d.port(&d.ports[d.find(name)], "", document.FromMap(values))
@@ -130,7 +133,10 @@ func (c Config) Warnings() []string {
 			needed, c.poolFrames()))
 	}
 	for _, p := range c.ports {
-		qdisc, _ := p.Settings() // the decoder resolved it
+		qdisc, _ := p.qdisc() // the decoder resolved it
+		if p.Jitter > p.Delay {
+			warnings = append(warnings, fmt.Sprintf("port %q has more jitter than delay, so many packets get the least delay, 0", p.name))
+		}
 		share := c.buffer.Share(len(c.ports))
 		if param := qdisc.OutOfReach(share); param != "" {
 			warnings = append(warnings, fmt.Sprintf("port %q can hold %s of the buffer, so its queue cannot reach its discipline's %s: raise the buffer's size",
@@ -147,7 +153,7 @@ func (c Config) find(name string) int {
 // edit applies a change to a copy.
 func (c Config) edit(change func(*decoder) error) (Config, error) {
 	c.ports, c.warnings = slices.Clone(c.ports), slices.Clone(c.warnings)
-	d := decoder{c}
+	d := decoder{Config: c}
 	if err := change(&d); err != nil {
 		return Config{}, err
 	}
@@ -175,7 +181,7 @@ func (c Config) poolFrames() int {
 func (c Config) neededFrames() int {
 	frames := float64(c.buffer.Size) / fullFrame
 	for _, p := range c.ports {
-		frames += float64(p.Rate) * p.Delay.Seconds() / float64(8*(fullFrame+p.Overhead))
+		frames += float64(p.Link().Rate) * (p.Delay + p.Jitter).Seconds() / float64(8*(fullFrame+p.Overhead))
 	}
 	return int(math.Ceil(frames*17/16)) + 256 // the engine keeps some free for other ports and for receiving
 }

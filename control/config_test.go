@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -79,7 +80,10 @@ func TestSampleFile(t *testing.T) {
 			 "qdisc": {"kind": "fifo", "limit": "1000p", "headdrop": false}},
 			{"name": "eth2", "driver": "xdp", "xdp_mode": "generic", "rate": "1gbit", "overhead": 0, "delay": "250us",
 			 "qdisc": {"kind": "dctcp", "k": "30KiB", "limit": "1000p", "non_ect": "drop"}},
-			{"name": "eth3", "rate": "100mbit", "loss": "0.1%", "qdisc": {"kind": "fifo", "limit": "5ms", "headdrop": true}}]}`)
+			{"name": "eth3", "rate": "100mbit", "loss": "0.1%", "qdisc": {"kind": "fifo", "limit": "5ms", "headdrop": true}},
+			{"name": "eth4", "driver": "packet", "schedule": "10mbit for 2s, down for 500ms", "jitter": "2ms", "distribution": "normal",
+			 "reorder": true, "loss": "gemodel 1% 25% 100% 0%"},
+			{"name": "eth5", "trace": "1 1 3 8"}]}`)
 }
 
 func TestDefaults(t *testing.T) {
@@ -131,6 +135,15 @@ func TestErrorsNameTheLineTheFieldAndTheCause(t *testing.T) {
 		port("delay: 2min"):                   `ports[0].delay: 2min is out of range (allowed: 0s to 60s)`,
 		port("loss: 0.1"):                     `ports[0].loss: "0.1" could be a fraction or a percentage`,
 		port("loss: 101%"):                    `ports[0].loss: 101% is out of range`,
+		port("rate: 1mbit\n    trace: 1 2"):   `line 4: ports[0].trace: contradicts rate`,
+		port("schedule: 1mbit 2s"):            `ports[0].schedule: "1mbit 2s" is not a step`,
+		port("schedule: 1mbit for 2"):         `line 3: ports[0].schedule[0].for: "2" has no unit`,
+		port("schedule: 0 for 2s"):            `0 could be unlimited or nothing`,
+		port("schedule: down for 2s"):         `ports[0].schedule: sends too little`,
+		port("trace: [1, 5, 4]"):              `line 3 of the trace: 4 is before`,
+		port("trace: 1 2.5"):                  `"2.5" is not a whole number of milliseconds`,
+		port("trace: 0 0"):                    `the last is above 0`,
+		port("loss: gemodel 1% 2% 3% 4% 5%"):  `is not a loss`,
 		port("dealy: 5ms"):                    `line 3: ports[0].dealy: unknown key "dealy": did you mean "delay"?`,
 		port("Name: eth2"):                    `line 3: Name: is a duplicate key`,
 		port("qdisc: dtcp"):                   `ports[0].qdisc: unknown discipline "dtcp": did you mean "dctcp"?`,
@@ -202,6 +215,35 @@ func FuzzConfig(f *testing.F) {
 		}
 		if once := effective(t, data); !bytes.Equal(effective(t, once), once) {
 			t.Errorf("%s reads back as %s", once, effective(t, once))
+		}
+	})
+}
+
+func TestTraceFiles(t *testing.T) {
+	for _, text := range []string{"1\n1\n3\n8\n", "\ufeff# a comment\r\n1\r\n 1 \r\n\r\n3\r\n8", "\xff\xfe1\x00\n\x001\x00\n\x003\x00\n\x008\x00"} {
+		dir := t.TempDir() // the trace is found from the file's place
+		for name, text := range map[string]string{"lab.yaml": "ports: [{name: a, trace_file: up.trace}]", "up.trace": text} {
+			if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if config, err := LoadConfig(filepath.Join(dir, "lab.yaml")); err != nil || config.Settings().Ports[0].Trace != "1 1 3 8" {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
+// A trace that is accepted must read back the same.
+func FuzzTrace(f *testing.F) {
+	f.Add("1\n1\n3\n8\n")
+	f.Add("0 0 86400000 # a day")
+	f.Fuzz(func(t *testing.T, text string) {
+		first, err := parseTrace(text)
+		if err != nil {
+			return
+		}
+		if second, err := parseTrace(first.trace); err != nil || second.trace != first.trace || first.MeanRate() < 1 {
+			t.Errorf("%q reads back as %q: %v", first.trace, second.trace, err)
 		}
 	})
 }

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/weir-switch/weir/internal/document"
@@ -17,7 +19,12 @@ const maxPorts = 256
 
 // decoder reads documents onto a configuration. A key that a document leaves
 // out keeps its value, so files, flags and PATCH requests share these readers.
-type decoder struct{ Config }
+type decoder struct {
+	Config
+	// dir is where the files lie that a document names. It is "" for a request,
+	// which may name none.
+	dir string
+}
 
 // config reads the top level. newPort gives what a listed port starts from.
 func (d *decoder) config(n *document.Node, newPort func(name string) portConfig) error {
@@ -70,16 +77,39 @@ func (d *decoder) portList(path string, n *document.Node, newPort func(name stri
 }
 
 func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
+	pace := pace{port: p}
 	err := document.Fields{
-		"name":     document.Value(&p.name, parseName),
-		"driver":   document.Value(&p.driver, oneOf("auto", "xdp")),
-		"xdp_mode": document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Generic)),
-		"overhead": document.Value(&p.Overhead, within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
-		"delay":    document.Value(&p.Delay, timeUpTo(0, time.Minute)),
-		"loss":     document.Value(&p.Loss, parseLoss),
+		"name":         document.Value(&p.name, parseName),
+		"driver":       document.Value(&p.driver, oneOf(ports.AnyDriver, ports.XDP, ports.Packet)),
+		"xdp_mode":     document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Generic)),
+		"overhead":     document.Value(&p.Overhead, within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
+		"delay":        document.Value(&p.Delay, timeUpTo(0, time.Minute)),
+		"jitter":       document.Value(&p.Jitter, timeUpTo(0, time.Minute)),
+		"distribution": document.Value(&p.distribution, oneOf("uniform", "normal")),
+		"reorder":      document.Value(&p.Reorder, units.ParseFlag),
+		"loss":         document.Value(&p.Loss, parseLoss),
 		"rate": func(path string, n *document.Node) error {
 			d.warn(path, units.RateWarning(n.Text, false))
-			return document.Value(&p.Rate, parseRate)(path, n)
+			return pace.rate(path, n)
+		},
+		"schedule": func(path string, n *document.Node) error {
+			for step := range strings.FieldsSeq(n.Text) {
+				d.warn(path, units.RateWarning(step, false))
+			}
+			return pace.schedule(path, n)
+		},
+		"trace": pace.trace,
+		"trace_file": func(_ string, n *document.Node) error {
+			switch {
+			case d.dir == "":
+				return errors.New("cannot come in a request, as the switch reads no file for one: send its text as trace")
+			case n.Kind != document.Scalar:
+				return n.Expect(document.Scalar)
+			case filepath.IsAbs(n.Text):
+				return pace.traceFile(n.Text)
+			default:
+				return pace.traceFile(filepath.Join(d.dir, n.Text))
+			}
 		},
 		"qdisc": func(path string, n *document.Node) (err error) {
 			p.Qdisc, err = readQdisc(path, n)
@@ -90,11 +120,15 @@ func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
 	if err != nil {
 		return err
 	}
+	p.Profile, p.NormalJitter = p.profile.Profile, p.distribution == "normal"
+	if p.driver == ports.Packet && p.mode != ports.Auto {
+		return document.At(document.Join(path, "xdp_mode"), n, errors.New("is for the xdp driver, not for packet"))
+	}
 	// A discipline can depend on the rate, so it is checked after either changed.
 	if qdisc := n.Child("qdisc"); qdisc != nil {
 		n = qdisc
 	}
-	_, err = p.Settings()
+	_, err = p.qdisc()
 	return atParam(document.Join(path, "qdisc"), n, err)
 }
 

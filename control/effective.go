@@ -3,6 +3,8 @@ package control
 import (
 	"cmp"
 	"encoding/json"
+	"fmt"
+	"strings"
 
 	"github.com/weir-switch/weir/internal/units"
 )
@@ -31,13 +33,19 @@ type BufferSettings struct {
 
 // PortSettings is one port's part of [Settings].
 type PortSettings struct {
-	Name     string `json:"name"`
-	Driver   string `json:"driver"`
-	Mode     string `json:"xdp_mode"`
-	Rate     string `json:"rate"`
-	Overhead int    `json:"overhead"`
-	Delay    string `json:"delay"`
-	Loss     string `json:"loss"`
+	Name   string `json:"name"`
+	Driver string `json:"driver"`
+	Mode   string `json:"xdp_mode"`
+	Rate   string `json:"rate"`
+	// Schedule or Trace, if set, stands in place of Rate.
+	Schedule     string `json:"schedule,omitempty"`
+	Trace        string `json:"trace,omitempty"`
+	Overhead     int    `json:"overhead"`
+	Delay        string `json:"delay"`
+	Jitter       string `json:"jitter"`
+	Distribution string `json:"distribution"`
+	Reorder      bool   `json:"reorder"`
+	Loss         string `json:"loss"`
 	// Qdisc is an object with the kind and each of its parameters.
 	Qdisc    json.RawMessage `json:"qdisc"`
 	Warnings []string        `json:"warnings,omitempty"`
@@ -61,11 +69,33 @@ func (c Config) Settings() Settings {
 
 func (p portConfig) effective() PortSettings {
 	// Neither can fail: the decoder resolved this discipline on this link.
-	qdisc, _ := p.Settings()
+	qdisc, _ := p.qdisc()
 	object, _ := qdisc.MarshalJSON()
 	return PortSettings{
-		Name: p.name, Driver: p.driver, Mode: string(p.mode),
+		Name: p.name, Driver: string(p.driver), Mode: string(p.mode),
 		Rate: units.FormatRate(p.Rate), Overhead: p.Overhead, Delay: units.FormatTime(p.Delay),
-		Loss: units.FormatPercent(p.Loss), Qdisc: object,
+		Schedule: p.profile.schedule, Trace: p.profile.trace,
+		Jitter: units.FormatTime(p.Jitter), Distribution: p.distribution, Reorder: p.Reorder, Loss: formatLoss(p.Loss), Qdisc: object,
 	}
+}
+
+// Link describes the port's link in a line.
+func (p PortSettings) Link() string {
+	text := "rate " + p.Rate
+	switch {
+	case p.Schedule != "":
+		text = fmt.Sprintf("schedule %.200q", p.Schedule)
+	case p.Trace != "":
+		text = fmt.Sprintf("a trace of %d packets in %s ms", strings.Count(p.Trace, " ")+1, p.Trace[strings.LastIndex(p.Trace, " ")+1:])
+	case p.Rate == units.FormatRate(0):
+		text = "rate unlimited"
+	}
+	text += fmt.Sprintf(", overhead %d B, delay %s", p.Overhead, p.Delay)
+	if p.Jitter != units.FormatTime(0) {
+		text += fmt.Sprintf(", jitter %s %s", p.Jitter, p.Distribution)
+	}
+	if p.Reorder {
+		text += ", reordering"
+	}
+	return text + ", loss " + p.Loss
 }

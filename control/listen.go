@@ -2,6 +2,7 @@ package control
 
 import (
 	"crypto/subtle"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -12,15 +13,16 @@ import (
 	"net/url"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sys/unix"
 )
 
 // Limits on clients, far above real use.
 const (
 	maxConnections = 256
+	headerTimeout  = 5 * time.Second
 	requestTimeout = 10 * time.Second
 	idleTimeout    = time.Minute
 )
@@ -67,12 +69,22 @@ func isLoopback(host string) bool {
 	return strings.EqualFold(host, "localhost") || err == nil && ip.IsLoopback()
 }
 
-func limitConnections(l net.Listener) net.Listener { return netutil.LimitListener(l, maxConnections) }
-
+// newHTTPServer turns a connection over the limit away at once, rather than let it wait unanswered.
 func newHTTPServer(errorLog *log.Logger, handler http.Handler) *http.Server {
+	var open atomic.Int64
 	return &http.Server{
 		Handler: handler, ErrorLog: errorLog, MaxHeaderBytes: 16 << 10,
-		ReadTimeout: requestTimeout, WriteTimeout: 2 * requestTimeout, IdleTimeout: idleTimeout,
+		ReadHeaderTimeout: headerTimeout, ReadTimeout: requestTimeout, WriteTimeout: 2 * requestTimeout, IdleTimeout: idleTimeout,
+		ConnState: func(conn net.Conn, state http.ConnState) {
+			if state == http.StateClosed || state == http.StateHijacked {
+				open.Add(-1)
+			} else if state == http.StateNew && open.Add(1) > maxConnections {
+				body, _ := json.Marshal(refuse(0, fmt.Errorf("the limit of %d open connections is reached", maxConnections)))
+				// This fits a new connection's buffer, so it cannot block.
+				fmt.Fprintf(conn, "HTTP/1.1 503 Service Unavailable\r\nContent-Type: application/json\r\nContent-Length: %d\r\nConnection: close\r\n\r\n%s", len(body), body)
+				_ = conn.Close()
+			}
+		},
 	}
 }
 

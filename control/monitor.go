@@ -21,12 +21,14 @@ var troubles = []struct {
 	// grew returns how much it happened between two readings.
 	grew func(before, now dataplane.PortStats) uint64
 	text string
+	once bool // in the log
 }{
-	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid"},
-	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid"},
-	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid"},
-	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`"},
-	{dropsGrew("tx_device"), "had %d packets refused by its device"},
+	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid", false},
+	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid", false},
+	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid", false},
+	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`", false},
+	{dropsGrew("tx_device"), "had %d packets refused by its device, which may be down", false},
+	{dropsGrew("mtu"), "dropped %d frames that were too long for its MTU: give all ports and hosts the same", true},
 }
 
 func dropsGrew(cause string) func(before, now dataplane.PortStats) uint64 {
@@ -81,7 +83,7 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stat
 				continue
 			}
 			text := "port %q " + trouble.text
-			if i.unlogged > 0 && stats.Uptime-i.logged >= logAgainAfter {
+			if i.unlogged > 0 && stats.Uptime-i.logged >= logAgainAfter && (!trouble.once || i.logged < 0) {
 				log.Printf("warning: "+text, now.Name, i.unlogged)
 				i.unlogged, i.logged = 0, stats.Uptime
 			}

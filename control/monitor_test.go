@@ -19,7 +19,7 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null}`) // a full queue is no fault of the switch
 
 	s.rig.Step(s.rig.Now() + 511*time.Millisecond)
-	s.rig.Ports[0].Inject(make([]byte, 4000))
+	s.rig.Ports[0].Inject(make([]byte, 10_000))
 	s.rig.Wait(time.Millisecond)
 	s.do("GET /v1/stats", "", 200)
 	s.rig.Wait(3 * time.Second)

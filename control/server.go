@@ -3,7 +3,6 @@ package control
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"log"
 	"net"
@@ -12,8 +11,6 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/packet"
-	"github.com/weir-switch/weir/ports"
 )
 
 // Options is what a [Server] takes from its process rather than its configuration.
@@ -23,6 +20,8 @@ type Options struct {
 	// Token, if set, must come with each request as a bearer token. The API
 	// listens beyond loopback only with one.
 	Token string
+	// Force allows an interface that carries the machine's default route.
+	Force bool
 	// Listener, if set, serves the API in place of the configured address.
 	Listener net.Listener
 }
@@ -36,6 +35,8 @@ type Server struct {
 	// changing makes each change one step, from reading config to storing it.
 	changing sync.Mutex
 	config   Config
+
+	parsing sync.Mutex // lets one body at a time take the memory for that
 
 	opened cleanup.Stack
 }
@@ -63,72 +64,20 @@ func (s *Server) start(options Options) (err error) {
 	s.opened.AddFunc(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
 	s.config.bound, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
 
-	if err := s.openEngine(); err != nil {
+	devices, err := s.openEngine(options.Force)
+	if err != nil {
 		return err
 	}
 	if err := s.forward(); err != nil {
 		return err
 	}
 	s.warn(s.config.Warnings())
+	if err := devices.follow(); err != nil {
+		return err
+	}
 	s.watch()
 	s.serve(listener, options.Token)
 	return nil
-}
-
-func (s *Server) openEngine() error {
-	devices, err := s.findDevices()
-	if err != nil {
-		return err
-	}
-	frames := s.config.frames
-	for _, device := range devices {
-		frames += device.Frames()
-	}
-	pool, err := packet.NewPool(frames)
-	if err != nil {
-		return err
-	}
-	s.opened.Add(pool)
-
-	var opened []ports.Port
-	xdp := ports.NewXDP(pool)
-	for i, device := range devices {
-		port, err := xdp.Open(device, s.config.ports[i].mode)
-		if err != nil {
-			return err
-		}
-		s.opened.Add(port)
-		opened = append(opened, port)
-		s.log.Printf("port %q: %s", device.Name, describe(port.Info()))
-	}
-	s.engine, err = dataplane.New(pool, opened, s.config.Engine(), uint64(s.config.seed))
-	return err
-}
-
-func (s *Server) findDevices() ([]ports.Device, error) {
-	var devices []ports.Device
-	for _, p := range s.config.ports {
-		device, err := ports.FindDevice(p.name)
-		if err != nil {
-			return nil, err
-		}
-		if !device.Up {
-			s.log.Printf("warning: interface %q is down: bring it up with `ip link set %s up`", p.name, p.name)
-		}
-		devices = append(devices, device)
-	}
-	if len(devices) < 2 {
-		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(devices))
-	}
-	return devices, nil
-}
-
-func describe(info ports.Info) string {
-	copying := "copying"
-	if info.ZeroCopy {
-		copying = "zero-copy"
-	}
-	return fmt.Sprintf("AF_XDP in %s mode, %s", info.Mode, copying)
 }
 
 // forward starts the engine and waits until it runs.
@@ -157,7 +106,7 @@ func (s *Server) serve(listener net.Listener, token string) {
 		}
 	}))
 	go func() {
-		if err := server.Serve(limitConnections(listener)); !errors.Is(err, http.ErrServerClosed) {
+		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
 			s.log.Printf("the API has stopped: %v", err)
 		}
 	}()

@@ -60,14 +60,6 @@ func parseRate(text string) (int64, error) {
 	return rate, err
 }
 
-func parseLoss(text string) (float64, error) {
-	loss, err := within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
-	if loss != 0 && units.IsBare(text) {
-		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
-	}
-	return loss, err
-}
-
 func parseCore(text string) (int, error) {
 	if suggest.Normalize(text) == "any" {
 		return anyCore, nil

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -27,16 +28,33 @@ type Config struct {
 
 // PortConfig shapes what leaves a port.
 type PortConfig struct {
-	Rate     int64 // in bit/s; 0 is as fast as the device takes packets
-	Overhead int   // bytes that a packet takes on the link besides its length
+	Rate     int64   // in bit/s; 0 is as fast as the device takes packets
+	Profile  Profile // if set, in place of Rate
+	Overhead int     // bytes that a packet takes on the link besides its length
 	Delay    time.Duration
-	Loss     float64 // the probability that the link loses a packet
-	Qdisc    queues.Spec
+	// Jitter varies each packet's delay, down to 0 at the least: evenly within
+	// ±Jitter, or with NormalJitter by that standard deviation.
+	Jitter       time.Duration
+	NormalJitter bool
+	// Reorder lets a packet with less delay overtake. Otherwise it waits.
+	Reorder bool
+	Loss    Loss
+	Qdisc   queues.Spec
 }
 
-// Settings resolves the port's discipline for its link.
-func (c PortConfig) Settings() (queues.Settings, error) {
-	return c.Qdisc.Resolve(queues.Link{Rate: c.Rate, Overhead: c.Overhead})
+// Loss is the Gilbert-Elliott model: a link is good or bad, and may change after
+// each packet. With only InGood set, packets are lost independently.
+type Loss struct {
+	InGood, InBad float64 // the chance that a packet is lost
+	ToBad, ToGood float64 // the chance of a change
+}
+
+// Link is what the port's discipline knows of its link.
+func (c PortConfig) Link() queues.Link {
+	if c.Profile != nil {
+		c.Rate = c.Profile.MeanRate()
+	}
+	return queues.Link{Rate: c.Rate, Overhead: c.Overhead}
 }
 
 // Apply puts a configuration in force between two rounds, or returns an error
@@ -45,19 +63,21 @@ func (s *Switch) Apply(config Config) error {
 	if len(config.Ports) != len(s.ports) {
 		return fmt.Errorf("the switch has %d ports, and the configuration %d", len(s.ports), len(config.Ports))
 	}
+	s.control.Lock()
+	defer s.control.Unlock()
 	settings := make([]queues.Settings, len(s.ports))
 	for i, c := range config.Ports {
-		var err error
-		if c.Rate < 0 || c.Overhead < 0 || c.Delay < 0 {
-			return fmt.Errorf("port %s: rate, overhead and delay cannot be negative", s.ports[i].info.Name)
+		info, link := s.ports[i].info, c.Link()
+		if min(c.Rate, int64(c.Overhead), int64(c.Delay), int64(c.Jitter)) < 0 {
+			return fmt.Errorf("port %q: rate, overhead, delay and jitter cannot be negative", info.Name)
 		}
-		if settings[i], err = c.Settings(); err != nil {
-			return fmt.Errorf("port %s: %w", s.ports[i].info.Name, err)
+		var err error
+		link.FullFrame = info.MTU + packet.EthernetHeader
+		if settings[i], err = c.Qdisc.Resolve(link); err != nil {
+			return fmt.Errorf("port %q: %w", info.Name, err)
 		}
 	}
 
-	s.control.Lock()
-	defer s.control.Unlock()
 	prepared := map[*port]queues.Discipline{}
 	for i, p := range s.ports {
 		if !settings[i].Equal(p.settings) {

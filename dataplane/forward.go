@@ -107,10 +107,9 @@ func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
 		}
 		if last != nil {
 			in.counters.floodCopies++
-			if duplicate := s.pool.Get(); duplicate == nil {
+			if duplicate := s.pool.Clone(p); duplicate == nil {
 				last.counters.drops[packet.DropPool]++
 			} else {
-				duplicate.CopyFrom(p)
 				last.admit(duplicate, now)
 			}
 		}
@@ -131,12 +130,13 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 	switch {
 	case p.Len() > out.info.MaxFrame:
 		out.drop(p, packet.DropMTU)
-	case out.hogsPool():
+	case out.hogsPool(p):
 		out.drop(p, packet.DropPool)
 	default:
+		idle := !out.queue.Active()
 		out.flows.enter(p, now)
 		out.queue.Enqueue(p, now)
-		if out.link.free <= now {
+		if idle {
 			out.link.idleUntil(now)
 			out.transmit(now)
 			out.wake = now
@@ -183,5 +183,7 @@ func (out *port) flush() {
 	}
 	out.device.Send(out.outbox)
 	out.outbox, out.room = out.outbox[:0], 0
-	out.blocked = out.device.Room() == 0
+	if out.blocked = out.device.Room() == 0; out.blocked {
+		out.blockedAt = sent
+	}
 }

@@ -1,89 +1,92 @@
 package dataplane
 
 import (
-	"math/bits"
 	"math/rand/v2"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
-	"github.com/weir-switch/weir/queues"
 )
 
 // maxCatchUp bounds the burst after a stall. It covers a scheduler's time
 // slice, so that an ordinary preemption costs the link none of its rate.
 const maxCatchUp = 10 * time.Millisecond
 
-// link is the wire behind a port: a clock that says when it is free, and a
-// delay line of the packets that are on their way.
+// link is the wire behind a port: a clock that says when it is free, what it
+// does to packets, and a delay line of those that are on their way.
 type link struct {
-	rate     uint64 // bit/s, or 0
-	overhead int
-	delay    time.Duration
-	loss     float64
-	random   *rand.Rand
+	linkClock
+	impairments
+	line delayLine
 
-	// The link is free at free + remainder/rate nanoseconds. Carrying the
-	// remainder keeps it exact over any number of packets.
-	free      time.Duration
-	remainder uint64
-
-	line    packet.List
 	sending *packet.Packet // the last to be carried, unless it was lost
+	offset  time.Duration  // its jitter
 	ahead   time.Duration  // when the packet before that one is due
 	restart time.Duration  // nothing is delivered earlier; see forgetBefore
 }
 
-// idleUntil lets a link that is free earlier start its next packet at t.
-func (l *link) idleUntil(t time.Duration) {
-	if l.free < t {
-		l.free, l.remainder = t, 0
+// impairments is what a link does besides taking time.
+type impairments struct {
+	delay, jitter   time.Duration
+	normal, reorder bool
+	loss            Loss
+	lossy, badState bool
+	// Each draws from its own generator, so that adding one leaves the other as it was.
+	lossRandom, jitterRandom *rand.Rand
+}
+
+// loses draws a packet's fate, and then the state for the next.
+func (i *impairments) loses() bool {
+	chance, leave := i.loss.InGood, i.loss.ToBad
+	if i.badState {
+		chance, leave = i.loss.InBad, i.loss.ToGood
 	}
+	lost := i.lossRandom.Float64() < chance
+	if leave != 0 && i.lossRandom.Float64() < leave {
+		i.badState = !i.badState
+	}
+	return lost
+}
+
+func (i *impairments) drawJitter() time.Duration {
+	if i.normal {
+		return time.Duration(i.jitterRandom.NormFloat64() * float64(i.jitter))
+	}
+	return time.Duration(i.jitterRandom.Int64N(2*int64(i.jitter)+1)) - i.jitter
 }
 
 // carry puts p on the link at the moment that is free. It reports false if p
 // is lost on the way, which takes the link's time all the same.
 func (l *link) carry(p *packet.Packet) bool {
-	if l.rate != 0 {
-		work := l.bitNanoseconds(p)
-		whole, rest := work/l.rate, work%l.rate+l.remainder
-		if rest >= l.rate {
-			whole, rest = whole+1, rest-l.rate
-		}
-		l.free, l.remainder = l.free+time.Duration(whole), rest
-	}
-	if l.loss != 0 && l.random.Float64() < l.loss {
+	l.occupy(p.Len())
+	if l.lossy && l.loses() {
 		l.sending = nil
 		return false
 	}
-	l.sending, l.ahead = p, 0
-	if last := l.line.Back(); last != nil {
-		l.ahead = last.Due
+	l.sending, l.ahead, l.offset = p, l.line.lastDue(), 0
+	if l.jitter != 0 {
+		l.offset = l.drawJitter()
 	}
 	l.schedule()
-	l.line.PushBack(p)
 	return true
 }
 
-// schedule never lets a packet overtake, even when the delay was shortened.
-func (l *link) schedule() { l.sending.Due = max(l.free+l.delay, l.ahead) }
-
-// bitNanoseconds is the time that p holds the link, times the rate.
-func (l *link) bitNanoseconds(p *packet.Packet) uint64 {
-	return uint64(queues.Link{Overhead: l.overhead}.WireBytes(p.Len())) * 8 * uint64(time.Second)
-}
-
-func (l *link) nextDelivery() time.Duration {
-	if p := l.line.Front(); p != nil {
-		return max(p.Due, l.restart)
+// schedule puts the packet being sent in the delay line. Unless asked to, it
+// never overtakes, even when the delay was shortened.
+func (l *link) schedule() {
+	l.sending.Due = l.done + max(l.delay+l.offset, 0)
+	if !l.reorder {
+		l.sending.Due = max(l.sending.Due, l.ahead)
 	}
-	return Never
+	l.line.push(l.sending)
 }
+
+func (l *link) nextDelivery() time.Duration { return max(l.line.firstDue, l.restart) }
 
 // deliver takes the first packet off the delay line.
 func (l *link) deliver() *packet.Packet {
-	p := l.line.PopFront()
-	if l.restart > p.Due && l.rate != 0 && l.line.Len() > 0 {
-		l.restart += time.Duration(l.bitNanoseconds(l.line.Front()) / l.rate)
+	p := l.line.pop()
+	if l.restart > p.Due && l.line.first != nil {
+		l.restart += l.meanTime(l.line.first.Len())
 	}
 	return p
 }
@@ -97,28 +100,17 @@ func (l *link) forgetBefore(t time.Duration) {
 	}
 }
 
-// configure changes the link. What is left of the packet on it goes at the new
-// rate, so that a very slow link does not hold up its own speeding up.
+// configure changes the link, also for the packet that is on it, so that a very
+// slow link does not hold up its own speeding up.
 func (l *link) configure(c PortConfig, now time.Duration) {
-	busy := l.free > now
-	if rate := uint64(c.Rate); rate != l.rate {
-		if busy {
-			l.free = now + rescale(l.free-now, l.rate, rate)
-		}
-		l.rate, l.remainder = rate, 0
+	busy := l.done > now && l.sending != nil
+	l.retime(c, now)
+	l.delay, l.jitter, l.normal, l.reorder = c.Delay, c.Jitter, c.NormalJitter, c.Reorder
+	if c.Loss != l.loss {
+		l.loss, l.lossy, l.badState = c.Loss, c.Loss != Loss{}, false
 	}
-	l.overhead, l.delay, l.loss = c.Overhead, c.Delay, c.Loss
-	if busy && l.sending != nil {
+	if busy {
+		l.line.remove(l.sending)
 		l.schedule()
 	}
-}
-
-// rescale returns how long work that takes d at one rate takes at another.
-func rescale(d time.Duration, from, to uint64) time.Duration {
-	if to == 0 {
-		return 0
-	}
-	hi, lo := bits.Mul64(uint64(d), from)
-	scaled, _ := bits.Div64(hi, lo, to) // one packet's bits times 1e9 fit in 64
-	return time.Duration(scaled)
 }

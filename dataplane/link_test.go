@@ -139,7 +139,7 @@ func TestAStoppedDeviceLeavesTheQueueInTheDiscipline(t *testing.T) {
 		t.Errorf("%+v, and %d sent elsewhere", p, len(r.Sent[2]))
 	}
 	r.Ports[1].Stalled = false
-	if r.Wait(ms); len(r.Sent[1]) != 1000 || !slices.IsSorted(r.IDs(1)) {
+	if r.Wait(50 * ms); len(r.Sent[1]) != 1000 || !slices.IsSorted(r.IDs(1)) {
 		t.Errorf("%d sent after it resumed", len(r.Sent[1]))
 	}
 }
@@ -172,7 +172,7 @@ func TestLossIsBinomialAndRepeatable(t *testing.T) {
 	const n, loss = 10_000, 0.1
 	run := func() []uint32 {
 		r := enginetest.Learned(t, 2)
-		r.Set(func(c *dataplane.Config) { c.Ports[1].Loss = loss })
+		r.Set(func(c *dataplane.Config) { c.Ports[1].Loss.InGood = loss })
 		r.Burst(n, frames.Spec{From: 0, To: 1})
 		if lost := float64(r.Port(1).Drops["loss"]); math.Abs(lost-n*loss) > 4*math.Sqrt(n*loss*(1-loss)) {
 			t.Errorf("%v of %d lost", lost, n)

@@ -9,8 +9,9 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// retryBlocked is the longest that a device without room goes unasked.
-const retryBlocked = time.Millisecond
+// A device without room is asked again after a quarter of the time that it has
+// had none, so that a busy one is not kept waiting and a dead one costs nothing.
+const minRetry, maxRetry = 50 * time.Microsecond, 50 * time.Millisecond
 
 // port is a device with the queue and link of what leaves by it.
 type port struct {
@@ -23,11 +24,13 @@ type port struct {
 	link   link
 	wake   time.Duration // when it next has work
 
-	outbox  []*packet.Packet // due in this round
-	room    int              // how many the device will take
-	blocked bool             // the device takes nothing, so the link stands still
+	outbox    []*packet.Packet // due in this round
+	room      int              // how many the device will take
+	blocked   bool             // the device takes nothing, so the link stands still
+	blockedAt time.Duration
 
 	counters      counters
+	earlier       ports.Counters // of devices that were replaced
 	sojourn, late histogram.Histogram
 
 	// These are under the switch's control lock.
@@ -67,9 +70,9 @@ func (out *port) Marked(p *packet.Packet) {
 
 // hogsPool reports whether the port holds so many frames that it must leave the
 // rest to other ports, and to receiving. It is the dynamic threshold again.
-func (out *port) hogsPool() bool {
+func (out *port) hogsPool(arrival *packet.Packet) bool {
 	const alpha, reserve = 16, 2 * batchSize
-	return out.queue.Len()+out.link.line.Len() > alpha*max(out.sw.pool.Free()-reserve, 0)
+	return (out.queue.Len()+out.link.line.len())*packet.Parts(arrival.Len()) > alpha*max(out.sw.pool.Free()-reserve, 0)
 }
 
 // hasRoom reports whether the device will take one more packet than the outbox
@@ -80,7 +83,7 @@ func (out *port) makeRoom() bool {
 	out.flush()
 	if !out.blocked {
 		out.room = min(out.device.Room(), cap(out.outbox))
-		out.blocked = out.room == 0
+		out.blocked, out.blockedAt = out.room == 0, out.sw.now
 	}
 	return !out.blocked
 }
@@ -100,7 +103,7 @@ func (out *port) resume(now time.Duration) {
 func (out *port) nextEvent(now time.Duration) time.Duration {
 	switch {
 	case out.blocked:
-		return now + retryBlocked
+		return now + min(max((now-out.blockedAt)/4, minRetry), maxRetry)
 	case out.queue.Active():
 		return min(out.link.free, out.link.nextDelivery())
 	default:

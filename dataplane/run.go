@@ -47,6 +47,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 		return errors.Join(err, w.close())
 	}
 	s.control.live = w
+	s.inLoop(func() {}) // after one round, the ports have frames to receive into
 	s.control.Unlock()
 	if options.Ready != nil {
 		options.Ready()

@@ -21,10 +21,11 @@ import (
 func TestTheLoopDoesNotAllocate(t *testing.T) {
 	for _, kind := range queues.Kinds() {
 		r := enginetest.Learned(t, 3)
-		r.Config.Buffer.Size, r.Config.Ports[1].Delay, r.Config.Ports[1].Loss = 200*1514, 3*ms, 0.01
+		r.Config.Buffer.Size, r.Config.Ports[1].Delay, r.Config.Ports[1].Loss.InGood = 200*1514, 3*ms, 0.01
+		r.Config.Ports[1].Jitter, r.Config.Ports[1].Reorder = 2*ms, true
 		r.Shape(1, framePerMs, kind.Name)
 		r.Ports[1].OnSend, r.Ports[2].OnSend = nil, nil
-		load := [][]byte{frames.Spec{To: frames.Broadcast}.Bytes()}
+		load := [][]byte{frames.Spec{To: frames.Broadcast, Length: 9000}.Bytes()}
 		for port := range uint16(50) {
 			load = append(load, frames.Spec{To: 1, Port: port, Class: uint8(port), Length: 1514}.Bytes())
 		}
@@ -36,6 +37,7 @@ func TestTheLoopDoesNotAllocate(t *testing.T) {
 		}); allocations != 0 {
 			t.Errorf("%s: %v allocations for 10,000 packets", kind.Name, allocations)
 		}
+		r.Wait(time.Minute)
 	}
 }
 

@@ -41,10 +41,12 @@ type PoolStats struct {
 
 // PortStats is the state of one port.
 type PortStats struct {
-	Name     string     `json:"name"`
-	Driver   string     `json:"driver"`
-	Mode     ports.Mode `json:"xdp_mode,omitempty"`
-	ZeroCopy bool       `json:"zero_copy"`
+	Name     string       `json:"name"`
+	Driver   ports.Driver `json:"driver"`
+	Mode     ports.Mode   `json:"xdp_mode,omitempty"`
+	ZeroCopy bool         `json:"zero_copy"`
+	// Down is set while its interface is down or gone.
+	Down bool `json:"down"`
 
 	RxPackets uint64 `json:"rx_packets"`
 	RxBytes   uint64 `json:"rx_bytes"`
@@ -165,15 +167,15 @@ func (s *Switch) Stats() Stats {
 func (snap *portSnapshot) take(p *port, now time.Duration) {
 	snap.qdisc = snap.qdisc[:0]
 	p.queue.Report(now, snap.qdisc.add)
-	snap.counters, snap.device = p.counters, p.device.Counters()
-	snap.packets, snap.bytes, snap.inFlight = p.queue.Len(), p.queue.Bytes(), p.link.line.Len()
+	snap.counters, snap.device = p.counters, p.deviceCounters()
+	snap.packets, snap.bytes, snap.inFlight = p.queue.Len(), p.queue.Bytes(), p.link.line.len()
 	snap.sojourn.CopyFrom(&p.sojourn)
 	snap.late.CopyFrom(&p.late)
 }
 
 func (snap *portSnapshot) stats(p *port) PortStats {
 	stats := PortStats{
-		Name: p.info.Name, Driver: p.info.Driver, Mode: p.info.Mode, ZeroCopy: p.info.ZeroCopy,
+		Name: p.info.Name, Driver: p.info.Driver, Mode: p.info.Mode, ZeroCopy: p.info.ZeroCopy, Down: p.info.Down,
 		RxPackets: snap.counters.rxPackets, RxBytes: snap.counters.rxBytes, FloodCopies: snap.counters.floodCopies,
 		TxPackets: snap.device.TxPackets, TxBytes: snap.device.TxBytes,
 		Marks: snap.counters.marks, Drops: map[string]uint64{},

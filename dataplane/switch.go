@@ -18,7 +18,7 @@ import (
 )
 
 // Switch forwards Ethernet frames between ports. While it runs live, any
-// goroutine may call Apply, Stats and Flows. In virtual time one goroutine does all.
+// goroutine may call Apply, Replace, Stats and Flows. In virtual time one goroutine does all.
 type Switch struct {
 	// These belong to the loop.
 	pool   *packet.Pool
@@ -51,7 +51,8 @@ func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*
 	for i, device := range devices {
 		p := &port{sw: s, index: i, device: device, info: device.Info(), outbox: make([]*packet.Packet, 0, batchSize)}
 		p.queue, p.flows = queues.NewQueue(s.buffer, p), new(flowTable)
-		p.link.random = rand.New(s.randomSource(p))
+		p.link.lossRandom, p.link.jitterRandom = rand.New(s.randomSource(p)), rand.New(s.randomSource(p))
+		p.link.line = delayLine{firstDue: Never, early: make(overtakers, 0, pool.Frames())}
 		s.ports = append(s.ports, p)
 	}
 	s.control.snapshot.ports = make([]portSnapshot, len(devices))
@@ -86,10 +87,11 @@ func (s *Switch) Advance(until time.Duration) {
 func (s *Switch) Close() (err error) {
 	for _, p := range s.ports {
 		p.queue.Drain(s.pool.Put)
-		for p.link.line.Len() > 0 {
-			s.pool.Put(p.link.line.PopFront())
+		for p.link.line.len() > 0 {
+			s.pool.Put(p.link.line.pop())
 		}
 		err = errors.Join(err, p.device.Close())
+		p.device.Release()
 	}
 	return err
 }

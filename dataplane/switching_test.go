@@ -114,7 +114,7 @@ func TestFramesThatGoNowhereAreCounted(t *testing.T) {
 		"same_port": frames.Spec{}.Bytes(),
 		"pause":     slices.Concat([]byte{1, 0x80, 0xc2, 0, 0, 1}, frames.MAC(0), []byte{0x88, 0x08, 0, 1, 0xff, 0xff}),
 		"malformed": make([]byte, 13),
-		"rx_ring":   make([]byte, 4000),
+		"rx_ring":   make([]byte, 10_000),
 	} {
 		r := enginetest.New(t, 2)
 		if heard := hearers(t, r, 0, frame); len(heard) != 0 || r.Port(0).Drops[cause] != 1 || r.Port(0).Dropped() != 1 {

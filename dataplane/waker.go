@@ -20,20 +20,33 @@ func newWaker(ports []*port) (*waker, error) {
 	if err != nil {
 		return nil, fmt.Errorf("make an eventfd: %w", err)
 	}
-	w := &waker{event: event, watched: []unix.PollFd{{Fd: int32(event), Events: unix.POLLIN}}}
+	w := &waker{event: event}
+	w.watch(ports)
+	return w, nil
+}
+
+func (w *waker) watch(ports []*port) {
+	w.watched = append(w.watched[:0], unix.PollFd{Fd: int32(w.event), Events: unix.POLLIN})
 	for _, p := range ports {
 		for _, fd := range p.info.Wake {
 			w.watched = append(w.watched, unix.PollFd{Fd: int32(fd), Events: unix.POLLIN})
 		}
 	}
-	return w, nil
 }
 
 // sleep may return early, so an interrupted call needs no handling.
 func (w *waker) sleep(d time.Duration) {
 	w.timeout = unix.NsecToTimespec(int64(min(max(d, 0), time.Hour)))
-	if n, _ := unix.Ppoll(w.watched, &w.timeout, nil); n > 0 && w.watched[0].Revents != 0 {
+	if n, _ := unix.Ppoll(w.watched, &w.timeout, nil); n <= 0 {
+		return
+	}
+	if w.watched[0].Revents != 0 {
 		_, _ = unix.Read(w.event, w.drained[:])
+	}
+	for _, socket := range w.watched[1:] {
+		if socket.Revents&unix.POLLERR != 0 { // from a device that went down; it would end every sleep
+			_, _ = unix.GetsockoptInt(int(socket.Fd), unix.SOL_SOCKET, unix.SO_ERROR)
+		}
 	}
 }
 

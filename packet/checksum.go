@@ -1,40 +1,46 @@
 package packet
 
-import "github.com/weir-switch/weir/internal/inet"
+import (
+	"math/bits"
+
+	"github.com/weir-switch/weir/internal/inet"
+)
 
 // FinishChecksum completes a TCP or UDP checksum that the sending host left to
-// its device, as the host at the end of a veth does. Such a checksum holds just
-// the sum of the pseudo-header. Any other is left alone, even if wrong.
-func (p *Packet) FinishChecksum() {
-	if p.transport == 0 {
-		return
+// its device, as the host at the end of a veth does, and reports whether it did.
+// Such a checksum holds just the sum of the pseudo-header. Any other is left
+// alone, even if wrong.
+func (p *Packet) FinishChecksum() bool {
+	start, field := int(p.transport), int(p.transport)+6
+	if p.protocol == protoTCP {
+		field += 10
 	}
-	var field int
-	switch p.protocol {
-	case protoTCP:
-		field = 16
-	case protoUDP:
-		field = 6
-	default:
-		return
+	frame := p.Bytes()
+	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP || field+2 > len(frame) {
+		return false
 	}
-	ip := p.IP()
 	// The end comes from the IP header, as a short frame may be padded.
-	addresses, end := ip[12:20], int(be.Uint16(ip[2:]))
+	ip := p.IP()
+	addresses, end := ip[12:20], int(p.network)+int(be.Uint16(ip[2:]))
 	if ip[0]>>4 == 6 {
-		addresses, end = ip[8:40], ipv6Header+int(be.Uint16(ip[4:]))
+		addresses, end = ip[8:40], int(p.network)+ipv6Header+int(be.Uint16(ip[4:]))
 	}
-	start := int(p.transport) - int(p.network)
-	if end > len(ip) || end < start+field+2 {
-		return
+	if end > p.Len() || end < field+2 || be.Uint16(frame[field:]) != inet.Sum(addresses, uint32(p.protocol)+uint32(end-start)) {
+		return false
 	}
-	segment := ip[start:end]
-	if be.Uint16(segment[field:]) != inet.Sum(addresses, uint32(p.protocol)+uint32(len(segment))) {
-		return
+	be.PutUint16(frame[field:], inet.Complement(p.sum(start, end), p.protocol == protoUDP))
+	return true
+}
+
+// sum adds up the bytes from start, which is even and in the first part, to end.
+func (p *Packet) sum(start, end int) (sum uint16) {
+	for odd := false; p != nil && end > 0; p, start, end = p.more, 0, end-int(p.stored) {
+		data := p.Bytes()[start:min(end, int(p.stored))]
+		part := inet.Sum(data, 0)
+		if odd {
+			part = bits.ReverseBytes16(part)
+		}
+		sum, odd = inet.Fold(uint64(sum)+uint64(part)), odd != (len(data)%2 == 1)
 	}
-	checksum := ^inet.Sum(segment, 0)
-	if checksum == 0 && p.protocol == protoUDP {
-		checksum = 0xffff // zero would mean "none"
-	}
-	be.PutUint16(segment[field:], checksum)
+	return sum
 }

@@ -48,6 +48,10 @@ func (p *Packet) IP() []byte {
 	return p.Bytes()[p.network:]
 }
 
+// Transport is the IP protocol number, and the offset in the frame of its
+// header. That is 0 unless the header has ports and the packet is no fragment.
+func (p *Packet) Transport() (protocol uint8, offset int) { return p.protocol, int(p.transport) }
+
 // TrafficClass is the IPv4 TOS or IPv6 traffic class: six bits of DSCP above
 // two of ECN. It is 0 for a frame that is not IP. It stays as the packet
 // arrived, so that a mark does not move a packet to another class.

@@ -14,6 +14,14 @@ func (l *List) Len() int { return l.packets }
 // Bytes is the sum of their lengths.
 func (l *List) Bytes() int { return l.bytes }
 
+// Frames is the number of frames that they take. It walks the list.
+func (l *List) Frames() (frames int) {
+	for p := l.head; p != nil; p = p.next {
+		frames += p.Frames()
+	}
+	return frames
+}
+
 // Front returns the first packet, or nil.
 func (l *List) Front() *Packet { return l.head }
 

@@ -11,6 +11,7 @@ import "time"
 type Packet struct {
 	next, prev *Packet
 	frame      *[Capacity]byte
+	more       *Packet // the next part of a packet that is longer than a frame
 	flow       uint64
 
 	// These are the switch's bookkeeping. Disciplines only read them.
@@ -27,6 +28,7 @@ type Packet struct {
 	protocol  uint8  // of the header at transport
 	index     uint32 // of its frame in the pool
 	length    uint32
+	stored    uint16 // in this frame
 
 	// Scratch is for the discipline that holds the packet to use as it likes.
 	Scratch int32
@@ -35,21 +37,50 @@ type Packet struct {
 // Len is the length of the Ethernet frame without FCS.
 func (p *Packet) Len() int { return int(p.length) }
 
-// Bytes is the frame itself, not a copy, up to its first [Capacity] bytes.
-func (p *Packet) Bytes() []byte { return p.frame[:min(p.length, Capacity)] }
+// Bytes is the frame itself, not a copy: all of it, or the first part of a long one.
+func (p *Packet) Bytes() []byte { return p.frame[:p.stored] }
 
-// Resize makes the packet n bytes long, and returns its [Packet.Bytes] for
-// filling in. [Packet.Parse] must follow.
+// More is the next part of a long packet, or nil. Only its Bytes and More are of use.
+func (p *Packet) More() *Packet { return p.more }
+
+// Resize makes a packet of one part n bytes long, and returns its Bytes for
+// filling in. Beyond [Capacity] they have a length and no content.
+// [Packet.Parse] must follow.
 func (p *Packet) Resize(n int) []byte {
-	p.length = uint32(n)
+	p.length, p.stored = uint32(n), uint16(min(n, Capacity))
 	return p.Bytes()
 }
 
-// CopyFrom gives p the bytes, parsed headers and arrival time of src.
-func (p *Packet) CopyFrom(src *Packet) {
-	copy(p.Resize(src.Len()), src.Bytes())
-	p.flow, p.Arrival = src.flow, src.Arrival
-	p.network, p.transport, p.protocol, p.class = src.network, src.transport, src.protocol, src.class
+// Extend adds a part to the end of p, which then owns it.
+func (p *Packet) Extend(part *Packet) {
+	last := p
+	for last.more != nil {
+		last = last.more
+	}
+	last.more = part
+	p.length += part.length
+}
+
+// Detach cuts off and returns all but the first part, or nil.
+func (p *Packet) Detach() (rest *Packet) {
+	rest, p.more = p.more, nil
+	return rest
+}
+
+// Frames is the number of its parts.
+func (p *Packet) Frames() (frames int) {
+	for ; p != nil; p = p.more {
+		frames++
+	}
+	return frames
+}
+
+// AppendTo appends the bytes of all parts to b.
+func (p *Packet) AppendTo(b []byte) []byte {
+	for ; p != nil; p = p.more {
+		b = append(b, p.Bytes()...)
+	}
+	return b
 }
 
 // Before reports whether p joined their common queue before other.

@@ -7,9 +7,9 @@ import (
 )
 
 const (
-	// FrameSize is the memory that one packet takes in a pool.
+	// FrameSize is the memory that a packet, or each part of a long one, takes in a pool.
 	FrameSize = 2048
-	// Capacity is the longest packet. The kernel keeps the rest of a frame as headroom.
+	// Capacity is the bytes that a frame holds. The kernel keeps the rest as headroom.
 	Capacity = FrameSize - unix.XDP_PACKET_HEADROOM
 	// MaxFrames is the size of the largest pool, 8 GiB.
 	MaxFrames = 1 << 22
@@ -60,11 +60,48 @@ func (pool *Pool) Get() *Packet {
 // Put gives a packet back. It panics if the packet is free already, as two
 // owners would otherwise corrupt each other's traffic unnoticed.
 func (pool *Pool) Put(p *Packet) {
-	if p.prev == p {
-		panic("packet: frame returned to the pool twice")
+	for p != nil {
+		if p.prev == p {
+			panic("packet: frame returned to the pool twice")
+		}
+		pool.free = append(pool.free, p)
+		p.prev, p.more, p = p, nil, p.more
 	}
-	p.prev = p
-	pool.free = append(pool.free, p)
+}
+
+// Parts is the number of frames that a packet of that length takes.
+func Parts(length int) int { return max(1, (length+Capacity-1)/Capacity) }
+
+// Load takes a packet with a copy of frame, or returns nil if too few frames are free.
+func (pool *Pool) Load(frame []byte) *Packet {
+	if pool.Free() < Parts(len(frame)) {
+		return nil
+	}
+	p := pool.Get()
+	for frame = frame[copy(p.Resize(min(len(frame), Capacity)), frame):]; len(frame) > 0; {
+		part := pool.Get()
+		frame = frame[copy(part.Resize(min(len(frame), Capacity)), frame):]
+		p.Extend(part)
+	}
+	return p
+}
+
+// Clone takes a copy of a parsed packet, or returns nil if too few frames are free.
+func (pool *Pool) Clone(src *Packet) *Packet {
+	p := pool.Load(src.Bytes())
+	for part := src.more; p != nil && part != nil; part = part.more {
+		duplicate := pool.Load(part.Bytes())
+		if duplicate == nil {
+			pool.Put(p)
+			return nil
+		}
+		p.Extend(duplicate)
+	}
+	if p != nil {
+		p.flow, p.length = src.flow, src.length
+		p.network, p.transport, p.protocol, p.class = src.network, src.transport, src.protocol, src.class
+	}
+	return p
 }
 
 // Frames is the size of the pool.

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/sample"
@@ -20,7 +21,7 @@ import (
 
 // end is an interface to send from or receive on.
 type end struct {
-	*netlab.Namespace
+	*namespace.Namespace
 	device string
 	iface  *net.Interface
 }

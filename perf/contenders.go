@@ -11,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/units"
@@ -35,7 +36,7 @@ func (b *bench) contenders() []contender {
 }
 
 func (b *bench) useCabled(_ context.Context, bed *bed) error {
-	here, err := netlab.Current()
+	here, err := namespace.Current()
 	if err == nil {
 		bed.opened.Add(here)
 		bed.tx, bed.rx = end{Namespace: here, device: b.Tx}, end{Namespace: here, device: b.Rx}

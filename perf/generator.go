@@ -101,7 +101,7 @@ func newGenerator(tx, rx end) (*generator, error) {
 		if device.Virtual {
 			mode = ports.Generic // native mode would change the other end's offloads
 		}
-		if g.port, err = ports.NewXDP(g.pool).Open(device, mode); err == nil {
+		if g.port, err = ports.NewOpener(g.pool, nil).Open(device, ports.Options{Driver: ports.XDP, Mode: mode, SendOnly: true}); err == nil {
 			g.Add(g.port)
 		}
 		return err

@@ -3,73 +3,62 @@ package ports
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 	"net"
 	"os"
+	"strings"
 
-	"github.com/safchain/ethtool"
-	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/packet"
 )
 
 // Device is a network interface, as [FindDevice] found it.
-type Device struct {
-	Name string
-	Up   bool
-	// Virtual is set unless it is a network card.
-	Virtual bool
-
-	index, mtu, queues int
-	driver             string
-}
+type Device struct{ netdev.Interface }
 
 // FindDevice looks up an Ethernet interface in the calling thread's network
 // namespace. It needs no privileges.
 func FindDevice(name string) (Device, error) {
-	link, err := findLink(name)
-	if err != nil {
-		return Device{}, err
-	}
-	attrs := link.Attrs()
-	if attrs.EncapType != "ether" {
-		return Device{}, fmt.Errorf("interface %q is not Ethernet but %s: give weir a network card or a veth", name, attrs.EncapType)
-	}
-	d := Device{Name: name, Up: attrs.Flags&net.FlagUp != 0, index: attrs.Index, mtu: attrs.MTU, queues: 1}
-
-	tool, err := ethtool.NewEthtool()
-	if err != nil {
-		return Device{}, fmt.Errorf("interface %q: %w", name, err)
-	}
-	defer tool.Close()
-	// A driver need answer neither question.
-	d.driver, _ = tool.DriverName(name)
-	if channels, err := tool.GetChannels(name); err == nil {
-		d.queues = max(1, int(channels.RxCount+channels.CombinedCount))
-	}
-	d.Virtual = link.Type() != "device" || d.driver == "virtio_net"
-	return d, nil
+	found, err := netdev.Find(name)
+	return Device{found}, err
 }
 
-func findLink(name string) (netlink.Link, error) {
-	links, err := netlink.LinkList()
-	if err != nil && !errors.Is(err, netlink.ErrDumpInterrupted) {
-		return nil, fmt.Errorf("list the interfaces: %w", err)
-	}
-	var names []string
-	for _, link := range links {
-		if link.Attrs().Name == name {
-			return link, nil
-		}
-		names = append(names, link.Attrs().Name)
-	}
-	return nil, fmt.Errorf("%w; name one that exists, or make a pair with `ip link add NAME type veth peer name PEER`",
-		suggest.Unknown("interface", name, names))
-}
+const (
+	// txWindow bounds the packets that a device holds. It is small so that a
+	// device slower than its link leaves the queue in the discipline.
+	txWindow = 128
+	// maxParts is the most that the kernel sends as one packet.
+	maxParts = 17
+)
+
+// Frames is the most that a port on this device holds of its pool.
+func (d Device) Frames() int { return d.Queues*d.rxRing() + d.txRing() }
 
 // maxFrame allows for one VLAN tag, as the kernel does.
-func (d Device) maxFrame() int { return d.mtu + packet.EthernetHeader + 4 }
+func (d Device) maxFrame() int { return min(d.MTU+packet.EthernetHeader+4, maxParts*packet.Capacity) }
+
+// rxRing is deep enough for a stall of 25 ms at 1 Gbit/s, and shallower where
+// many queues share the load.
+func (d Device) rxRing() int {
+	if d.Queues > 4 {
+		return 512
+	}
+	return 2048
+}
+
+func (d Device) txRing() int { return txWindow << bits.Len(uint(packet.Parts(d.maxFrame())-1)) }
+
+// claim keeps a second weir off the device. An abstract socket belongs to its
+// network namespace, and goes with its process.
+func (d Device) claim() (*net.UnixConn, error) {
+	claim, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: fmt.Sprint("@weir-port-", d.Index)})
+	if errors.Is(err, unix.EADDRINUSE) {
+		err = errors.New("another weir has it: stop that one first")
+	}
+	return claim, err
+}
 
 // holdPromiscuous makes the device accept frames for every address until the
 // result is closed. The kernel undoes it even if the process is killed.
@@ -79,9 +68,45 @@ func (d Device) holdPromiscuous() (*os.File, error) {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
 	}
 	holder := os.NewFile(uintptr(fd), d.Name)
-	membership := unix.PacketMreq{Ifindex: int32(d.index), Type: unix.PACKET_MR_PROMISC}
+	membership := unix.PacketMreq{Ifindex: int32(d.Index), Type: unix.PACKET_MR_PROMISC}
 	if err := unix.SetsockoptPacketMreq(fd, unix.SOL_PACKET, unix.PACKET_ADD_MEMBERSHIP, &membership); err != nil {
 		return nil, errors.Join(fmt.Errorf("enter promiscuous mode: %w", err), holder.Close())
 	}
 	return holder, nil
+}
+
+// uncover turns off the offloads that hide something from XDP, until the port
+// closes. The port works without, so a failure is only a warning.
+func (o *Opener) uncover(port *devicePort, d Device) error {
+	offloads, err := d.StillOn(d.HiddenFromXDP(port.info.Mode == Generic))
+	if len(offloads.Features) == 0 {
+		return nil
+	}
+	where, device, features := "the device", d.Shell(), strings.Join(offloads.Features, ", ")
+	if offloads.AtPeer {
+		where, device = "the veth's other end", "PEER"
+	}
+	if err == nil {
+		home, homeErr := namespace.Current()
+		if homeErr != nil {
+			return homeErr
+		}
+		port.opened.Add(home)
+		port.opened.AddFunc(func() error {
+			if err := home.Do(func() error { return d.Switch(offloads, true) }); err == nil {
+				o.log.Printf("port %q: turned %s back on at %s", d.Name, features, where)
+			} else if !errors.Is(err, netdev.ErrAbsent) {
+				o.log.Printf("warning: port %q: could not turn %s back on at %s: %v", d.Name, features, where, err)
+			}
+			return nil
+		})
+		err = d.Switch(offloads, false)
+	}
+	if err != nil {
+		o.log.Printf("warning: port %q: offloads at %s may hide VLAN tags or segments, and could not be turned off (%v): "+
+			"use `driver: packet`, or run `ethtool -K %s %s off`", d.Name, where, err, device, strings.Join(offloads.Features, " off "))
+		return nil
+	}
+	o.log.Printf("port %q: turned %s off at %s while weir runs", d.Name, features, where)
+	return nil
 }

@@ -12,6 +12,8 @@ type Memory struct {
 	OnSend func(*packet.Packet)
 	// Stalled makes the port take nothing, like a device that has stopped.
 	Stalled bool
+	// MaxFrame is the longest frame, 1 MiB unless changed before the port is used.
+	MaxFrame int
 
 	pool     *packet.Pool
 	name     string
@@ -20,16 +22,20 @@ type Memory struct {
 }
 
 // NewMemory returns an in-memory port.
-func NewMemory(name string, pool *packet.Pool) *Memory { return &Memory{pool: pool, name: name} }
+func NewMemory(name string, pool *packet.Pool) *Memory {
+	return &Memory{pool: pool, name: name, MaxFrame: 1 << 20}
+}
 
 // Inject copies a frame in, for the next Receive. Like a device, it counts the
 // frame as missed if it is too long or the pool is empty.
 func (m *Memory) Inject(frame []byte) {
-	if len(frame) > packet.Capacity {
-		m.counters.RxMissed++
-		return
+	if len(frame) <= m.MaxFrame {
+		if p := m.pool.Load(frame); p != nil {
+			m.inbox.PushBack(p)
+			return
+		}
 	}
-	m.InjectHead(frame, len(frame))
+	m.counters.RxMissed++
 }
 
 // InjectHead is Inject for a frame of any length of which only the start
@@ -49,13 +55,7 @@ func (m *Memory) InjectHead(head []byte, length int) *packet.Packet {
 }
 
 // Receive implements [Port].
-func (m *Memory) Receive(batch []*packet.Packet) int {
-	n := min(len(batch), m.inbox.Len())
-	for i := range n {
-		batch[i] = m.inbox.PopFront()
-	}
-	return n
-}
+func (m *Memory) Receive(batch []*packet.Packet) int { return take(&m.inbox, batch) }
 
 // Room implements [Port].
 func (m *Memory) Room() int {
@@ -79,17 +79,17 @@ func (m *Memory) Send(batch []*packet.Packet) {
 
 // Counters implements [Port].
 func (m *Memory) Counters() Counters {
-	m.counters.Frames = m.inbox.Len()
+	m.counters.Frames = m.inbox.Frames()
 	return m.counters
 }
 
 // Info implements [Port].
-func (m *Memory) Info() Info { return Info{Name: m.name, Driver: "memory", MaxFrame: 1 << 20} }
+func (m *Memory) Info() Info {
+	return Info{Name: m.name, Driver: InMemory, MTU: 1500, MaxFrame: m.MaxFrame}
+}
 
 // Close implements [Port].
-func (m *Memory) Close() error {
-	for m.inbox.Len() > 0 {
-		m.pool.Put(m.inbox.PopFront())
-	}
-	return nil
-}
+func (m *Memory) Close() error { return nil }
+
+// Release implements [Port].
+func (m *Memory) Release() { release(&m.inbox, m.pool) }

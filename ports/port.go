@@ -3,8 +3,8 @@ package ports
 
 import "github.com/weir-switch/weir/packet"
 
-// Port is one attachment of a switch. No method blocks, and all are called by
-// one goroutine at a time, which owns the pool.
+// Port is one attachment of a switch. One goroutine at a time calls it, and
+// owns the pool. Only Close may block, and only Close leaves the pool alone.
 type Port interface {
 	// Receive fills batch with arrivals, which the caller then owns, and
 	// returns their number.
@@ -17,8 +17,10 @@ type Port interface {
 	Send(batch []*packet.Packet)
 	Counters() Counters
 	Info() Info
-	// Close returns every frame that the port holds.
+	// Close gives up the device.
 	Close() error
+	// Release, after Close, returns every frame that the port still holds.
+	Release()
 }
 
 // Counters holds what only a port can know. Each packet given to Send is in
@@ -33,14 +35,55 @@ type Counters struct {
 
 // Info describes a port. It does not change.
 type Info struct {
-	Name     string
-	Driver   string // "xdp" or "memory"
-	Mode     Mode   // for xdp: Native or Generic
+	Name   string
+	Driver Driver
+	Mode   Mode // for XDP: Native or Generic
+	// Why says what kept it from a better driver or mode, if anything did.
+	Why string
+	// Down is set on a port that stands in for a device that is down or gone.
+	Down     bool
 	ZeroCopy bool
-	// MaxFrame is the longest packet that it can send.
-	MaxFrame int
+	// MTU is the device's, and MaxFrame the longest packet that it can send.
+	MTU, MaxFrame int
 	// PartialChecksums is set if arrivals may need [packet.Packet.FinishChecksum].
 	PartialChecksums bool
 	// Wake lists file descriptors, of which one is readable while a frame waits.
 	Wake []int
+}
+
+// Driver is the way that a port reaches its device.
+type Driver string
+
+// The drivers.
+const (
+	AnyDriver Driver = "auto"   // XDP where it works, else Packet
+	XDP       Driver = "xdp"    // AF_XDP
+	Packet    Driver = "packet" // AF_PACKET
+	InMemory  Driver = "memory" // no device
+)
+
+// Mode is where a device runs the XDP program.
+type Mode string
+
+// The XDP modes.
+const (
+	Auto    Mode = "auto"    // Native where the driver has it, else Generic
+	Native  Mode = "native"  // in the driver
+	Generic Mode = "generic" // in the kernel's receive path, for any device
+)
+
+// take moves packets from a list to a batch.
+func take(from *packet.List, batch []*packet.Packet) int {
+	n := min(len(batch), from.Len())
+	for i := range n {
+		batch[i] = from.PopFront()
+	}
+	return n
+}
+
+// release returns a list's packets to their pool.
+func release(list *packet.List, pool *packet.Pool) {
+	for list.Len() > 0 {
+		pool.Put(list.PopFront())
+	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -27,20 +28,26 @@ func newPool(t *testing.T) *packet.Pool {
 	return pool
 }
 
-func open(in *netlab.Namespace, xdp *ports.XDP, name string, mode ports.Mode) (port ports.Port, err error) {
+func open(in *namespace.Namespace, xdp *ports.Opener, name string, mode ports.Mode) (port ports.Port, err error) {
 	err = in.Do(func() error {
 		device, err := ports.FindDevice(name)
 		if err == nil {
-			port, err = xdp.Open(device, mode)
+			port, err = xdp.Open(device, ports.Options{Driver: ports.XDP, Mode: mode})
 		}
 		return err
 	})
 	return port, err
 }
 
-func mustOpen(t *testing.T, in *netlab.Namespace, xdp *ports.XDP, name string, mode ports.Mode) ports.Port {
+func mustOpen(t *testing.T, in *namespace.Namespace, xdp *ports.Opener, name string, mode ports.Mode) ports.Port {
 	t.Helper()
 	port, err := open(in, xdp, name, mode)
+	livetest.Must(t, err)
+	t.Cleanup(port.Release)
+	batch := make([]*packet.Packet, 1)
+	if port.Receive(batch) != 0 { // the first call lends it frames, so nothing can have come
+		t.Fatal("a frame came from nowhere")
+	}
 	return livetest.Closing(t, port, err)
 }
 
@@ -64,7 +71,7 @@ func receive(t *testing.T, pool *packet.Pool, port ports.Port, n int) (got []*pa
 	return got
 }
 
-func attrs(t *testing.T, in *netlab.Namespace, name string) (a *netlink.LinkAttrs) {
+func attrs(t *testing.T, in *namespace.Namespace, name string) (a *netlink.LinkAttrs) {
 	t.Helper()
 	livetest.Must(t, in.Do(func() error {
 		link, err := netlink.LinkByName(name)
@@ -80,7 +87,7 @@ func TestFramesCrossPortsInEitherMode(t *testing.T) {
 	for _, modes := range [][2]ports.Mode{{ports.Native, ports.Native}, {ports.Generic, ports.Generic}, {ports.Native, ports.Generic}} {
 		t.Run(fmt.Sprint(modes), func(t *testing.T) {
 			star, pool := livetest.Star(t, 2), newPool(t)
-			xdp := ports.NewXDP(pool)
+			xdp := ports.NewOpener(pool, nil)
 			in, out := mustOpen(t, star.Switch, xdp, "p1", modes[0]), mustOpen(t, star.Switch, xdp, "p2", modes[1])
 			from, to := livetest.NewTap(t, star.Hosts[0]), livetest.NewTap(t, star.Hosts[1])
 			const rounds, burst = 50, 100 // enough to wrap every ring
@@ -115,7 +122,7 @@ func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
 	livetest.Must(t, star.Switch.Do(func() error {
 		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "plain"}}) // a driver without XDP
 	}))
-	xdp := ports.NewXDP(pool)
+	xdp := ports.NewOpener(pool, nil)
 	if _, err := open(star.Switch, xdp, "plain", ports.Native); err == nil || !strings.Contains(err.Error(), "xdp_mode") {
 		t.Errorf("forcing native mode: %v", err)
 	}
@@ -129,15 +136,16 @@ func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
 func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
 	star, pool := livetest.Star(t, 1), newPool(t)
 	for range 3 { // straight after closing, the kernel still has the queue
-		port, err := open(star.Switch, ports.NewXDP(pool), "p1", ports.Auto)
+		port, err := open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
 		livetest.Must(t, err)
 		if a := attrs(t, star.Switch, "p1"); !a.Xdp.Attached || a.Promisc != 1 {
 			t.Errorf("open: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
 		}
-		if _, err := open(star.Switch, ports.NewXDP(pool), "p1", ports.Auto); err == nil || !strings.Contains(err.Error(), "another XDP program") {
+		if _, err := open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto); err == nil || !strings.Contains(err.Error(), "another weir") {
 			t.Errorf("opening it twice: %v", err)
 		}
 		livetest.Must(t, port.Close())
+		port.Release()
 		if a := attrs(t, star.Switch, "p1"); a.Xdp.Attached || a.Promisc != 0 {
 			t.Errorf("closed: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
 		}
@@ -146,12 +154,18 @@ func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
 
 func TestEveryQueueIsServed(t *testing.T) {
 	star, pool := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 }), newPool(t)
-	port := mustOpen(t, star.Switch, ports.NewXDP(pool), "p1", ports.Auto)
+	port := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
 	tap := livetest.NewTap(t, star.Hosts[0])
-	for flow := range uint16(200) {
-		tap.Send(frames.Spec{To: 9, Port: flow}.Bytes())
+	const flows = 50
+	for id := range uint32(4 * flows) {
+		tap.Send(frames.Spec{To: 9, Port: uint16(id % flows), ID: id}.Bytes())
 	}
-	for _, p := range receive(t, pool, port, 200) {
+	var seen [flows]uint32
+	for _, p := range receive(t, pool, port, 4*flows) {
+		id := frames.ID(p.Bytes())
+		if seen[id%flows]++; seen[id%flows] != id/flows+1 {
+			t.Errorf("packet %d is out of its flow's order", id)
+		}
 		pool.Put(p)
 	}
 	if queues := len(port.Info().Wake); queues != 4 {
@@ -163,7 +177,7 @@ func TestWhatTheKernelDropsIsCounted(t *testing.T) {
 	star, pool := livetest.Star(t, 1), newPool(t)
 	host := star.Hosts[0]
 	livetest.Must(t, host.Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
-	port, tap := mustOpen(t, star.Switch, ports.NewXDP(pool), "p1", ports.Generic), livetest.NewTap(t, host)
+	port, tap := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), "p1", ports.Generic), livetest.NewTap(t, host)
 	const sent = 3000
 	for range sent {
 		tap.Send(frames.Spec{To: 9}.Bytes())
@@ -185,7 +199,7 @@ func TestWhatTheKernelDropsIsCounted(t *testing.T) {
 
 func TestMovingFramesDoesNotAllocate(t *testing.T) {
 	star, pool := livetest.Star(t, 1), newPool(t)
-	xdp := ports.NewXDP(pool)
+	xdp := ports.NewOpener(pool, nil)
 	near := mustOpen(t, star.Switch, xdp, "p1", ports.Native)
 	far := mustOpen(t, star.Hosts[0].Namespace, xdp, netlab.HostInterface, ports.Native)
 	frame, batch, received := frames.Spec{}.Bytes(), make([]*packet.Packet, 64), 0

@@ -26,7 +26,7 @@ func init() {
 		New: func(env *Env, s Settings) Discipline {
 			return &codelQueue{
 				fifo: fifo{env: env, limit: s.Threshold("limit")},
-				law:  codel.Law{Config: codel.ConfigOf(s, MTU), Signals: env},
+				law:  codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
 			}
 		},
 	})

@@ -178,7 +178,7 @@ func (p *Param) parse(text string) (any, error) {
 	case Sojourn:
 		return units.ParseDepth(text, units.Nanoseconds)
 	case Flag:
-		return parseFlag(text)
+		return units.ParseFlag(text)
 	case Word:
 		return strings.Join(strings.Fields(text), ""), nil
 	case Qdisc:
@@ -191,16 +191,6 @@ func (p *Param) parse(text string) (any, error) {
 	default:
 		return nil, fmt.Errorf("unknown unit %q", p.Unit)
 	}
-}
-
-func parseFlag(text string) (bool, error) {
-	switch suggest.Normalize(text) {
-	case "true", "yes", "on", "1":
-		return true, nil
-	case "false", "no", off, "0":
-		return false, nil
-	}
-	return false, fmt.Errorf("%.40q is not true or false", text)
 }
 
 // format writes a value so that read returns it.

@@ -32,7 +32,7 @@ func init() {
 				fifo: fifo{env: env, limit: s.Threshold("limit")},
 				pieConfig: pieConfig{
 					target: s.Duration("target"), alpha: float64(s.Int("alpha")) / 16, beta: float64(s.Int("beta")) / 16,
-					ecn: s.Bool("ecn"), bytemode: s.Bool("bytemode"), estimate: s.Bool("dq_rate_estimator"),
+					ecn: s.Bool("ecn"), bytemode: s.Bool("bytemode"), estimate: s.Bool("dq_rate_estimator"), fullFrame: s.Link().FullFrame,
 				},
 				pieControl: pieControl{allowance: maxBurst},
 				updates:    ticker.Ticker{Period: s.Duration("tupdate")},
@@ -58,6 +58,7 @@ type pie struct {
 
 type pieConfig struct {
 	target                  time.Duration
+	fullFrame               int
 	alpha, beta             float64
 	ecn, bytemode, estimate bool
 }
@@ -93,11 +94,11 @@ func (q *pie) signals(p *packet.Packet) bool {
 	if probability == 0 {
 		q.accumulated = 0
 	}
-	if q.allowance > 0 || q.lastDelay < q.target/2 && probability < 0.2 || q.waiting.Bytes() <= 2*MTU {
+	if q.allowance > 0 || q.lastDelay < q.target/2 && probability < 0.2 || q.waiting.Bytes() <= 2*q.fullFrame {
 		return false
 	}
-	if q.bytemode && p.Len() < MTU {
-		probability *= float64(p.Len()) / MTU
+	if q.bytemode && p.Len() < q.fullFrame {
+		probability *= float64(p.Len()) / float64(q.fullFrame)
 	}
 	q.accumulated += probability
 	return q.accumulated >= 8.5 || q.accumulated >= 0.85 && q.env.Rand.Float64() < probability

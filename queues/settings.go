@@ -16,6 +16,9 @@ import (
 type Link struct {
 	Rate     int64 // in bit/s; 0 if the port has none
 	Overhead int   // bytes that a packet takes on the link besides its length
+	// FullFrame is the length of the longest untagged frame. It is known only
+	// to [Kind.New], as settings are also resolved where there is no device.
+	FullFrame int
 }
 
 // WireBytes is what a packet takes on the link, where Ethernet pads it to 60 bytes.

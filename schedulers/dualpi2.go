@@ -96,14 +96,14 @@ type dualPI2 struct {
 }
 
 type dualConfig struct {
-	limit                 ecn.Threshold
-	memoryLimit           int
-	target                time.Duration
-	alpha, beta, coupling float64
-	stepTime              time.Duration // or negative, for stepLength
-	stepLength            ecn.Threshold
-	stepFloor, protection int
-	lMask                 ecn.Codepoint
+	limit                  ecn.Threshold
+	memoryLimit, fullFrame int
+	target                 time.Duration
+	alpha, beta, coupling  float64
+	stepTime               time.Duration // or negative, for stepLength
+	stepLength             ecn.Threshold
+	stepFloor, protection  int
+	lMask                  ecn.Codepoint
 
 	dropOnOverload, atEnqueue bool
 }
@@ -113,7 +113,7 @@ func newDualPI2(env *queues.Env, s queues.Settings) queues.Discipline {
 		limit: s.Threshold("limit"), memoryLimit: s.Int("memlimit"), target: s.Duration("target"),
 		alpha: s.Float("alpha"), beta: s.Float("beta"), coupling: float64(s.Int("coupling_factor")),
 		stepTime: s.Duration("step_thresh"), stepLength: s.Threshold("step_thresh"), stepFloor: s.Int("min_qlen_step"),
-		protection: s.Int("classic_protection"), lMask: ecn.ECT1,
+		protection: s.Int("classic_protection"), lMask: ecn.ECT1, fullFrame: s.Link().FullFrame,
 		dropOnOverload: s.Bool("drop_on_overload"), atEnqueue: s.Bool("drop_enqueue"),
 	}}
 	if s.Bool("any_ect") {
@@ -123,7 +123,7 @@ func newDualPI2(env *queues.Env, s queues.Settings) queues.Discipline {
 	return d
 }
 
-func (d *dualPI2) resetCredit() { d.credit = queues.MTU * (2*d.protection - 100) }
+func (d *dualPI2) resetCredit() { d.credit = d.fullFrame * (2*d.protection - 100) }
 
 func (d *dualPI2) packets() int { return d.l.Len() + d.classic.Len() }
 
@@ -161,7 +161,7 @@ func (d *dualPI2) pushL(p *packet.Packet) {
 
 // survives applies p to a packet, and drops it if it reports false.
 func (d *dualPI2) survives(p *packet.Packet, isL bool) bool {
-	if d.p == 0 || d.bytes() < 2*queues.MTU {
+	if d.p == 0 || d.bytes() < 2*d.fullFrame {
 		return true
 	}
 	chance, overload := d.p*d.p, d.coupling*d.p > 1 && d.dropOnOverload

@@ -70,7 +70,7 @@ func newFQCoDel(env *queues.Env, s queues.Settings) queues.Discipline {
 	f := &fqCoDel{
 		fair: newFair(env, s, s.Int("flows")), memoryLimit: s.Int("memory_limit"), dropBatch: s.Int("drop_batch"),
 		salt: env.Rand.Uint64(), states: make([]codel.State, s.Int("flows")),
-		law: codel.Law{Config: codel.ConfigOf(s, queues.MTU), Signals: env},
+		law: codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
 	}
 	f.law.CEValue, f.law.CEMask, _ = ceSelector(s) // Derive checked it
 	return f

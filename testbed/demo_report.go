@@ -3,6 +3,7 @@ package testbed
 import (
 	"fmt"
 	"io"
+	"strings"
 	"text/tabwriter"
 	"time"
 
@@ -44,7 +45,7 @@ func report(out io.Writer, results []result) error {
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
 	fmt.Fprintf(table, "%d %s flows with ECN and a latency probe, through a %s port with %s of delay each way\n",
 		demoFlows, demoCongestion, demoRate, demoDelay)
-	fmt.Fprintf(table, "(driver %s, %s mode; %s measured per discipline)\n\n", last.port.Driver, last.port.Mode, measureTime)
+	fmt.Fprintf(table, "(driver %s; %s measured per discipline)\n\n", strings.TrimSpace(fmt.Sprint(last.port.Driver, " ", last.port.Mode)), measureTime)
 	fmt.Fprintln(table, "discipline\tgoodput\tmean queue\tRTT p50\tRTT p99\tmarks\tdrops")
 	for _, r := range results {
 		fmt.Fprintf(table, "%s\t%.1f Mbit/s\t%.0f packets\t%s\t%s\t%d\t%d\n", r.qdisc, r.goodput()/1e6, r.meanQueue(),

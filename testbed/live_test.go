@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"log"
 	"math"
 	"net/netip"
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
@@ -25,15 +27,30 @@ type keys = map[string]string
 // lab is a live switch whose accounts are checked when the test ends.
 type lab struct {
 	*rig.Switch
+	star  *netlab.Star
 	hosts []*netlab.Host
+	log   *livetest.Log
 	t     *testing.T
 }
 
 func newLab(t *testing.T, hosts int, ports keys) lab {
-	star := livetest.Star(t, hosts)
-	sw, err := rig.Start(t.Context(), star, ports)
-	l := lab{livetest.Closing(t, sw, err), star.Hosts, t}
-	t.Cleanup(func() { enginetest.CheckAccounts(t, l.stats()) })
+	return startLab(t, livetest.Star(t, hosts), ports)
+}
+
+func startLab(t *testing.T, star *netlab.Star, ports keys) lab {
+	l, config := lab{star: star, hosts: star.Hosts, log: new(livetest.Log), t: t}, control.DefaultConfig()
+	var err error
+	for _, host := range star.Hosts {
+		config, err = config.WithPort(host.Port, ports)
+		livetest.Must(t, err)
+	}
+	l.Switch, err = rig.StartConfig(t.Context(), star.Switch, config, log.New(l.log, "", 0))
+	livetest.Closing(t, l.Switch, err)
+	t.Cleanup(func() {
+		if enginetest.CheckAccounts(t, l.stats()); t.Failed() {
+			t.Logf("%s%+v", l.log, l.stats())
+		}
+	})
 	return l
 }
 
@@ -102,7 +119,8 @@ func TestUntouchedHostsTalkTCPAndUDP(t *testing.T) {
 				}
 				for _, address := range addresses {
 					t.Run(address.String(), func(t *testing.T) {
-						l := lab{l.Switch, l.hosts, t}
+						l := l
+						l.t = t
 						waitForTrips(t, l.probe(from, to, address, 333), 1)
 						waitForBytes(t, l.bulk(from, to, address), 100_000)
 					})

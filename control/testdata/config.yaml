@@ -18,3 +18,13 @@ ports:
     rate: 100 Mbit/s
     loss: 0.1%
     qdisc: fifo limit 5ms headdrop
+  - name: eth4
+    driver: packet
+    schedule: 10mbit for 2s, down for 500ms
+    delay: 20ms
+    jitter: 2ms
+    distribution: normal
+    reorder: true
+    loss: gemodel 1% 25%
+  - name: eth5
+    trace: 1 1 3 8

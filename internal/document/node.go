@@ -14,10 +14,14 @@ import (
 
 // Limits, far above real use.
 const (
-	MaxBytes = 1 << 20
+	MaxBytes = 8 << 20
+	maxYAML  = 1 << 20 // its parser builds a tree of hundreds of times that before any check
 	maxDepth = 16
 	maxNodes = 100_000 // after YAML's aliases are expanded
 )
+
+// ErrTooLarge matches the error for a document of too many bytes.
+var ErrTooLarge = errors.New("is over the limit")
 
 // Kind is the shape of a [Node].
 type Kind string
@@ -63,7 +67,7 @@ func (e *Error) Unwrap() error { return e.Err }
 // Parse reads one document.
 func Parse(data []byte) (*Node, error) {
 	if len(data) > MaxBytes {
-		return nil, fmt.Errorf("is over the limit of %d MiB", MaxBytes>>20)
+		return nil, fmt.Errorf("%w of %d MiB", ErrTooLarge, MaxBytes>>20)
 	}
 	text, err := decodeText(data)
 	if err != nil {
@@ -72,6 +76,9 @@ func Parse(data []byte) (*Node, error) {
 	// YAML would read most JSON, but not all of its escapes and tabs.
 	if json.Valid(text) {
 		return parseJSON(text)
+	}
+	if len(text) > maxYAML {
+		return nil, fmt.Errorf("is not valid JSON, and %w of %d MiB for YAML", ErrTooLarge, maxYAML>>20)
 	}
 	return parseYAML(text)
 }
@@ -83,6 +90,15 @@ func FromMap(values map[string]string) *Node {
 		mapping.Children = append(mapping.Children, &Node{Kind: Scalar, Key: key, Text: values[key]})
 	}
 	return mapping
+}
+
+// AtLine says that the node and its children come from one line.
+func (n *Node) AtLine(line int) *Node {
+	n.Line = line
+	for _, child := range n.Children {
+		child.AtLine(line)
+	}
+	return n
 }
 
 // Child returns the value of a key, however that is spelled, or nil.

@@ -3,6 +3,8 @@ package document
 import (
 	"bytes"
 	"fmt"
+	"io"
+	"os"
 	"strconv"
 	"unicode/utf8"
 
@@ -11,6 +13,24 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
 )
+
+// ReadText reads a text file of any common encoding, up to the size limit.
+func ReadText(path string) (string, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, MaxBytes+1))
+	if err != nil {
+		return "", err
+	}
+	if len(data) > MaxBytes {
+		return "", fmt.Errorf("%s %w of %d MiB", path, ErrTooLarge, MaxBytes>>20)
+	}
+	text, err := decodeText(data)
+	return string(text), err
+}
 
 // decodeText returns data as UTF-8, without a byte-order mark.
 func decodeText(data []byte) ([]byte, error) {

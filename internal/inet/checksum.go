@@ -37,3 +37,11 @@ func Fold(sum uint64) uint16 {
 	sum = sum>>16 + sum&0xffff
 	return uint16(sum>>16 + sum)
 }
+
+// Complement turns a sum into a checksum. UDP sends zero as all ones, as zero means "none".
+func Complement(sum uint16, udp bool) uint16 {
+	if sum == 0xffff && udp {
+		return sum
+	}
+	return ^sum
+}

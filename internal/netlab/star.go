@@ -1,3 +1,4 @@
+// Package netlab builds hosts in unnamed network namespaces, through netlink alone.
 package netlab
 
 import (
@@ -10,6 +11,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/privilege"
 )
 
@@ -18,7 +20,7 @@ const HostInterface = "eth0"
 
 // Host is a namespace with one interface, left with the kernel's defaults.
 type Host struct {
-	*Namespace
+	*namespace.Namespace
 	// Port is the name of the other end of its cable, in the switch's namespace.
 	Port       string
 	MAC        net.HardwareAddr
@@ -27,7 +29,7 @@ type Host struct {
 
 // Star is hosts, each cabled to a namespace in which a switch can run.
 type Star struct {
-	Switch *Namespace
+	Switch *namespace.Namespace
 	Hosts  []*Host
 }
 
@@ -36,7 +38,7 @@ func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 	if err := privilege.Check(privilege.Lab...); err != nil {
 		return nil, err
 	}
-	center, err := NewNamespace()
+	center, err := namespace.New()
 	if err != nil {
 		return nil, err
 	}
@@ -55,22 +57,26 @@ func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 }
 
 func (s *Star) addHost(options []func(*netlink.Veth)) error {
-	namespace, err := NewNamespace()
+	home, err := namespace.New()
 	if err != nil {
 		return err
 	}
 	n := byte(len(s.Hosts) + 1)
 	h := &Host{
-		Namespace: namespace, Port: fmt.Sprintf("p%d", n), MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
+		Namespace: home, Port: fmt.Sprintf("p%d", n), MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
 		// These ranges are set aside for benchmarks.
 		IPv4: netip.AddrFrom4([4]byte{198, 18, 0, n}),
 		IPv6: netip.AddrFrom16([16]byte{0x20, 1, 0, 2, 15: n}),
 	}
 	s.Hosts = append(s.Hosts, h)
+	return s.Plug(h, options...)
+}
 
+// Plug gives a host its cable: at first, or again after that was deleted.
+func (s *Star) Plug(h *Host, options ...func(*netlink.Veth)) error {
 	cable := netlink.NewVeth(netlink.NewLinkAttrs())
 	cable.Name, cable.Flags = h.Port, net.FlagUp
-	cable.PeerName, cable.PeerHardwareAddr, cable.PeerNamespace = HostInterface, h.MAC, netlink.NsFd(namespace.handle)
+	cable.PeerName, cable.PeerHardwareAddr, cable.PeerNamespace = HostInterface, h.MAC, netlink.NsFd(h.FD())
 	for _, option := range options {
 		option(cable)
 	}

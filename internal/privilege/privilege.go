@@ -23,6 +23,10 @@ var (
 
 	// XDP is what an AF_XDP port needs.
 	XDP = []Capability{netAdmin, netRaw, bpf}
+	// Packet is what an AF_PACKET port needs.
+	Packet = []Capability{netRaw}
+	// LockMemory lifts the limit on locked memory.
+	LockMemory = []Capability{{"cap_ipc_lock", unix.CAP_IPC_LOCK}}
 	// Lab is what making network namespaces and switching between them needs.
 	Lab = []Capability{netAdmin, netRaw, bpf, sysAdmin}
 )
@@ -48,8 +52,8 @@ func Check(needed ...Capability) error {
 		return nil
 	}
 	program, err := os.Executable()
-	if err != nil {
-		program = "weir"
+	if err != nil || strings.Contains(program, "go-build") { // as under go run
+		return fmt.Errorf("too few privileges (no %s): run it with sudo, as in `go run -exec sudo ./cmd/weir`", strings.Join(missing, ", "))
 	}
 	return fmt.Errorf("too few privileges (no %s): run it with sudo, or grant them once with `sudo setcap %s,cap_ipc_lock+ep %s`",
 		strings.Join(missing, ", "), strings.Join(all, ","), program)

@@ -4,9 +4,11 @@ package rig
 import (
 	"context"
 	"errors"
+	"log"
 	"net"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 )
 
@@ -26,6 +28,11 @@ func Start(ctx context.Context, star *netlab.Star, keys map[string]string) (*Swi
 			return nil, err
 		}
 	}
+	return StartConfig(ctx, star.Switch, config, nil)
+}
+
+// StartConfig runs a switch in a namespace, with a log if one is given.
+func StartConfig(ctx context.Context, home *namespace.Namespace, config control.Config, logger *log.Logger) (*Switch, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
@@ -34,8 +41,8 @@ func Start(ctx context.Context, star *netlab.Star, keys map[string]string) (*Swi
 	if s.API, err = control.NewClient(listener.Addr().String(), ""); err != nil {
 		return nil, errors.Join(err, listener.Close())
 	}
-	err = star.Switch.Do(func() (err error) {
-		s.Server, err = control.Start(config, control.Options{Listener: listener})
+	err = home.Do(func() (err error) {
+		s.Server, err = control.Start(config, control.Options{Listener: listener, Log: logger})
 		return err
 	})
 	if err != nil {

@@ -119,3 +119,14 @@ func format(value int64, decimals int, multiples ...multiple) string {
 	}
 	return strconv.FormatInt(value, 10) + multiples[len(multiples)-1].suffix
 }
+
+// ParseFlag reads true or false, as people spell them.
+func ParseFlag(text string) (bool, error) {
+	switch strings.ToLower(strings.TrimSpace(text)) {
+	case "true", "yes", "on", "1":
+		return true, nil
+	case "false", "no", "off", "0":
+		return false, nil
+	}
+	return false, fmt.Errorf("%.40q is not true or false", text)
+}

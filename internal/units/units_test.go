@@ -74,3 +74,29 @@ func TestWhatIsWrittenReadsBack(t *testing.T) {
 		}
 	})
 }
+
+// Whatever is accepted is not negative, and reads back the same once written.
+func FuzzUnits(f *testing.F) {
+	for _, seed := range []string{"100 Mb/s", "1.5G", "30KB", "250µs", "0x10", "20p", "0.1%", "1e3kbit"} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		if rate, err := ParseRate(text); err == nil {
+			if back, err := ParseRate(FormatRate(rate)); rate < 0 || back != rate {
+				t.Errorf("rate %d: %d, %v", rate, back, err)
+			}
+		}
+		for _, bare := range []Measure{Packets, Bytes, Nanoseconds} {
+			if depth, err := ParseDepth(text, bare); err == nil {
+				if back, err := ParseDepth(depth.String(), Packets); depth.N < 0 || back != depth {
+					t.Errorf("depth %v: %v, %v", depth, back, err)
+				}
+			}
+		}
+		if share, err := ParseNumber(text); err == nil && share <= 1 {
+			if back, err := ParseNumber(FormatPercent(share)); share < 0 || back != share {
+				t.Errorf("share %v: %v, %v", share, back, err)
+			}
+		}
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
+	"golang.org/x/sys/unix"
 )
 
 // Redirect is the XDP program that hands each frame of a device to the socket
@@ -18,7 +19,8 @@ type Redirect struct {
 }
 
 // LoadRedirect loads the program for a device with that many receive queues.
-func LoadRedirect(queues int) (*Redirect, error) {
+// With multiBuffer it also takes packets longer than a page.
+func LoadRedirect(queues int, multiBuffer bool) (*Redirect, error) {
 	sockets, err := ebpf.NewMap(&ebpf.MapSpec{
 		Name: "weir_sockets", Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(queues),
 	})
@@ -29,8 +31,12 @@ func LoadRedirect(queues int) (*Redirect, error) {
 		rxQueueIndex = 16 // offset in struct xdp_md
 		xdpDrop      = 1  // until the queue has a socket
 	)
+	var flags uint32
+	if multiBuffer {
+		flags = unix.BPF_F_XDP_HAS_FRAGS
+	}
 	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
-		Name: "weir", Type: ebpf.XDP, AttachType: ebpf.AttachXDP,
+		Name: "weir", Type: ebpf.XDP, AttachType: ebpf.AttachXDP, Flags: flags,
 		Instructions: asm.Instructions{
 			asm.LoadMem(asm.R2, asm.R1, rxQueueIndex, asm.Word),
 			asm.LoadMapPtr(asm.R1, sockets.FD()),

@@ -24,6 +24,8 @@ type Config struct {
 	Memory    []byte
 	FrameSize int
 	ForceCopy bool
+	// MultiBuffer lets a packet take several frames. A sharer inherits it.
+	MultiBuffer bool
 }
 
 // Socket is an AF_XDP socket bound to one queue of a device.
@@ -103,6 +105,9 @@ func (s *Socket) mapRings(config Config) error {
 func (s *Socket) bind(config Config) error {
 	address := unix.SockaddrXDP{
 		Flags: unix.XDP_USE_NEED_WAKEUP, Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
+	}
+	if config.MultiBuffer {
+		address.Flags |= unix.XDP_USE_SG
 	}
 	if config.Share != nil {
 		address.Flags, address.SharedUmemFD = unix.XDP_SHARED_UMEM, uint32(config.Share.FD)

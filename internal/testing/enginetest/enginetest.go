@@ -4,7 +4,6 @@ package enginetest
 
 import (
 	"fmt"
-	"slices"
 	"testing"
 	"time"
 
@@ -22,6 +21,7 @@ const PoolFrames = 1 << 14
 type Rig struct {
 	*dataplane.Switch
 	Config dataplane.Config
+	Pool   *packet.Pool
 	Ports  []*ports.Memory
 	// Sent has what left by each port.
 	Sent [][]Departure
@@ -41,10 +41,12 @@ func New(t testing.TB, hosts int) *Rig {
 	r := &Rig{t: t, Sent: make([][]Departure, hosts)}
 	r.Config = dataplane.Config{Buffer: queues.DefaultBuffer(), Ageing: dataplane.DefaultAgeing}
 	pool := frames.NewPool(t, PoolFrames)
+	r.Pool = pool
 	var devices []ports.Port
 	for i := range hosts {
 		port := ports.NewMemory(fmt.Sprint("p", i), pool)
-		port.OnSend = func(p *packet.Packet) { r.Sent[i] = append(r.Sent[i], Departure{r.Now(), slices.Clone(p.Bytes())}) }
+		port.MaxFrame = 9018
+		port.OnSend = func(p *packet.Packet) { r.Sent[i] = append(r.Sent[i], Departure{r.Now(), p.AppendTo(nil)}) }
 		r.Ports, devices = append(r.Ports, port), append(devices, port)
 		r.Config.Ports = append(r.Config.Ports, dataplane.PortConfig{Overhead: dataplane.DefaultOverhead})
 	}
@@ -124,7 +126,8 @@ func (r *Rig) IDs(port int) []uint32 {
 }
 
 // CheckAccounts fails the test unless every packet was sent, dropped with a
-// cause or is held, and every frame is free or has a known owner.
+// cause or is held, and every frame is free or has a known owner. No packet of
+// several frames may be held.
 func CheckAccounts(t testing.TB, stats dataplane.Stats) {
 	t.Helper()
 	var in, out uint64

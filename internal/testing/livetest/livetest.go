@@ -3,15 +3,20 @@ package livetest
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"os"
+	"regexp"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/internal/xsk"
@@ -27,7 +32,7 @@ func Begin(t testing.TB) {
 	if err := privilege.Check(privilege.Lab...); err != nil {
 		Skip(t, err)
 	}
-	probe, err := xsk.LoadRedirect(1) // a container can grant the capabilities and still refuse
+	probe, err := xsk.LoadRedirect(1, false) // a container can grant the capabilities and still refuse
 	if errors.Is(err, unix.EPERM) {
 		Skip(t, err)
 	}
@@ -92,4 +97,45 @@ func Eventually(t testing.TB, check func() error) {
 			t.Fatal(err)
 		}
 	}
+}
+
+// Link changes a device in a namespace.
+func Link(t testing.TB, in *namespace.Namespace, name string, change func(netlink.Link) error) {
+	t.Helper()
+	Must(t, in.Do(func() error {
+		link, err := netlink.LinkByName(name)
+		if err != nil {
+			return err
+		}
+		return change(link)
+	}))
+}
+
+// Log collects what another goroutine or process writes.
+type Log struct {
+	mutex sync.Mutex
+	text  strings.Builder
+}
+
+func (l *Log) Write(data []byte) (int, error) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.text.Write(data)
+}
+
+func (l *Log) String() string {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	return l.text.String()
+}
+
+// Await waits until the log matches a regular expression.
+func (l *Log) Await(t testing.TB, pattern string) {
+	t.Helper()
+	Eventually(t, func() error {
+		if !regexp.MustCompile(pattern).MatchString(l.String()) {
+			return fmt.Errorf("no %q in\n%s", pattern, l)
+		}
+		return nil
+	})
 }

@@ -23,9 +23,15 @@ type Tap struct {
 // NewTap opens a packet socket on the host's interface.
 func NewTap(t testing.TB, host *netlab.Host) *Tap {
 	t.Helper()
+	return NewTapOn(t, host, netlab.HostInterface)
+}
+
+// NewTapOn opens one on another of its devices.
+func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
+	t.Helper()
 	tap := &Tap{t: t}
 	err := host.Do(func() error {
-		iface, err := net.InterfaceByName(netlab.HostInterface)
+		iface, err := net.InterfaceByName(device)
 		if err != nil {
 			return err
 		}
@@ -37,6 +43,7 @@ func NewTap(t testing.TB, host *netlab.Host) *Tap {
 		all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
+			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1),
 			unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 16<<20),
 			unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: iface.Index}),
 		)
@@ -52,15 +59,33 @@ func (tap *Tap) Send(frame []byte) {
 	}
 }
 
+// TrySend is Send for a device that may be down.
+func (tap *Tap) TrySend(frame []byte) bool {
+	_, err := tap.socket.Write(frame)
+	return err == nil
+}
+
 // Next waits for a frame, passing over the host stacks' own IPv6 multicast.
 func (tap *Tap) Next() []byte {
 	tap.t.Helper()
 	Must(tap.t, tap.socket.SetReadDeadline(time.Now().Add(Patience)))
-	for buffer := make([]byte, 1<<16); ; {
-		n, err := tap.socket.Read(buffer)
-		Must(tap.t, err)
-		if buffer[0] != 0x33 {
-			return slices.Clone(buffer[:n])
+	raw, err := tap.socket.SyscallConn()
+	Must(tap.t, err)
+	for frame, control := make([]byte, 1<<17), make([]byte, 64); ; {
+		var n int
+		Must(tap.t, raw.Read(func(fd uintptr) bool {
+			n, _, _, _, err = unix.Recvmsg(int(fd), frame, control, 0)
+			return !errors.Is(err, unix.EAGAIN)
+		}))
+		if Must(tap.t, err); frame[0] == 0x33 {
+			continue
 		}
+		// The kernel tells of the outer VLAN tag apart from the frame.
+		var aux unix.TpacketAuxdata
+		_, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &aux)
+		if Must(tap.t, err); aux.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+			return slices.Concat(frame[:12], binary.BigEndian.AppendUint32(nil, uint32(aux.Vlan_tpid)<<16|uint32(aux.Vlan_tci)), frame[12:n])
+		}
+		return slices.Clone(frame[:n])
 	}
 }

@@ -20,7 +20,7 @@ type T interface {
 }
 
 // Link sends 1000 bytes in a millisecond.
-var Link = queues.Link{Rate: 8e6}
+var Link = queues.Link{Rate: 8e6, FullFrame: queues.MTU}
 
 // Source is the generator that every discipline under test is given.
 func Source() rand.Source { return rand.NewPCG(1, 2) }

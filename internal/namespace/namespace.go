@@ -1,8 +1,5 @@
-// Package netlab builds hosts in network namespaces, through netlink alone.
-//
-// The namespaces have no name and live only as long as this process holds them,
-// so nothing stays behind, however it ends.
-package netlab
+// Package namespace makes and enters network namespaces.
+package namespace
 
 import (
 	"errors"
@@ -16,11 +13,12 @@ import (
 	"github.com/vishvananda/netns"
 )
 
-// Namespace is a network namespace of this process's own.
+// Namespace is a hold on a network namespace.
 type Namespace struct{ handle netns.NsHandle }
 
-// NewNamespace makes an empty namespace.
-func NewNamespace() (*Namespace, error) {
+// New makes an empty namespace. It has no name and lives only as long as this
+// process holds it, so nothing stays behind, however that ends.
+func New() (*Namespace, error) {
 	n := new(Namespace)
 	err := onThread(func() (err error) {
 		n.handle, err = netns.New()
@@ -32,7 +30,7 @@ func NewNamespace() (*Namespace, error) {
 	return n, nil
 }
 
-// Current is the namespace that the process runs in.
+// Current is the namespace of the calling thread.
 func Current() (*Namespace, error) {
 	handle, err := netns.Get()
 	return &Namespace{handle}, err
@@ -42,7 +40,7 @@ func Current() (*Namespace, error) {
 // goroutines that it starts run outside.
 func (n *Namespace) Do(work func() error) error {
 	return onThread(func() error {
-		if err := netns.Set(n.handle); err != nil {
+		if err := enter(n.handle); err != nil {
 			return fmt.Errorf("enter a network namespace: %w", err)
 		}
 		return work()
@@ -71,6 +69,19 @@ func (n *Namespace) Start(cmd *exec.Cmd) (<-chan struct{}, error) {
 	return exited, <-started
 }
 
+// enter needs no privileges to stay where it is.
+func enter(target netns.NsHandle) error {
+	here, err := netns.Get()
+	if err != nil {
+		return err
+	}
+	defer here.Close()
+	if here.Equal(target) {
+		return nil
+	}
+	return netns.Set(target)
+}
+
 // onThread runs work on a thread whose namespace it may change.
 func onThread(work func() error) error {
 	result := make(chan error)
@@ -82,13 +93,16 @@ func onThread(work func() error) error {
 			return
 		}
 		err = work()
-		if netns.Set(home) == nil {
+		if enter(home) == nil {
 			runtime.UnlockOSThread() // otherwise the thread ends with this goroutine
 		}
 		result <- errors.Join(err, home.Close())
 	}()
 	return <-result
 }
+
+// FD is valid until Close.
+func (n *Namespace) FD() int { return int(n.handle) }
 
 // Sysctl sets one of the namespace's own settings, such as net.ipv4.tcp_ecn.
 func (n *Namespace) Sysctl(name, value string) error {

@@ -1,0 +1,198 @@
+package control
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+)
+
+// attachment is a port's hold on its interface.
+type attachment struct {
+	portConfig
+	device  ports.Device // as it was when opened
+	info    ports.Info
+	open    bool
+	trouble string // why it is not open, as last logged
+}
+
+// devices keeps a switch's ports on their interfaces as those come and go.
+type devices struct {
+	*Server
+	pool   *packet.Pool
+	opener *ports.Opener
+	force  bool
+	all    []attachment
+}
+
+func (s *Server) openEngine(force bool) (_ *devices, err error) {
+	d := &devices{Server: s, force: force}
+	frames := s.config.frames
+	for _, p := range s.config.ports {
+		device, err := d.find(p.name)
+		if err != nil {
+			return nil, err
+		}
+		d.all, frames = append(d.all, attachment{portConfig: p, device: device}), frames+device.Frames()
+	}
+	if len(d.all) < 2 {
+		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.all))
+	}
+	if d.pool, err = packet.NewPool(frames); err != nil {
+		return nil, err
+	}
+	s.opened.Add(d.pool)
+	d.opener = ports.NewOpener(d.pool, s.log)
+
+	var opened []ports.Port
+	var undo cleanup.Stack
+	for i := range d.all {
+		port, err := d.attach(&d.all[i], d.all[i].device)
+		if err != nil {
+			return nil, errors.Join(err, undo.Close())
+		}
+		undo.Add(port)
+		opened = append(opened, port)
+	}
+	if s.engine, err = dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.seed)); err != nil {
+		return nil, errors.Join(err, undo.Close())
+	}
+	s.opened.Add(s.engine)
+	return d, nil
+}
+
+func (d *devices) find(name string) (ports.Device, error) {
+	device, err := ports.FindDevice(name)
+	if err != nil || d.force {
+		return device, err
+	}
+	if carries, err := device.CarriesDefaultRoute(); err != nil {
+		return device, fmt.Errorf("interface %q: read the routes: %w", name, err)
+	} else if carries {
+		return device, fmt.Errorf("interface %q carries this machine's default route, and weir takes every frame from it: "+
+			"that would cut you off. Use another interface, or --force", name)
+	}
+	return device, nil
+}
+
+func (d *devices) attach(a *attachment, device ports.Device) (ports.Port, error) {
+	port, err := d.opener.Open(device, ports.Options{Driver: a.driver, Mode: a.mode})
+	if err != nil {
+		return nil, err
+	}
+	a.device, a.info, a.open, a.trouble = device, port.Info(), true, ""
+	d.log.Printf("port %q: %s", a.name, describe(a.info))
+	if master := device.Master(); master != "" {
+		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.name, master, device.Shell())
+	}
+	return port, nil
+}
+
+func describe(info ports.Info) string {
+	text := "driver " + string(info.Driver)
+	switch {
+	case info.ZeroCopy:
+		text += fmt.Sprintf(", %s mode, zero-copy", info.Mode)
+	case info.Driver == ports.XDP:
+		text += fmt.Sprintf(", %s mode, copying", info.Mode)
+	}
+	if info.Why != "" {
+		text += ", as " + info.Why
+	}
+	return text
+}
+
+// follow reconciles the ports with their interfaces whenever one changes, until the server closes.
+func (d *devices) follow() error {
+	home, err := namespace.Current()
+	if err != nil {
+		return err
+	}
+	d.opened.Add(home)
+	changed, stop := make(chan netlink.LinkUpdate, 64), make(chan struct{})
+	if err := netlink.LinkSubscribe(changed, stop); err != nil {
+		return fmt.Errorf("follow the interfaces: %w", err)
+	}
+	d.reconcile()
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		// The ticks retry an open that failed, and stand in for news that the kernel dropped.
+		for news, ticks := changed, time.Tick(2*time.Second); ; {
+			select {
+			case <-stop:
+				return
+			case <-ticks:
+			case _, alive := <-news:
+				if !alive {
+					news = nil
+				}
+				for range len(news) {
+					<-news
+				}
+			}
+			if err := home.Do(func() error { d.reconcile(); return nil }); err != nil {
+				d.log.Printf("warning: cannot follow the interfaces: %v", err)
+			}
+		}
+	}()
+	d.opened.AddFunc(func() error {
+		close(stop)
+		<-done
+		go func() {
+			for range changed { // lets the subscription end
+			}
+		}()
+		return nil
+	})
+	return nil
+}
+
+func (d *devices) reconcile() {
+	for i := range d.all {
+		a := &d.all[i]
+		err := d.update(i, a)
+		if errors.Is(err, netdev.ErrAbsent) {
+			err = errors.New("its interface is gone")
+		}
+		if err != nil && err.Error() != a.trouble {
+			a.trouble = err.Error()
+			d.log.Printf("warning: port %q: %v; it drops what it is sent, and will resume by itself", a.name, err)
+		}
+	}
+}
+
+// update closes a port whose interface is down, gone or changed, and opens one whose interface is up.
+func (d *devices) update(index int, a *attachment) error {
+	now, err := ports.FindDevice(a.name)
+	if err == nil && !now.Up {
+		err = fmt.Errorf("its interface is down (bring it up with `ip link set %s up`)", now.Shell())
+	}
+	if a.open && (err != nil || now.Index != a.device.Index || now.MTU != a.device.MTU || now.Queues != a.device.Queues) {
+		a.open = false
+		if closeErr := d.engine.Replace(index, ports.Unplugged(a.info, d.pool)); closeErr != nil {
+			d.log.Printf("warning: port %q: %v", a.name, closeErr)
+		}
+	}
+	if a.open || err != nil {
+		return err
+	}
+	if now, err = d.find(a.name); err != nil {
+		return err
+	}
+	port, err := d.attach(a, now)
+	if err != nil {
+		return err
+	}
+	d.changing.Lock()
+	defer d.changing.Unlock()
+	return errors.Join(d.engine.Replace(index, port), d.engine.Apply(d.config.Engine()))
+}

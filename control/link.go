@@ -1,0 +1,203 @@
+package control
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/units"
+)
+
+// parseLoss reads a share, or netem's "gemodel P [R [1-H [1-K]]]".
+func parseLoss(text string) (loss dataplane.Loss, err error) {
+	words := strings.Fields(regexp.MustCompile(`\s+%`).ReplaceAllString(text, "%"))
+	fields := []*float64{&loss.InGood}
+	if len(words) > 1 && suggest.Normalize(words[0]) == "gemodel" {
+		words, fields = words[1:], []*float64{&loss.ToBad, &loss.ToGood, &loss.InBad, &loss.InGood}
+	} else if len(words) > 1 && suggest.Normalize(words[0]) == "random" {
+		words = words[1:]
+	}
+	if len(words) == 0 || len(words) > len(fields) {
+		return loss, fmt.Errorf("%.40q is not a loss: write it like 0.1%%, or gemodel 1%% 25%% for bursts", text)
+	}
+	for i, word := range words {
+		if *fields[i], err = parseShare(word); err != nil {
+			return loss, err
+		}
+	}
+	if len(fields) > 1 && len(words) < 2 {
+		loss.ToGood = 1 - loss.ToBad
+	}
+	if len(fields) > 1 && len(words) < 3 {
+		loss.InBad = 1
+	}
+	return loss, nil
+}
+
+func parseShare(text string) (float64, error) {
+	share, err := within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
+	if share != 0 && units.IsBare(text) {
+		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
+	}
+	return share, err
+}
+
+func formatLoss(l dataplane.Loss) string {
+	if (l == dataplane.Loss{InGood: l.InGood}) {
+		return units.FormatPercent(l.InGood)
+	}
+	return "gemodel " + strings.Join([]string{
+		units.FormatPercent(l.ToBad), units.FormatPercent(l.ToGood), units.FormatPercent(l.InBad), units.FormatPercent(l.InGood),
+	}, " ")
+}
+
+// profile is a varying rate with the text that it is shown as.
+type profile struct {
+	dataplane.Profile
+	schedule, trace string
+}
+
+// pace reads whichever of rate, schedule, trace and trace_file a port is given.
+// Each replaces the others.
+type pace struct {
+	port  *portConfig
+	given string
+}
+
+func (p *pace) set(key string, rate int64, varying profile) error {
+	if rate == 0 && varying.Profile == nil && p.given != "" {
+		return nil // "rate: 0" beside a schedule, as the API shows it
+	}
+	if p.given != "" {
+		return fmt.Errorf("contradicts %s: give one of the two", p.given)
+	}
+	if rate != 0 || varying.Profile != nil {
+		p.given = key
+	}
+	p.port.Rate, p.port.profile = rate, varying
+	return nil
+}
+
+func (p *pace) rate(_ string, n *document.Node) error {
+	var rate int64
+	if err := document.Value(&rate, parseRate)("", n); err != nil {
+		return err
+	}
+	return p.set("rate", rate, profile{})
+}
+
+var stepSpelling = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
+
+// schedule reads "10mbit for 2s, down for 1s", or a list of {rate, for}.
+func (p *pace) schedule(path string, n *document.Node) error {
+	items := n.Children
+	if n.Kind == document.Scalar {
+		for text := range strings.SplitSeq(n.Text, ",") {
+			match := stepSpelling.FindStringSubmatch(text)
+			if match == nil {
+				return fmt.Errorf("%.40q is not a step: write them like \"10mbit for 2s, 1mbit for 500ms, down for 1s\"", text)
+			}
+			items = append(items, document.FromMap(map[string]string{"rate": match[1], "for": match[2]}).AtLine(n.Line))
+		}
+	} else if err := n.Expect(document.List); err != nil {
+		return err
+	}
+	const maxSteps = 10_000
+	if len(items) > maxSteps {
+		return fmt.Errorf("has %d steps, and the limit is %d", len(items), maxSteps)
+	}
+	steps, texts := make([]dataplane.Step, len(items)), make([]string, len(items))
+	for i, item := range items {
+		step, path := &steps[i], document.Index(path, i)
+		if err := (document.Fields{
+			"rate": document.Value(&step.Rate, parseStepRate),
+			"for":  document.Value(&step.For, timeUpTo(time.Microsecond, 24*time.Hour)),
+		}).Read(path, item); err != nil {
+			return err
+		}
+		if len(item.Children) != 2 {
+			return document.At(path, item, errors.New("needs rate and for"))
+		}
+		if texts[i] = units.FormatRate(step.Rate); step.Rate == 0 {
+			texts[i] = "down"
+		}
+		texts[i] += " for " + units.FormatTime(step.For)
+	}
+	varying, err := dataplane.NewSchedule(steps)
+	if err != nil {
+		return err
+	}
+	return p.set("schedule", 0, profile{Profile: varying, schedule: strings.Join(texts, ", ")})
+}
+
+func parseStepRate(text string) (int64, error) {
+	if suggest.Normalize(text) == "down" {
+		return 0, nil
+	}
+	rate, err := parseRate(text)
+	if rate == 0 && err == nil {
+		err = errors.New("0 could be unlimited or nothing: write a rate, or down")
+	}
+	return rate, err
+}
+
+// trace reads the text of a Mahimahi trace, or a list of its numbers.
+func (p *pace) trace(_ string, n *document.Node) error {
+	text := n.Text
+	if n.Kind == document.List {
+		var lines []string
+		for _, item := range n.Children {
+			lines = append(lines, cmp.Or(item.Text, string(item.Kind)))
+		}
+		text = strings.Join(lines, "\n")
+	}
+	varying, err := parseTrace(text)
+	if err != nil {
+		return err
+	}
+	return p.set("trace", 0, varying)
+}
+
+func (p *pace) traceFile(path string) error {
+	text, err := document.ReadText(path)
+	if err != nil {
+		return err
+	}
+	varying, err := parseTrace(text)
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return p.set("trace_file", 0, varying)
+}
+
+// parseTrace reads milliseconds, one for each chance to send a full packet.
+func parseTrace(text string) (profile, error) {
+	const longest = 24 * time.Hour
+	var times []time.Duration
+	var shown []byte
+	number := 0
+	for line := range strings.Lines(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)) {
+		number++
+		line, _, _ = strings.Cut(line, "#")
+		for word := range strings.FieldsSeq(line) {
+			ms, err := strconv.ParseUint(word, 10, 32)
+			at := time.Duration(ms) * time.Millisecond
+			switch {
+			case err != nil || at > longest:
+				return profile{}, fmt.Errorf("line %d of the trace: %.40q is not a whole number of milliseconds, up to a day's", number, word)
+			case len(times) > 0 && at < times[len(times)-1]:
+				return profile{}, fmt.Errorf("line %d of the trace: %s is before the time above it", number, word)
+			}
+			times, shown = append(times, at), append(strconv.AppendUint(shown, ms, 10), ' ')
+		}
+	}
+	varying, err := dataplane.NewTrace(times)
+	return profile{Profile: varying, trace: strings.TrimSpace(string(shown))}, err
+}

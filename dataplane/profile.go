@@ -1,0 +1,155 @@
+package dataplane
+
+import (
+	"errors"
+	"math/bits"
+	"slices"
+	"sort"
+	"time"
+
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
+)
+
+// Profile is a link rate that varies with time: a [NewSchedule] or a
+// [NewTrace]. It starts when it is put in force, and repeats for ever.
+type Profile interface {
+	// MeanRate is in bit/s. Disciplines take it as the link's rate.
+	MeanRate() int64
+
+	// seek moves to the first moment from t at which the link can send, and returns it.
+	seek(at *position, t time.Duration) time.Duration
+	// send moves past a packet. It returns when that is done, and when the next can start.
+	send(at *position, length int, shape queues.Link) (done, free time.Duration)
+}
+
+// position is where a link is in its profile.
+type position struct {
+	start time.Duration // of the current repetition
+	index int           // of the step or the opportunity
+	// For a schedule, the time into that step, with the bit-nanoseconds beyond.
+	// For a trace, used is the bytes of that opportunity.
+	elapsed time.Duration
+	used    uint64
+}
+
+// rewind moves start to that of the repetition that t is in, and returns how far in t is.
+func (at *position) rewind(t, period time.Duration) time.Duration {
+	at.start += (t - at.start) / period * period
+	return t - at.start
+}
+
+// Step is a stretch of a schedule. With a Rate of 0 the link sends nothing.
+type Step struct {
+	Rate int64
+	For  time.Duration
+}
+
+type schedule struct {
+	steps  []Step
+	starts []time.Duration
+	period time.Duration
+	mean   int64
+}
+
+// NewSchedule returns a profile that holds each rate for a time.
+func NewSchedule(steps []Step) (Profile, error) {
+	s, bits := &schedule{steps: slices.Clone(steps)}, 0.0
+	for _, step := range steps {
+		if step.Rate < 0 || step.For <= 0 {
+			return nil, errors.New("has a step with a negative rate or no length")
+		}
+		s.starts, s.period = append(s.starts, s.period), s.period+step.For
+		bits += float64(step.Rate) * step.For.Seconds()
+	}
+	// A packet is worked through step by step, so it must not span very many.
+	if bits < 8*float64(len(steps)) || bits < s.period.Seconds() || len(steps) == 0 {
+		return nil, errors.New("sends too little: it needs a byte for each step, and a bit each second, on average")
+	}
+	s.mean = int64(bits/s.period.Seconds() + 0.5)
+	return s, nil
+}
+
+func (s *schedule) MeanRate() int64 { return s.mean }
+
+func (s *schedule) seek(at *position, t time.Duration) time.Duration {
+	offset := at.rewind(t, s.period)
+	at.index = sort.Search(len(s.starts), func(i int) bool { return s.starts[i] > offset }) - 1
+	at.elapsed, at.used = offset-s.starts[at.index], 0
+	return s.skipIdle(at)
+}
+
+// skipIdle moves on from the end of a step, and past those that send nothing.
+func (s *schedule) skipIdle(at *position) time.Duration {
+	for s.steps[at.index].Rate == 0 || at.elapsed == s.steps[at.index].For {
+		if at.index, at.elapsed, at.used = at.index+1, 0, 0; at.index == len(s.steps) {
+			at.index, at.start = 0, at.start+s.period
+		}
+	}
+	return s.time(at)
+}
+
+func (s *schedule) time(at *position) time.Duration {
+	return at.start + s.starts[at.index] + at.elapsed
+}
+
+func (s *schedule) send(at *position, length int, shape queues.Link) (done, free time.Duration) {
+	for work := bitNanoseconds(shape, length) + at.used; ; s.skipIdle(at) {
+		step := s.steps[at.index]
+		rate := uint64(step.Rate)
+		if huge, left := bits.Mul64(uint64(step.For-at.elapsed), rate); huge == 0 && left < work {
+			work, at.elapsed = work-left, step.For
+			continue
+		}
+		at.elapsed, at.used = at.elapsed+time.Duration(work/rate), work%rate
+		done = s.time(at)
+		return done, s.skipIdle(at)
+	}
+}
+
+// opportunity is the bytes that Mahimahi sends at each time in a trace: an IP
+// packet of 1500, and the 4 that its tun device puts before that.
+const opportunity, tunHeader = 1504, 4
+
+type trace []time.Duration
+
+// NewTrace returns a profile as Mahimahi plays it: at each of the ascending
+// times the link can send one full packet, or that many bytes of others. What
+// goes unused is lost. The last time is the period.
+func NewTrace(times []time.Duration) (Profile, error) {
+	if len(times) == 0 || times[0] < 0 || times[len(times)-1] == 0 || !slices.IsSorted(times) {
+		return nil, errors.New("needs ascending times, of which the last is above 0")
+	}
+	return new(trace(slices.Clone(times))), nil
+}
+
+func (t *trace) period() time.Duration { return (*t)[len(*t)-1] }
+
+func (t *trace) MeanRate() int64 {
+	const onWire = queues.MTU + DefaultOverhead
+	return max(1, int64(float64(len(*t))*8*onWire/t.period().Seconds()))
+}
+
+func (t *trace) seek(at *position, from time.Duration) time.Duration {
+	offset := from - at.start
+	if offset > t.period() { // the last time of a repetition is also the next one's start
+		offset = at.rewind(from-1, t.period()) + 1
+	}
+	at.index, _ = slices.BinarySearch(*t, offset)
+	at.used = 0
+	return at.start + (*t)[at.index]
+}
+
+func (t *trace) send(at *position, length int, _ queues.Link) (done, free time.Duration) {
+	at.used += uint64(length - packet.EthernetHeader + tunHeader)
+	done = at.start + (*t)[at.index]
+	for at.used >= opportunity {
+		if at.index, at.used = at.index+1, at.used-opportunity; at.index == len(*t) {
+			at.index, at.start = 0, at.start+t.period()
+		}
+		if at.used > 0 {
+			done = at.start + (*t)[at.index]
+		}
+	}
+	return done, at.start + (*t)[at.index]
+}

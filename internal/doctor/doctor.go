@@ -1,0 +1,199 @@
+// Package doctor finds what stands in weir's way on this machine. It changes nothing.
+package doctor
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/packet"
+)
+
+// Status is how much a finding matters.
+type Status string
+
+// The statuses.
+const (
+	OK   Status = "ok"
+	Warn Status = "warn" // weir runs, but less well or with a surprise
+	Fail Status = "fail" // weir will not run
+)
+
+// Finding is the result of one check.
+type Finding struct {
+	// Subject is an interface, or "" for the machine.
+	Subject string `json:"interface,omitempty"`
+	Check   string `json:"check"`
+	Status  Status `json:"status"`
+	Detail  string `json:"detail"`
+	Fix     string `json:"fix,omitempty"`
+}
+
+type findings struct {
+	subject string
+	all     []Finding
+}
+
+func (f *findings) add(check string, status Status, detail, fix string) {
+	f.all = append(f.all, Finding{f.subject, check, status, detail, fix})
+}
+
+// Machine checks what does not depend on an interface, for a pool of that many frames.
+func Machine(frames int) []Finding {
+	var f findings
+	switch xdpErr := privilege.Check(privilege.XDP...); {
+	case xdpErr == nil:
+		f.add("privileges", OK, "enough for every driver", "")
+	case privilege.Check(privilege.Packet...) == nil:
+		f.add("privileges", Warn, "enough for the packet driver, but not for XDP", xdpErr.Error())
+	default:
+		f.add("privileges", Fail, "too few to open an interface; demo, replay and check need none", xdpErr.Error())
+	}
+	f.kernel()
+
+	var limit unix.Rlimit
+	_ = unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) // it cannot fail for a known resource
+	switch needed := uint64(frames) * packet.FrameSize; {
+	case limit.Cur >= needed || privilege.Check(privilege.LockMemory...) == nil:
+		f.add("locked memory", OK, fmt.Sprintf("XDP may lock the default pool's %d MiB", needed>>20), "")
+	default:
+		f.add("locked memory", Warn, fmt.Sprintf("the limit is %d MiB, and XDP locks %d MiB for the default pool", limit.Cur>>20, needed>>20),
+			"run as root, grant CAP_IPC_LOCK, or `ulimit -l unlimited`")
+	}
+	return f.all
+}
+
+func (f *findings) kernel() {
+	var system unix.Utsname
+	_ = unix.Uname(&system) // it cannot fail
+	release := "Linux " + unix.ByteSliceToString(system.Release[:])
+	const fallback = "weir will use the slower packet driver"
+	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err == nil {
+		_ = unix.Close(fd)
+	}
+	var major, minor int
+	_, _ = fmt.Sscanf(release, "Linux %d.%d", &major, &minor) // 0 if it is odd
+	if errors.Is(err, unix.EAFNOSUPPORT) || major*1000+minor < 5011 {
+		f.add("kernel", Warn, release+" lacks the AF_XDP that weir needs; "+fallback, "use Linux 5.11 or later with CONFIG_XDP_SOCKETS")
+		return
+	}
+	program, err := xsk.LoadRedirect(1, false)
+	switch {
+	case err != nil && privilege.Check(privilege.XDP...) != nil:
+		f.add("kernel", Warn, release+" has AF_XDP; BPF cannot be tried without privileges", "run this as root")
+	case err != nil:
+		f.add("kernel", Warn, fmt.Sprintf("%s refuses the XDP program (%v); %s", release, err, fallback), "run as root on the machine itself, outside any container")
+	case major*1000+minor < 6006:
+		f.add("kernel", Warn, release+" has AF_XDP, but not for jumbo frames; for those, "+fallback, "use Linux 6.6 or later")
+	default:
+		f.add("kernel", OK, release+" has AF_XDP, BPF and jumbo frames", "")
+	}
+	if err == nil {
+		_ = program.Close()
+	}
+}
+
+// Interfaces checks interfaces that are to be the ports of one switch.
+func Interfaces(names []string) []Finding {
+	var f findings
+	var devices []netdev.Interface
+	largest := 0
+	for _, name := range names {
+		f.subject = name
+		if d, err := netdev.Find(name); err != nil {
+			f.add("interface", Fail, err.Error(), "")
+		} else {
+			devices, largest = append(devices, d), max(largest, d.MTU)
+		}
+	}
+	for _, d := range devices {
+		f.subject = d.Name
+		f.link(d, largest)
+		f.xdp(d)
+		f.use(d)
+	}
+	return f.all
+}
+
+func (f *findings) link(d netdev.Interface, largestMTU int) {
+	switch {
+	case !d.Up:
+		f.add("link", Warn, "down", "`ip link set "+d.Shell()+" up`")
+	case !d.Carrier:
+		f.add("link", Warn, "up, without a carrier", "check the cable, and that its other end is up")
+	default:
+		f.add("link", OK, "up", "")
+	}
+	if d.MTU < largestMTU {
+		f.add("mtu", Warn, fmt.Sprintf("%d, so longer frames from a port with %d are dropped here", d.MTU, largestMTU),
+			fmt.Sprintf("`ip link set %s mtu %d`, and the same on its host", d.Shell(), largestMTU))
+	} else {
+		f.add("mtu", OK, fmt.Sprint(d.MTU), "")
+	}
+	if many := 16; d.Queues > many {
+		f.add("queues", Warn, fmt.Sprintf("%d, which one thread must poll in turn", d.Queues), "`ethtool -L "+d.Shell()+" combined 1`")
+	} else {
+		f.add("queues", OK, fmt.Sprintf("%d, all served", d.Queues), "")
+	}
+}
+
+func (f *findings) xdp(d netdev.Interface) {
+	support, known := d.XDPSupport()
+	driver := cmp.Or(d.Driver, "its driver")
+	switch {
+	case !known:
+		f.add("driver mode", OK, driver+" does not say before Linux 6.3; weir's log will", "")
+	case support.ZeroCopy:
+		f.add("driver mode", OK, driver+": native XDP, zero-copy", "")
+	case support.Native:
+		f.add("driver mode", OK, driver+": native XDP, copying", "")
+	default:
+		f.add("driver mode", Warn, driver+": generic XDP only", "it works; on a virtual device whose hosts use UDP segmentation, choose `driver: packet`")
+	}
+	if d.HasXDP {
+		f.add("xdp program", Fail, "another is attached, perhaps a running weir's", "stop its owner, or `ip link set "+d.Shell()+" xdp off`")
+	} else {
+		f.add("xdp program", OK, "none attached", "")
+	}
+	offloads, err := d.StillOn(d.HiddenFromXDP(known && !support.Native))
+	features := strings.Join(offloads.Features, ", ")
+	if offloads.AtPeer {
+		features += " at the other end"
+	}
+	switch {
+	case err != nil:
+		f.add("offloads", Warn, fmt.Sprintf("cannot check %s: %v", features, err), "if the hosts use VLANs, turn those off there, or choose `driver: packet`")
+	case len(offloads.Features) > 0:
+		f.add("offloads", OK, "while it runs, weir turns off "+features, "")
+	default:
+		f.add("offloads", OK, "none in the way", "")
+	}
+}
+
+func (f *findings) use(d netdev.Interface) {
+	before := len(f.all)
+	carries, routeErr := d.CarriesDefaultRoute()
+	addresses, addressErr := d.Addresses()
+	if err := errors.Join(routeErr, addressErr); err != nil {
+		f.add("use", Warn, "cannot tell: "+err.Error(), "")
+	}
+	if carries {
+		f.add("use", Fail, "carries this machine's default route, so weir would cut it off", "use another interface, or `weir run --force`")
+	}
+	if len(addresses) > 0 {
+		f.add("use", Warn, "has this machine's address "+strings.Join(addresses, ", ")+", which stops working", "`ip addr flush dev "+d.Shell()+"`")
+	}
+	if master := d.Master(); master != "" {
+		f.add("use", Warn, fmt.Sprintf("is part of the bridge or bond %q, which also sends on it", master), "`ip link set "+d.Shell()+" nomaster`")
+	}
+	if len(f.all) == before {
+		f.add("use", OK, "free", "")
+	}
+}

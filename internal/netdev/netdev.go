@@ -1,0 +1,97 @@
+// Package netdev inspects and adjusts the network interfaces of the calling
+// thread's namespace.
+package netdev
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"regexp"
+	"strings"
+
+	"github.com/safchain/ethtool"
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// Interface is an Ethernet interface, as it was when found.
+type Interface struct {
+	Name               string
+	Index, MTU, Queues int // Queues receive
+	Up, Carrier        bool
+	Driver             string
+	// Virtual is set unless it is a network card.
+	Virtual bool
+	HasXDP  bool // a program is attached
+
+	link netlink.Link
+}
+
+// ErrAbsent matches the error for an interface that does not exist.
+var ErrAbsent = errors.New("name one that exists, or make a pair with `ip link add NAME type veth peer name PEER`")
+
+// Find looks an interface up. It needs no privileges.
+func Find(name string) (Interface, error) {
+	link, err := netlink.LinkByName(name)
+	if _, absent := errors.AsType[netlink.LinkNotFoundError](err); absent {
+		names, _ := Names() // only for the message
+		return Interface{}, fmt.Errorf("%w; %w", suggest.Unknown("interface", name, names), ErrAbsent)
+	} else if err != nil {
+		return Interface{}, fmt.Errorf("interface %q: %w", name, err)
+	}
+	a := link.Attrs()
+	if a.EncapType != "ether" {
+		return Interface{}, fmt.Errorf("interface %q is not Ethernet but %s: give weir a network card or a veth", name, a.EncapType)
+	}
+	d := Interface{
+		Name: name, Index: a.Index, MTU: a.MTU, Queues: 1, link: link,
+		Up: a.Flags&net.FlagUp != 0, Carrier: a.Flags&net.FlagRunning != 0, HasXDP: a.Xdp != nil && a.Xdp.Attached,
+	}
+	err = withEthtool(func(tool *ethtool.Ethtool) error {
+		// A driver need answer neither question.
+		d.Driver, _ = tool.DriverName(name)
+		if channels, err := tool.GetChannels(name); err == nil {
+			d.Queues = max(1, int(channels.RxCount+channels.CombinedCount))
+		}
+		return nil
+	})
+	d.Virtual = link.Type() != "device" || d.Driver == "virtio_net"
+	return d, err
+}
+
+// Names lists all interfaces.
+func Names() (names []string, err error) {
+	links, err := netlink.LinkList()
+	for _, link := range links {
+		names = append(names, link.Attrs().Name)
+	}
+	return names, ignoreInterrupted(err)
+}
+
+// ignoreInterrupted accepts a list that changed while it was read.
+func ignoreInterrupted(err error) error {
+	if errors.Is(err, netlink.ErrDumpInterrupted) {
+		return nil
+	}
+	return err
+}
+
+func withEthtool(work func(*ethtool.Ethtool) error) error {
+	tool, err := ethtool.NewEthtool()
+	if err != nil {
+		return err
+	}
+	defer tool.Close()
+	return work(tool)
+}
+
+var plainWord = regexp.MustCompile(`^[\w.@+-]+$`)
+
+// Shell is the name as it must be typed in a command.
+func (d Interface) Shell() string {
+	if plainWord.MatchString(d.Name) {
+		return d.Name
+	}
+	return "'" + strings.ReplaceAll(d.Name, "'", `'\''`) + "'"
+}

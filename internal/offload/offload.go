@@ -1,0 +1,114 @@
+// Package offload does what a host left to its device: it cuts a long TCP or
+// UDP segment into the packets that a wire would have carried.
+package offload
+
+import (
+	"encoding/binary"
+
+	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/packet"
+)
+
+// MaxFrame is the longest frame that a host sends, unless it uses BIG TCP.
+const MaxFrame = 1<<16 + 128
+
+const protoTCP, protoUDP = 6, 17
+
+var be = binary.BigEndian
+
+// Headers is where a long frame's headers lie.
+type Headers struct {
+	network, transport, payload int
+	tcp                         bool
+}
+
+// Locate finds the headers of a parsed packet, if it is TCP or UDP.
+func Locate(p *packet.Packet) (h Headers, ok bool) {
+	protocol, transport := p.Transport()
+	frame := p.Bytes()
+	h = Headers{network: len(frame) - len(p.IP()), transport: transport, payload: transport + 8, tcp: protocol == protoTCP}
+	if transport == 0 || !h.tcp && protocol != protoUDP || h.tcp && transport+20 > len(frame) {
+		return h, false
+	}
+	if h.tcp {
+		h.payload = transport + max(20, int(frame[transport+12]>>4)*4)
+	}
+	return h, h.payload <= len(frame)
+}
+
+// Transport is the offset of the TCP or UDP header.
+func (h Headers) Transport() int { return h.transport }
+
+// MSS is the TCP payload that fits an MTU. It is 0 for UDP, whose datagrams'
+// size only the sender knows.
+func (h Headers) MSS(mtu int) int {
+	if !h.tcp {
+		return 0
+	}
+	return max(mtu-(h.payload-h.network), 0)
+}
+
+// Splitter cuts frames, in memory of its own.
+type Splitter struct{ segment []byte }
+
+// NewSplitter returns one for frames of up to [MaxFrame] bytes.
+func NewSplitter() Splitter { return Splitter{make([]byte, 0, MaxFrame)} }
+
+// Split appends to out the packets that each carry size bytes of the frame's
+// payload, with finished checksums. It returns how many found no free frames.
+func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, out *packet.List) (missed uint64) {
+	payload := frame[h.payload:]
+	for at, n := 0, 0; at < len(payload); at, n = at+size, n+1 {
+		end := min(at+size, len(payload))
+		segment := append(append(s.segment[:0], frame[:h.payload]...), payload[at:end]...)
+		addresses := h.fixNetwork(segment, n)
+		h.fixTransport(segment, addresses, at, end == len(payload))
+		if p := pool.Load(segment); p != nil {
+			out.PushBack(p)
+		} else {
+			missed++
+		}
+	}
+	return missed
+}
+
+// fixNetwork completes the IP header of the nth segment, and returns its addresses.
+func (h Headers) fixNetwork(segment []byte, n int) []byte {
+	ip := segment[h.network:]
+	if ip[0]>>4 == 6 {
+		be.PutUint16(ip[4:], uint16(len(ip)-40))
+		return ip[8:40]
+	}
+	be.PutUint16(ip[2:], uint16(len(ip)))
+	be.PutUint16(ip[4:], be.Uint16(ip[4:])+uint16(n))
+	be.PutUint16(ip[10:], 0)
+	be.PutUint16(ip[10:], ^inet.Sum(ip[:h.transport-h.network], 0))
+	return ip[12:20]
+}
+
+func (h Headers) fixTransport(segment, addresses []byte, offset int, last bool) {
+	const fin, push, cwr = 0x01, 0x08, 0x80
+	header, protocol, field := segment[h.transport:], protoUDP, 6
+	if h.tcp {
+		protocol, field = protoTCP, 16
+		be.PutUint32(header[4:], be.Uint32(header[4:])+uint32(offset))
+		if offset > 0 {
+			header[13] &^= cwr
+		}
+		if !last {
+			header[13] &^= fin | push
+		}
+	} else {
+		be.PutUint16(header[4:], uint16(len(header)))
+	}
+	be.PutUint16(header[field:], inet.Sum(addresses, uint32(protocol+len(header))))
+	be.PutUint16(header[field:], inet.Complement(inet.Sum(header, 0), !h.tcp))
+}
+
+// FinishAt completes the checksum that covers frame from start and lies at field.
+func FinishAt(frame []byte, start, field int) {
+	if start <= field && field+2 <= len(frame) {
+		const udpField = 6
+		be.PutUint16(frame[field:], inet.Complement(inet.Sum(frame[start:], 0), field-start == udpField))
+	}
+}

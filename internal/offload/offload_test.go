@@ -1,0 +1,85 @@
+package offload_test
+
+import (
+	"bytes"
+	"net"
+	"slices"
+	"testing"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/weir-switch/weir/internal/offload"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/packet"
+)
+
+func split(pool *packet.Pool, frame []byte, size int) (segments [][]byte) {
+	head := pool.Load(frame)
+	head.Parse()
+	headers, ok := offload.Locate(head)
+	if pool.Put(head); !ok {
+		return nil
+	}
+	var out packet.List
+	offload.NewSplitter().Split(frame, headers, size, pool, &out)
+	for p := out.PopFront(); p != nil; p = out.PopFront() {
+		segments = append(segments, p.AppendTo(nil))
+		pool.Put(p)
+	}
+	return segments
+}
+
+// build is the nth packet of a stream, as a host that did its own segmenting would send it.
+func build(v6, tcp bool, n, offset int, first, last bool, payload []byte) []byte {
+	protocol, etherType := layers.IPProtocolUDP, layers.EthernetTypeIPv4
+	var transport interface {
+		gopacket.SerializableLayer
+		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
+	} = &layers.UDP{SrcPort: 1, DstPort: 2}
+	if tcp {
+		protocol, transport = layers.IPProtocolTCP, &layers.TCP{
+			Seq: 0xffffff00 + uint32(offset), ACK: true, CWR: first, PSH: last, FIN: last,
+			Options: []layers.TCPOption{{OptionType: layers.TCPOptionKindTimestamps, OptionData: make([]byte, 8)}},
+		}
+	}
+	var network interface {
+		gopacket.SerializableLayer
+		gopacket.NetworkLayer
+	} = &layers.IPv4{Version: 4, Id: 0xfffe + uint16(n), Protocol: protocol, SrcIP: net.IP{1, 2, 3, 4}, DstIP: net.IP{5, 6, 7, 8}}
+	if v6 {
+		etherType, network = layers.EthernetTypeIPv6, &layers.IPv6{Version: 6, NextHeader: protocol, SrcIP: net.IPv6loopback, DstIP: net.IPv6linklocalallnodes}
+	}
+	_ = transport.SetNetworkLayerForChecksum(network)
+	return frames.Serialize(&layers.Ethernet{SrcMAC: frames.MAC(1), DstMAC: frames.MAC(2), EthernetType: layers.EthernetTypeDot1Q},
+		&layers.Dot1Q{VLANIdentifier: 5, Type: etherType}, network, transport, gopacket.Payload(payload))
+}
+
+func TestSegmentsAreWhatTheHostWouldHaveSent(t *testing.T) {
+	pool, payload := frames.NewPool(t, 256), bytes.Repeat([]byte("0123456789abcdefg"), 3501)
+	for variant := range 4 {
+		for _, size := range []int{1447, 8948} {
+			v6, tcp := variant&1 != 0, variant&2 != 0
+			var want [][]byte
+			for part := range slices.Chunk(payload, size) {
+				n := len(want)
+				want = append(want, build(v6, tcp, n, n*size, n == 0, len(part) < size, part))
+			}
+			if got := split(pool, build(v6, tcp, 0, 0, true, true, payload), size); !slices.EqualFunc(got, want, bytes.Equal) {
+				t.Errorf("IPv6 %v, TCP %v, size %d: %d segments, starting %.80x", v6, tcp, size, len(got), got[0])
+			}
+		}
+	}
+}
+
+// No frame may crash it or lose a frame of the pool.
+func FuzzSplit(f *testing.F) {
+	f.Add(build(false, true, 0, 0, true, true, make([]byte, 100)), uint16(30))
+	f.Add(build(true, false, 0, 0, true, true, make([]byte, 100)), uint16(30))
+	pool := frames.NewPool(f, 64)
+	f.Fuzz(func(t *testing.T, frame []byte, size uint16) {
+		if split(pool, frame[:min(len(frame), offload.MaxFrame)], int(size)+1); pool.Free() != pool.Frames() {
+			t.Errorf("%d frames are left", pool.Free())
+		}
+	})
+}

@@ -1,0 +1,112 @@
+package ports
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"log"
+
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/offload"
+	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/packet"
+)
+
+// Opener opens ports on one pool, so that a packet goes from one AF_XDP port to
+// another without a copy. One goroutine at a time opens and closes them.
+type Opener struct {
+	pool *packet.Pool
+	log  *log.Logger
+	// umems holds a socket that has registered the pool, for each kind of
+	// device. Sharing a registration also shares its choice of zero-copy, so
+	// unlike devices register the same memory again and choose for themselves.
+	umems map[umemKey]*xsk.Socket
+}
+
+// NewOpener returns an opener that tells logger, if set, of each device setting that it changes.
+func NewOpener(pool *packet.Pool, logger *log.Logger) *Opener {
+	return &Opener{pool: pool, log: cmp.Or(logger, log.New(io.Discard, "", 0)), umems: map[umemKey]*xsk.Socket{}}
+}
+
+// Options chooses how a device is opened. The zero value chooses the best that works.
+type Options struct {
+	Driver Driver
+	Mode   Mode
+	// SendOnly leaves the device's offloads and address filter as they are.
+	SendOnly bool
+}
+
+// devicePort is what the drivers have in common.
+type devicePort struct {
+	pool     *packet.Pool
+	info     Info
+	opened   cleanup.Stack
+	counters Counters
+
+	splitter offload.Splitter
+	arrived  packet.List // more than the last batch could take
+}
+
+func (d *devicePort) Info() Info { return d.info }
+
+func (d *devicePort) Close() error { return d.opened.Close() }
+
+// Open takes over a device, with all its receive queues. The calling thread
+// must be in its network namespace. The pool is not touched until the port is used.
+func (o *Opener) Open(device Device, options Options) (Port, error) {
+	port, err := o.open(device, options)
+	if err != nil {
+		return nil, fmt.Errorf("interface %q: %w", device.Name, err)
+	}
+	return port, nil
+}
+
+func (o *Opener) open(device Device, options Options) (Port, error) {
+	var xdpErr error
+	if options.Driver != Packet {
+		port, err := o.openXDP(device, options)
+		// Asking for a mode is asking for XDP, and a foreign program would take the frames first.
+		if err == nil || options.Driver == XDP || cmp.Or(options.Mode, Auto) != Auto || isTaken(err) {
+			return port, withRemedy(err, device)
+		}
+		xdpErr = withRemedy(err, device)
+	}
+	port := new(packetPort)
+	if err := o.take(&port.devicePort, device, options, func() error { return o.openPacket(port, device) }); err != nil {
+		return nil, cmp.Or(xdpErr, err)
+	}
+	if xdpErr != nil {
+		port.info.Why = "XDP is not to be had: " + xdpErr.Error()
+	}
+	return port, nil
+}
+
+// take does what every driver needs around its own set-up, and undoes all on failure.
+func (o *Opener) take(port *devicePort, device Device, options Options, setUp func() error) (err error) {
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, port.Close())
+		}
+	}()
+	*port = devicePort{
+		pool: o.pool, splitter: offload.NewSplitter(),
+		info: Info{Name: device.Name, MTU: device.MTU, MaxFrame: device.maxFrame()},
+	}
+	claim, err := device.claim()
+	if err != nil {
+		return err
+	}
+	port.opened.Add(claim)
+	if err := setUp(); err != nil || options.SendOnly {
+		return err
+	}
+	promiscuous, err := device.holdPromiscuous()
+	if err != nil {
+		return err
+	}
+	if port.opened.Add(promiscuous); port.info.Driver == XDP {
+		return o.uncover(port, device)
+	}
+	return nil
+}

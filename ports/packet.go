@@ -1,0 +1,129 @@
+package ports
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/afpacket"
+	"github.com/weir-switch/weir/internal/offload"
+	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/packet"
+)
+
+// packetPort is a device behind AF_PACKET. It copies each frame both ways, but
+// works on any device, and is told exactly what the host left undone.
+type packetPort struct {
+	devicePort
+	rx     *afpacket.Receiver
+	tx     *afpacket.Sender
+	unsent []*packet.Packet
+}
+
+func (o *Opener) openPacket(port *packetPort, device Device) (err error) {
+	if err := privilege.Check(privilege.Packet...); err != nil {
+		return err
+	}
+	if port.rx, err = afpacket.NewReceiver(device.Index, offload.MaxFrame); err != nil {
+		return err
+	}
+	port.opened.Add(port.rx)
+	if port.tx, err = afpacket.NewSender(device.Index, txWindow, packet.Parts(port.info.MaxFrame)); err != nil {
+		return err
+	}
+	port.opened.Add(port.tx)
+	port.unsent = make([]*packet.Packet, 0, txWindow)
+	port.info.Driver, port.info.Wake = Packet, []int{port.rx.FD}
+	return nil
+}
+
+func (p *packetPort) Receive(batch []*packet.Packet) int {
+	for range batch { // bounded, even if every frame is missed
+		if p.arrived.Len() >= len(batch) {
+			break
+		}
+		frame, ok := p.rx.Next()
+		if !ok {
+			break
+		}
+		if frame.Bytes != nil {
+			p.accept(frame)
+		}
+		p.rx.Release()
+	}
+	return take(&p.arrived, batch)
+}
+
+func (p *packetPort) accept(f afpacket.Frame) {
+	if f.SegmentSize != 0 && p.pool.Free() > 0 {
+		head := p.pool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
+		head.Parse()
+		headers, ok := offload.Locate(head)
+		// In a tunnel the segment is the inner one. That goes on whole, and is too long.
+		if p.pool.Put(head); ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.Transport()) {
+			p.counters.RxMissed += p.splitter.Split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
+			return
+		}
+	}
+	if f.ChecksumField != 0 {
+		offload.FinishAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
+	}
+	if whole := p.pool.Load(f.Bytes); whole != nil {
+		p.arrived.PushBack(whole)
+	} else {
+		p.counters.RxMissed++
+	}
+}
+
+func (p *packetPort) Room() int {
+	if p.transmit(); len(p.unsent) > 0 {
+		return 0
+	}
+	return txWindow
+}
+
+func (p *packetPort) Send(batch []*packet.Packet) {
+	p.unsent = append(p.unsent, batch...)
+	p.transmit()
+}
+
+func (p *packetPort) transmit() {
+	for len(p.unsent) > 0 {
+		done, errno := p.tx.Send(p.unsent)
+		if errno == unix.EAGAIN || errno == unix.EINTR {
+			return
+		}
+		for _, sent := range p.unsent[:done] {
+			p.counters.TxPackets++
+			p.counters.TxBytes += uint64(sent.Len())
+		}
+		if errno != 0 {
+			p.counters.TxRefused++
+			done = 1
+		}
+		p.free(done)
+	}
+}
+
+// free is done with the first n unsent packets.
+func (p *packetPort) free(n int) {
+	for _, done := range p.unsent[:n] {
+		p.pool.Put(done)
+	}
+	p.unsent = slices.Delete(p.unsent, 0, n)
+}
+
+func (p *packetPort) Counters() Counters {
+	counters := p.counters
+	counters.RxMissed += p.rx.Missed()
+	counters.TxPending, counters.Frames = len(p.unsent), p.arrived.Frames()
+	for _, unsent := range p.unsent {
+		counters.Frames += unsent.Frames()
+	}
+	return counters
+}
+
+func (p *packetPort) Release() {
+	p.free(len(p.unsent))
+	release(&p.arrived, p.pool)
+}

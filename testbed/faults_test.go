@@ -1,0 +1,159 @@
+package testbed_test
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/testing/enginetest"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/queues"
+)
+
+// fault is something that happens to the third host's cable, and its undoing.
+type fault struct {
+	name     string
+	portDown bool
+	do, undo func(l lab)
+}
+
+func onPort(change func(netlink.Link) error) func(lab) {
+	return func(l lab) { livetest.Link(l.t, l.star.Switch, l.hosts[2].Port, change) }
+}
+
+func onHost(change func(netlink.Link) error) func(lab) {
+	return func(l lab) { livetest.Link(l.t, l.hosts[2].Namespace, netlab.HostInterface, change) }
+}
+
+var faults = []fault{
+	{"port down", true, onPort(netlink.LinkSetDown), onPort(netlink.LinkSetUp)},
+	{"host down", false, onHost(netlink.LinkSetDown), onHost(netlink.LinkSetUp)},
+	{"deleted", true, onPort(netlink.LinkDel), func(l lab) { livetest.Must(l.t, l.star.Plug(l.hosts[2])) }},
+}
+
+func (l lab) waitForDown(down bool) {
+	livetest.Eventually(l.t, func() error {
+		if l.stats().Ports[2].Down != down {
+			return fmt.Errorf("down is not %v", down)
+		}
+		return nil
+	})
+}
+
+func TestAPortFailsAloneAndResumesByItself(t *testing.T) {
+	eachDriver(t, func(t *testing.T, driver keys) {
+		l := newLab(t, 3, driver)
+		l.set(keys{"rate": "50mbit"})
+		bystander, tap := l.bulk(0, 1, l.hosts[1].IPv4), livetest.NewTap(t, l.hosts[0])
+		for _, f := range faults {
+			refused := l.stats().Ports[2].Drops["tx_device"]
+			f.do(l)
+			l.waitForDown(f.portDown)
+			livetest.Eventually(t, func() error {
+				if tap.Send(frames.Spec{From: 101, To: frames.Broadcast}.Bytes()); l.stats().Ports[2].Drops["tx_device"] == refused {
+					return fmt.Errorf("%s: nothing is counted as dropped", f.name)
+				}
+				return nil
+			})
+			waitForBytes(t, bystander, 500_000)
+			f.undo(l)
+			t.Run("after "+f.name, func(t *testing.T) {
+				l := l
+				l.t = t
+				l.waitForDown(false)
+				waitForBytes(t, l.bulk(2, 0, l.hosts[0].IPv4), 100_000)
+			})
+		}
+		l.log.Await(t, `(?s)"p3": its interface is down.*"p3": its interface is gone`)
+	})
+}
+
+func TestANewMTUIsFollowed(t *testing.T) {
+	l := newLab(t, 2, nil)
+	for _, host := range l.hosts {
+		jumbo := func(link netlink.Link) error { return netlink.LinkSetMTU(link, 9000) }
+		livetest.Link(t, l.star.Switch, host.Port, jumbo)
+		livetest.Link(t, host.Namespace, netlab.HostInterface, jumbo)
+	}
+	waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, 8900), 3)
+}
+
+var soakFor = flag.Duration("soak", 2*time.Second, "how long TestSoak runs for each driver")
+
+// TestSoak mixes floods, changes and faults, and checks the accounts throughout.
+func TestSoak(t *testing.T) {
+	eachDriver(t, func(t *testing.T, driver keys) {
+		l, random := newLab(t, 3, driver), rand.New(rand.NewPCG(1, 2))
+		stopFlood := l.flood()
+		defer stopFlood()
+		t.Run("mixing", func(t *testing.T) {
+			l := l
+			l.t = t
+			flow := l.bulk(1, 0, l.hosts[0].IPv4)
+			for end := time.Now().Add(*soakFor); time.Now().Before(end); {
+				f := faults[random.IntN(len(faults))]
+				f.do(l)
+				l.shuffle(random)
+				f.undo(l)
+				l.shuffle(random)
+			}
+			stopFlood()
+			l.set(keys{"rate": "0", "delay": "0", "jitter": "0", "loss": "0", "qdisc": "fifo"})
+			waitForBytes(t, flow, 100_000)
+		})
+		l.waitForDown(false)
+		livetest.Eventually(t, func() error {
+			if pool := l.stats().Pool; pool.FreeFrames+pool.DeviceFrames != pool.Frames {
+				return fmt.Errorf("frames are still out: %+v", pool)
+			}
+			return nil
+		})
+		for _, p := range l.stats().Ports {
+			t.Logf("%s: received %d, sent %d, dropped %v", p.Name, p.RxPackets, p.TxPackets, p.Drops)
+		}
+	})
+}
+
+// flood sends from host 0 to host 1 and to everyone, from ever new addresses.
+func (l lab) flood() (stop func()) {
+	var load [][]byte
+	for i := range 20_000 {
+		spec := frames.Spec{From: 1000 + i, To: []int{2, 2, frames.Broadcast}[i%3], Port: uint16(i), Class: uint8(i), Length: 60 + i%3*700}
+		load = append(load, spec.Bytes())
+	}
+	tap := livetest.NewTap(l.t, l.hosts[0])
+	var stopping atomic.Bool
+	var running sync.WaitGroup
+	running.Go(func() {
+		for i := 0; !stopping.Load(); i++ {
+			if tap.TrySend(load[i%len(load)]); i%256 == 0 {
+				runtime.Gosched()
+			}
+		}
+	})
+	return func() { stopping.Store(true); running.Wait() }
+}
+
+func (l lab) shuffle(random *rand.Rand) {
+	pick := func(choices ...string) string { return choices[random.IntN(len(choices))] }
+	kinds := queues.Kinds()
+	for range 10 {
+		l.set(keys{
+			"rate": pick("0", "20mbit", "300mbit"), "delay": pick("0", "2ms", "20ms"), "jitter": pick("0", "1ms"), "reorder": pick("on", "off"),
+			"loss": pick("0", "gemodel 1% 30%"), "qdisc": kinds[random.IntN(len(kinds))].Name,
+		})
+		_, err := l.API.SetBuffer(l.t.Context(), keys{"size": pick("200KB", "4MiB"), "policy": pick("dynamic", "static", "shared")})
+		livetest.Must(l.t, err)
+		time.Sleep(5 * time.Millisecond)
+		enginetest.CheckAccounts(l.t, l.stats())
+	}
+}
