@@ -43,7 +43,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(),
-		doctorCommand(), qdiscsCommand(), replayCommand(), benchCommand())
+		doctorCommand(), qdiscsCommand(), labCommand(), ccCommand(), replayCommand(), benchCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -53,5 +54,19 @@ func TestADisciplineFromAnotherModule(t *testing.T) {
 	}
 	if !slices.Equal(ids, []uint32{0, 4, 3, 2}) {
 		t.Errorf("sent %v", ids)
+	}
+}
+
+func TestTheTestbedPageIsTrue(t *testing.T) {
+	page := readFile(t, "../docs/testbed.md")
+	if !strings.Contains(page, readFile(t, "../examples/first.yaml")) {
+		t.Error("it does not show examples/first.yaml")
+	}
+	for kind, metrics := range experiment.Metrics {
+		for _, metric := range metrics {
+			if !strings.Contains(page, "`"+metric+"`") {
+				t.Errorf("it lacks the %s metric %s", kind, metric)
+			}
+		}
 	}
 }

@@ -47,6 +47,7 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
+		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not stop it, least of all while it restores devices
 		logger := log.New(cmd.ErrOrStderr(), "", log.Ltime)
 		server, err := control.Start(config, control.Options{Log: logger, Token: os.Getenv(tokenVariable), Force: *force})
 		if err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -73,7 +74,7 @@ func (s *Server) getFlows(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit, err := whole[int](1, 10_000)(cmp.Or(r.URL.Query().Get("limit"), "20"))
+	limit, err := value.Whole[int](1, 10_000)(cmp.Or(r.URL.Query().Get("limit"), "20"))
 	if err != nil {
 		return nil, &document.Error{Path: "limit", Err: err}
 	}

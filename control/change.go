@@ -90,6 +90,7 @@ func (d *decoder) succeed(old Config) error {
 		{"frames", old.frames != d.frames},
 		{"seed", old.seed != d.seed},
 		{"core", old.core != d.core},
+		{"spin", old.spin != d.spin},
 	}); err != nil {
 		return err
 	}

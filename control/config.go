@@ -29,6 +29,7 @@ type Config struct {
 	frames int    // 0: as many as the ports need
 	seed   int64
 	core   int // or anyCore
+	spin   bool
 
 	ageing time.Duration
 	buffer queues.BufferConfig
@@ -52,7 +53,7 @@ type portConfig struct {
 
 // DefaultConfig has every default and no port.
 func DefaultConfig() Config {
-	return Config{listen: DefaultListen, seed: 1, core: anyCore, ageing: dataplane.DefaultAgeing, buffer: queues.DefaultBuffer()}
+	return Config{listen: DefaultListen, seed: 1, core: anyCore, spin: true, ageing: dataplane.DefaultAgeing, buffer: queues.DefaultBuffer()}
 }
 
 func defaultPort(name string) portConfig {
@@ -181,7 +182,14 @@ func (c Config) poolFrames() int {
 func (c Config) neededFrames() int {
 	frames := float64(c.buffer.Size) / fullFrame
 	for _, p := range c.ports {
-		frames += float64(p.Link().Rate) * (p.Delay + p.Jitter).Seconds() / float64(8*(fullFrame+p.Overhead))
+		rate, longest := p.Rate, p.Delay+p.Jitter
+		if p.NormalJitter {
+			longest += 3 * p.Jitter
+		}
+		if p.Profile != nil {
+			rate = p.Profile.PeakRate(longest)
+		}
+		frames += float64(rate) * longest.Seconds() / float64(8*(fullFrame+p.Overhead))
 	}
 	return int(math.Ceil(frames*17/16)) + 256 // the engine keeps some free for other ports and for receiving
 }

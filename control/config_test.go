@@ -73,7 +73,7 @@ func sampleFile(t testing.TB) []byte {
 
 func TestSampleFile(t *testing.T) {
 	wantJSON(t, effective(t, sampleFile(t)), `{
-		"listen": "127.0.0.1:7474", "frames": 60000, "seed": 7, "core": 0, "ageing": "60s",
+		"listen": "127.0.0.1:7474", "frames": 60000, "seed": 7, "core": 0, "spin": false, "ageing": "60s",
 		"buffer": {"size": "2MiB", "policy": "static", "alpha": 0.5},
 		"ports": [
 			{"name": "eth1", "driver": "auto", "xdp_mode": "auto", "rate": "0bit", "overhead": 24, "delay": "0s", "loss": "0%",
@@ -137,6 +137,7 @@ func TestErrorsNameTheLineTheFieldAndTheCause(t *testing.T) {
 		port("loss: 101%"):                    `ports[0].loss: 101% is out of range`,
 		port("rate: 1mbit\n    trace: 1 2"):   `line 4: ports[0].trace: contradicts rate`,
 		port("schedule: 1mbit 2s"):            `ports[0].schedule: "1mbit 2s" is not a step`,
+		port("schedule: 1,500mbit for 1s"):    `is ambiguous`,
 		port("schedule: 1mbit for 2"):         `line 3: ports[0].schedule[0].for: "2" has no unit`,
 		port("schedule: 0 for 2s"):            `0 could be unlimited or nothing`,
 		port("schedule: down for 2s"):         `ports[0].schedule: sends too little`,
@@ -177,11 +178,13 @@ func TestErrorsNameTheLineTheFieldAndTheCause(t *testing.T) {
 
 func TestWarnings(t *testing.T) {
 	for text, want := range map[string]string{
-		"ports: [{name: a, rate: 100Mbps}]":                                               "",
-		"ports: [{name: a, rate: 100mbps}]":                                               "tc reads it as bytes",
-		"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]": "",
-		"ports: [{name: a, rate: 2gbit, qdisc: pie}]":                                     "can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
-		"ports: [{name: a, rate: 10gbit, qdisc: red}]":                                    "cannot reach its discipline's min",
+		"ports: [{name: a, rate: 100Mbps}]":                                                    "",
+		"ports: [{name: a, rate: 100mbps}]":                                                    "tc reads it as bytes",
+		"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]":      "",
+		"ports: [{name: a, rate: 2gbit, qdisc: pie}]":                                          "can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
+		"ports: [{name: a, rate: 10gbit, qdisc: red}]":                                         "cannot reach its discipline's min",
+		"frames: 49152\nports: [{name: a, schedule: '1gbit for 2s, down for 98s', delay: 1s}]": "start with `frames: 89554`",
+		"ports: [{name: a, schedule: [{rate: 10 mbps, for: 1s}]}]":                             "tc reads it as bytes",
 		// The default pool carries 1 Gbit/s with 200 ms each way, and grows for more.
 		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]": "",
 		"ports: [{name: a, rate: 1gbit, delay: 1s}]":                                                         "",

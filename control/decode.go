@@ -5,11 +5,11 @@ import (
 	"fmt"
 	"math"
 	"path/filepath"
-	"strings"
 	"time"
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
@@ -30,10 +30,11 @@ type decoder struct {
 func (d *decoder) config(n *document.Node, newPort func(name string) portConfig) error {
 	return document.Fields{
 		"listen": document.Value(&d.listen, parseListen),
-		"frames": document.Value(&d.frames, whole[int](1024, packet.MaxFrames/2)),
-		"seed":   document.Value(&d.seed, whole[int64](0, 1<<53)), // what JSON's readers keep exact
+		"frames": document.Value(&d.frames, value.Whole[int](1024, packet.MaxFrames/2)),
+		"seed":   document.Value(&d.seed, value.Whole[int64](0, 1<<53)), // what JSON's readers keep exact
 		"core":   document.Value(&d.core, parseCore),
-		"ageing": document.Value(&d.ageing, timeUpTo(time.Millisecond, 1e6*time.Second)),
+		"spin":   document.Value(&d.spin, units.ParseFlag),
+		"ageing": document.Value(&d.ageing, value.Time(time.Millisecond, 1e6*time.Second)),
 		"buffer": d.bufferKeys,
 		"ports":  func(path string, n *document.Node) error { return d.portList(path, n, newPort) },
 	}.Read("", n)
@@ -41,9 +42,9 @@ func (d *decoder) config(n *document.Node, newPort func(name string) portConfig)
 
 func (d *decoder) bufferKeys(path string, n *document.Node) error {
 	return document.Fields{
-		"size":   document.Value(&d.buffer.Size, within[int](units.ParseSize, units.FormatSize, 1, 1<<32)),
+		"size":   document.Value(&d.buffer.Size, value.Within[int](units.ParseSize, units.FormatSize, 1, 1<<32)),
 		"policy": document.Value(&d.buffer.Policy, oneOf(queues.Dynamic, queues.Static, queues.Shared)),
-		"alpha":  document.Value(&d.buffer.Alpha, within[float64](units.ParseNumber, units.FormatNumber, 0.001, 1e6)),
+		"alpha":  document.Value(&d.buffer.Alpha, value.Within[float64](units.ParseNumber, units.FormatNumber, 0.001, 1e6)),
 	}.Read(path, n)
 }
 
@@ -77,28 +78,20 @@ func (d *decoder) portList(path string, n *document.Node, newPort func(name stri
 }
 
 func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
-	pace := pace{port: p}
+	pace := pace{port: p, warn: d.warn}
 	err := document.Fields{
 		"name":         document.Value(&p.name, parseName),
 		"driver":       document.Value(&p.driver, oneOf(ports.AnyDriver, ports.XDP, ports.Packet)),
 		"xdp_mode":     document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Generic)),
-		"overhead":     document.Value(&p.Overhead, within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
-		"delay":        document.Value(&p.Delay, timeUpTo(0, time.Minute)),
-		"jitter":       document.Value(&p.Jitter, timeUpTo(0, time.Minute)),
+		"overhead":     document.Value(&p.Overhead, value.Within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
+		"delay":        document.Value(&p.Delay, value.Time(0, time.Minute)),
+		"jitter":       document.Value(&p.Jitter, value.Time(0, time.Minute)),
 		"distribution": document.Value(&p.distribution, oneOf("uniform", "normal")),
 		"reorder":      document.Value(&p.Reorder, units.ParseFlag),
 		"loss":         document.Value(&p.Loss, parseLoss),
-		"rate": func(path string, n *document.Node) error {
-			d.warn(path, units.RateWarning(n.Text, false))
-			return pace.rate(path, n)
-		},
-		"schedule": func(path string, n *document.Node) error {
-			for step := range strings.FieldsSeq(n.Text) {
-				d.warn(path, units.RateWarning(step, false))
-			}
-			return pace.schedule(path, n)
-		},
-		"trace": pace.trace,
+		"rate":         pace.rate,
+		"schedule":     pace.schedule,
+		"trace":        pace.trace,
 		"trace_file": func(_ string, n *document.Node) error {
 			switch {
 			case d.dir == "":

@@ -3,6 +3,7 @@ package control
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -20,6 +21,7 @@ type attachment struct {
 	portConfig
 	device  ports.Device // as it was when opened
 	info    ports.Info
+	frames  int // what the pool was made with for it
 	open    bool
 	trouble string // why it is not open, as last logged
 }
@@ -41,7 +43,10 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		if err != nil {
 			return nil, err
 		}
-		d.all, frames = append(d.all, attachment{portConfig: p, device: device}), frames+device.Frames()
+		if i := slices.IndexFunc(d.all, func(a attachment) bool { return a.device.Index == device.Index }); i >= 0 {
+			return nil, fmt.Errorf("%q and %q are names of one interface", d.all[i].name, p.name)
+		}
+		d.all, frames = append(d.all, attachment{portConfig: p, device: device, frames: device.Frames()}), frames+device.Frames()
 	}
 	if len(d.all) < 2 {
 		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.all))
@@ -84,7 +89,7 @@ func (d *devices) find(name string) (ports.Device, error) {
 }
 
 func (d *devices) attach(a *attachment, device ports.Device) (ports.Port, error) {
-	port, err := d.opener.Open(device, ports.Options{Driver: a.driver, Mode: a.mode})
+	port, err := d.opener.Open(device, ports.Options{Driver: a.driver, Mode: a.mode, Frames: a.frames})
 	if err != nil {
 		return nil, err
 	}
@@ -92,6 +97,9 @@ func (d *devices) attach(a *attachment, device ports.Device) (ports.Port, error)
 	d.log.Printf("port %q: %s", a.name, describe(a.info))
 	if master := device.Master(); master != "" {
 		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.name, master, device.Shell())
+	}
+	if own, _ := device.Addresses(); len(own) > 0 && a.info.Driver == ports.XDP { // only for a warning
+		d.log.Printf("warning: port %q has this machine's address %s, which stops working while weir runs", a.name, own[0])
 	}
 	return port, nil
 }

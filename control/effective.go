@@ -16,6 +16,7 @@ type Settings struct {
 	Frames int            `json:"frames"`
 	Seed   int64          `json:"seed"`
 	Core   *int           `json:"core,omitempty"`
+	Spin   bool           `json:"spin"`
 	Ageing string         `json:"ageing"`
 	Buffer BufferSettings `json:"buffer"`
 	Ports  []PortSettings `json:"ports"`
@@ -54,7 +55,7 @@ type PortSettings struct {
 // Settings returns the effective configuration.
 func (c Config) Settings() Settings {
 	settings := Settings{
-		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Ageing: units.FormatTime(c.ageing),
+		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Spin: c.spin, Ageing: units.FormatTime(c.ageing),
 		Buffer: BufferSettings{Size: units.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
 		Ports:  []PortSettings{},
 	}

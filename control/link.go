@@ -13,6 +13,7 @@ import (
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/value"
 )
 
 // parseLoss reads a share, or netem's "gemodel P [R [1-H [1-K]]]".
@@ -42,7 +43,7 @@ func parseLoss(text string) (loss dataplane.Loss, err error) {
 }
 
 func parseShare(text string) (float64, error) {
-	share, err := within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
+	share, err := value.Within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
 	if share != 0 && units.IsBare(text) {
 		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
 	}
@@ -69,6 +70,7 @@ type profile struct {
 type pace struct {
 	port  *portConfig
 	given string
+	warn  func(path string, warnings ...string)
 }
 
 func (p *pace) set(key string, rate int64, varying profile) error {
@@ -85,13 +87,17 @@ func (p *pace) set(key string, rate int64, varying profile) error {
 	return nil
 }
 
-func (p *pace) rate(_ string, n *document.Node) error {
+func (p *pace) rate(path string, n *document.Node) error {
+	p.warn(path, units.RateWarning(n.Text, false))
 	var rate int64
-	if err := document.Value(&rate, parseRate)("", n); err != nil {
+	if err := document.Value(&rate, value.Rate)("", n); err != nil {
 		return err
 	}
 	return p.set("rate", rate, profile{})
 }
+
+// A comma after a digit ends no step, and is refused with its number.
+var stepEnd = regexp.MustCompile(`(\D),`)
 
 var stepSpelling = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
 
@@ -99,7 +105,7 @@ var stepSpelling = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
 func (p *pace) schedule(path string, n *document.Node) error {
 	items := n.Children
 	if n.Kind == document.Scalar {
-		for text := range strings.SplitSeq(n.Text, ",") {
+		for text := range strings.SplitSeq(stepEnd.ReplaceAllString(n.Text, "$1;"), ";") {
 			match := stepSpelling.FindStringSubmatch(text)
 			if match == nil {
 				return fmt.Errorf("%.40q is not a step: write them like \"10mbit for 2s, 1mbit for 500ms, down for 1s\"", text)
@@ -118,13 +124,14 @@ func (p *pace) schedule(path string, n *document.Node) error {
 		step, path := &steps[i], document.Index(path, i)
 		if err := (document.Fields{
 			"rate": document.Value(&step.Rate, parseStepRate),
-			"for":  document.Value(&step.For, timeUpTo(time.Microsecond, 24*time.Hour)),
+			"for":  document.Value(&step.For, value.Time(time.Microsecond, 24*time.Hour)),
 		}).Read(path, item); err != nil {
 			return err
 		}
 		if len(item.Children) != 2 {
 			return document.At(path, item, errors.New("needs rate and for"))
 		}
+		p.warn(path, units.RateWarning(item.Child("rate").Text, false))
 		if texts[i] = units.FormatRate(step.Rate); step.Rate == 0 {
 			texts[i] = "down"
 		}
@@ -141,7 +148,7 @@ func parseStepRate(text string) (int64, error) {
 	if suggest.Normalize(text) == "down" {
 		return 0, nil
 	}
-	rate, err := parseRate(text)
+	rate, err := value.Rate(text)
 	if rate == 0 && err == nil {
 		err = errors.New("0 could be unlimited or nothing: write a rate, or down")
 	}

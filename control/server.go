@@ -84,7 +84,7 @@ func (s *Server) start(options Options) (err error) {
 func (s *Server) forward() error {
 	ctx, stop := context.WithCancel(context.Background())
 	ready, done := make(chan struct{}), make(chan error, 1)
-	options := dataplane.RunOptions{Core: s.config.Settings().Core, Ready: func() { close(ready) }}
+	options := dataplane.RunOptions{Core: s.config.Settings().Core, NoSpin: !s.config.spin, Ready: func() { close(ready) }}
 	go func() { done <- s.engine.Run(ctx, options) }()
 	select {
 	case err := <-done:
@@ -119,6 +119,9 @@ func (s *Server) serve(listener net.Listener, token string) {
 
 // Address is where the API listens, as [NewClient] takes it.
 func (s *Server) Address() string { return s.current().bound }
+
+// Engine is the running switch, for reading. Changes go through the API or [Server.Reload].
+func (s *Server) Engine() *dataplane.Switch { return s.engine }
 
 // Close stops the switch and gives its interfaces back.
 func (s *Server) Close() error { return s.opened.Close() }

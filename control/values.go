@@ -7,37 +7,14 @@ import (
 	"net"
 	"strconv"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/suggest"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/value"
 )
-
-type number interface{ ~int | ~int64 | ~float64 }
-
-// within returns a parser that also checks a range, and converts to T.
-func within[T, V number](parse func(string) (V, error), format func(V) string, low, high V) func(string) (T, error) {
-	return func(text string) (T, error) {
-		value, err := parse(text)
-		if err == nil && (value < low || value > high) {
-			err = fmt.Errorf("%s is out of range (allowed: %s to %s)", text, format(low), format(high))
-		}
-		return T(value), err
-	}
-}
-
-func whole[T number](low, high int64) func(string) (T, error) {
-	return within[T](units.ParseCount, func(n int64) string { return strconv.FormatInt(n, 10) }, low, high)
-}
-
-func timeUpTo(low, high time.Duration) func(string) (time.Duration, error) {
-	parse := func(text string) (time.Duration, error) { return units.ParseTime(text, 0) }
-	return within[time.Duration](parse, units.FormatTime, low, high)
-}
 
 func oneOf[T ~string](choices ...T) func(string) (T, error) {
 	return func(text string) (T, error) {
@@ -52,19 +29,11 @@ func oneOf[T ~string](choices ...T) func(string) (T, error) {
 	}
 }
 
-func parseRate(text string) (int64, error) {
-	rate, err := within[int64](units.ParseRate, units.FormatRate, 0, 1e13)(text)
-	if rate != 0 && units.IsBare(text) {
-		return 0, fmt.Errorf("%q has no unit: write it like %[2]smbit or %[2]sbit", text, text)
-	}
-	return rate, err
-}
-
 func parseCore(text string) (int, error) {
 	if suggest.Normalize(text) == "any" {
 		return anyCore, nil
 	}
-	return whole[int](0, 1023)(text)
+	return value.Whole[int](0, 1023)(text)
 }
 
 // parseName accepts what Linux does as the name of an interface, if it prints.

@@ -59,6 +59,18 @@ func (d *delayLine) remove(p *packet.Packet) {
 	}
 }
 
+func (d *delayLine) postpone(by time.Duration) {
+	for range d.ordered.Len() {
+		p := d.ordered.PopFront()
+		p.Due += by
+		d.ordered.PushBack(p)
+	}
+	for _, p := range d.early {
+		p.Due += by
+	}
+	d.firstDue += by
+}
+
 // inOrder is the Scratch of a packet on the list. In the heap it is its index.
 const inOrder = -1
 

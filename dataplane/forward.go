@@ -49,7 +49,9 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 
 // advanceTo makes the departures that are due, which go before new arrivals.
 func (s *Switch) advanceTo(now time.Duration) {
-	s.now = now
+	if s.now = now; s.recorder != nil {
+		s.recorder.readBefore(now)
+	}
 	for _, out := range s.ports {
 		if out.wake <= now || out.blocked {
 			out.resume(now)

@@ -219,3 +219,30 @@ func TestABroadcastStormGivesCountedDrops(t *testing.T) {
 		}
 	}
 }
+
+func TestAStallDoesNotSlowAProfileDown(t *testing.T) {
+	r, set := withProfile(t)
+	setDelay(r, 50*ms)
+	set(dataplane.NewSchedule([]dataplane.Step{{Rate: framePerMs, For: 5 * time.Second}, {For: 95 * time.Second}}))
+	r.Burst(1000, full)
+	r.Wait(100 * ms)
+	r.Step(r.Now() + 61*ms) // the next was due in 1 ms, and 10 are made up for
+	if r.Wait(2 * time.Second); len(r.Sent[1]) != 1000 || r.Sent[1][999].At != (1000+50+50)*ms {
+		t.Errorf("%d sent, the last at %v", len(r.Sent[1]), r.Sent[1][len(r.Sent[1])-1].At)
+	}
+}
+
+func TestRecordingIsExactWhileTheLoopSleeps(t *testing.T) {
+	r := enginetest.Learned(t, 2)
+	r.Shape(1, framePerMs, "fifo")
+	r.Burst(4, full)
+	stop := r.Record([]int{1}, ms/2, 8)
+	r.Wait(time.Second)
+	var packets []int32
+	for _, s := range stop()[0] {
+		packets = append(packets, s.Packets)
+	}
+	if !slices.Equal(packets, []int32{3, 3, 2, 2, 1, 1, 0, 0}) {
+		t.Errorf("%v", packets)
+	}
+}

@@ -21,7 +21,10 @@ type link struct {
 	sending *packet.Packet // the last to be carried, unless it was lost
 	offset  time.Duration  // its jitter
 	ahead   time.Duration  // when the packet before that one is due
-	restart time.Duration  // nothing is delivered earlier; see forgetBefore
+
+	// After a stall, the first slipped packets of the line have been put off by slip.
+	slipped int
+	slip    time.Duration
 }
 
 // impairments is what a link does besides taking time.
@@ -80,23 +83,29 @@ func (l *link) schedule() {
 	l.line.push(l.sending)
 }
 
-func (l *link) nextDelivery() time.Duration { return max(l.line.firstDue, l.restart) }
+func (l *link) nextDelivery() time.Duration { return l.line.firstDue }
 
 // deliver takes the first packet off the delay line.
 func (l *link) deliver() *packet.Packet {
 	p := l.line.pop()
-	if l.restart > p.Due && l.line.first != nil {
-		l.restart += l.meanTime(l.line.first.Len())
+	if l.slipped > 0 {
+		l.slipped--
+		p.Due -= l.slip // so that it counts as late as it is
 	}
 	return p
 }
 
-// forgetBefore gives up the sending time that passed unused before t. Packets
-// overdue since then leave the delay line at the link's rate, not all at once.
+// forgetBefore gives up the sending time that passed unused before t. What is
+// in the delay line slips too and keeps its spacing, rather than leave at once.
 func (l *link) forgetBefore(t time.Duration) {
 	l.idleUntil(t)
-	if l.nextDelivery() < t {
-		l.restart = t
+	if l.line.firstDue < t-time.Millisecond { // not for less, as it touches every packet
+		by := t - l.line.firstDue
+		if l.slipped == 0 {
+			l.slip = 0
+		}
+		l.slip, l.slipped = l.slip+by, l.line.len()
+		l.line.postpone(by)
 	}
 }
 

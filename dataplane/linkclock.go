@@ -56,13 +56,6 @@ func bitNanoseconds(shape queues.Link, length int) uint64 {
 	return uint64(shape.WireBytes(length)) * 8 * uint64(time.Second)
 }
 
-func (c *linkClock) meanTime(length int) time.Duration {
-	if c.shape.Rate == 0 {
-		return 0
-	}
-	return time.Duration(bitNanoseconds(c.shape, length) / uint64(c.shape.Rate))
-}
-
 // retime changes the rate. Between fixed rates, the rest of a packet on the link
 // goes at the new one. From or to a profile, that packet starts again.
 func (c *linkClock) retime(config PortConfig, now time.Duration) {

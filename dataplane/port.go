@@ -94,7 +94,10 @@ func (out *port) resume(now time.Duration) {
 		out.blocked = false
 		out.link.idleUntil(now)
 	}
-	if out.queue.Len() > 0 && !out.blocked {
+	if out.blocked {
+		return
+	}
+	if out.queue.Len() > 0 {
 		out.counters.skipped += max(now-maxCatchUp-out.link.free, 0)
 	}
 	out.link.forgetBefore(now - maxCatchUp)

@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"cmp"
 	"errors"
 	"math/bits"
 	"slices"
@@ -16,6 +17,8 @@ import (
 type Profile interface {
 	// MeanRate is in bit/s. Disciplines take it as the link's rate.
 	MeanRate() int64
+	// PeakRate is at least the mean rate over any stretch of the given length.
+	PeakRate(over time.Duration) int64
 
 	// seek moves to the first moment from t at which the link can send, and returns it.
 	seek(at *position, t time.Duration) time.Duration
@@ -72,6 +75,10 @@ func NewSchedule(steps []Step) (Profile, error) {
 
 func (s *schedule) MeanRate() int64 { return s.mean }
 
+func (s *schedule) PeakRate(time.Duration) int64 {
+	return slices.MaxFunc(s.steps, func(a, b Step) int { return cmp.Compare(a.Rate, b.Rate) }).Rate
+}
+
 func (s *schedule) seek(at *position, t time.Duration) time.Duration {
 	offset := at.rewind(t, s.period)
 	at.index = sort.Search(len(s.starts), func(i int) bool { return s.starts[i] > offset }) - 1
@@ -125,9 +132,22 @@ func NewTrace(times []time.Duration) (Profile, error) {
 
 func (t *trace) period() time.Duration { return (*t)[len(*t)-1] }
 
-func (t *trace) MeanRate() int64 {
-	const onWire = queues.MTU + DefaultOverhead
-	return max(1, int64(float64(len(*t))*8*onWire/t.period().Seconds()))
+func (t *trace) MeanRate() int64 { return rateOf(len(*t), t.period()) }
+
+func (t *trace) PeakRate(over time.Duration) int64 {
+	over = max(over, time.Millisecond)
+	most, n, end := 0, len(*t), 0
+	for i, from := range *t {
+		for end < 2*n && (*t)[end%n]+time.Duration(end/n)*t.period() <= from+over%t.period() {
+			end++
+		}
+		most = max(most, end-i)
+	}
+	return rateOf(most+n*int(over/t.period()), over)
+}
+
+func rateOf(fullFrames int, in time.Duration) int64 {
+	return max(1, int64(float64(fullFrames)*8*(queues.MTU+DefaultOverhead)/in.Seconds()))
 }
 
 func (t *trace) seek(at *position, from time.Duration) time.Duration {

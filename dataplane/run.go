@@ -20,6 +20,9 @@ const (
 type RunOptions struct {
 	// Core, if set, is the CPU that the thread is tied to.
 	Core *int
+	// NoSpin has the loop sleep whenever it can. Slow links then need no core of
+	// their own, and every packet is later by the time that waking takes.
+	NoSpin bool
 	// Ready, if set, is called when the switch starts to forward.
 	Ready func()
 }
@@ -39,7 +42,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 		started <- err
 		if err == nil {
 			defer thread.Unlock()
-			s.loop(thread, w, &stopped)
+			s.loop(thread, w, options.NoSpin, &stopped)
 		}
 	}()
 	if err := <-started; err != nil {
@@ -61,10 +64,13 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 	return w.close()
 }
 
-func (s *Switch) loop(thread *spin.Thread, w *waker, stopped *bool) {
+func (s *Switch) loop(thread *spin.Thread, w *waker, noSpin bool, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
-	spinUntil := time.Duration(0)
+	spinUntil, linger, wakeEarly := time.Duration(0), linger, wakeEarly
+	if noSpin {
+		linger, wakeEarly = 0, 0
+	}
 	for !*stopped {
 		next := s.Step(s.clock())
 		thread.Breathe(s.now)

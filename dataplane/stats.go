@@ -159,7 +159,7 @@ func (s *Switch) Stats() Stats {
 	stats := snap.totals
 	for i, p := range s.ports {
 		stats.Ports = append(stats.Ports, snap.ports[i].stats(p))
-		stats.Pool.DeviceFrames += snap.ports[i].device.Frames
+		stats.Pool.DeviceFrames += snap.ports[i].device.Frames - snap.ports[i].device.TxPending // which count as in flight
 	}
 	return stats
 }

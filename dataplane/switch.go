@@ -21,15 +21,16 @@ import (
 // goroutine may call Apply, Replace, Stats and Flows. In virtual time one goroutine does all.
 type Switch struct {
 	// These belong to the loop.
-	pool   *packet.Pool
-	ports  []*port
-	buffer *queues.Buffer
-	peak   int // of the buffer's use
-	macs   macTable
-	tracer Tracer
-	batch  [batchSize]*packet.Packet
-	now    time.Duration        // of the current round
-	clock  func() time.Duration // now in virtual time; live, it moves during a round
+	pool     *packet.Pool
+	ports    []*port
+	buffer   *queues.Buffer
+	peak     int // of the buffer's use
+	macs     macTable
+	tracer   Tracer
+	recorder *recorder
+	batch    [batchSize]*packet.Packet
+	now      time.Duration        // of the current round
+	clock    func() time.Duration // now in virtual time; live, it moves during a round
 
 	// control is for everyone else, who reach the loop through mailbox.
 	control struct {

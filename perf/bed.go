@@ -6,10 +6,7 @@ import (
 	"errors"
 	"net"
 	"runtime"
-	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/namespace"
@@ -92,21 +89,6 @@ func (e *end) find() error {
 	})
 }
 
-// announce sends a frame from the receiver, so that switches learn where it is.
-func (b *bed) announce() error {
-	return b.rx.Do(func() error {
-		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
-		if err != nil {
-			return err
-		}
-		const experimental = "\x88\xb5"
-		frame := slices.Concat(b.tx.iface.HardwareAddr, b.rx.iface.HardwareAddr, []byte(experimental), make([]byte, 46))
-		err = unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Ifindex: b.rx.iface.Index})
-		go unix.Close(fd) //nolint:errcheck // closing a packet socket takes an RCU grace period
-		return err
-	})
-}
-
 // trial is the result of offering one load.
 type trial struct {
 	sent, received uint64
@@ -120,7 +102,7 @@ func (t trial) loss() float64 { return 1 - float64(t.received)/float64(t.sent) }
 // try offers a load for a while, and waits until all of it has come or is lost.
 func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, err error) {
 	if time.Since(b.announced) > time.Minute/2 || b.sink.packets() == 0 {
-		if err := b.announce(); err != nil {
+		if err := netlab.Announce(b.rx.Namespace, b.rx.device); err != nil {
 			return t, err
 		}
 		b.announced = time.Now()

@@ -16,13 +16,16 @@ import (
 )
 
 // Device is a network interface, as [FindDevice] found it.
-type Device struct{ netdev.Interface }
+type Device struct {
+	netdev.Interface
+	budget int // of frames, if set
+}
 
 // FindDevice looks up an Ethernet interface in the calling thread's network
 // namespace. It needs no privileges.
 func FindDevice(name string) (Device, error) {
 	found, err := netdev.Find(name)
-	return Device{found}, err
+	return Device{Interface: found}, err
 }
 
 const (
@@ -42,10 +45,14 @@ func (d Device) maxFrame() int { return min(d.MTU+packet.EthernetHeader+4, maxPa
 // rxRing is deep enough for a stall of 25 ms at 1 Gbit/s, and shallower where
 // many queues share the load.
 func (d Device) rxRing() int {
+	size := 2048
 	if d.Queues > 4 {
-		return 512
+		size = 512
 	}
-	return 2048
+	for d.budget != 0 && size > 64 && d.Queues*size > d.budget-txWindow {
+		size /= 2
+	}
+	return size
 }
 
 func (d Device) txRing() int { return txWindow << bits.Len(uint(packet.Parts(d.maxFrame())-1)) }
@@ -95,7 +102,9 @@ func (o *Opener) uncover(port *devicePort, d Device) error {
 		port.opened.AddFunc(func() error {
 			if err := home.Do(func() error { return d.Switch(offloads, true) }); err == nil {
 				o.log.Printf("port %q: turned %s back on at %s", d.Name, features, where)
-			} else if !errors.Is(err, netdev.ErrAbsent) {
+			} else if errors.Is(err, netdev.ErrAbsent) {
+				o.log.Printf("port %q: the interface has left; if it still exists, %s are off at %s", d.Name, features, where)
+			} else {
 				o.log.Printf("warning: port %q: could not turn %s back on at %s: %v", d.Name, features, where, err)
 			}
 			return nil

@@ -35,6 +35,8 @@ type Options struct {
 	Mode   Mode
 	// SendOnly leaves the device's offloads and address filter as they are.
 	SendOnly bool
+	// Frames, if set, makes the rings shallower until they hold about that many.
+	Frames int
 }
 
 // devicePort is what the drivers have in common.
@@ -55,6 +57,7 @@ func (d *devicePort) Close() error { return d.opened.Close() }
 // Open takes over a device, with all its receive queues. The calling thread
 // must be in its network namespace. The pool is not touched until the port is used.
 func (o *Opener) Open(device Device, options Options) (Port, error) {
+	device.budget = options.Frames
 	port, err := o.open(device, options)
 	if err != nil {
 		return nil, fmt.Errorf("interface %q: %w", device.Name, err)

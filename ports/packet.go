@@ -2,6 +2,7 @@ package ports
 
 import (
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -18,11 +19,16 @@ type packetPort struct {
 	rx     *afpacket.Receiver
 	tx     *afpacket.Sender
 	unsent []*packet.Packet
+	// failing is since when the device has taken nothing, or zero.
+	failing time.Time
 }
 
 func (o *Opener) openPacket(port *packetPort, device Device) (err error) {
 	if err := privilege.Check(privilege.Packet...); err != nil {
 		return err
+	}
+	if device.HasXDP {
+		return withRemedy(unix.EBUSY, device)
 	}
 	if port.rx, err = afpacket.NewReceiver(device.Index, offload.MaxFrame); err != nil {
 		return err
@@ -90,8 +96,11 @@ func (p *packetPort) Send(batch []*packet.Packet) {
 func (p *packetPort) transmit() {
 	for len(p.unsent) > 0 {
 		done, errno := p.tx.Send(p.unsent)
-		if errno == unix.EAGAIN || errno == unix.EINTR {
+		if errno == unix.EAGAIN || errno == unix.EINTR || errno == unix.ENOBUFS && p.mayBeBusy() {
 			return
+		}
+		if done > 0 {
+			p.failing = time.Time{}
 		}
 		for _, sent := range p.unsent[:done] {
 			p.counters.TxPackets++
@@ -103,6 +112,15 @@ func (p *packetPort) transmit() {
 		}
 		p.free(done)
 	}
+}
+
+// mayBeBusy tells a device whose queue is full from one without a carrier,
+// which gives the same error, by how long that lasts.
+func (p *packetPort) mayBeBusy() bool {
+	if p.failing.IsZero() {
+		p.failing = time.Now()
+	}
+	return time.Since(p.failing) < 20*time.Millisecond
 }
 
 // free is done with the first n unsent packets.

@@ -3,6 +3,7 @@ package testbed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/progress"
@@ -25,12 +27,14 @@ const (
 	// Cubic backs off when it is marked. BBR, a common default, does not.
 	demoCongestion = "cubic"
 
+	dctcpQdisc = "dctcp k 20"
+
 	settleTime  = 2500 * time.Millisecond
 	measureTime = 2500 * time.Millisecond
 	refresh     = 250 * time.Millisecond
 )
 
-var demoQdiscs = []string{"fifo limit 400", "dctcp k 20", "red ecn", "codel", "pie", "sfq", "fq_codel"}
+var demoQdiscs = []string{"fifo limit 400", dctcpQdisc, "red ecn", "codel", "pie", "sfq", "fq_codel"}
 
 // Demo sends bulk TCP and a latency probe through a switch, and changes its
 // discipline through the API while they run. It writes a table of the results
@@ -62,6 +66,8 @@ type demo struct {
 	api        *control.Client
 	bottleneck string // the receiver's port, which is the first
 	flows      []*traffic.Bulk
+	path       traffic.TCP // of the flows that run
+	dctcp      string      // the kernel's name for weir_dctcp, or "" if it cannot be loaded
 	probe      *traffic.Probe
 	opened     cleanup.Stack
 }
@@ -85,24 +91,58 @@ func (d *demo) start(ctx context.Context) error {
 	d.opened.Add(sw)
 	d.api, d.bottleneck = sw.API, receiver.Port
 
-	if d.probe, err = traffic.StartProbe(prober, receiver, receiver.IPv4, 16, 10*time.Millisecond); err != nil {
+	if d.probe, err = traffic.StartProbe(traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: 10 * time.Millisecond}); err != nil {
 		return err
 	}
 	d.opened.Add(d.probe)
+	d.path = traffic.TCP{From: sender, To: receiver, Address: receiver.IPv4}
+	d.opened.AddFunc(d.stopFlows)
+	controls := &cc.Set{Private: true}
+	d.opened.Add(controls)
+	d.dctcp, _ = controls.Load(cc.DCTCP) // without it Cubic heeds the marks, and the table says so
+	return d.send(ctx, demoCongestion)
+}
+
+// send replaces the flows, unless they have that congestion control.
+func (d *demo) send(ctx context.Context, congestion string) error {
+	if d.path.Sender == congestion {
+		return nil
+	}
+	if err := d.stopFlows(); err != nil {
+		return err
+	}
+	d.path.Sender, d.path.Receiver = congestion, congestion
 	for range demoFlows {
-		flow, err := traffic.StartBulk(ctx, sender, receiver, receiver.IPv4, demoCongestion)
+		flow, err := traffic.Connect(ctx, d.path)
 		if err != nil {
 			return err
 		}
-		d.opened.Add(flow)
 		d.flows = append(d.flows, flow)
 	}
+	for _, flow := range d.flows {
+		flow.Start()
+	}
 	return nil
+}
+
+func (d *demo) stopFlows() (err error) {
+	for _, flow := range d.flows {
+		err = errors.Join(err, flow.Close())
+	}
+	d.flows = nil
+	return err
 }
 
 // try switches to a discipline, lets the flows settle, and measures.
 func (d *demo) try(ctx context.Context, qdisc string) (result, error) {
 	if _, err := d.api.SetPort(ctx, d.bottleneck, map[string]string{"qdisc": qdisc}); err != nil {
+		return result{}, err
+	}
+	congestion, inKernel := demoCongestion, demoCongestion
+	if qdisc == dctcpQdisc && d.dctcp != "" {
+		congestion, inKernel = cc.DCTCP, d.dctcp
+	}
+	if err := d.send(ctx, inKernel); err != nil {
 		return result{}, err
 	}
 	before, err := d.watch(ctx, "settling ", settleTime)
@@ -111,13 +151,13 @@ func (d *demo) try(ctx context.Context, qdisc string) (result, error) {
 	}
 	d.probe.Take()
 	after, err := d.watch(ctx, "measuring", measureTime)
-	return result{qdisc, before, after, d.probe.Take()}, err
+	return result{qdisc, congestion, before, after, d.probe.Take()}, err
 }
 
 // reading is the counters at one instant.
 type reading struct {
 	at        time.Duration
-	delivered int64 // bytes, to the receiving programs
+	delivered int64 // bytes, to the receiving host
 	port      dataplane.PortStats
 	missed    uint64 // by all ports' receive rings
 }
@@ -134,7 +174,11 @@ func (d *demo) watch(ctx context.Context, activity string, length time.Duration)
 		}
 		r = reading{at: stats.Uptime, port: stats.Ports[0]}
 		for _, flow := range d.flows {
-			r.delivered += flow.Received()
+			state, err := flow.State()
+			if err != nil {
+				return r, err
+			}
+			r.delivered += state.Delivered
 		}
 		for _, port := range stats.Ports {
 			r.missed += port.Drops["rx_ring"]

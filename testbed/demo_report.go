@@ -13,9 +13,9 @@ import (
 
 // result is what the demo measured under one discipline.
 type result struct {
-	qdisc         string
-	before, after reading
-	trips         []traffic.Trip
+	qdisc, congestion string
+	before, after     reading
+	trips             []traffic.Trip
 }
 
 func (r result) seconds() float64 { return (r.after.at - r.before.at).Seconds() }
@@ -43,12 +43,12 @@ func (r result) rtt(quantile float64) string {
 func report(out io.Writer, results []result) error {
 	last := results[len(results)-1].after
 	table := tabwriter.NewWriter(out, 0, 0, 3, ' ', 0)
-	fmt.Fprintf(table, "%d %s flows with ECN and a latency probe, through a %s port with %s of delay each way\n",
-		demoFlows, demoCongestion, demoRate, demoDelay)
+	fmt.Fprintf(table, "%d TCP flows with ECN and a latency probe, through a %s port with %s of delay each way\n",
+		demoFlows, demoRate, demoDelay)
 	fmt.Fprintf(table, "(driver %s; %s measured per discipline)\n\n", strings.TrimSpace(fmt.Sprint(last.port.Driver, " ", last.port.Mode)), measureTime)
-	fmt.Fprintln(table, "discipline\tgoodput\tmean queue\tRTT p50\tRTT p99\tmarks\tdrops")
+	fmt.Fprintln(table, "discipline\tTCP\tgoodput\tmean queue\tRTT p50\tRTT p99\tmarks\tdrops")
 	for _, r := range results {
-		fmt.Fprintf(table, "%s\t%.1f Mbit/s\t%.0f packets\t%s\t%s\t%d\t%d\n", r.qdisc, r.goodput()/1e6, r.meanQueue(),
+		fmt.Fprintf(table, "%s\t%s\t%.1f Mbit/s\t%.0f packets\t%s\t%s\t%d\t%d\n", r.qdisc, r.congestion, r.goodput()/1e6, r.meanQueue(),
 			r.rtt(0.5), r.rtt(0.99), r.after.port.Marks-r.before.port.Marks, r.after.port.Dropped()-r.before.port.Dropped())
 	}
 	fmt.Fprintf(table, "\nThe switch sent 99%% of the packets within %s of their due time, and missed %d arrivals.\n",

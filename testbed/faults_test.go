@@ -98,7 +98,7 @@ func TestSoak(t *testing.T) {
 		t.Run("mixing", func(t *testing.T) {
 			l := l
 			l.t = t
-			flow := l.bulk(1, 0, l.hosts[0].IPv4)
+			l.bulk(1, 0, l.hosts[0].IPv4)
 			for end := time.Now().Add(*soakFor); time.Now().Before(end); {
 				f := faults[random.IntN(len(faults))]
 				f.do(l)
@@ -108,7 +108,8 @@ func TestSoak(t *testing.T) {
 			}
 			stopFlood()
 			l.set(keys{"rate": "0", "delay": "0", "jitter": "0", "loss": "0", "qdisc": "fifo"})
-			waitForBytes(t, flow, 100_000)
+			// A new flow, as the old one may have backed off for minutes.
+			waitForBytes(t, l.bulk(1, 0, l.hosts[0].IPv4), 100_000)
 		})
 		l.waitForDown(false)
 		livetest.Eventually(t, func() error {

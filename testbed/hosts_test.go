@@ -210,3 +210,16 @@ func TestAnInterfaceUnderTheDefaultRouteIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestBigTCP(t *testing.T) {
+	l := newLab(t, 2, drivers["packet"])
+	livetest.Link(t, l.hosts[0].Namespace, netlab.HostInterface, func(link netlink.Link) error {
+		return errors.Join(netlink.LinkSetGSOMaxSize(link, 185000), netlink.LinkSetGSOIPv4MaxSize(link, 185000))
+	})
+	for _, address := range []netip.Addr{l.hosts[1].IPv4, l.hosts[1].IPv6} {
+		waitForBytes(t, l.bulk(0, 1, address), 100e6)
+	}
+	if drops := l.stats().Ports[1].Drops; drops["mtu"]+drops["tx_device"] != 0 {
+		t.Errorf("drops %v", drops)
+	}
+}

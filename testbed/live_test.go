@@ -72,7 +72,7 @@ func (l lab) bulk(from, to int, address netip.Addr) *traffic.Bulk {
 }
 
 func (l lab) probe(from, to int, address netip.Addr, size int) *traffic.Probe {
-	probe, err := traffic.StartProbe(l.hosts[from], l.hosts[to], address, size, 7*time.Millisecond)
+	probe, err := traffic.StartProbe(traffic.ProbeSpec{From: l.hosts[from], To: l.hosts[to], Address: address, Size: size, Interval: 7 * time.Millisecond})
 	return livetest.Closing(l.t, probe, err)
 }
 

@@ -3,6 +3,7 @@ listen: 127.0.0.1:7474
 frames: 60000
 seed: 7
 core: 0
+spin: false
 ageing: 60s
 buffer: {size: 2MiB, policy: static, alpha: 0.5}
 ports:

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -47,7 +48,11 @@ func (f *findings) add(check string, status Status, detail, fix string) {
 // Machine checks what does not depend on an interface, for a pool of that many frames.
 func Machine(frames int) []Finding {
 	var f findings
+	uids, _ := os.ReadFile("/proc/self/uid_map") // which maps all users only on the machine itself
+	confined := len(uids) > 0 && !strings.Contains(string(uids), "4294967295")
 	switch xdpErr := privilege.Check(privilege.XDP...); {
+	case xdpErr == nil && confined:
+		f.add("privileges", Warn, "enough for the packet driver, but a user namespace has no XDP", "for XDP, run as root on the machine itself")
 	case xdpErr == nil:
 		f.add("privileges", OK, "enough for every driver", "")
 	case privilege.Check(privilege.Packet...) == nil:
@@ -60,7 +65,7 @@ func Machine(frames int) []Finding {
 	var limit unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) // it cannot fail for a known resource
 	switch needed := uint64(frames) * packet.FrameSize; {
-	case limit.Cur >= needed || privilege.Check(privilege.LockMemory...) == nil:
+	case limit.Cur >= needed || !confined && privilege.Check(privilege.LockMemory...) == nil:
 		f.add("locked memory", OK, fmt.Sprintf("XDP may lock the default pool's %d MiB", needed>>20), "")
 	default:
 		f.add("locked memory", Warn, fmt.Sprintf("the limit is %d MiB, and XDP locks %d MiB for the default pool", limit.Cur>>20, needed>>20),
@@ -88,8 +93,10 @@ func (f *findings) kernel() {
 	switch {
 	case err != nil && privilege.Check(privilege.XDP...) != nil:
 		f.add("kernel", Warn, release+" has AF_XDP; BPF cannot be tried without privileges", "run this as root")
+	case errors.Is(err, unix.EPERM):
+		f.add("kernel", Warn, release+" does not permit BPF here; "+fallback, "run as root on the machine itself, outside any container")
 	case err != nil:
-		f.add("kernel", Warn, fmt.Sprintf("%s refuses the XDP program (%v); %s", release, err, fallback), "run as root on the machine itself, outside any container")
+		f.add("kernel", Warn, fmt.Sprintf("%s refuses the XDP program (%v); %s", release, err, fallback), "")
 	case major*1000+minor < 6006:
 		f.add("kernel", Warn, release+" has AF_XDP, but not for jumbo frames; for those, "+fallback, "use Linux 6.6 or later")
 	default:

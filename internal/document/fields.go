@@ -33,6 +33,21 @@ func (f Fields) Read(path string, n *Node) error {
 	return nil
 }
 
+// Each returns a reader that gives each item of a list to read.
+func Each(read Reader) Reader {
+	return func(path string, n *Node) error {
+		if err := n.Expect(List); err != nil {
+			return err
+		}
+		for i, item := range n.Children {
+			if err := read(Index(path, i), item); err != nil {
+				return At(Index(path, i), item, err)
+			}
+		}
+		return nil
+	}
+}
+
 // Value returns a reader that parses a scalar into target.
 func Value[T any](target *T, parse func(string) (T, error)) Reader {
 	return func(_ string, n *Node) error {

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/weir-switch/weir/internal/suggest"
 )
@@ -83,11 +84,17 @@ func Parse(data []byte) (*Node, error) {
 	return parseYAML(text)
 }
 
-// FromMap makes a mapping of scalars.
+// FromMap makes a mapping of scalars. A value in braces or brackets is read as a document.
 func FromMap(values map[string]string) *Node {
 	mapping := &Node{Kind: Mapping}
 	for _, key := range slices.Sorted(maps.Keys(values)) {
-		mapping.Children = append(mapping.Children, &Node{Kind: Scalar, Key: key, Text: values[key]})
+		child := &Node{Kind: Scalar, Text: values[key]}
+		if strings.HasPrefix(child.Text, "{") || strings.HasPrefix(child.Text, "[") {
+			if parsed, err := Parse([]byte(child.Text)); err == nil { // or else its reader will refuse the text
+				child = parsed.AtLine(0)
+			}
+		}
+		child.Key, mapping.Children = key, append(mapping.Children, child)
 	}
 	return mapping
 }

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"net"
 	"net/netip"
+	"slices"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -48,7 +49,7 @@ func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 		err = nil
 	}
 	for err == nil && len(s.Hosts) < hosts {
-		err = s.addHost(options)
+		_, err = s.AddHost(fmt.Sprint("p", len(s.Hosts)+1), options...)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
@@ -56,20 +57,52 @@ func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 	return s, nil
 }
 
-func (s *Star) addHost(options []func(*netlink.Veth)) error {
+// AddHost makes a host behind a port of the given name.
+func (s *Star) AddHost(port string, options ...func(*netlink.Veth)) (*Host, error) {
 	home, err := namespace.New()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	n := byte(len(s.Hosts) + 1)
 	h := &Host{
-		Namespace: home, Port: fmt.Sprintf("p%d", n), MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
+		Namespace: home, Port: port, MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
 		// These ranges are set aside for benchmarks.
 		IPv4: netip.AddrFrom4([4]byte{198, 18, 0, n}),
 		IPv6: netip.AddrFrom16([16]byte{0x20, 1, 0, 2, 15: n}),
 	}
 	s.Hosts = append(s.Hosts, h)
-	return s.Plug(h, options...)
+	return h, s.Plug(h, options...)
+}
+
+// Cable joins two new ports, for two switches.
+func (s *Star) Cable(a, b string) error {
+	return s.Switch.Do(func() error {
+		cable := netlink.NewVeth(netlink.NewLinkAttrs())
+		cable.Name, cable.PeerName, cable.Flags = a, b, net.FlagUp
+		if err := netlink.LinkAdd(cable); err != nil {
+			return fmt.Errorf("make the veth %s: %w", a, err)
+		}
+		return netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: b}})
+	})
+}
+
+// Announce broadcasts a frame from a device, so that switches learn where it is.
+func Announce(in *namespace.Namespace, device string) error {
+	return in.Do(func() error {
+		iface, err := net.InterfaceByName(device)
+		if err != nil {
+			return err
+		}
+		fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+		if err != nil {
+			return err
+		}
+		const broadcast, experimental = "\xff\xff\xff\xff\xff\xff", "\x88\xb5"
+		frame := slices.Concat([]byte(broadcast), iface.HardwareAddr, []byte(experimental), make([]byte, 46))
+		err = unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Ifindex: iface.Index})
+		go unix.Close(fd) //nolint:errcheck // closing a packet socket takes an RCU grace period
+		return err
+	})
 }
 
 // Plug gives a host its cable: at first, or again after that was deleted.

@@ -9,8 +9,8 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// MaxFrame is the longest frame that a host sends, unless it uses BIG TCP.
-const MaxFrame = 1<<16 + 128
+// MaxFrame is the longest frame that a host sends, with BIG TCP.
+const MaxFrame = 1<<19 + 128
 
 const protoTCP, protoUDP = 6, 17
 
@@ -57,6 +57,7 @@ func NewSplitter() Splitter { return Splitter{make([]byte, 0, MaxFrame)} }
 // Split appends to out the packets that each carry size bytes of the frame's
 // payload, with finished checksums. It returns how many found no free frames.
 func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, out *packet.List) (missed uint64) {
+	frame, h = h.withoutJumboOption(frame)
 	payload := frame[h.payload:]
 	for at, n := 0, 0; at < len(payload); at, n = at+size, n+1 {
 		end := min(at+size, len(payload))
@@ -70,6 +71,19 @@ func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, ou
 		}
 	}
 	return missed
+}
+
+// withoutJumboOption takes out, in place, the header in which BIG TCP gives an IPv6 length over 64 KB.
+func (h Headers) withoutJumboOption(frame []byte) ([]byte, Headers) {
+	const hopByHop, jumbo, length = 0, 0xc2, 8
+	ip := frame[h.network:]
+	if ip[0]>>4 != 6 || ip[6] != hopByHop || h.transport < h.network+40+length || ip[41] != 0 || ip[42] != jumbo {
+		return frame, h
+	}
+	ip[6] = ip[40]
+	copy(frame[length:], frame[:h.network+40])
+	h.transport, h.payload = h.transport-length, h.payload-length
+	return frame[length:], h
 }
 
 // fixNetwork completes the IP header of the nth segment, and returns its addresses.

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"sync"
+	"time"
 
 	"golang.org/x/term"
 )
@@ -38,6 +40,27 @@ func (l *Line) Step(format string, args ...any) {
 // Update shows how the step is going.
 func (l *Line) Update(format string, args ...any) {
 	l.draw(l.step + "  " + fmt.Sprintf(format, args...))
+}
+
+// Countdown is Step with the time that is left, which it keeps current until stop is called.
+func (l *Line) Countdown(left time.Duration, format string, args ...any) (stop func()) {
+	what, end := fmt.Sprintf(format, args...), time.Now().Add(left)
+	every, done := 30*time.Second, make(chan struct{})
+	if l.width > 0 {
+		every = time.Second
+	}
+	var running sync.WaitGroup
+	running.Go(func() {
+		for ticks := time.Tick(every); ; {
+			l.Step("%s, %v left", what, max(time.Until(end), 0).Round(time.Second))
+			select {
+			case <-done:
+				return
+			case <-ticks:
+			}
+		}
+	})
+	return func() { close(done); running.Wait() }
 }
 
 // Clear removes the line from a terminal.

@@ -15,7 +15,10 @@ import (
 
 // Trip is the two ways of one probe. Hosts in namespaces share a clock, and the
 // kernel stamps arrivals, so neither includes the time that a host took to wake.
-type Trip struct{ Out, Back time.Duration }
+type Trip struct {
+	Out, Back time.Duration
+	Ended     time.Time
+}
 
 // RTT is the round-trip time.
 func (t Trip) RTT() time.Duration { return t.Out + t.Back }
@@ -34,22 +37,23 @@ type Probe struct {
 // time that the way out took.
 const probeHeader = 16
 
-// StartProbe probes an address of a host with size bytes of payload, at least 16.
-func StartProbe(from, to *netlab.Host, address netip.Addr, size int, interval time.Duration) (*Probe, error) {
-	far, err := listenStamped(to, address)
+// ProbeSpec describes a probe.
+type ProbeSpec struct {
+	From, To *netlab.Host
+	Address  netip.Addr // of To
+	Class    int        // DSCP and ECN
+	Size     int        // of the payload, which is 16 bytes at least
+	Interval time.Duration
+}
+
+// StartProbe starts to probe.
+func StartProbe(spec ProbeSpec) (*Probe, error) {
+	near, far, err := openPair(spec.From, spec.To, spec.Address, spec.Class)
 	if err != nil {
 		return nil, err
 	}
-	source := from.IPv4
-	if address.Is6() {
-		source = from.IPv6
-	}
-	near, err := listenStamped(from, source)
-	if err != nil {
-		return nil, errors.Join(err, far.Close())
-	}
 	p := &Probe{near: near, far: far, stop: make(chan struct{})}
-	p.running.Go(func() { p.send(size, interval) })
+	p.running.Go(func() { p.send(spec.Size, spec.Interval) })
 	p.running.Go(func() {
 		receiveStamped(far, func(payload []byte, peer netip.AddrPort, out time.Duration) {
 			binary.NativeEndian.PutUint64(payload[8:], uint64(out))
@@ -60,7 +64,7 @@ func StartProbe(from, to *netlab.Host, address netip.Addr, size int, interval ti
 		receiveStamped(near, func(payload []byte, _ netip.AddrPort, back time.Duration) {
 			p.mutex.Lock()
 			defer p.mutex.Unlock()
-			p.trips = append(p.trips, Trip{time.Duration(binary.NativeEndian.Uint64(payload[8:])), back})
+			p.trips = append(p.trips, Trip{time.Duration(binary.NativeEndian.Uint64(payload[8:])), back, time.Now()})
 		})
 	})
 	return p, nil
@@ -96,19 +100,32 @@ func (p *Probe) Close() error {
 	return errors.Join(p.near.Close(), p.far.Close())
 }
 
-func listenStamped(host *netlab.Host, address netip.Addr) (conn *net.UDPConn, err error) {
+// openPair opens a UDP socket on each host, of the family of the second's address.
+func openPair(from, to *netlab.Host, address netip.Addr, class int) (near, far *net.UDPConn, err error) {
+	source := from.IPv4
+	if address.Is6() {
+		source = from.IPv6
+	}
+	if far, err = listenStamped(to, address, class); err != nil {
+		return nil, nil, err
+	}
+	if near, err = listenStamped(from, source, class); err != nil {
+		return nil, nil, errors.Join(err, far.Close())
+	}
+	return near, far, nil
+}
+
+func listenStamped(host *netlab.Host, address netip.Addr, class int) (conn *net.UDPConn, err error) {
 	if err := host.Do(func() error {
 		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
 		return err
 	}); err != nil {
 		return nil, err
 	}
-	raw, err := conn.SyscallConn()
-	if err == nil {
-		controlErr := raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1) })
-		err = errors.Join(err, controlErr)
-	}
-	if err != nil {
+	if err := onConn(conn, func(fd int) error {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20) // not in a user namespace
+		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, class))
+	}); err != nil {
 		return nil, errors.Join(err, conn.Close())
 	}
 	return conn, nil

@@ -1,0 +1,43 @@
+package cli
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+func ccCommand() *cobra.Command {
+	const example = "  sudo weir cc load &\n  iperf3 -c HOST -C weir_dctcp"
+	cmd := group("cc", "Offer weir's TCP congestion controls to this machine", example)
+	cmd.AddCommand(&cobra.Command{
+		Use:   "load [NAME...]",
+		Short: "Offer them to every program here, until interrupted",
+		Long: "Offer TCP congestion controls to every program on this machine, until interrupted:\n" + strings.Join(cc.Names, ", ") +
+			".\nweir_dctcp is needed at the receiver too.",
+		Example: example,
+		RunE: func(cmd *cobra.Command, names []string) (err error) {
+			if len(names) == 0 {
+				names = cc.Names
+			}
+			var set cc.Set
+			defer func() { err = errors.Join(err, set.Close()) }()
+			for _, name := range names {
+				if !slices.Contains(cc.Names, name) {
+					return suggest.Unknown("congestion control", name, cc.Names)
+				}
+				if _, err := set.Load(name); err != nil {
+					return err
+				}
+			}
+			cmd.PrintErrf("offering %s until interrupted\n", strings.Join(names, ", "))
+			<-cmd.Context().Done()
+			return nil
+		},
+	})
+	return cmd
+}

@@ -1,0 +1,172 @@
+package cli
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"os"
+	"os/exec"
+	"os/signal"
+	"runtime"
+	"slices"
+	"strings"
+	"syscall"
+	"text/tabwriter"
+
+	"github.com/spf13/cobra"
+	"github.com/vishvananda/netns"
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/suggest"
+)
+
+// holderVariable tells a process that it is the one that stays.
+const holderVariable = "WEIR_HOLDS_A_LAB"
+
+func labName(cmd *cobra.Command) *string {
+	return cmd.Flags().String("name", "default", "the lab's `NAME`, if several are up")
+}
+
+func labUpCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "up NAME|FILE",
+		Short: "Keep an experiment's network standing, for your own programs",
+		Long:  "Build an experiment's hosts and switches, without its traffic and changes, and keep them until `weir lab down`.",
+		Example: `  sudo weir lab up dctcp-queue --case dctcp
+  sudo weir lab exec receiver iperf3 -s -D
+  sudo weir lab exec sender1 iperf3 -c receiver -C weir_dctcp
+  sudo weir lab down`,
+		Args: exactly(1),
+	}
+	options, name := experimentFlags(cmd), labName(cmd)
+	label := cmd.Flags().String("case", "", "the `LABEL` of the case to build (default the first)")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		e, err := experiment.Load(args[0], *options)
+		if err != nil {
+			return err
+		}
+		c, err := e.Case(*label)
+		if err := cmp.Or(err, privilege.Check(privilege.Lab...)); err != nil {
+			return err
+		}
+		if os.Getenv(holderVariable) != "" {
+			signal.Ignore(syscall.SIGPIPE)
+			return lab.Hold(cmd.Context(), *name, c, e.Seed, func() {
+				if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil { // which ends the pipe to its parent
+					_ = unix.Dup2(int(null.Fd()), unix.Stderr)
+				}
+			})
+		}
+		if err := startHolder(); err != nil {
+			return err
+		}
+		standing, err := lab.Find(cmd.Context(), *name)
+		if err != nil {
+			return err
+		}
+		return printStanding(cmd.OutOrStdout(), standing)
+	}
+	return cmd
+}
+
+// startHolder runs this command again, apart from the terminal, and waits until it is ready or says why not.
+func startHolder() error {
+	holder := exec.Command("/proc/self/exe", os.Args[1:]...)
+	holder.Args[0], holder.Env, holder.SysProcAttr = os.Args[0], append(os.Environ(), holderVariable+"=1"), &syscall.SysProcAttr{Setsid: true}
+	complaints, err := holder.StderrPipe()
+	if err := cmp.Or(err, holder.Start()); err != nil {
+		return err
+	}
+	said, err := io.ReadAll(complaints)
+	if len(said) > 0 {
+		return errors.New(strings.TrimPrefix(strings.TrimSpace(string(said)), "weir: "))
+	}
+	return err
+}
+
+func printStanding(out io.Writer, s lab.Standing) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	for _, h := range s.Hosts {
+		fmt.Fprintf(table, "host %s\t%s\n", h.Name, h.Address)
+	}
+	for _, sw := range s.Switches {
+		fmt.Fprintf(table, "switch %s\tweir show --api %s\n", sw[0], sw[1])
+	}
+	fmt.Fprintf(table, "weir's TCPs\t%s\n", cmp.Or(strings.Join(s.Congestion, ", "), "none: `weir cc load` says why"))
+	return table.Flush()
+}
+
+func labExecCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "exec HOST COMMAND [ARG...]",
+		Short:   "Run a program on a host of a standing lab",
+		Long:    "Run a program on a host of a standing lab. An argument that is just a host's name becomes its address.",
+		Example: "  sudo weir lab exec sender1 ping -c 3 receiver",
+		Args:    cobra.MinimumNArgs(2),
+	}
+	name := labName(cmd)
+	cmd.Flags().SetInterspersed(false)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		standing, err := lab.Find(cmd.Context(), *name)
+		if err != nil {
+			return err
+		}
+		hosts := map[string]lab.StandingHost{}
+		for _, h := range standing.Hosts {
+			hosts[h.Name] = h
+		}
+		host, known := hosts[args[0]]
+		if !known {
+			return suggest.Unknown("host", args[0], slices.Sorted(maps.Keys(hosts)))
+		}
+		if args = args[1:]; args[0] == "--" && len(args) > 1 {
+			args = args[1:]
+		}
+		for i, arg := range args[1:] {
+			args[i+1] = cmp.Or(hosts[arg].Address, arg)
+		}
+		return execIn(host.Namespace, args)
+	}
+	return cmd
+}
+
+// execIn becomes the program, so that its status, signals and terminal are its own.
+func execIn(namespace string, args []string) error {
+	program, err := exec.LookPath(args[0])
+	if err != nil {
+		return err
+	}
+	home, err := netns.GetFromPath(namespace)
+	if err != nil {
+		return err
+	}
+	runtime.LockOSThread()
+	if err := netns.Set(home); err != nil {
+		return err
+	}
+	return syscall.Exec(program, args, os.Environ())
+}
+
+func labDownCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "down", Short: "End a standing lab, and the programs that still run in it", Example: "  sudo weir lab down", Args: exactly(0),
+	}
+	name := labName(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		standing, err := lab.Find(cmd.Context(), *name)
+		if err != nil {
+			return err
+		}
+		programs, err := standing.Down(cmd.Context())
+		if programs > 0 {
+			cmd.PrintErrf("programs that were ended with it: %d\n", programs)
+		}
+		return err
+	}
+	return cmd
+}

@@ -1,0 +1,194 @@
+package cli
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/weir-switch/weir/internal/report"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+func readResults(t *testing.T, dir string) (r report.Results) {
+	t.Helper()
+	livetest.Must(t, json.Unmarshal([]byte(readFile(t, filepath.Join(dir, "results.json"))), &r))
+	return r
+}
+
+func runLab(t *testing.T, file string, args ...string) (dir string, r report.Results) {
+	t.Helper()
+	dir = t.TempDir()
+	succeed(t, append([]string{"lab", "run", file, "--out", dir}, args...)...)
+	return dir, readResults(t, dir)
+}
+
+// allHold runs an experiment until all its checks hold, or until a run that the
+// machine did not disturb has a miss.
+func allHold(t *testing.T, text string) {
+	livetest.Begin(t)
+	for try := 1; ; try++ {
+		_, r := runLab(t, writeFile(t, "lab.yaml", text))
+		if r.Misses() == 0 {
+			return
+		}
+		if !r.Suspect || try == 10 {
+			t.Fatalf("%+v, with doubts %v", r.Checks, r.Doubts)
+		}
+	}
+}
+
+func TestTransportsOnOneLink(t *testing.T) {
+	allHold(t, `
+duration: 5s
+warmup: 3s
+sweep:
+  setup:
+    - {label: cubic, cc: cubic, ecn: no, qdisc: fifo}
+    - {label: dctcp, cc: weir_dctcp, ecn: yes, qdisc: dctcp}
+    - {label: inigo, cc: weir_inigo, ecn: no, qdisc: fifo}
+    - {label: inigo-ecn, cc: weir_inigo, ecn: yes, qdisc: dctcp}
+hosts: [{name: a, delay: 2ms}, {name: b, delay: 2ms, rate: 100mbit, qdisc: $qdisc limit 400}]
+flows: [{from: a, to: b, count: 2, cc: $cc, ecn: $ecn}]
+checks:
+  - {value: 'queue_p50("cubic", "b")', at_least: 200}
+  - {each: [dctcp, inigo, inigo-ecn], value: 'utilisation("$each", "b")', at_least: 0.95}
+  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_least: 15, at_most: 25}
+  - {value: 'queue_p50("inigo", "b")', at_most: 20}
+  - {value: 'marks("inigo", "b")', at_most: 0}
+`)
+}
+
+func TestLowPriorityTransportsYieldAndFillAnIdleLink(t *testing.T) {
+	allHold(t, `
+duration: 10s
+warmup: 6s
+parallel: 6
+sweep: {cc: [weir_ledbat, weir_lp, weir_nice], renos: [0, 2]}
+switches: [{frames: 2048}]
+hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo limit 400}]
+flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
+checks:
+  - {each: [ledbat, lp, nice], value: 'share("weir_$each/2", "reno")', at_least: 0.9}
+  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.5}
+  # LEDBAT's queue approaches its target from below, and Vegas's stays at one to three packets.
+  - {value: 'sojourn_mean_ms("weir_ledbat/0", "b")', at_least: 70, at_most: 104}
+  - {value: 'queue_mean("weir_nice/0", "b")', at_most: 4}
+`)
+}
+
+func TestACheckFailsOnTheWrongDiscipline(t *testing.T) {
+	livetest.Begin(t)
+	wrong := strings.NewReplacer("dctcp k 20", "fifo", "10s", "4s", ", weir_inigo", "").Replace(readFile(t, "../examples/first.yaml"))
+	dir := t.TempDir()
+	stdout, _, status := weir(t, "lab", "run", writeFile(t, "lab.yaml", wrong), "--out", dir, "--strict")
+	if r := readResults(t, dir); status == 0 || r.Checks[0].Holds || !strings.Contains(stdout, "MISSES") || !strings.Contains(readFile(t, dir+"/report.html"), "✗ misses") {
+		t.Errorf("status %d, %+v", status, r.Checks)
+	}
+}
+
+func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
+	livetest.Begin(t)
+	const sample = "../internal/experiment/testdata/every-key.yaml"
+	dir, r := runLab(t, sample, "--quick")
+	for _, run := range r.Runs {
+		if m := run.Metrics; m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 {
+			t.Errorf("%+v, %+v", run, r.Checks)
+		}
+	}
+	for name, want := range map[string]string{
+		"summary.csv": "marked,1,long.2,goodput_mbps,", "flows.csv": "reno,1,probe.1,probe,", "queues.csv": "reno,1,left-right,2.998,",
+		"ports.csv": `,left-right,1\.\d+,5000000,`,
+	} {
+		text := readFile(t, filepath.Join(dir, name))
+		if _, err := csv.NewReader(strings.NewReader(text)).ReadAll(); err != nil || !regexp.MustCompile(want).MatchString(text) {
+			t.Errorf("%s: %v, or no %s", name, err, want)
+		}
+	}
+	page := readFile(t, dir+"/report.html")
+	if !strings.Contains(page, "Two switches &lt;in series&gt;") || strings.Count(page, "<svg") < 10 || regexp.MustCompile(`src=|<link|<script`).MatchString(page) {
+		t.Error("the report lacks its title or plots, or is not self-contained")
+	}
+	succeed(t, "lab", "print", dir+"/experiment.yaml")
+	if fail(t, "from an earlier run", "lab", "run", sample, "--out", dir); readFile(t, dir+"/report.html") != page {
+		t.Error("the report was replaced")
+	}
+	fail(t, `does not offer the congestion control "absent"`, "lab", "run", "--out", t.TempDir(),
+		writeFile(t, "lab.yaml", "{hosts: [{name: a}, {name: b}], flows: [{from: a, to: b, cc: absent}]}"))
+}
+
+func TestTwoLabsAtOnceAndAnInterruptedOne(t *testing.T) {
+	livetest.Begin(t)
+	file := writeFile(t, "lab.yaml", `{duration: $length, sweep: {length: [1s, 600s]}, hosts: [{name: a}, {name: b, rate: 5mbit}],
+  flows: [{from: a, to: b, cc: weir_dctcp}], checks: [{value: 'goodput_mbps("1s", "tcp")', at_least: 0.1}]}`)
+	labs := map[string]*process{}
+	for range 2 {
+		dir := t.TempDir()
+		labs[dir] = newProcess(t, "lab", "run", file, "--out", dir)
+		livetest.Must(t, labs[dir].Start())
+	}
+	for dir, p := range labs {
+		p.await(`\[2/2\] 600s, 10m0s left`)
+		if status, r := p.stop(os.Interrupt), readResults(t, dir); status != 130 || r.Interrupted == "" || !r.Checks[0].Holds {
+			t.Errorf("status %d, %+v", status, r)
+		}
+	}
+	if left := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control"); strings.Contains(left, "weir") {
+		t.Errorf("left behind: %s", left)
+	}
+}
+
+func TestAStandingLab(t *testing.T) {
+	livetest.Begin(t)
+	for _, program := range []string{"ping", "iperf3"} {
+		if _, err := exec.LookPath(program); err != nil {
+			livetest.Skip(t, err)
+		}
+	}
+	name := fmt.Sprint("--name=test-", os.Getpid())
+	lab := func(args ...string) string {
+		p := newProcess(t, append([]string{"lab", args[0], name}, args[1:]...)...)
+		var out strings.Builder
+		p.Stdout = &out
+		if err := p.Run(); err != nil {
+			return fmt.Sprint(err, &p.stderr, &out)
+		}
+		return out.String()
+	}
+	want := func(pattern string, args ...string) {
+		t.Helper()
+		if out := lab(args...); !regexp.MustCompile(pattern).MatchString(out) {
+			t.Errorf("%v: no %s in %s", args, pattern, out)
+		}
+	}
+	want(`host b +198.18.0.2`, "up", "../examples/first.yaml")
+	defer func() {
+		want(`^$`, "down")
+		want("no lab named", "exec", "a", "true")
+	}()
+	want("is up already", "up", "../examples/first.yaml")
+	want(`min/avg/max/mdev = ([4-9]|\d\d+)\.`, "exec", "a", "ping", "-c", "3", "-i", "0.1", "b")
+	want("exit status 7", "exec", "a", "sh", "-c", "exit 7")
+
+	server := newProcess(t, "lab", "exec", name, "b", "iperf3", "--server", "--forceflush")
+	server.Stdout = &server.stderr
+	livetest.Must(t, server.Start())
+	server.await("listening")
+	want(`snd_tcp_congestion weir_dctcp\s+rcv_tcp_congestion weir_dctcp`, "exec", "a", "iperf3", "-V", "-c", "b", "-n", "1M", "-C", "weir_dctcp")
+}
+
+func TestCCLoad(t *testing.T) {
+	livetest.Begin(t)
+	p := newProcess(t, "cc", "load")
+	livetest.Must(t, p.Start())
+	p.await("offering")
+	during := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control")
+	if status := p.stop(os.Interrupt); status != 0 || strings.Count(during, "weir_") != 5 {
+		t.Errorf("status %d, with %s", status, during)
+	}
+}

@@ -1,0 +1,88 @@
+/* LEDBAT: RFC 6817, section 2.4.2, with the RTT in place of the one-way delay,
+ * which the kernel does not give. It has no slow start. */
+#include "tcp.h"
+
+#define TARGET 100000 /* microseconds */
+#define MINUTE 60000000
+#define BASE_HISTORY 10
+#define CURRENT_FILTER 4
+#define MIN_CWND 2
+#define UNKNOWN 0xffffffffu
+
+struct state {
+	__u32 base[BASE_HISTORY]; /* the least delay of each minute, newest first */
+	__u32 current[CURRENT_FILTER];
+	__u32 minute;
+	__u32 fraction; /* of a packet, beyond snd_cwnd */
+};
+
+/* The verifier wants constant offsets into a socket, hence these unrolled loops. */
+#define SHIFT_IN(array, value)                                                   \
+	do {                                                                         \
+		_Pragma("unroll") for (int i = sizeof(array) / 4 - 1; i > 0; i--)        \
+			array[i] = array[i - 1];                                             \
+		array[0] = value;                                                        \
+	} while (0)
+
+#define LEAST(array)                                                             \
+	({                                                                           \
+		__u32 least = UNKNOWN;                                                   \
+		_Pragma("unroll") for (int i = 0; i < sizeof(array) / 4; i++)            \
+			least = min(least, array[i]);                                        \
+		least;                                                                   \
+	})
+
+HOOK(void, ledbat_init)
+{
+	__builtin_memset(ca, 0xff, __builtin_offsetof(struct state, fraction));
+	set_window(tp, MIN_CWND);
+}
+
+HOOK(void, ledbat_sample)
+{
+	__s32 rtt = ((struct ack_sample *)args[1])->rtt_us;
+	__u32 minute = tp->tcp_mstamp / MINUTE;
+
+	if (rtt <= 0)
+		return;
+	if (minute != ca->minute)
+		SHIFT_IN(ca->base, rtt);
+	ca->base[0] = min(ca->base[0], (__u32)rtt);
+	ca->minute = minute;
+	SHIFT_IN(ca->current, rtt);
+}
+
+/* cwnd += off_target * acked / cwnd, with a gain of 1. */
+HOOK(void, ledbat_grow)
+{
+	__u32 acked = args[2], current = LEAST(ca->current), base = LEAST(ca->base);
+	__u64 queuing = current > base ? current - base : 0;
+	__u64 window = (__u64)tp->snd_cwnd * ONE + ca->fraction;
+	__u64 off_target = queuing > TARGET ? queuing - TARGET : TARGET - queuing;
+	__u64 change = off_target * ONE / TARGET * acked * ONE / window;
+
+	if (queuing <= TARGET)
+		window += change;
+	else
+		window -= min(change, window);
+	/* No more than was in flight, plus ALLOWED_INCREASE. */
+	window = min(window, (__u64)(tp->packets_out + acked + 1) * ONE);
+	window = max(window, (__u64)MIN_CWND * ONE);
+	set_window(tp, window / ONE);
+	ca->fraction = window % ONE;
+}
+
+HOOK(__u32, ledbat_ssthresh) { return halved(tp); }
+
+HOOK(__u32, ledbat_undo) { return unreduced(tp); }
+
+SEC(".struct_ops.link")
+struct tcp_congestion_ops ops = {
+	.name = "weir_ledbat",
+	.flags = TCP_CONG_NON_RESTRICTED,
+	.init = ledbat_init,
+	.pkts_acked = ledbat_sample,
+	.cong_avoid = ledbat_grow,
+	.ssthresh = ledbat_ssthresh,
+	.undo_cwnd = ledbat_undo,
+};

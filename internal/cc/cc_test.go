@@ -1,0 +1,37 @@
+package cc_test
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+func offered(t *testing.T, name string) bool {
+	list, err := os.ReadFile("/proc/sys/net/ipv4/tcp_available_congestion_control")
+	livetest.Must(t, err)
+	return slices.Contains(strings.Fields(string(list)), name)
+}
+
+func TestEachLoadsAndGoes(t *testing.T) {
+	livetest.Begin(t)
+	for _, name := range cc.Names {
+		plain, private := new(cc.Set), &cc.Set{Private: true}
+		_, err := plain.Load(name)
+		livetest.Must(t, err)
+		if _, err := livetest.Closing(t, new(cc.Set), nil).Load(name); !errors.Is(err, cc.ErrLoaded) {
+			t.Errorf("%s twice: %v", name, err)
+		}
+		own, err := private.Load(name)
+		if err != nil || !offered(t, name) || !offered(t, own) || own == name {
+			t.Errorf("%s beside %s: %v", own, name, err)
+		}
+		if livetest.Must(t, errors.Join(plain.Close(), private.Close())); offered(t, name) || offered(t, own) {
+			t.Errorf("%s stays", name)
+		}
+	}
+}

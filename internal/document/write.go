@@ -1,0 +1,59 @@
+package document
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// YAML writes the tree so that [Parse] reads it back the same.
+func (n *Node) YAML() ([]byte, error) {
+	var out bytes.Buffer
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err := errors.Join(encoder.Encode(n.toYAML()), encoder.Close())
+	return out.Bytes(), err
+}
+
+func (n *Node) toYAML() *yaml.Node {
+	switch n.Kind {
+	case Null:
+		return &yaml.Node{Kind: yaml.ScalarNode, Value: "null"}
+	case Scalar:
+		y := &yaml.Node{Kind: yaml.ScalarNode, Value: n.Text}
+		if y.ShortTag() == "!!null" {
+			y.Style = yaml.DoubleQuotedStyle
+		}
+		return y
+	}
+	y := &yaml.Node{Kind: yaml.SequenceNode}
+	if n.Kind == Mapping {
+		y.Kind = yaml.MappingNode
+	}
+	for _, child := range n.Children {
+		if n.Kind == Mapping {
+			y.Content = append(y.Content, &yaml.Node{Kind: yaml.ScalarNode, Value: child.Key})
+		}
+		y.Content = append(y.Content, child.toYAML())
+	}
+	return y
+}
+
+// Inline is the node as the value of a flag: a scalar's text, or else JSON. [FromMap] undoes it.
+func (n *Node) Inline() string {
+	if n.Kind == Scalar {
+		return n.Text
+	}
+	text, _ := json.Marshal(n.plain()) // it holds only strings
+	return string(text)
+}
+
+func (n *Node) plain() any {
+	list, mapping := []any{}, map[string]any{}
+	for _, child := range n.Children {
+		list, mapping[child.Key] = append(list, child.plain()), child.plain()
+	}
+	return map[Kind]any{Scalar: n.Text, List: list, Mapping: mapping}[n.Kind]
+}

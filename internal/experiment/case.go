@@ -1,0 +1,92 @@
+package experiment
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/value"
+)
+
+// Case is one network with its traffic.
+type Case struct {
+	Label string
+	// Warmup is the part of Duration that the metrics leave out, and Sample the time between readings of a queue.
+	Duration, Warmup, Sample time.Duration
+
+	Switches []Switch
+	Hosts    []Host
+	Links    [][2]string // the ports at the ends of each cable between switches
+	Traffic  []Traffic
+	Changes  []Change // in order of time
+}
+
+// caseKeys are read in this order, as the later refer to the earlier.
+var caseKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links", "flows", "udp", "probes", "changes"}
+
+// caseReader builds a case.
+type caseReader struct {
+	Case
+	dir    string
+	groups map[string][]string // hosts by the name that they were declared with
+	names  map[string]bool     // all that a check can refer to
+}
+
+const maxSamples = 1 << 20
+
+func readCase(root *document.Node, vars variables, dir string) (Case, error) {
+	r := caseReader{Case: Case{Duration: 10 * time.Second}, dir: dir, groups: map[string][]string{}, names: map[string]bool{}}
+	readers := document.Fields{
+		"duration": document.Value(&r.Duration, value.Time(100*time.Millisecond, 24*time.Hour)),
+		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return value.Time(0, r.Duration*9/10)(text) }),
+		"sample": document.Value(&r.Sample, func(text string) (time.Duration, error) {
+			return value.Time(max(10*time.Microsecond, r.Duration/maxSamples), r.Duration)(text)
+		}),
+		"switches": document.Each(r.addSwitch), "hosts": document.Each(r.addHosts), "links": document.Each(r.addLink),
+		"flows": document.Each(r.addFlows), "udp": document.Each(r.addStreams), "probes": document.Each(r.addProbe),
+		"changes": document.Each(r.addChange),
+	}
+	for _, key := range caseKeys {
+		n := root.Child(key)
+		if n == nil {
+			continue
+		}
+		n, err := vars.expand(key, n)
+		if err == nil {
+			err = document.At(key, n, readers[key](key, n))
+		}
+		if err != nil {
+			return Case{}, err
+		}
+	}
+	if r.Sample == 0 {
+		r.Sample = max(time.Millisecond, r.Duration/maxSamples)
+	}
+	if len(r.Hosts) < 2 {
+		return Case{}, &document.Error{Path: "hosts", Err: errors.New("needs two or more")}
+	}
+	slices.SortStableFunc(r.Changes, func(a, b Change) int { return cmp.Compare(a.At, b.At) })
+	return r.Case, errors.Join(r.checkConnected(), r.checkChanges())
+}
+
+var validName = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9_]*$`)
+
+func parseName(text string) (string, error) {
+	if !validName.MatchString(text) || len(text) > 12 || text == "lo" {
+		return "", fmt.Errorf("%.40q is not a name: that takes a letter and up to 11 more letters, digits or underscores", text)
+	}
+	return text, nil
+}
+
+// claim gives a name its one meaning.
+func (r *caseReader) claim(name string) error {
+	if r.names[name] {
+		return fmt.Errorf("the name %q is in use: give it another", name)
+	}
+	r.names[name] = true
+	return nil
+}

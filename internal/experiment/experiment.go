@@ -1,0 +1,211 @@
+// Package experiment reads experiment files: a network, its traffic, the cases
+// to sweep over, and checks on the results.
+package experiment
+
+import (
+	"cmp"
+	"embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/value"
+)
+
+//go:embed builtin/*.yaml
+var builtins embed.FS
+
+// Experiment is a valid experiment file.
+type Experiment struct {
+	Name, Title, About, Source string
+	Seed                       int64
+	Repeat, Parallel           int
+	// Scale is the factor by which the source's rates were divided and its times multiplied.
+	Scale  float64
+	Quick  bool
+	Cases  []Case
+	Checks []Check
+	// Effective is the file with the options applied, to repeat the run from.
+	Effective []byte
+}
+
+// Options changes an experiment as it is read.
+type Options struct {
+	Quick bool
+	// Vars overrides some of its variables.
+	Vars map[string]string
+	Seed string
+}
+
+// Builtins lists the experiments that come with weir.
+func Builtins() (names []string) {
+	files, _ := builtins.ReadDir("builtin") // it is embedded
+	for _, file := range files {
+		names = append(names, strings.TrimSuffix(file.Name(), ".yaml"))
+	}
+	return names
+}
+
+// Text returns the built-in experiment of that name, or else that file.
+func Text(name string) (string, error) {
+	if slices.Contains(Builtins(), name) {
+		text, err := builtins.ReadFile("builtin/" + name + ".yaml")
+		return string(text), err
+	}
+	text, err := document.ReadText(name)
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("no such file, and %w", suggest.Unknown("experiment", name, Builtins()))
+	}
+	return text, err
+}
+
+// Load reads a built-in experiment or a file.
+func Load(name string, options Options) (*Experiment, error) {
+	text, err := Text(name)
+	if err != nil {
+		return nil, err
+	}
+	dir, err := filepath.Abs(filepath.Dir(name))
+	if err != nil {
+		return nil, err
+	}
+	e, err := Parse([]byte(text), dir, options)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	e.Name = cmp.Or(e.Name, strings.TrimSuffix(filepath.Base(name), filepath.Ext(name)))
+	return e, nil
+}
+
+// Parse reads an experiment whose trace files lie in dir.
+func Parse(text []byte, dir string, options Options) (*Experiment, error) {
+	root, err := document.Parse(text)
+	if err != nil {
+		return nil, err
+	}
+	if err := applyOptions(root, options); err != nil {
+		return nil, err
+	}
+	e := &Experiment{Seed: 1, Repeat: 1, Parallel: 1, Scale: 1, Quick: options.Quick}
+	vars, points := variables{}, []point{{}}
+	later := func(string, *document.Node) error { return nil }
+	fields := document.Fields{
+		"name": document.Value(&e.Name, anyText), "title": document.Value(&e.Title, anyText),
+		"about": document.Value(&e.About, anyText), "source": document.Value(&e.Source, anyText),
+		"seed":     document.Value(&e.Seed, value.Whole[int64](0, 1<<40)),
+		"repeat":   document.Value(&e.Repeat, value.Whole[int](1, 1000)),
+		"parallel": document.Value(&e.Parallel, value.Whole[int](1, 64)),
+		"scale":    document.Value(&e.Scale, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-6, 1e6)),
+		"vars":     vars.read,
+		"sweep":    func(path string, n *document.Node) (err error) { points, err = readSweep(path, n); return err },
+		"checks":   later,
+	}
+	for _, key := range caseKeys {
+		fields[key] = later
+	}
+	if err := fields.Read("", root); err != nil {
+		return nil, err
+	}
+	for _, p := range points {
+		c, err := readCase(root, vars.with(p.vars), dir)
+		if c.Label = cmp.Or(p.label, "run"); err != nil && len(points) > 1 {
+			err = fmt.Errorf("%w (in the case %s)", err, c.Label)
+		}
+		if err != nil {
+			return nil, err
+		}
+		e.Cases = append(e.Cases, c)
+	}
+	if checks := root.Child("checks"); checks != nil {
+		if err := e.readChecks(checks, vars); err != nil {
+			return nil, err
+		}
+	}
+	e.Effective, err = root.YAML()
+	return e, err
+}
+
+// Length is how long its traffic runs in all.
+func (e *Experiment) Length() (total time.Duration) {
+	for batch := range slices.Chunk(slices.Repeat(e.Cases, e.Repeat), e.Parallel) {
+		total += slices.MaxFunc(batch, func(a, b Case) int { return cmp.Compare(a.Duration, b.Duration) }).Duration
+	}
+	return total
+}
+
+// Case returns the case with a label, or the first for "".
+func (e *Experiment) Case(label string) (Case, error) {
+	var labels []string
+	for _, c := range e.Cases {
+		if label == "" || c.Label == label {
+			return c, nil
+		}
+		labels = append(labels, c.Label)
+	}
+	return Case{}, suggest.Unknown("case", label, labels)
+}
+
+// Warnings lists those of its switches' configurations.
+func (e *Experiment) Warnings() (all []string) {
+	for _, c := range e.Cases {
+		for _, s := range c.Switches {
+			all = append(all, s.Config.Warnings()...)
+		}
+	}
+	return slices.Compact(slices.Sorted(slices.Values(all)))
+}
+
+func anyText(text string) (string, error) { return text, nil }
+
+// applyOptions rewrites a file's top level. What quick gives replaces the same
+// keys there, except that its vars replace only those that it names.
+func applyOptions(root *document.Node, options Options) error {
+	if err := root.Expect(document.Mapping); err != nil {
+		return err
+	}
+	quick := root.Child("quick")
+	root.Children = slices.DeleteFunc(root.Children, func(n *document.Node) bool { return n == quick })
+	if options.Quick && quick == nil {
+		return errors.New("has no quick form: run it without --quick, or give it a quick key")
+	}
+	if options.Quick {
+		if err := quick.Expect(document.Mapping); err != nil {
+			return document.At("quick", quick, err)
+		}
+		for _, change := range quick.Children {
+			if vars := root.Child("vars"); vars != nil && change == quick.Child("vars") {
+				replaceChildren(vars, change.Children...)
+			} else {
+				replaceChildren(root, change)
+			}
+		}
+	}
+	for _, given := range document.FromMap(options.Vars).Children {
+		vars := root.Child("vars")
+		if vars == nil || vars.Child(given.Key) == nil {
+			return fmt.Errorf("has no variable %.40q under vars", given.Key)
+		}
+		replaceChildren(vars, given)
+	}
+	if options.Seed != "" || root.Child("seed") == nil {
+		replaceChildren(root, &document.Node{Kind: document.Scalar, Key: "seed", Text: cmp.Or(options.Seed, "1")})
+	}
+	return nil
+}
+
+func replaceChildren(mapping *document.Node, children ...*document.Node) {
+	for _, child := range children {
+		if i := slices.Index(mapping.Children, mapping.Child(child.Key)); i >= 0 {
+			mapping.Children[i] = child
+		} else {
+			mapping.Children = append(mapping.Children, child)
+		}
+	}
+}

@@ -1,0 +1,225 @@
+package experiment
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/value"
+)
+
+// Switch is one weir. Its ports are named after what they lead to.
+type Switch struct {
+	Name   string
+	Config control.Config
+}
+
+// Host is a host on the switch with that index.
+type Host struct {
+	Name   string
+	Switch int
+}
+
+// Change is new keys for a port at a time.
+type Change struct {
+	At     time.Duration
+	Switch int
+	Port   string
+	Keys   map[string]string
+	node   *document.Node
+	path   string
+}
+
+const maxHosts = 250
+
+var portKeys = []string{
+	"rate", "schedule", "trace", "trace_file", "overhead", "delay", "jitter", "distribution", "reorder", "loss", "qdisc",
+}
+
+// collect adds readers that keep the named keys as text, for the configuration to read.
+func (r *caseReader) collect(fields document.Fields, into map[string]string, keys ...string) document.Fields {
+	for _, key := range keys {
+		fields[key] = func(_ string, n *document.Node) error {
+			if key == "trace_file" && !filepath.IsAbs(n.Text) {
+				into[key] = filepath.Join(r.dir, n.Text)
+			} else {
+				into[key] = n.Inline()
+			}
+			return nil
+		}
+	}
+	return fields
+}
+
+// relocate places one of the configuration's errors in the experiment's file.
+func relocate(path string, n *document.Node, err error) error {
+	fault, ok := errors.AsType[*document.Error](err)
+	if !ok {
+		return document.At(path, n, err)
+	}
+	key, _, _ := strings.Cut(fault.Path, ".")
+	return &document.Error{Path: path + "." + fault.Path, Line: cmp.Or(n.Child(key), n).Line, Err: fault.Err}
+}
+
+func (r *caseReader) addSwitch(path string, n *document.Node) (err error) {
+	s, top, buffer := Switch{Name: "s", Config: control.DefaultConfig()}, map[string]string{}, map[string]string{}
+	if err := r.collect(document.Fields{
+		"name": document.Value(&s.Name, parseName), "buffer": r.collect(document.Fields{}, buffer, "size", "policy", "alpha").Read,
+	}, top, "frames").Read(path, n); err != nil {
+		return err
+	}
+	if s.Config, err = s.Config.With(top); err == nil {
+		s.Config, err = s.Config.WithBuffer(buffer)
+	}
+	r.Switches = append(r.Switches, s)
+	return relocate(path, n, cmp.Or(err, r.claim(s.Name)))
+}
+
+func (r *caseReader) findSwitch(name string) (int, error) {
+	var names []string
+	for _, s := range r.Switches {
+		names = append(names, s.Name)
+	}
+	if i := slices.Index(names, name); i >= 0 {
+		return i, nil
+	}
+	return 0, suggest.Unknown("switch", name, names)
+}
+
+func (r *caseReader) addPort(sw int, name string, keys map[string]string) (err error) {
+	if err := r.claim(name); err != nil {
+		return err
+	}
+	r.Switches[sw].Config, err = r.Switches[sw].Config.WithPort(name, keys)
+	return err
+}
+
+func (r *caseReader) addHosts(path string, n *document.Node) error {
+	if len(r.Switches) == 0 {
+		r.Switches = []Switch{{"s", control.DefaultConfig()}}
+	}
+	var host Host
+	count, keys := 0, map[string]string{}
+	if err := r.collect(document.Fields{
+		"name": document.Value(&host.Name, parseName), "switch": document.Value(&host.Switch, r.findSwitch),
+		"count": document.Value(&count, value.Whole[int](1, maxHosts)),
+	}, keys, portKeys...).Read(path, n); err != nil {
+		return err
+	}
+	if host.Name == "" || len(r.Hosts)+max(count, 1) > maxHosts {
+		return fmt.Errorf("needs a name, and a lab may have %d hosts", maxHosts)
+	}
+	if count > 0 {
+		if err := r.claim(host.Name); err != nil {
+			return err
+		}
+	}
+	for i := range max(count, 1) {
+		name := host.Name
+		if count > 0 {
+			name += fmt.Sprint(i + 1)
+			r.groups[host.Name] = append(r.groups[host.Name], name)
+		}
+		if err := r.addPort(host.Switch, name, keys); err != nil {
+			return relocate(path, n, err)
+		}
+		r.Hosts, r.groups[name] = append(r.Hosts, Host{name, host.Switch}), []string{name}
+	}
+	return nil
+}
+
+func (r *caseReader) findHosts(name string) ([]string, error) {
+	if hosts := r.groups[name]; hosts != nil {
+		return hosts, nil
+	}
+	return nil, suggest.Unknown("host", name, slices.Sorted(maps.Keys(r.groups)))
+}
+
+func (r *caseReader) addLink(path string, n *document.Node) error {
+	ends, there, back := [2]int{-1, -1}, map[string]string{}, map[string]string{}
+	if err := r.collect(document.Fields{
+		"from": document.Value(&ends[0], r.findSwitch), "to": document.Value(&ends[1], r.findSwitch),
+		"back": r.collect(document.Fields{}, back, portKeys...).Read,
+	}, there, portKeys...).Read(path, n); err != nil {
+		return err
+	}
+	if min(ends[0], ends[1]) < 0 || r.reachable(ends[0])[ends[1]] {
+		return errors.New("needs from and to, two switches that are not yet connected: weir does not break loops")
+	}
+	from, to := r.Switches[ends[0]].Name, r.Switches[ends[1]].Name
+	ports := [2]string{from + "-" + to, to + "-" + from}
+	if err := r.addPort(ends[0], ports[0], there); err != nil {
+		return relocate(path, n, err)
+	}
+	if r.Links = append(r.Links, ports); n.Child("back") == nil {
+		return relocate(path, n, r.addPort(ends[1], ports[1], there))
+	}
+	return relocate(path+".back", n.Child("back"), r.addPort(ends[1], ports[1], back))
+}
+
+// SwitchOf returns the index of the switch that has a port, or -1.
+func (c Case) SwitchOf(port string) int {
+	return slices.IndexFunc(c.Switches, func(s Switch) bool { return slices.Contains(s.Config.Ports(), port) })
+}
+
+func (c Case) reachable(from int) map[int]bool {
+	found := map[int]bool{from: true}
+	for range c.Links {
+		for _, link := range c.Links {
+			if a, b := c.SwitchOf(link[0]), c.SwitchOf(link[1]); found[a] || found[b] {
+				found[a], found[b] = true, true
+			}
+		}
+	}
+	return found
+}
+
+func (c Case) checkConnected() error {
+	found := c.reachable(0)
+	for i, s := range c.Switches {
+		if !found[i] || len(s.Config.Ports()) < 2 {
+			return &document.Error{Path: document.Index("switches", i), Err: fmt.Errorf("%q needs two ports or more, and links to the other switches", s.Name)}
+		}
+	}
+	return nil
+}
+
+func (r *caseReader) addChange(path string, n *document.Node) error {
+	change := Change{At: -1, Keys: map[string]string{}, node: n, path: path}
+	if err := r.collect(document.Fields{
+		"at": document.Value(&change.At, value.Time(0, r.Duration)), "port": document.Value(&change.Port, anyText),
+	}, change.Keys, portKeys...).Read(path, n); err != nil {
+		return err
+	}
+	ports := r.groups[change.Port]
+	if ports == nil {
+		ports = []string{change.Port}
+	}
+	for _, change.Port = range ports {
+		if change.Switch = r.SwitchOf(change.Port); change.At < 0 || change.Switch < 0 {
+			return errors.New("needs at, and a port: a host's name, or FROM-TO for a link")
+		}
+		r.Changes = append(r.Changes, change)
+	}
+	return nil
+}
+
+// checkChanges makes them all now, so that none can fail in the middle of a run.
+func (c Case) checkChanges() (err error) {
+	switches := slices.Clone(c.Switches)
+	for _, change := range c.Changes {
+		config := &switches[change.Switch].Config
+		if *config, err = config.WithPort(change.Port, change.Keys); err != nil {
+			return relocate(change.path, change.node, err)
+		}
+	}
+	return nil
+}

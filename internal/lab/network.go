@@ -1,0 +1,116 @@
+// Package lab runs experiments on real packets.
+package lab
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/rig"
+)
+
+// Network is a case's hosts and switches, running.
+type Network struct {
+	Hosts    map[string]*netlab.Host
+	Switches []*rig.Switch
+	configs  []control.Config
+	cleanup.Stack
+}
+
+// Build makes a case's network. Unless alone is set, no switch spins.
+func Build(ctx context.Context, c experiment.Case, seed int64, alone bool, logger *log.Logger) (*Network, error) {
+	n := &Network{Hosts: map[string]*netlab.Host{}}
+	if err := n.build(ctx, c, seed, alone && needsSpinning(c), logger); err != nil {
+		return nil, errors.Join(err, n.Close())
+	}
+	return n, nil
+}
+
+// needsSpinning reports whether a wake-up would be a large part of a packet's
+// time on some link, and there is one switch that can have a core for that.
+func needsSpinning(c experiment.Case) bool {
+	const fast = 50e6
+	return len(c.Switches) == 1 && slices.ContainsFunc(c.Switches[0].Config.Engine().Ports, func(p dataplane.PortConfig) bool { return p.Link().Rate >= fast })
+}
+
+func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin bool, logger *log.Logger) error {
+	star, err := netlab.NewStar(0)
+	if err != nil {
+		return err
+	}
+	n.Add(star)
+	for _, h := range c.Hosts {
+		if n.Hosts[h.Name], err = star.AddHost(h.Name); err != nil {
+			return err
+		}
+	}
+	for _, host := range star.Hosts {
+		if err := host.Do(func() error { return prepareHost(host, star.Hosts) }); err != nil {
+			return fmt.Errorf("set up the host %s: %w", host.Port, err)
+		}
+	}
+	for _, link := range c.Links {
+		if err := star.Cable(link[0], link[1]); err != nil {
+			return err
+		}
+	}
+	for i, s := range c.Switches {
+		config, err := s.Config.With(map[string]string{"seed": fmt.Sprint(seed*1000 + int64(i)), "spin": fmt.Sprint(spin)})
+		if err != nil {
+			return err
+		}
+		sw, err := rig.StartConfig(ctx, star.Switch, config, logger)
+		if err != nil {
+			return err
+		}
+		n.Add(sw)
+		n.Switches, n.configs = append(n.Switches, sw), append(n.configs, config)
+	}
+	return nil
+}
+
+// prepareHost takes out of a host what would disturb a measurement: bursts of
+// segments at the veth's speed, and ARP and IPv6 chatter in the queues.
+func prepareHost(host *netlab.Host, all []*netlab.Host) error {
+	link, err := netlink.LinkByName(netlab.HostInterface)
+	if err != nil {
+		return err
+	}
+	err = errors.Join(netlink.LinkSetGSOMaxSegs(link, 1), netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}))
+	for _, other := range all {
+		if other != host && err == nil {
+			err = netlink.NeighSet(&netlink.Neigh{LinkIndex: link.Attrs().Index, State: netlink.NUD_PERMANENT, IP: other.IPv4.AsSlice(), HardwareAddr: other.MAC})
+		}
+	}
+	if host.IPv6.IsValid() {
+		err = errors.Join(err, host.Sysctl("net.ipv6.conf."+netlab.HostInterface+".router_solicitations", "0"))
+	}
+	// One connection must not start from what an earlier one learned.
+	return errors.Join(err, host.Sysctl("net.ipv4.tcp_no_metrics_save", "1"))
+}
+
+// introduce has every host send a broadcast, so that no switch floods to one that has only listened so far.
+func (n *Network) introduce() error {
+	for _, host := range n.Hosts {
+		if err := netlab.Announce(host.Namespace, netlab.HostInterface); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (n *Network) change(c experiment.Change) (err error) {
+	if n.configs[c.Switch], err = n.configs[c.Switch].WithPort(c.Port, c.Keys); err != nil {
+		return err
+	}
+	return n.Switches[c.Switch].Reload(n.configs[c.Switch])
+}

@@ -1,0 +1,159 @@
+package report
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab"
+)
+
+const figureHeight = 190
+
+// figures collects the charts that have something to show.
+type figures struct {
+	all []*Figure
+	err error
+}
+
+func (f *figures) add(c *chart, height vg.Length) {
+	figure, err := c.draw(height)
+	if f.err = cmp.Or(f.err, err); figure != nil {
+		f.all = append(f.all, figure)
+	}
+}
+
+// bottleneck is the port whose queue was longest, or nil.
+func bottleneck(run *lab.Run) (longest *lab.Port) {
+	most := -1
+	for _, p := range run.Ports {
+		sum := 0
+		for _, s := range p.Queue {
+			sum += int(s.Packets)
+		}
+		if len(p.Queue) > 0 && sum > most {
+			longest, most = p, sum
+		}
+	}
+	return longest
+}
+
+func queueSeries(name string, run *lab.Run, p *lab.Port, from, to int, unit time.Duration) series {
+	s := series{name: name}
+	for i := from; i < min(to, len(p.Queue)); i++ {
+		s.points = append(s.points, plotter.XY{X: float64(time.Duration(i-from)*run.Sample) / float64(unit), Y: float64(p.Queue[i].Packets)})
+	}
+	s.points = envelope(s.points)
+	return s
+}
+
+// overview compares the cases. Bars are means over the repetitions, and lines are of the first.
+func (o output) overview() figures {
+	var f figures
+	runs := slices.DeleteFunc(slices.Clone(o.runs), func(r *lab.Run) bool { return r.Repetition != 1 })
+	var labels, groups []string
+	var overTime, queues, rtts []series
+	meanQueue := series{name: "at the fullest port"}
+	for _, run := range runs {
+		labels = append(labels, run.Label)
+		for _, flow := range run.Flows {
+			if flow.Kind != experiment.Probe && !slices.Contains(groups, flow.Group) {
+				groups = append(groups, flow.Group)
+			}
+		}
+		rtts = append(rtts, series{run.Label, cdf(lab.RTTs(run.Flows, run.Warmup))})
+		mean := math.NaN()
+		if p := bottleneck(run); p != nil {
+			var lengths []float64
+			for _, s := range run.Settled(p) {
+				lengths = append(lengths, float64(s.Packets))
+			}
+			overTime = append(overTime, queueSeries(run.Label, run, p, 0, len(p.Queue), time.Second))
+			queues, mean = append(queues, series{run.Label, cdf(lengths)}), o.results.mean(run.Label, p.Name, "queue_mean")
+		}
+		meanQueue.points = append(meanQueue.points, plotter.XY{Y: mean})
+	}
+	var goodputs []series
+	for _, group := range groups {
+		s := series{name: group}
+		for _, label := range labels {
+			s.points = append(s.points, plotter.XY{Y: o.results.mean(label, group, "goodput_mbps")})
+		}
+		goodputs = append(goodputs, s)
+	}
+	if len(labels) == 0 {
+		return f
+	}
+	height := max(figureHeight, vg.Length(14*len(labels)+40))
+	f.add(newChart("Goodput", "Mbit/s", "").bars(labels, goodputs...), height)
+	f.add(newChart("Mean queue", "packets", "").bars(labels, meanQueue), height)
+	if len(labels) <= len(palette) { // more lines could not be told apart, and each case has its own below
+		f.add(newChart("Queue over time", "time (s)", "packets").lines(0.8, overTime...), figureHeight)
+		f.add(newChart("Distribution of the queue", "packets", "share of the time up to this").lines(1.5, queues...), figureHeight)
+		f.add(newChart("Distribution of the RTT", "RTT (ms)", "share of samples up to this").lines(1.5, rtts...), figureHeight)
+	}
+	return f
+}
+
+// details shows one run over time.
+func details(run *lab.Run) figures {
+	var f figures
+	var queues, goodputs, windows, rtts []series
+	for _, p := range run.Ports {
+		if slices.ContainsFunc(p.Queue, func(s dataplane.QueueSample) bool { return s.Packets > 0 }) {
+			queues = append(queues, queueSeries(p.Name, run, p, 0, len(p.Queue), time.Second))
+		}
+	}
+	f.add(newChart("Queue", "time (s)", "packets").lines(0.8, queues...), figureHeight)
+	if p := bottleneck(run); p != nil && len(queues) > 0 {
+		const readings = 200
+		from := len(p.Queue) / 2
+		title := fmt.Sprintf("Queue, close up from %s s", number((time.Duration(from) * run.Sample).Seconds()))
+		f.add(newChart(title, "time (ms)", "packets").lines(1, queueSeries(p.Name, run, p, from, from+readings, time.Millisecond)), figureHeight)
+	}
+	for _, flow := range run.Flows {
+		name := flow.Name
+		if len(run.Flows) > len(palette) {
+			name = flow.Group
+		}
+		window, rtt := series{name: name}, series{name: name}
+		for _, s := range flow.Samples {
+			if s.Window > 0 {
+				window.points = append(window.points, plotter.XY{X: s.At.Seconds(), Y: float64(s.Window)})
+			}
+			if s.RTT > 0 {
+				rtt.points = append(rtt.points, plotter.XY{X: s.At.Seconds(), Y: s.RTT.Seconds() * 1e3})
+			}
+		}
+		window.points, rtt.points = envelope(window.points), envelope(rtt.points)
+		windows, rtts, goodputs = append(windows, window), append(rtts, rtt), addGoodput(goodputs, name, run, flow)
+	}
+	f.add(newChart("Goodput", "time (s)", "Mbit/s").lines(1.2, goodputs...), figureHeight)
+	f.add(newChart("Congestion window", "time (s)", "packets").lines(0.8, windows...), figureHeight)
+	f.add(newChart("RTT", "time (s)", "ms").lines(0.8, rtts...), figureHeight)
+	return f
+}
+
+// addGoodput adds a flow to the series of that name, so that a group shows its sum.
+func addGoodput(all []series, name string, run *lab.Run, flow *lab.Flow) []series {
+	const steps = 60
+	step := run.Length / steps
+	if flow.Kind == experiment.Probe || step == 0 {
+		return all
+	}
+	if len(all) == 0 || all[len(all)-1].name != name {
+		all = append(all, series{name, make(plotter.XYs, steps)})
+	}
+	for i := range steps {
+		from, point := time.Duration(i)*step, &all[len(all)-1].points[i]
+		point.X, point.Y = (from + step/2).Seconds(), point.Y+flow.Goodput(from, from+step)
+	}
+	return all
+}

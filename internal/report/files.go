@@ -1,0 +1,163 @@
+package report
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+
+	"github.com/weir-switch/weir/internal/atomicfile"
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab"
+)
+
+type output struct {
+	*experiment.Experiment
+	results Results
+	runs    []*lab.Run
+}
+
+var files = map[string]func(output, io.Writer) error{
+	"report.html": output.page, "results.json": output.json, "experiment.yaml": output.effective,
+	"summary.csv": output.summaryCSV, "flows.csv": output.flowsCSV, "ports.csv": output.portsCSV, "queues.csv": output.queuesCSV,
+}
+
+// Prepare makes the directory, and makes sure that the results can go there
+// without replacing earlier ones, unless that is allowed.
+func Prepare(dir string, replace bool) error {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return err
+	}
+	for _, name := range slices.Sorted(maps.Keys(files)) {
+		if _, err := os.Lstat(filepath.Join(dir, name)); !replace && !errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%s has %s from an earlier run: choose another --out, or replace it with --force", dir, name)
+		}
+	}
+	probe, err := atomicfile.Create(filepath.Join(dir, "results.json"))
+	if err != nil {
+		return err
+	}
+	return probe.Close()
+}
+
+// Write writes every file. They appear together.
+func Write(dir string, e *experiment.Experiment, results Results, runs []*lab.Run) (err error) {
+	var opened cleanup.Stack
+	defer opened.CloseInto(&err)
+	var written []*atomicfile.File
+	for name, write := range files {
+		file, err := atomicfile.Create(filepath.Join(dir, name))
+		if err != nil {
+			return err
+		}
+		opened.Add(file)
+		if err := write(output{e, results, runs}, file); err != nil {
+			return fmt.Errorf("write %s: %w", name, err)
+		}
+		written = append(written, file)
+	}
+	return atomicfile.Commit(written...)
+}
+
+func (o output) json(out io.Writer) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(o.results)
+}
+
+func (o output) effective(out io.Writer) error {
+	_, err := fmt.Fprintf(out, "# As run by weir %s, on Linux %s. Repeat it with: weir lab run experiment.yaml --out DIR\n%s",
+		o.results.Version, o.results.Kernel, o.Effective)
+	return err
+}
+
+// table writes a CSV file whose rows start with the case and the repetition.
+// No name in it can be taken for a formula, as each starts with a letter or a digit.
+func (o output) table(out io.Writer, header []string, rows func(i int, run *lab.Run, row func(...any))) error {
+	w := csv.NewWriter(out)
+	_ = w.Write(append([]string{"case", "repetition"}, header...)) // the writer keeps its first error
+	for i, run := range o.runs {
+		rows(i, run, func(cells ...any) {
+			record := []string{run.Label, strconv.Itoa(run.Repetition)}
+			for _, cell := range cells {
+				if x, ok := cell.(float64); ok {
+					cell = strconv.FormatFloat(x, 'g', 9, 64)
+				}
+				record = append(record, fmt.Sprint(cell))
+			}
+			_ = w.Write(record)
+		})
+	}
+	w.Flush()
+	return w.Error()
+}
+
+func (o output) summaryCSV(out io.Writer) error {
+	return o.table(out, []string{"subject", "metric", "value"}, func(i int, _ *lab.Run, row func(...any)) {
+		metrics := o.results.Runs[i].Metrics
+		for _, subject := range slices.Sorted(maps.Keys(metrics)) {
+			for _, metric := range slices.Sorted(maps.Keys(metrics[subject])) {
+				row(subject, metric, metrics[subject][metric])
+			}
+		}
+	})
+}
+
+func (o output) flowsCSV(out io.Writer) error {
+	header := []string{"flow", "kind", "time_s", "delivered_bytes", "goodput_mbps", "rtt_ms", "cwnd_packets", "retransmissions"}
+	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
+		for _, f := range run.Flows {
+			for i, s := range f.Samples {
+				switch rtt := s.RTT.Seconds() * 1e3; {
+				case f.Kind == experiment.Probe:
+					row(f.Name, f.Kind, s.At.Seconds(), "", "", rtt, "", "")
+				case i == 0: // its start
+				case f.Kind == experiment.UDP:
+					row(f.Name, f.Kind, s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), "", "", "")
+				default:
+					row(f.Name, f.Kind, s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), rtt, s.Window, s.Retransmissions)
+				}
+			}
+		}
+	})
+}
+
+func (o output) portsCSV(out io.Writer) error {
+	header := []string{"port", "time_s", "rate_bps", "tx_packets", "tx_bytes", "sojourn_sum_ns", "sojourn_count", "marks"}
+	var causes []string
+	if len(o.runs) > 0 && len(o.runs[0].Ports[0].Samples) > 0 {
+		causes = slices.Sorted(maps.Keys(o.runs[0].Ports[0].Samples[0].Drops))
+	}
+	for _, cause := range causes {
+		header = append(header, "drops_"+cause)
+	}
+	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
+		for _, p := range run.Ports {
+			for _, s := range p.Samples {
+				cells := []any{p.Name, s.At.Seconds(), s.Link.Rate, s.TxPackets, s.TxBytes, int64(s.Sojourn.Sum), s.Sojourn.Count, s.Marks}
+				for _, cause := range causes {
+					cells = append(cells, s.Drops[cause])
+				}
+				row(cells...)
+			}
+		}
+	})
+}
+
+func (o output) queuesCSV(out io.Writer) error {
+	return o.table(out, []string{"port", "time_s", "packets", "bytes"}, func(_ int, run *lab.Run, row func(...any)) {
+		for _, p := range run.Ports {
+			for i, s := range p.Queue {
+				row(p.Name, float64(i)*run.Sample.Seconds(), s.Packets, s.Bytes)
+			}
+		}
+	})
+}

@@ -1,0 +1,43 @@
+// Package value makes the parsers, with their ranges, that configurations and experiment files share.
+package value
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/weir-switch/weir/internal/units"
+)
+
+type number interface{ ~int | ~int64 | ~float64 }
+
+// Within returns a parser that also checks a range, and converts to T.
+func Within[T, V number](parse func(string) (V, error), format func(V) string, low, high V) func(string) (T, error) {
+	return func(text string) (T, error) {
+		value, err := parse(text)
+		if err == nil && (value < low || value > high) {
+			err = fmt.Errorf("%s is out of range (allowed: %s to %s)", text, format(low), format(high))
+		}
+		return T(value), err
+	}
+}
+
+// Whole returns a parser of whole numbers.
+func Whole[T number](low, high int64) func(string) (T, error) {
+	return Within[T](units.ParseCount, func(n int64) string { return strconv.FormatInt(n, 10) }, low, high)
+}
+
+// Time returns a parser of times, which need their unit.
+func Time(low, high time.Duration) func(string) (time.Duration, error) {
+	parse := func(text string) (time.Duration, error) { return units.ParseTime(text, 0) }
+	return Within[time.Duration](parse, units.FormatTime, low, high)
+}
+
+// Rate reads a rate, which needs its unit.
+func Rate(text string) (int64, error) {
+	rate, err := Within[int64](units.ParseRate, units.FormatRate, 0, 1e13)(text)
+	if rate != 0 && units.IsBare(text) {
+		return 0, fmt.Errorf("%q has no unit: write it like %[2]smbit or %[2]sbit", text, text)
+	}
+	return rate, err
+}
