@@ -10,7 +10,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -19,10 +18,6 @@ import (
 
 // Main runs the command that the process's arguments name, and exits.
 func Main() {
-	// The forwarding loop and a benchmark's sender each keep one of Go's
-	// processors, and the API must not have to wait for those.
-	runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 2)
-
 	// The heap is mostly fixed tables, and by default as much again would go to garbage.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(20)

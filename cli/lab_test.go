@@ -37,7 +37,7 @@ func allHold(t *testing.T, text string) {
 		if r.Misses() == 0 {
 			return
 		}
-		if !r.Suspect || try == 10 {
+		if !r.Suspect || try == 5 {
 			t.Fatalf("%+v, with doubts %v", r.Checks, r.Doubts)
 		}
 	}
@@ -70,8 +70,8 @@ duration: 10s
 warmup: 6s
 parallel: 6
 sweep: {cc: [weir_ledbat, weir_lp, weir_nice], renos: [0, 2]}
-switches: [{frames: 2048}]
-hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo limit 400}]
+switches: [{frames: 4096}]
+hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo limit 150}]
 flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
 checks:
   - {each: [ledbat, lp, nice], value: 'share("weir_$each/2", "reno")', at_least: 0.9}

@@ -27,7 +27,8 @@ type RunOptions struct {
 	Ready func()
 }
 
-// Run forwards in real time, on a thread of its own, until ctx ends.
+// Run forwards in real time, on a thread of its own, until ctx ends. It raises
+// GOMAXPROCS by one for each switch that runs at once.
 func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 	w, err := newWaker(s.ports)
 	if err != nil {

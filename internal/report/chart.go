@@ -59,6 +59,7 @@ func newChart(title, x, y string) *chart {
 	sans := font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10}
 	for _, axis := range []*plot.Axis{&c.X, &c.Y} {
 		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Padding = sans, sans, 0
+		axis.Label.Padding, axis.Tick.Length = 4, 4
 		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
 	grid := plotter.NewGrid()
@@ -102,7 +103,7 @@ func (c *chart) lines(width vg.Length, all ...series) *chart {
 		line.Color, line.Width, line.Dashes = palette[i%len(palette)], width, plotutil.Dashes(i/len(palette))
 		c.Add(line)
 	}
-	c.Y.Min, c.Y.Max = 0, max(c.Y.Max*1.04, 1e-9)
+	c.X.Min, c.Y.Min, c.Y.Max = 0, 0, max(c.Y.Max*1.04, 1e-9)
 	return c
 }
 

@@ -96,8 +96,8 @@ func (o output) overview() figures {
 	f.add(newChart("Mean queue", "packets", "").bars(labels, meanQueue), height)
 	if len(labels) <= len(palette) { // more lines could not be told apart, and each case has its own below
 		f.add(newChart("Queue over time", "time (s)", "packets").lines(0.8, overTime...), figureHeight)
-		f.add(newChart("Distribution of the queue", "packets", "share of the time up to this").lines(1.5, queues...), figureHeight)
-		f.add(newChart("Distribution of the RTT", "RTT (ms)", "share of samples up to this").lines(1.5, rtts...), figureHeight)
+		f.add(newChart("Distribution of the queue", "packets", "cumulative share of time").lines(1.5, queues...), figureHeight)
+		f.add(newChart("Distribution of the RTT", "RTT (ms)", "cumulative share of samples").lines(1.5, rtts...), figureHeight)
 	}
 	return f
 }

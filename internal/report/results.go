@@ -75,6 +75,9 @@ func Summarize(e *experiment.Experiment, runs []*lab.Run, cause error) Results {
 	for _, c := range e.Checks {
 		measured := e.Measure(c, r.mean)
 		check := Check{Name: c.Name, Published: c.Published, Expected: c.Expected(), Measured: number(measured), Holds: c.Holds(measured)}
+		if rounded, err := strconv.ParseFloat(check.Measured, 64); err == nil && c.Holds(rounded) != check.Holds {
+			check.Measured = strconv.FormatFloat(measured, 'g', 6, 64) // or it would seem to contradict the verdict
+		}
 		if !check.Holds {
 			check.Note = c.Note
 		}

@@ -10,6 +10,7 @@ package spin
 import (
 	"fmt"
 	"runtime"
+	"sync"
 	"time"
 	_ "unsafe" // for linkname
 
@@ -30,6 +31,25 @@ type Thread struct {
 	lastYield      time.Duration
 }
 
+// processors counts the Threads, and the processors that GOMAXPROCS has gained for them.
+var processors struct {
+	sync.Mutex
+	held, added int
+}
+
+// holdProcessors keeps one of Go's processors for each Thread. A goroutine keeps
+// its processor even while it sleeps in the kernel, and one that finds none free
+// waits for the runtime's monitor, up to 10 ms at a time. GOMAXPROCS never
+// shrinks again, because each change stops the other Threads.
+func holdProcessors(n int) {
+	processors.Lock()
+	defer processors.Unlock()
+	if processors.held += n; processors.held > processors.added {
+		processors.added++
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	}
+}
+
 // Lock ties the calling goroutine to its thread, and that to a core if one is given.
 func Lock(core *int) (*Thread, error) {
 	runtime.LockOSThread()
@@ -45,6 +65,7 @@ func Lock(core *int) (*Thread, error) {
 		runtime.UnlockOSThread()
 		return nil, err
 	}
+	holdProcessors(1)
 	return t, nil
 }
 
@@ -90,4 +111,5 @@ func (t *Thread) unpin() {
 func (t *Thread) Unlock() {
 	t.unpin()
 	runtime.UnlockOSThread()
+	holdProcessors(-1)
 }

@@ -4,6 +4,7 @@
 
 #define THRESHOLD_PERCENT 15
 #define INFERENCE_RTTS 3
+#define INFINITE_SSTHRESH 0x7fffffff
 
 struct state {
 	struct range range;
@@ -16,13 +17,14 @@ HOOK(void, lp_init) { ca->round_end = tp->snd_una; }
 
 HOOK(void, lp_sample)
 {
-	__s32 rtt = ((struct ack_sample *)args[1])->rtt_us;
+	__u32 rtt = usable_rtt(tp, (struct ack_sample *)args[1]);
 
-	if (rtt <= 0)
+	if (!rtt)
 		return;
 	range_add(&ca->range, rtt);
 	ca->smoothed = ca->smoothed ? (7 * (__u64)ca->smoothed + rtt) / 8 : rtt;
-	if (!range_above(&ca->range, ca->smoothed, THRESHOLD_PERCENT)) {
+	/* The range means something only once the first slow start has filled the queue. */
+	if (tp->snd_ssthresh >= INFINITE_SSTHRESH || !range_above(&ca->range, ca->smoothed, THRESHOLD_PERCENT)) {
 		if ((__s32)(tp->snd_una - ca->round_end) > 0)
 			ca->round_end = tp->snd_una; /* so that it cannot fall half the sequence space behind */
 	} else if (round_ended(tp, &ca->round_end)) {

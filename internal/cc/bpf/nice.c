@@ -19,9 +19,9 @@ HOOK(void, nice_init) { ca->round_end = tp->snd_nxt; }
 HOOK(void, nice_sample)
 {
 	struct ack_sample *sample = (struct ack_sample *)args[1];
-	__s32 rtt = sample->rtt_us;
+	__u32 rtt = usable_rtt(tp, sample);
 
-	if (rtt <= 0)
+	if (!rtt)
 		return;
 	range_add(&ca->range, rtt);
 	if (!ca->round_rtt || rtt < ca->round_rtt)
@@ -35,8 +35,8 @@ HOOK(void, nice_grow)
 {
 	__u32 window = tp->snd_cwnd;
 
-	if (round_ended(tp, &ca->round_end) && ca->round_rtt) {
-		__u64 waiting = (__u64)window * ONE * (ca->round_rtt - ca->range.least) / ca->round_rtt;
+	if (round_ended(tp, &ca->round_end)) {
+		__u64 waiting = ca->round_rtt ? (__u64)window * ONE * (ca->round_rtt - ca->range.least) / ca->round_rtt : 0;
 
 		if (2 * ca->late > ca->packets)
 			set_window(tp, max(window / 2, 1u));

@@ -6,6 +6,15 @@ struct range {
 	__u32 least, most;
 };
 
+/* usable_rtt is an ACK's sample, or 0. The ACK of a lone packet may have waited
+ * for the receiver's timer, which would look like a queue for ever. */
+static __always_inline __u32 usable_rtt(struct tcp_sock *tp, struct ack_sample *sample)
+{
+	if (sample->rtt_us <= 0 || (sample->pkts_acked == 1 && !tp->packets_out))
+		return 0;
+	return sample->rtt_us;
+}
+
 static __always_inline void range_add(struct range *r, __u32 rtt)
 {
 	if (!r->least || rtt < r->least)

@@ -1,0 +1,26 @@
+package spin
+
+import (
+	"runtime"
+	"testing"
+)
+
+func TestEveryThreadHasAProcessorBesideTheOrdinaryOnes(t *testing.T) {
+	ordinary := runtime.GOMAXPROCS(0) - processors.added
+	for range 2 { // the second round reuses the first one's
+		var threads []*Thread
+		for range 6 {
+			thread, err := Lock(nil)
+			if err != nil {
+				t.Fatal(err)
+			}
+			threads = append(threads, thread)
+		}
+		if got := runtime.GOMAXPROCS(0); got != ordinary+6 {
+			t.Errorf("GOMAXPROCS is %d with six threads, want %d", got, ordinary+6)
+		}
+		for _, thread := range threads {
+			thread.Unlock()
+		}
+	}
+}
