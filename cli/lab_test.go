@@ -75,7 +75,7 @@ hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo 
 flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
 checks:
   - {each: [ledbat, lp, nice], value: 'share("weir_$each/2", "reno")', at_least: 0.9}
-  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.5}
+  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.8}
   # LEDBAT's queue approaches its target from below, and Vegas's stays at one to three packets.
   - {value: 'sojourn_mean_ms("weir_ledbat/0", "b")', at_least: 70, at_most: 104}
   - {value: 'queue_mean("weir_nice/0", "b")', at_most: 4}

@@ -35,11 +35,15 @@ checks:
     value: drop_percent("cubic", "receiver")
     at_least: 0.22
     at_most: 2
+    note: &buffer >-
+      The source gives no buffer. With this one the windows are near 100 packets or more, where Reno's law, 1.5 / W²,
+      has 0.015% lost outside slow start.
   - name: Reno's drops, in percent
     published: 0.43
     value: drop_percent("reno", "receiver")
     at_least: 0.14
     at_most: 1.3
+    note: *buffer
   - each: [dctcp, inigo]
     name: Drops of $each, in percent
     published: about 0.0005

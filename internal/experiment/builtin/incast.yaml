@@ -22,11 +22,15 @@ checks:
     value: queue_p50("inigo", "receiver")
     at_least: 100
     at_most: 200
+    note: &later >-
+      The figure is of the first Inigo. weir has the thesis's later one, whose queue in incast comes close to DCTCP's
+      there too (figure 4.18).
   - name: Inigo's median queue over DCTCP's
     published: about 4
     value: queue_p50("inigo", "receiver") / queue_p50("dctcp", "receiver")
     at_least: 2
     at_most: 8
+    note: *later
   - each: [cubic, reno]
     name: Packets that $each loses at the limit
     published: overflows

@@ -42,12 +42,14 @@ checks:
     value: queue_mean("ledbat/fifo", "receiver") / queue_mean("ledbat/$each", "receiver")
     at_least: 14
     at_most: 77
+    note: The source gives no settings. SFQ drops only at its limit, so its queue stays near the 40 packets guessed here.
   - each: [red, choke, sfq, drr, codel]
     name: Reno's share against LEDBAT under $each
     published: little over half
     value: share("ledbat/$each", "reno")
     at_least: 0.5
     at_most: 0.7
+    note: A fair queue gives busy flows equal turns, so the share is one half, and may fall just either side of it.
   - name: Reno's share against LEDBAT under explicit priority
     published: the proposed cure
     value: share("ledbat/prio", "reno")

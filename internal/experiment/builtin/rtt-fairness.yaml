@@ -37,8 +37,12 @@ checks:
     value: (jain("codel", "reno") + jain("codel", "ledbat")) / 2
     at_least: 0.71
     at_most: 0.91
+    note: &queue >-
+      A packet takes 3 ms on this link, so even a short queue is most of every RTT and the flows' RTTs hardly differ.
+      The source takes propagation to be most of it.
   - name: Jain's index within a protocol under RED
     published: 0.78
     value: (jain("red", "reno") + jain("red", "ledbat")) / 2
     at_least: 0.68
     at_most: 0.88
+    note: *queue

@@ -1,0 +1,39 @@
+package report
+
+import (
+	"encoding/json"
+	"errors"
+	"math"
+	"os"
+	"reflect"
+	"testing"
+
+	"github.com/weir-switch/weir/internal/lab"
+)
+
+func TestStoredResultsKeepEveryField(t *testing.T) {
+	stored, err := os.ReadFile("testdata/results.json")
+	var r Results
+	var want, got any
+	if err := errors.Join(err, json.Unmarshal(stored, &r), json.Unmarshal(stored, &want)); err != nil {
+		t.Fatal(err)
+	}
+	written, err := json.Marshal(r)
+	if err := errors.Join(err, json.Unmarshal(written, &got)); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("written again as %s: %v", written, err)
+	}
+}
+
+func TestAMetricIsTheMeanOfEveryRepetitionOrNotMeasured(t *testing.T) {
+	r := Results{Runs: []Run{
+		{Case: "a", Metrics: map[string]lab.Values{"tcp": {"jain": 0.5, "completion_s": 1}}},
+		{Case: "a", Metrics: map[string]lab.Values{"tcp": {"jain": 1}}},
+		{Case: "b", Metrics: map[string]lab.Values{"tcp": {"jain": 0.25}}},
+	}}
+	if got := r.mean("a", "tcp", "jain"); got != 0.75 {
+		t.Errorf("the mean of 0.5 and 1 is %v", got)
+	}
+	if partly, unrun := r.mean("a", "tcp", "completion_s"), r.mean("c", "tcp", "jain"); !math.IsNaN(partly) || !math.IsNaN(unrun) {
+		t.Errorf("%v from one repetition of two, and %v from none", partly, unrun)
+	}
+}
