@@ -140,15 +140,35 @@ func (c *chart) draw(height vg.Length) (*Figure, error) {
 	if len(c.Figure.Legend) == 0 || c.err != nil {
 		return nil, c.err
 	}
-	canvas := vgsvg.New(330, height)
+	canvas := &measuredCanvas{Canvas: vgsvg.New(330, height)}
 	c.Draw(draw.Crop(draw.New(canvas), 2, -12, 2, -6))
 	var svg bytes.Buffer
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return nil, err
 	}
-	_, text, _ := strings.Cut(svg.String(), "<svg")                          // without the XML prologue
-	c.SVG = template.HTML("<svg" + extraDigits.ReplaceAllString(text, "$1")) // the library escapes all text
+	_, text, _ := strings.Cut(svg.String(), "<svg")                                           // without the XML prologue
+	c.SVG = template.HTML("<svg" + canvas.fitTexts(extraDigits.ReplaceAllString(text, "$1"))) // the library escapes all text
 	return &c.Figure, nil
+}
+
+// measuredCanvas notes the width that the layout gave each text.
+type measuredCanvas struct {
+	*vgsvg.Canvas
+	widths []vg.Length
+}
+
+func (m *measuredCanvas) FillString(face font.Face, at vg.Point, text string) {
+	m.widths = append(m.widths, face.Width(text))
+	m.Canvas.FillString(face, at, text)
+}
+
+// fitTexts holds each text to its width, as a browser may only have a wider font.
+func (m *measuredCanvas) fitTexts(svg string) string {
+	parts := strings.Split(svg, "<text ")
+	for i, width := range m.widths[:min(len(m.widths), len(parts)-1)] {
+		parts[i+1] = fmt.Sprintf(`textLength="%.1f" lengthAdjust="spacingAndGlyphs" %s`, width, parts[i+1])
+	}
+	return strings.Join(parts, "<text ")
 }
 
 // extraDigits are those of a path's coordinates beyond a tenth of a point.

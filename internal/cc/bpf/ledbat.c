@@ -20,15 +20,15 @@ struct state {
 #define SHIFT_IN(array, value)                                                   \
 	do {                                                                         \
 		_Pragma("unroll") for (int i = sizeof(array) / 4 - 1; i > 0; i--)        \
-			array[i] = array[i - 1];                                             \
-		array[0] = value;                                                        \
+			(array)[i] = (array)[i - 1];                                         \
+		(array)[0] = (value);                                                    \
 	} while (0)
 
 #define LEAST(array)                                                             \
 	({                                                                           \
 		__u32 least = UNKNOWN;                                                   \
 		_Pragma("unroll") for (int i = 0; i < sizeof(array) / 4; i++)            \
-			least = min(least, array[i]);                                        \
+			least = min(least, (array)[i]);                                      \
 		least;                                                                   \
 	})
 

@@ -5,8 +5,8 @@
 
 #define THRESHOLD_PERCENT 20
 /* Vegas keeps between this many of its own packets waiting. */
-#define ALPHA 1
-#define BETA 3
+#define ALPHA 1ULL
+#define BETA 3ULL
 
 struct state {
 	struct range range;

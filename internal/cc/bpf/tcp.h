@@ -104,7 +104,7 @@ static __always_inline void grow(struct tcp_sock *tp, __u32 acked, __u32 step)
 	if (in_slow_start(tp)) {
 		if (window < 2 * tp->max_packets_out)
 			window = min(window + acked, tp->snd_ssthresh);
-	} else if (BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited)) {
+	} else if (BPF_CORE_READ_BITFIELD(tp, is_cwnd_limited)) { /* NOLINT: libbpf's macro covers every size */
 		__u32 credit = tp->snd_cwnd_cnt + acked * step;
 
 		tp->snd_cwnd_cnt = credit % window;
