@@ -69,7 +69,13 @@ func TestLowPriorityTransportsYieldAndFillAnIdleLink(t *testing.T) {
 duration: 10s
 warmup: 6s
 parallel: 6
-sweep: {cc: [weir_ledbat, weir_lp, weir_nice], renos: [0, 2]}
+sweep:
+  low:
+    - {label: weir_ledbat, cc: weir_ledbat, bursts: 0}
+    - {label: weir_lp, cc: weir_lp, bursts: 0}
+    - {label: weir_nice, cc: weir_nice, bursts: 1} # or its threshold would lie within its own short queue
+  renos: [0, 2]
+udp: [{from: a, to: b, count: $bursts, rate: 20mbit, start: 500ms, duration: 100ms}]
 switches: [{frames: 4096}]
 hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo limit 150}]
 flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
