@@ -39,7 +39,7 @@ checks:
     at_most: 0.91
     note: &queue >-
       A packet takes 3 ms on this link, so even a short queue is most of every RTT and the flows' RTTs hardly differ.
-      The source takes propagation to be most of it.
+      The source takes propagation to be most of it. Ten times the delays close only part of the gap.
   - name: Jain's index within a protocol under RED
     published: 0.78
     value: (jain("red", "reno") + jain("red", "ledbat")) / 2
