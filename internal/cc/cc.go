@@ -25,11 +25,12 @@ import (
 var objects embed.FS
 
 // Names lists the congestion controls.
-var Names = []string{DCTCP, Inigo, "weir_ledbat", "weir_lp", "weir_nice"}
+var Names = []string{DCTCP, D2TCP, Inigo, "weir_ledbat", "weir_lp", "weir_nice"}
 
 // Those that others need to know by name.
 const (
 	DCTCP = "weir_dctcp"
+	D2TCP = "weir_d2tcp"
 	Inigo = "weir_inigo"
 )
 
@@ -42,8 +43,9 @@ type Set struct {
 	// by all namespaces, so that it does not depend on another process's.
 	Private bool
 
-	names  map[string]string
-	opened cleanup.Stack
+	names     map[string]string
+	deadlines *ebpf.Map // D2TCP's, by socket
+	opened    cleanup.Stack
 }
 
 // Load loads one of [Names], unless the set has it, and returns what the kernel
@@ -94,10 +96,14 @@ func (s *Set) load(name, inKernel string) error {
 	}
 	s.opened.AddFunc(func() error { collection.Close(); return nil })
 	attached, err := link.AttachStructOps(link.StructOpsOptions{Map: collection.Maps["ops"]})
-	if err == nil {
-		s.opened.Add(attached)
+	if err != nil {
+		return err
 	}
-	return err
+	s.opened.Add(attached)
+	if name == D2TCP {
+		s.deadlines = collection.Maps["deadlines"]
+	}
+	return nil
 }
 
 // Close withdraws them. Sockets that use one keep it.

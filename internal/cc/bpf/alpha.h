@@ -42,11 +42,13 @@ static __always_inline void alpha_count_ack(struct alpha *a, struct tcp_sock *tp
 	alpha_count(a, tp, bytes, ack_flags & CA_ACK_ECE);
 }
 
-/* alpha_reduced is cwnd * (1 - alpha/2). */
-static __always_inline __u32 alpha_reduced(struct alpha *a, struct tcp_sock *tp)
+/* penalised is cwnd * (1 - penalty/2). */
+static __always_inline __u32 penalised(struct tcp_sock *tp, __u32 penalty)
 {
-	return max(tp->snd_cwnd - (__u32)((__u64)tp->snd_cwnd * a->value / (2 * ONE)), 2u);
+	return max(tp->snd_cwnd - (__u32)((__u64)tp->snd_cwnd * penalty / (2 * ONE)), 2u);
 }
+
+static __always_inline __u32 alpha_reduced(struct alpha *a, struct tcp_sock *tp) { return penalised(tp, a->value); }
 
 /* The kernel asks for one threshold for marks and losses alike, and only then
  * says that it was a loss. That halves the window: section 3.5. */

@@ -30,6 +30,9 @@ struct tcp_sock {
 	__u32 snd_una, snd_nxt, rcv_nxt;
 	__u32 snd_cwnd, snd_cwnd_cnt, snd_cwnd_clamp, snd_ssthresh, prior_cwnd;
 	__u32 packets_out, max_packets_out;
+	__u32 mss_cache;
+	__u32 srtt_us; /* in eighths of a microsecond */
+	__u64 bytes_acked;
 	__u64 tcp_mstamp; /* now, in microseconds */
 	__u8 ecn_flags;
 	__u8 is_cwnd_limited : 1;
