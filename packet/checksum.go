@@ -19,11 +19,10 @@ func (p *Packet) FinishChecksum() bool {
 	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP || field+2 > len(frame) {
 		return false
 	}
-	// The end comes from the IP header, as a short frame may be padded.
-	ip := p.IP()
-	addresses, end := ip[12:20], int(p.network)+int(be.Uint16(ip[2:]))
+	ip, end := p.IP(), p.endOfIP()
+	addresses := ip[12:20]
 	if ip[0]>>4 == 6 {
-		addresses, end = ip[8:40], int(p.network)+ipv6Header+int(be.Uint16(ip[4:]))
+		addresses = ip[8:40]
 	}
 	if end > p.Len() || end < field+2 || be.Uint16(frame[field:]) != inet.Sum(addresses, uint32(p.protocol)+uint32(end-start)) {
 		return false

@@ -48,6 +48,15 @@ func (p *Packet) IP() []byte {
 	return p.Bytes()[p.network:]
 }
 
+// endOfIP is where the IP header says that its packet ends, as a short frame may be padded.
+func (p *Packet) endOfIP() int {
+	ip := p.IP()
+	if ip[0]>>4 == 6 {
+		return int(p.network) + ipv6Header + int(be.Uint16(ip[4:]))
+	}
+	return int(p.network) + int(be.Uint16(ip[2:]))
+}
+
 // Transport is the IP protocol number, and the offset in the frame of its
 // header. That is 0 unless the header has ports and the packet is no fragment.
 func (p *Packet) Transport() (protocol uint8, offset int) { return p.protocol, int(p.transport) }

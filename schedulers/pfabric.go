@@ -19,13 +19,16 @@ func init() {
 		Help: "Serves the most urgent flow and drops the least urgent packet, on a tiny buffer.",
 		Rule: "Each packet has a number, and smaller is more urgent. The link finds the most urgent packet, the earliest of equals, " +
 			"and sends the earliest packet of its flow. Over the limit the least urgent packet goes, the latest of equals, until the rest fit. " +
+			"`header` is the priority in the [rate header](rate-header.md). A packet without one, or with a malformed one, has the number `plain`, " +
+			"so it ranks last unless that is set. Only frames that are not IP, such as ARP, and IPv6's neighbour discovery rank first, or hosts would lose each other. " +
 			"`dscp` is the codepoint's number. `sent` is the bytes that the flow has brought to this port before, up to 4 GiB, " +
 			"so short flows win with unmodified hosts. About 30,000 flows' counts are kept. A new `priority` ranks the waiting packets afresh.",
 		Source:     "Alizadeh et al., \"pFabric\" (SIGCOMM 2013), by the rules of its ns-2 model.",
 		Departures: "tc has no such qdisc.",
 		Params: []queues.Param{
 			queues.Limit("24p"),
-			{Name: "priority", Unit: queues.Choice, Choices: []string{"sent", "dscp"}, Default: "sent", Help: "where a packet's number comes from"},
+			{Name: "priority", Unit: queues.Choice, Choices: []string{"header", "sent", "dscp"}, Default: "header", Help: "where a packet's number comes from"},
+			{Name: "plain", Unit: queues.Count, Default: "4294967295", Min: "0", Max: "4294967295", Help: "with header, the number of a packet that has none"},
 			{Name: "forget", Unit: queues.Time, Default: "10s", Min: "1us", Max: "1000000s", Help: "with sent, a flow that was silent this long starts from 0"},
 		},
 		New: newPFabric,
@@ -35,7 +38,7 @@ func init() {
 type pFabric struct {
 	env   *queues.Env
 	limit ecn.Threshold
-	sent  *sentBytes // nil for priority dscp
+	ranker
 	pFabricStore
 }
 
@@ -58,7 +61,7 @@ type seat struct {
 }
 
 func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
-	f := &pFabric{env: env, limit: s.Threshold("limit")}
+	f := &pFabric{env: env, limit: s.Threshold("limit"), ranker: newRanker(s)}
 	n := env.Capacity(f.limit)
 	f.pFabricStore = pFabricStore{
 		seats: make([]seat, n), most: tournament.New(n), least: tournament.New(n),
@@ -67,22 +70,15 @@ func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
 	for i := range int32(n) {
 		f.vacant = append(f.vacant, int32(n)-1-i)
 	}
-	if s.Text("priority") == "sent" {
-		f.sent = &sentBytes{forget: s.Duration("forget")}
-	}
 	return f
 }
 
 func (f *pFabric) Enqueue(p *packet.Packet, now time.Duration) {
-	priority := uint32(p.TrafficClass() >> 2)
-	if f.sent != nil {
-		priority = f.sent.add(p, now)
-	}
 	if f.arrivals == math.MaxUint32-1 {
 		f.renumber()
 	}
 	f.arrivals++
-	f.seat(p, priority, f.arrivals)
+	f.seat(p, f.rank(p, now), f.arrivals)
 	f.trim()
 }
 
@@ -152,7 +148,7 @@ func (s *pFabricStore) renumber() {
 
 func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	next := fresh.(*pFabric)
-	if (next.sent == nil) != (f.sent == nil) {
+	if (next.sent == nil) != (f.sent == nil) || next.byHeader != f.byHeader || next.plain != f.plain {
 		return false // every packet needs a new number
 	}
 	if f.sent != nil {
@@ -172,41 +168,12 @@ func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {
 }
 
 func (f *pFabric) Report(_ time.Duration, add func(string, float64)) {
+	if f.byHeader {
+		add("malformed_headers", float64(f.malformed))
+	}
 	if f.packets() > 0 {
 		add("most_urgent", float64(f.seats[f.most.Winner()].priority))
 		add("least_urgent", float64(f.seats[f.least.Winner()].priority))
 	}
 }
 
-// sentBytes counts each flow's bytes. A flow that finds its set full takes the
-// place of the one that has been silent longest.
-type sentBytes struct {
-	forget time.Duration
-	sets   [1 << 14][4]sentEntry
-}
-
-type sentEntry struct {
-	tag, bytes uint32 // the set's number tells 14 more bits of the flow
-	seen       time.Duration
-}
-
-// add counts p, and returns what its flow had sent before.
-func (t *sentBytes) add(p *packet.Packet, now time.Duration) uint32 {
-	set, tag := &t.sets[p.Flow()%packet.Flow(len(t.sets))], uint32(p.Flow()>>32)
-	e := &set[0]
-	for i := range set {
-		if set[i].tag == tag {
-			e = &set[i]
-			break
-		}
-		if set[i].bytes == 0 || e.bytes != 0 && set[i].seen < e.seen {
-			e = &set[i]
-		}
-	}
-	before := e.bytes
-	if e.tag != tag || now-e.seen >= t.forget {
-		before = 0
-	}
-	*e = sentEntry{tag, uint32(min(uint64(before)+uint64(p.Len()), math.MaxUint32)), now}
-	return before
-}

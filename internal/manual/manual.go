@@ -63,7 +63,7 @@ func paragraphs(k queues.Kind) (all []string) {
 		{"", k.Rule}, {"Source: ", k.Source}, {"Against Linux: ", k.Departures}, {"Refused options of tc: ", strings.Join(k.Lacks, ", ")},
 	} {
 		if p[1] != "" {
-			all = append(all, p[0]+p[1])
+			all = append(all, strings.Split(p[0]+p[1], "\n\n")...)
 		}
 	}
 	return all

@@ -1,0 +1,153 @@
+package udpflow
+
+import (
+	"math"
+	"time"
+
+	"github.com/weir-switch/weir/packet"
+)
+
+const (
+	kbit = 1000 // the rate header's unit
+	// minPeriod is the least time between requests, in full packets at the line
+	// rate. On a very short path they would otherwise fill the link.
+	minPeriod = 8
+	// maxBackoff is how often the timeout doubles while nothing is heard.
+	maxBackoff = 5
+)
+
+// d3 asks the switches for a rate once a round trip, and sends at the least that they grant.
+type d3 struct {
+	*Sender
+	deadline time.Duration // or Never
+
+	held      packet.RateHeader // the latest request to be answered, whose grants the next gives back
+	heldSince time.Duration     // when that was sent
+	asked     time.Duration     // when the last was sent
+	waiting   bool              // for its answer
+	backoff   int
+}
+
+// NewD3 starts a flow of D3's.
+func NewD3(flow Flow, now time.Duration) *Sender {
+	s := newSender(flow, packet.Request, now)
+	d := &d3{Sender: s, deadline: Never, heldSince: -1, asked: -Never}
+	if s.control = d; flow.Deadline != 0 {
+		d.deadline = now + flow.Deadline
+	}
+	return s
+}
+
+func (d *d3) timeout() time.Duration {
+	return max(d.flow.Timeout, d.progress.RTT+4*d.rttVariation) << d.backoff
+}
+
+func (d *d3) period() time.Duration {
+	return max(d.progress.RTT, time.Duration(minPeriod*d.pacer.packet/float64(d.flow.Rate)*1e9))
+}
+
+func (d *d3) pace(now time.Duration) {
+	_, more := d.board.next()
+	d.pacer.advance(now, more)
+}
+
+func (d *d3) answered(m *message, _ int, _ bool, now time.Duration) {
+	d.backoff = 0
+	var request packet.RateHeader
+	if m.sent <= d.heldSince || request.Decode(m.payload) != nil || request.Kind != packet.Request {
+		return
+	}
+	d.pace(now)
+	d.held, d.heldSince, d.waiting = request, m.sent, d.waiting && m.sent != d.asked
+	d.pacer.rate = float64(d.flow.Rate)
+	for _, grant := range request.Grants[:request.Hops] {
+		d.pacer.rate = min(d.pacer.rate, kbit*float64(grant.Rate))
+	}
+	if d.flow.Answered != nil {
+		d.flow.Answered(request)
+	}
+}
+
+// needed is the rate that sends the rest within a time, in bit/s.
+func (d *d3) needed(within time.Duration) float64 {
+	bytes := float64(d.board.toSend())
+	bits := 8*bytes + math.Ceil(bytes/float64(d.board.segment))*d.bits(0, packet.Request) - d.pacer.credit
+	return max(bits, 0) / max(within, 1).Seconds()
+}
+
+// desired aims two round trips early: one for the grant to come, and one for the last bytes to arrive.
+// A flow whose deadline has passed asks for nothing, like one that has none.
+func (d *d3) desired(now time.Duration) uint32 {
+	if d.deadline == Never || now >= d.deadline {
+		return 0
+	}
+	rate := min(d.needed(d.deadline-now-2*max(d.progress.RTT, d.flow.RTT)), float64(d.flow.Rate))
+	return uint32(min(math.Ceil(rate/kbit), math.MaxUint32))
+}
+
+func (d *d3) hopeless(now time.Duration) bool {
+	return d.deadline != Never && (now >= d.deadline || d.needed(d.deadline-now) > float64(d.flow.Rate))
+}
+
+// expire runs the timeouts, and returns when the next is due.
+func (d *d3) expire(now time.Duration) time.Duration {
+	timeout := d.timeout()
+	if d.board.oldest()+timeout <= now {
+		d.board.giveUp(now - timeout)
+		d.progress.Timeouts++
+	}
+	if d.waiting && d.asked+timeout <= now {
+		if d.waiting = false; d.heard <= d.asked {
+			// The path may be gone, and the grant with it.
+			d.pacer.rate, d.backoff = 0, min(d.backoff+1, maxBackoff)
+		}
+	}
+	if d.waiting {
+		return min(d.board.oldest(), d.asked) + d.timeout()
+	}
+	return d.board.oldest() + d.timeout()
+}
+
+func (d *d3) plan(m *message, now time.Duration) time.Duration {
+	d.pace(now)
+	wake := d.expire(now)
+	if d.board.toSend() == 0 {
+		return wake
+	}
+	if d.flow.Quench && d.hopeless(now) {
+		d.Stop(ErrHopeless)
+		return now
+	}
+	kind, ask := packet.NoRequest, Never
+	if !d.waiting {
+		if ask = d.asked + d.period(); ask <= now {
+			kind, ask = packet.Request, Never
+		}
+	}
+	switch due, _ := d.nextData(kind); {
+	case due <= now:
+		m.kind = kindData
+	case kind == packet.Request && due > max(now, d.asked+2*d.period()):
+		m.kind = kindProbe // no segment will leave in time to carry it
+	default:
+		return min(wake, ask, due)
+	}
+	if kind == packet.Request {
+		d.giveBack(m, kind)
+		m.header.Desired, d.asked, d.waiting = d.desired(now), now, true
+	}
+	return now
+}
+
+func (d *d3) giveBack(m *message, kind packet.RateKind) {
+	m.header = packet.RateHeader{Kind: kind, Previous: d.held.Desired}
+	copy(m.header.Grants[:], d.held.Grants[:d.held.Hops])
+}
+
+// finish waits for a request that is under way, as only its answer tells what to give back.
+func (d *d3) finish(m *message, now time.Duration) time.Duration {
+	if d.giveBack(m, packet.Release); d.waiting {
+		return d.asked + d.timeout()>>d.backoff
+	}
+	return now
+}

@@ -1,0 +1,38 @@
+package udpflow
+
+import (
+	"math"
+	"time"
+)
+
+// maxCatchUp bounds the burst with which a sender makes up for having been woken late.
+const maxCatchUp = time.Millisecond
+
+// pacer spaces packets at a rate, which may change at any time.
+type pacer struct {
+	rate   float64 // in bit/s
+	credit float64 // in bits, as of at
+	at     time.Duration
+	packet float64 // the bits of a full one
+}
+
+// advance brings the credit up to now. A sender that had nothing to send saves up for one packet only.
+func (p *pacer) advance(now time.Duration, waiting bool) {
+	most := p.packet
+	if waiting {
+		most += p.rate * maxCatchUp.Seconds()
+	}
+	p.credit, p.at = min(p.credit+p.rate*(now-p.at).Seconds(), most), now
+}
+
+// due is when there will be credit for a packet.
+func (p *pacer) due(bits float64) time.Duration {
+	switch missing := bits - p.credit; {
+	case missing < 1e-3: // so that rounding cannot put it off for ever
+		return p.at
+	case p.rate == 0:
+		return Never
+	default:
+		return p.at + time.Duration(math.Ceil(missing/p.rate*1e9))
+	}
+}
