@@ -25,8 +25,9 @@ type Spec struct {
 	TCP      bool
 	Class    uint8  // DSCP and ECN
 	Port     uint16 // the source port
+	Payload  []byte // starts the transport's payload
 	ID       uint32 // goes in the last four bytes
-	Length   int    // of the whole frame; it grows to hold the headers and ID
+	Length   int    // of the whole frame; it grows to hold the headers, Payload and ID
 }
 
 // MAC is a host's address.
@@ -76,7 +77,9 @@ func (s Spec) Bytes() []byte {
 		stack, next = append(stack, tag), &tag.Type
 	}
 	*next = etherType
-	payload := binary.BigEndian.AppendUint32(make([]byte, max(cmp.Or(s.Length, 60)-length-4, 0)), s.ID)
+	payload := make([]byte, max(cmp.Or(s.Length, 60)-length-4, len(s.Payload)))
+	copy(payload, s.Payload)
+	payload = binary.BigEndian.AppendUint32(payload, s.ID)
 	return Serialize(append(stack, network, transport, gopacket.Payload(payload))...)
 }
 
