@@ -18,7 +18,8 @@ func ccCommand() *cobra.Command {
 		Use:   "load [NAME...]",
 		Short: "Offer them to every program here, until interrupted",
 		Long: "Offer TCP congestion controls to every program on this machine, until interrupted:\n" + strings.Join(cc.Names, ", ") +
-			".\nweir_dctcp is needed at the receiver too.",
+			".\nweir_dctcp and weir_d2tcp need one of the two at the receiver.\n" +
+			"A program gives weir_d2tcp a deadline through the unix socket " + cc.DeadlineSocket + ": see docs/d2tcp.md.",
 		Example: example,
 		RunE: func(cmd *cobra.Command, names []string) (err error) {
 			if len(names) == 0 {
@@ -31,6 +32,11 @@ func ccCommand() *cobra.Command {
 					return suggest.Unknown("congestion control", name, cc.Names)
 				}
 				if _, err := set.Load(name); err != nil {
+					return err
+				}
+			}
+			if slices.Contains(names, cc.D2TCP) {
+				if err := set.ServeDeadlines(); err != nil {
 					return err
 				}
 			}

@@ -45,6 +45,7 @@ type Set struct {
 
 	names     map[string]string
 	deadlines *ebpf.Map // D2TCP's, by socket
+	d2tcpName string    // as in names, which a later Load may be writing
 	opened    cleanup.Stack
 }
 
@@ -101,7 +102,7 @@ func (s *Set) load(name, inKernel string) error {
 	}
 	s.opened.Add(attached)
 	if name == D2TCP {
-		s.deadlines = collection.Maps["deadlines"]
+		s.deadlines, s.d2tcpName = collection.Maps["deadlines"], inKernel
 	}
 	return nil
 }

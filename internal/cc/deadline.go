@@ -1,6 +1,7 @@
 package cc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -55,24 +56,23 @@ func (s *Set) SetDeadline(fd int, size int64, within time.Duration) error {
 // bytesWritten is what the kernel's count of acknowledged bytes will be when
 // all that has been written to a socket has arrived.
 func bytesWritten(fd int) (uint64, error) {
-	// No one call gives both the acknowledged and the waiting bytes, so this looks
-	// for two equal counts of the first around the second. If ACKs come too fast
-	// for that, the sum is short by those of the last microsecond or so.
+	// No one call gives both the waiting and the acknowledged bytes, so this looks
+	// for a moment with no ACK between the two. If ACKs come too fast for that, the
+	// sum is over by those of the last microsecond or so.
 	const tries = 4
-	before, err := bytesAcked(fd)
-	if err != nil {
-		return 0, err
-	}
+	waiting, waitingErr := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
 	for try := 1; ; try++ {
-		waiting, err := unix.IoctlGetInt(fd, unix.SIOCOUTQ)
-		if err != nil {
-			return 0, err
+		acked, err := bytesAcked(fd)
+		if err != nil || waitingErr != nil {
+			return 0, cmp.Or(err, waitingErr) // the first says more
 		}
-		after, err := bytesAcked(fd)
-		if err != nil || after == before || try == tries {
-			return before + uint64(waiting), err
+		before := waiting
+		if waiting > 0 {
+			waiting, waitingErr = unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
 		}
-		before = after
+		if waiting == before || try == tries {
+			return acked + uint64(before), nil
+		}
 	}
 }
 

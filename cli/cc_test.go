@@ -1,0 +1,61 @@
+package cli
+
+import (
+	"io"
+	"net"
+	"os/exec"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+func TestTheD2TCPPageShowsItsExample(t *testing.T) {
+	if !strings.Contains(readFile(t, "../docs/d2tcp.md"), readFile(t, "../examples/deadline.py")) {
+		t.Error("it does not show examples/deadline.py")
+	}
+}
+
+func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
+	host := livetest.Star(t, 1).Hosts[0]
+	livetest.Link(t, host.Namespace, "lo", netlink.LinkSetUp)
+	python, err := exec.LookPath("/usr/bin/python3") // one on root's path may be closed to others
+	if err != nil {
+		livetest.Skip(t, err)
+	}
+	p := newProcess(t, "cc", "load", cc.D2TCP)
+	livetest.Must(t, host.Do(p.Start))
+	p.await("offering")
+
+	listen := func(network, address string) (listener net.Listener) {
+		err := host.Do(func() (err error) {
+			listener, err = new(net.ListenConfig).Listen(t.Context(), network, address)
+			return err
+		})
+		return livetest.Closing(t, listener, err)
+	}
+	sink := listen("tcp", "127.0.0.1:5000")
+	go func() {
+		if conn, err := sink.Accept(); err == nil {
+			defer conn.Close()
+			_, _ = io.Copy(io.Discard, conn) // the sender reports a failure
+		}
+	}()
+	var out strings.Builder
+	example := asNobody(&process{Cmd: exec.CommandContext(t.Context(), python, "-I", "-c", readFile(t, "../examples/deadline.py"), "127.0.0.1", "5000")})
+	example.Dir, example.Stdout, example.Stderr = "/", &out, &out
+	if err := host.Do(example.Run); err != nil || out.String() != "ok\n" {
+		t.Errorf("%v: %s", err, &out)
+	}
+
+	p.stop(syscall.SIGKILL)
+	listen("unixpacket", cc.DeadlineSocket) // the name is free again
+	if left := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control"); slices.Contains(strings.Fields(left), cc.D2TCP) {
+		t.Errorf("left behind: %s", left)
+	}
+}
