@@ -10,13 +10,14 @@ import (
 
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/packet"
 )
 
 // benchQdiscs are set so that nothing is dropped. N is a little over the queue's depth.
 var benchQdiscs = []string{
 	"fifo limit N", "dctcp limit N", "red limit Np min 50p max Np ecn weight 0.002", "choke limit N min M max N weight 0.002",
 	"codel limit N", "pie limit N", "dualpi2 limit N", "fq_codel limit N", "sfq limit N depth N flows 1024", "drr limit N",
-	"prio band1 (fifo limit N)", "pfabric limit N",
+	"prio band1 (fifo limit N)", "pfabric limit N priority sent",
 }
 
 type scale struct{ flows, depth, ports int }
@@ -29,25 +30,38 @@ func BenchmarkEngine(b *testing.B) {
 	for _, qdisc := range benchQdiscs {
 		for _, s := range []scale{{100, 100, 2}, {1000, 100, 2}, {100, 1000, 2}, {100, 100, 20}, {10_000, 100, 2}, {100, 10_000, 2}} {
 			kind, _, _ := strings.Cut(qdisc, " ")
-			b.Run(fmt.Sprintf("%s/flows=%d,depth=%d,ports=%d", kind, s.flows, s.depth, s.ports), func(b *testing.B) { benchEngine(b, qdisc, s) })
+			b.Run(fmt.Sprintf("%s/flows=%d,depth=%d,ports=%d", kind, s.flows, s.depth, s.ports), func(b *testing.B) { benchEngine(b, qdisc, s, nil) })
 		}
 	}
 }
 
-func benchEngine(b *testing.B, qdisc string, s scale) {
-	const batch, batchTime = 60, 60 * 672 * time.Nanosecond / 10
+// BenchmarkRateHeader is the same with a request in every frame, and priorities that differ by flow.
+// That is the worst case, as hosts ask only once a round trip.
+func BenchmarkRateHeader(b *testing.B) {
+	request := packet.RateHeader{Kind: packet.Request, Desired: 1000}
+	for _, qdisc := range []string{"fq_codel limit N", "d3 limit N", "pfabric limit N"} {
+		b.Run(strings.Fields(qdisc)[0], func(b *testing.B) { benchEngine(b, qdisc, scale{100, 100, 2}, request.Append(nil)) })
+	}
+}
+
+func benchEngine(b *testing.B, qdisc string, s scale, header []byte) {
+	const batch = 60
 	r := enginetest.Learned(b, s.ports)
 	r.Shape(1, 10e9, strings.NewReplacer("N", fmt.Sprint(s.depth+2*batch), "M", fmt.Sprint(s.depth+batch+1)).Replace(qdisc))
 	r.Ports[1].OnSend = nil
-	frame, random := frames.Spec{To: 1, Class: 2}.Bytes(), rand.New(rand.NewPCG(1, 2))
+	frame, random := frames.Spec{To: 1, Class: 2, Payload: header}.Bytes(), rand.New(rand.NewPCG(1, 2))
+	batchTime := batch * time.Duration(len(frame)+24) * 8 / 10
 	ports, next := make([]uint16, 1<<16), uint16(0)
 	for i := range ports {
 		ports[i] = uint16(random.IntN(s.flows))
 	}
 	inject := func(n int) {
 		for range n {
-			const sourcePort = 34
-			binary.BigEndian.PutUint16(r.Ports[0].InjectHead(frame, len(frame)).Bytes()[sourcePort:], ports[next])
+			const sourcePort, priority = 34, 42 + 8
+			arrival := r.Ports[0].InjectHead(frame, len(frame)).Bytes()
+			if binary.BigEndian.PutUint16(arrival[sourcePort:], ports[next]); header != nil {
+				binary.BigEndian.PutUint16(arrival[priority:], ports[next+1])
+			}
 			next++
 		}
 	}

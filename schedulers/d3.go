@@ -18,14 +18,15 @@ func init() {
 		Rule: "The port counts flows N, their demand D and its grants A, and keeps nothing per flow. A request in the " +
 			"[rate header](rate-header.md) is answered as it leaves the queue. It gives back this hop's last grant, and asks for r. " +
 			"If more than r of the capacity C is left, it gets r + max(0, C − D) / N, and otherwise what is left; " +
-			"but never less than `base` or more than `capacity`.\n\n" +
+			"but never less than `base` or more than `capacity`. With `tenure`, a flow whose last request was met counts as left " +
+			"all that other such flows do not need. Without it, each dip in C comes out of whoever asks next, and an overload soon forgets who came first.\n\n" +
 			"Every `interval`, C gains `alpha` times the rate that the link left unused, and loses `beta` times the rate that would drain " +
 			"the interval's shortest queue in one interval. So the grants make room for traffic without the header, which may " +
 			"push them down to `base`, and what a flow does not use goes to others. C exceeds `capacity` only by grants that went unused.\n\n" +
 			"A grant that is not renewed is forgotten after one to two times `lease`. That also ends the effect of a lost, repeated or false request. " +
 			"Keep `interval` at four round trips or more, and `lease` above the longest one.",
 		Source: "Wilson et al., \"Better Never than Late\" (SIGCOMM 2011). The paper was not at hand: the grant rule is that of a " +
-			"simulator which follows it, and the adaptation and its constants are recalled. Leases and the bounds on C are weir's own, and so is " +
+			"simulator which follows it, and the adaptation and its constants are recalled. Leases, tenure and the bounds on C are weir's own, and so is " +
 			"taking the shortest queue, without which a single waiting packet would cost the link a seventh of its rate. " +
 			"Microsoft was granted patents on D3 (US 9,077,670 and 9,509,620), whose status was not checked.",
 		Departures: "tc has no such qdisc.",
@@ -36,6 +37,7 @@ func init() {
 			{Name: "interval", Unit: queues.Time, Auto: "800us, and longer in proportion below 1gbit", Min: "10us", Max: "1000s", Help: "between changes of C"},
 			{Name: "alpha", Unit: queues.Number, Default: "0.1", Min: "0", Max: "1", Help: "the gain on unused rate"},
 			{Name: "beta", Unit: queues.Number, Default: "1", Min: "0", Max: "2", Help: "the gain on the queue; with both gains 0, C stays at capacity"},
+			{Name: "tenure", Unit: queues.Flag, Default: "on", Help: "a flow whose request was met comes before those whose requests were not"},
 			{Name: "lease", Unit: queues.Time, Auto: "100ms, or two intervals if longer", Min: "100us", Max: "2000s", Help: "how long a grant is booked without renewal"},
 		},
 		Derive: deriveD3,
@@ -74,13 +76,14 @@ type d3Settings struct {
 	limit      ecn.Threshold
 	link       queues.Link
 	base, most int64 // a grant's bounds, in kbit/s
+	tenure     bool
 }
 
 func newD3(env *queues.Env, s queues.Settings) queues.Discipline {
 	most := int64(s.Int("capacity") / kbit)
 	return &d3{
 		env:        env,
-		d3Settings: d3Settings{limit: s.Threshold("limit"), link: s.Link(), base: int64(s.Int("base") / kbit), most: most},
+		d3Settings: d3Settings{limit: s.Threshold("limit"), link: s.Link(), base: int64(s.Int("base") / kbit), most: most, tenure: s.Bool("tenure")},
 		books:      newLedger(s.Duration("lease"), env.Rand),
 		capacity:   newAdaptiveRate(adaptation{float64(most), s.Float("alpha"), s.Float("beta"), s.Duration("interval")}),
 	}
@@ -95,7 +98,8 @@ func (d *d3) advance(now time.Duration) {
 }
 
 func (d *d3) Enqueue(p *packet.Packet, now time.Duration) {
-	if d.advance(now); d.limit.Exceeded(d.waiting.Len()+1, d.waiting.Bytes()+p.Len()) {
+	d.advance(now)
+	if d.capacity.offered += d.link.WireBytes(p.Len()); d.limit.Exceeded(d.waiting.Len()+1, d.waiting.Bytes()+p.Len()) {
 		d.env.Drop(p, packet.DropLimit)
 		return
 	}
@@ -127,20 +131,21 @@ func (d *d3) Dequeue(now time.Duration) *packet.Packet {
 
 func (d *d3) answer(h *packet.RateHeader) packet.Grant {
 	// No flow can use more than the link, so none is booked as wanting more.
-	d.books.giveBack(h.Grants[h.Hops], min(int64(h.Previous), d.most))
+	held := booking(min(int64(h.Previous), d.most), int64(h.Grants[h.Hops].Rate))
+	known := d.books.giveBack(held, h.Grants[h.Hops].Lease)
 	if h.Kind == packet.Release {
 		return packet.Grant{}
 	}
 	others, capacity, desired := d.books.total(), int64(d.capacity.rate), min(int64(h.Desired), d.most)
 	grant := capacity - others.granted
-	if grant > desired {
+	if grant > desired || d.tenure && known && held.met > 0 && capacity-others.met >= desired {
 		grant = desired + max(capacity-others.demand-desired, 0)/(others.flows+1)
 	}
 	grant = min(max(grant, d.base), d.most)
 	if d.requests++; grant < desired {
 		d.denials++
 	}
-	return d.books.book(desired, grant)
+	return packet.Grant{Rate: uint32(grant), Lease: d.books.book(booking(desired, grant))}
 }
 
 func (d *d3) Evict() *packet.Packet { return d.waiting.PopBack() }

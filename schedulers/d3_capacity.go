@@ -16,7 +16,9 @@ type adaptiveRate struct {
 	rate float64       // in kbit/s
 	next time.Duration // when the interval ends
 
-	sent, shortest int // in this interval, in bytes
+	// Of this interval.
+	offered, sent, shortest int   // in bytes
+	granted                 int64 // at its start
 }
 
 func newAdaptiveRate(a adaptation) adaptiveRate { return adaptiveRate{adaptation: a, rate: a.link} }
@@ -29,19 +31,20 @@ func (c *adaptiveRate) count(wireBytes, queued int) {
 // adapt works off the intervals that have ended. Nothing came or left after the first.
 func (c *adaptiveRate) adapt(now time.Duration, granted int64, queued int) {
 	ended := (now-c.next)/c.interval + 1
-	c.step(1, granted)
-	c.next, c.sent, c.shortest = c.next+ended*c.interval, 0, queued
+	c.granted = min(c.granted, granted)
+	c.step(1)
+	c.next, c.offered, c.sent, c.shortest, c.granted = c.next+ended*c.interval, 0, 0, queued, granted
 	if ended > 1 {
-		c.step(float64(ended-1), granted)
+		c.step(float64(ended - 1))
 	}
 }
 
-func (c *adaptiveRate) step(intervals float64, granted int64) {
+func (c *adaptiveRate) step(intervals float64) {
 	perByte := 8.0 / kbit / c.interval.Seconds()
-	used := float64(c.sent) * perByte
-	c.rate += intervals * (c.alpha*(c.link-used) - c.beta*float64(c.shortest)*perByte)
+	c.rate += intervals * (c.alpha*(c.link-float64(c.sent)*perByte) - c.beta*float64(c.shortest)*perByte)
 	// Without the upper bound, an idle link would raise it for ever.
-	c.rate = min(max(c.rate, 0), c.link+max(float64(granted)-used, 0))
+	unused := max(float64(c.granted)-float64(c.offered)*perByte, 0)
+	c.rate = min(max(c.rate, 0), c.link+unused)
 }
 
 func (c *adaptiveRate) retune(a adaptation, now time.Duration) {
@@ -53,5 +56,5 @@ func (c *adaptiveRate) retune(a adaptation, now time.Duration) {
 	default:
 		c.rate *= a.link / c.link
 	}
-	c.adaptation, c.next, c.sent = a, now+a.interval, 0
+	c.adaptation, c.next, c.offered, c.sent = a, now+a.interval, 0, 0
 }

@@ -4,12 +4,30 @@ import (
 	"math"
 	"math/rand/v2"
 	"time"
-
-	"github.com/weir-switch/weir/packet"
 )
 
-// booked is D3's three counters: N, and D and A in kbit/s.
-type booked struct{ flows, demand, granted int64 }
+// booked is D3's three counters, N, D and A, and the part of D that was met. Rates are in kbit/s.
+type booked struct{ flows, demand, granted, met int64 }
+
+// booking is what one flow adds to them.
+func booking(desired, grant int64) booked {
+	if grant < desired {
+		return booked{1, desired, grant, 0}
+	}
+	return booked{1, desired, grant, desired}
+}
+
+func (a booked) plus(b booked) booked {
+	return booked{a.flows + b.flows, a.demand + b.demand, a.granted + b.granted, a.met + b.met}
+}
+
+// minus trusts b as little as it can, as it comes from a host.
+func (a booked) minus(b booked) booked {
+	if a.flows <= b.flows {
+		return booked{}
+	}
+	return booked{a.flows - b.flows, max(a.demand-b.demand, 0), max(a.granted-b.granted, 0), max(a.met-b.met, 0)}
+}
 
 // ledger keeps the counters for two periods of one lease each. A grant names the
 // period that it was made in, and is given back to that one. Each new period
@@ -41,27 +59,23 @@ func (l *ledger) advance(now time.Duration) {
 
 func (l *ledger) retune(lease, now time.Duration) { l.lease, l.next = lease, min(l.next, now+lease) }
 
-func (l *ledger) total() booked {
-	return booked{l.current.flows + l.previous.flows, l.current.demand + l.previous.demand, l.current.granted + l.previous.granted}
+func (l *ledger) total() booked { return l.current.plus(l.previous) }
+
+// book returns the name that the booking must come back with.
+func (l *ledger) book(b booked) uint16 {
+	l.current = l.current.plus(b)
+	return l.name
 }
 
-func (l *ledger) book(desired, grant int64) packet.Grant {
-	l.current = booked{l.current.flows + 1, l.current.demand + desired, l.current.granted + grant}
-	return packet.Grant{Rate: uint32(grant), Lease: l.name}
-}
-
-func (l *ledger) giveBack(grant packet.Grant, desired int64) {
-	period := &l.current
+// giveBack reports whether the name is that of a period that is still kept.
+func (l *ledger) giveBack(b booked, name uint16) bool {
 	switch {
-	case grant.Lease == l.name:
-	case grant.Lease != 0 && nameAfter(grant.Lease) == l.name:
-		period = &l.previous
+	case name == l.name:
+		l.current = l.current.minus(b)
+	case name != 0 && nameAfter(name) == l.name:
+		l.previous = l.previous.minus(b)
 	default:
-		return
+		return false
 	}
-	if period.flows <= 1 {
-		*period = booked{}
-		return
-	}
-	*period = booked{period.flows - 1, max(period.demand-desired, 0), max(period.granted-int64(grant.Rate), 0)}
+	return true
 }
