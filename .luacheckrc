@@ -1,0 +1,2 @@
+std = "min" -- Wireshark's builds have Lua 5.1 to 5.4
+read_globals = { "Dissector", "Proto", "ProtoExpert", "ProtoField", "base", "expert" }
