@@ -177,6 +177,22 @@ func TestRateHeaderVectors(t *testing.T) {
 	}
 }
 
+func TestEveryValueOfTheCheckedBytes(t *testing.T) {
+	request, o := readVectors(t)["valid-renewal"].bytes, newPort(t)
+	for at, allowed := range map[int][2]int{6: {1, 1}, 7: {0, 2}, 12: {0, 8}, 13: {}, 14: {}, 15: {}} {
+		for value := range 256 {
+			var want error
+			if value < allowed[0] || value > allowed[1] {
+				want = packet.ErrBadRateHeader
+			}
+			payload := splice(slices.Clone(request), 0, nil, map[int]byte{at: byte(value)})
+			if err := o.read(carrier{}.frame(payload)); !errors.Is(err, want) {
+				t.Errorf("byte %d is %d: %v, want %v", at, value, err, want)
+			}
+		}
+	}
+}
+
 func TestRateHeaderFrameVectors(t *testing.T) {
 	vectors := readVectors(t)
 	for _, family := range []string{"ipv4", "ipv6"} {

@@ -168,7 +168,7 @@ func TestEveryLength(t *testing.T) {
 	var samples []sample
 	for name, header := range map[string]int{"flow-data": 72, "flow-answer": 12} {
 		whole := all[name].frame
-		for n := range len(whole) {
+		for n := range whole {
 			short := sample{name: fmt.Sprint(name, " of ", n), frame: inUDP(whole[:n]), want: "version=1"}
 			cut := sample{name: fmt.Sprint(name, " cut to ", n), frame: inUDP(whole), lost: len(whole) - n, want: "version=1 malformed="}
 			if n < 6 {
