@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -209,7 +210,7 @@ func TestCCLoad(t *testing.T) {
 	livetest.Must(t, p.Start())
 	p.await("offering")
 	during := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control")
-	if status := p.stop(os.Interrupt); status != 0 || strings.Count(during, "weir_") != 5 {
+	if status := p.stop(os.Interrupt); status != 0 || strings.Count(during, "weir_") != len(cc.Names) {
 		t.Errorf("status %d, with %s", status, during)
 	}
 }

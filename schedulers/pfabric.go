@@ -176,4 +176,3 @@ func (f *pFabric) Report(_ time.Duration, add func(string, float64)) {
 		add("least_urgent", float64(f.seats[f.least.Winner()].priority))
 	}
 }
-

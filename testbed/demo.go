@@ -95,7 +95,7 @@ func (d *demo) start(ctx context.Context) error {
 		return err
 	}
 	d.opened.Add(d.probe)
-	d.path = traffic.TCP{From: sender, To: receiver, Address: receiver.IPv4}
+	d.path = traffic.TCP{From: sender, To: receiver, Address: receiver.IPv4, Endless: true}
 	d.opened.AddFunc(d.stopFlows)
 	controls := &cc.Set{Private: true}
 	d.opened.Add(controls)

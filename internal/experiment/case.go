@@ -18,27 +18,28 @@ type Case struct {
 	// Warmup is the part of Duration that the metrics leave out, and Sample the time between readings of a queue.
 	Duration, Warmup, Sample time.Duration
 
-	Switches []Switch
-	Hosts    []Host
-	Links    [][2]string // the ports at the ends of each cable between switches
-	Traffic  []Traffic
-	Changes  []Change // in order of time
+	Switches  []Switch
+	Hosts     []Host
+	Links     [][2]string // the ports at the ends of each cable between switches
+	Traffic   []Traffic
+	Workloads []Workload
+	Changes   []Change // in order of time
 }
 
 // caseKeys are read in this order, as the later refer to the earlier.
-var caseKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links", "flows", "udp", "probes", "changes"}
+var caseKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links", "flows", "udp", "probes", "workloads", "queries", "changes"}
 
 // caseReader builds a case.
 type caseReader struct {
 	Case
-	dir    string
+	dir    *directory
 	groups map[string][]string // hosts by the name that they were declared with
 	names  map[string]bool     // all that a check can refer to
 }
 
 const maxSamples = 1 << 20
 
-func readCase(root *document.Node, vars variables, dir string) (Case, error) {
+func readCase(root *document.Node, vars variables, dir *directory) (Case, error) {
 	r := caseReader{Case: Case{Duration: 10 * time.Second}, dir: dir, groups: map[string][]string{}, names: map[string]bool{}}
 	readers := document.Fields{
 		"duration": document.Value(&r.Duration, value.Time(100*time.Millisecond, 24*time.Hour)),
@@ -48,7 +49,7 @@ func readCase(root *document.Node, vars variables, dir string) (Case, error) {
 		}),
 		"switches": document.Each(r.addSwitch), "hosts": document.Each(r.addHosts), "links": document.Each(r.addLink),
 		"flows": document.Each(r.addFlows), "udp": document.Each(r.addStreams), "probes": document.Each(r.addProbe),
-		"changes": document.Each(r.addChange),
+		"workloads": document.Each(r.addArrivals), "queries": document.Each(r.addQueries), "changes": document.Each(r.addChange),
 	}
 	for _, key := range caseKeys {
 		n := root.Child(key)

@@ -19,16 +19,24 @@ import (
 
 // Metrics lists what is measured of each kind of subject.
 var Metrics = map[Kind][]string{
-	TCP: {
-		"goodput_mbps", "share", "jain", "jain_1s", "rtt_min_ms", "rtt_p50_ms", "rtt_p99_ms", "latency_index",
-		"cwnd_mean", "retransmissions", "completion_s",
+	Flow: {
+		"goodput_mbps", "active_mbps", "share", "jain", "jain_1s", "rtt_min_ms", "rtt_p50_ms", "rtt_p99_ms", "latency_index",
+		"cwnd_mean", "retransmissions", "completion_s", "missed", "request_mbps", "grant_mbps", "largest_grant_mbps",
 	},
-	UDP:   {"goodput_mbps", "share", "delivered"},
-	Probe: {"rtt_min_ms", "rtt_p50_ms", "rtt_p99_ms"},
+	Arrivals: transferMetrics,
+	Queries:  append([]string{"query_mean_ms", "query_p99_ms", "queries_missed_percent"}, transferMetrics...),
+	UDP:      {"goodput_mbps", "share", "delivered"},
+	Probe:    {"rtt_min_ms", "rtt_p50_ms", "rtt_p99_ms"},
 	Port: {
 		"utilisation", "queue_mean", "queue_p50", "queue_p90", "queue_p99", "queue_max", "queue_mean_bytes", "sojourn_mean_ms", "sojourn_p99_ms",
 		"marks", "drops", "drop_percent", "drops_limit", "drops_buffer", "drops_aqm", "drops_loss",
+		"d3_flows", "d3_demand_mbps", "d3_allocation_mbps", "d3_capacity_mbps", "d3_flows_end", "d3_demand_end_mbps", "d3_allocation_end_mbps",
 	},
+}
+
+var transferMetrics = []string{
+	"transfers", "unfinished", "offered_load", "goodput_mbps", "throughput_mbps", "completion_mean_ms", "completion_p50_ms", "completion_p99_ms",
+	"slowdown_mean", "slowdown_p99", "missed_percent", "quenched", "inverted_percent",
 }
 
 // Check is a claim about the results: that an expression of metrics lies in a range.
@@ -167,7 +175,7 @@ func (v evaluator) metric(call *ast.CallExpr) (float64, error) {
 	return v.lookup(c.Label, args[1], name.Name), nil
 }
 
-// Subjects returns all that has metrics: ports, and traffic by group and one by one.
+// Subjects returns all that has metrics: ports, traffic by group and one by one, and workloads whole and by class.
 func (c Case) Subjects() map[string]Kind {
 	subjects := map[string]Kind{}
 	for _, s := range c.Switches {
@@ -177,6 +185,12 @@ func (c Case) Subjects() map[string]Kind {
 	}
 	for _, t := range c.Traffic {
 		subjects[t.Group], subjects[t.Name] = t.Kind, t.Kind
+	}
+	for _, w := range c.Workloads {
+		subjects[w.Name] = w.Kind
+		for _, class := range w.Classes {
+			subjects[w.Name+"."+class.Name] = Arrivals
+		}
 	}
 	return subjects
 }

@@ -84,7 +84,21 @@ func Load(name string, options Options) (*Experiment, error) {
 	return e, nil
 }
 
-// Parse reads an experiment whose trace files lie in dir.
+// directory is where an experiment's files lie.
+type directory struct {
+	path string
+	used bool
+}
+
+func (d *directory) resolve(file string) string {
+	if filepath.IsAbs(file) {
+		return file
+	}
+	d.used = true
+	return filepath.Join(d.path, file)
+}
+
+// Parse reads an experiment that lies in dir.
 func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 	root, err := document.Parse(text)
 	if err != nil {
@@ -94,18 +108,19 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		return nil, err
 	}
 	e := &Experiment{Seed: 1, Repeat: 1, Parallel: 1, Scale: 1, Quick: options.Quick}
-	vars, points := variables{}, []point{{}}
+	vars, points, files := variables{}, []point{{}}, &directory{path: dir}
 	later := func(string, *document.Node) error { return nil }
 	fields := document.Fields{
 		"name": document.Value(&e.Name, anyText), "title": document.Value(&e.Title, anyText),
 		"about": document.Value(&e.About, anyText), "source": document.Value(&e.Source, anyText),
-		"seed":     document.Value(&e.Seed, value.Whole[int64](0, 1<<40)),
-		"repeat":   document.Value(&e.Repeat, value.Whole[int](1, 1000)),
-		"parallel": document.Value(&e.Parallel, value.Whole[int](1, 64)),
-		"scale":    document.Value(&e.Scale, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-6, 1e6)),
-		"vars":     vars.read,
-		"sweep":    func(path string, n *document.Node) (err error) { points, err = readSweep(path, n); return err },
-		"checks":   later,
+		"seed":      document.Value(&e.Seed, value.Whole[int64](0, 1<<40)),
+		"repeat":    document.Value(&e.Repeat, value.Whole[int](1, 1000)),
+		"parallel":  document.Value(&e.Parallel, value.Whole[int](1, 64)),
+		"scale":     document.Value(&e.Scale, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-6, 1e6)),
+		"directory": document.Value(&files.path, func(text string) (string, error) { return files.resolve(text), nil }),
+		"vars":      vars.read,
+		"sweep":     func(path string, n *document.Node) (err error) { points, err = readSweep(path, n); return err },
+		"checks":    later,
 	}
 	for _, key := range caseKeys {
 		fields[key] = later
@@ -114,7 +129,7 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		return nil, err
 	}
 	for _, p := range points {
-		c, err := readCase(root, vars.with(p.vars), dir)
+		c, err := readCase(root, vars.with(p.vars), files)
 		if c.Label = cmp.Or(p.label, "run"); err != nil && len(points) > 1 {
 			err = fmt.Errorf("%w (in the case %s)", err, c.Label)
 		}
@@ -127,6 +142,9 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		if err := e.readChecks(checks, vars); err != nil {
 			return nil, err
 		}
+	}
+	if files.used { // so that the run can be repeated from where its results are
+		replaceChildren(root, &document.Node{Kind: document.Scalar, Key: "directory", Text: files.path})
 	}
 	e.Effective, err = root.YAML()
 	return e, err

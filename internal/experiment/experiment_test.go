@@ -27,7 +27,7 @@ func TestEveryKey(t *testing.T) {
 		c.Switches[1].Config.Settings().Ports[1].Delay != "4ms" {
 		t.Errorf("%+v", c.Switches)
 	}
-	want := Traffic{Kind: TCP, Group: "long", Name: "long.2", From: "near2", To: "far", Start: 300 * ms, Stop: 1900 * ms, DSCP: 10, ECN: true, CC: "weir_dctcp"}
+	want := Traffic{Kind: Flow, Group: "long", Name: "long.2", From: "near2", To: "far", Start: 300 * ms, Stop: 1900 * ms, Transport: Transport{DSCP: 10, ECN: true, CC: "weir_dctcp"}}
 	if c.Label != "marked" || c.Traffic[1] != want || c.Traffic[2].Size != 102400 || c.Traffic[2].Stop != c.Duration {
 		t.Errorf("%+v", c.Traffic)
 	}
@@ -78,7 +78,7 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 		hosts + "switches: [{name: s}, {name: t}]":                       `switches[1]: "t" needs two ports`,
 		hosts + "links: [{from: s, to: s}]":                              `does not break loops`,
 		"sweep: {d: [1ms, 5]}\nhosts: [{name: a, delay: $d}, {name: b}]": `(in the case 5)`,
-		flow + `checks: [{value: 'jian("tcp")', at_least: 1}]`:           `checks[0].value: unknown tcp metric "jian": did you mean "jain"`,
+		flow + `checks: [{value: 'jian("tcp")', at_least: 1}]`:           `checks[0].value: unknown flow metric "jian": did you mean "jain"`,
 		flow + `checks: [{value: 'jain("x", "tcp")', at_least: 1}]`:      `unknown case "x"`,
 		flow + `checks: [{value: 'os.Exit(1)', at_least: 1}]`:            `may have only numbers`,
 		flow + `checks: [{value: 'jain("tcp")'}]`:                        `needs a value, and at_least or at_most`,

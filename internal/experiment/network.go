@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -26,6 +25,9 @@ type Switch struct {
 type Host struct {
 	Name   string
 	Switch int
+	// Its TCP's initial window and least timeout, or 0 for the kernel's.
+	TCPWindow  int
+	TCPTimeout time.Duration
 }
 
 // Change is new keys for a port at a time.
@@ -48,8 +50,8 @@ var portKeys = []string{
 func (r *caseReader) collect(fields document.Fields, into map[string]string, keys ...string) document.Fields {
 	for _, key := range keys {
 		fields[key] = func(_ string, n *document.Node) error {
-			if key == "trace_file" && !filepath.IsAbs(n.Text) {
-				into[key] = filepath.Join(r.dir, n.Text)
+			if key == "trace_file" {
+				into[key] = r.dir.resolve(n.Text)
 			} else {
 				into[key] = n.Inline()
 			}
@@ -110,7 +112,9 @@ func (r *caseReader) addHosts(path string, n *document.Node) error {
 	count, keys := 0, map[string]string{}
 	if err := r.collect(document.Fields{
 		"name": document.Value(&host.Name, parseName), "switch": document.Value(&host.Switch, r.findSwitch),
-		"count": document.Value(&count, value.Whole[int](1, maxHosts)),
+		"count":       document.Value(&count, value.Whole[int](1, maxHosts)),
+		"tcp_window":  document.Value(&host.TCPWindow, value.Whole[int](1, 1000)),
+		"tcp_timeout": document.Value(&host.TCPTimeout, value.Time(time.Millisecond, time.Minute)),
 	}, keys, portKeys...).Read(path, n); err != nil {
 		return err
 	}
@@ -131,7 +135,9 @@ func (r *caseReader) addHosts(path string, n *document.Node) error {
 		if err := r.addPort(host.Switch, name, keys); err != nil {
 			return relocate(path, n, err)
 		}
-		r.Hosts, r.groups[name] = append(r.Hosts, Host{name, host.Switch}), []string{name}
+		member := host
+		member.Name = name
+		r.Hosts, r.groups[name] = append(r.Hosts, member), []string{name}
 	}
 	return nil
 }

@@ -5,14 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
-	"slices"
-	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/document"
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 )
@@ -22,10 +17,12 @@ type Kind string
 
 // The kinds.
 const (
-	TCP   Kind = "tcp"
-	UDP   Kind = "udp"
-	Probe Kind = "probe"
-	Port  Kind = "port"
+	Flow     Kind = "flow"
+	UDP      Kind = "udp"
+	Probe    Kind = "probe"
+	Port     Kind = "port"
+	Arrivals Kind = "workload"
+	Queries  Kind = "queries"
 )
 
 // Traffic is one flow, stream or probe.
@@ -35,11 +32,10 @@ type Traffic struct {
 	Group, Name string
 	From, To    string
 	Start, Stop time.Duration
-	DSCP        int
-	ECN         bool
+	Transport
 
-	CC       string        // for TCP
-	Size     int64         // for TCP; 0 is without end
+	Size     int64         // for a flow; 0 is without end
+	Deadline time.Duration // for a flow, from its start, or 0
 	Rate     int64         // for UDP, of payload
 	Payload  int           // for UDP
 	Interval time.Duration // for a probe
@@ -47,62 +43,77 @@ type Traffic struct {
 
 const maxTraffic = 2000
 
-var validCC = regexp.MustCompile(`^\w{1,15}$`)
-
-func parseCC(text string) (string, error) {
-	if name := suggest.Normalize(text); validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
-		return name, nil
+// Protocol is tcp, pfabric, d3, udp or probe.
+func (t Traffic) Protocol() string {
+	switch {
+	case t.Kind != Flow:
+		return string(t.Kind)
+	case t.OverUDP():
+		return t.CC
+	default:
+		return "tcp"
 	}
-	return "", suggest.Unknown("congestion control", text, append([]string{"reno", "cubic", "bbr"}, cc.Names...))
 }
 
 func (r *caseReader) addFlows(path string, n *document.Node) error {
-	t := Traffic{Kind: TCP, CC: "cubic"}
-	return r.addTraffic(path, n, &t, document.Fields{
-		"cc": document.Value(&t.CC, parseCC), "size": document.Value(&t.Size, value.Within[int64](units.ParseSize, units.FormatSize, 1, 1<<50)),
-	})
+	t, sizes, deadlines := Traffic{Kind: Flow, Group: "tcp"}, []int64{0}, []time.Duration{0}
+	before := len(r.Traffic)
+	err := r.addTraffic(path, n, &t, merge(t.keys(), document.Fields{"size": oneOrMore(&sizes, parseSize), "deadline": oneOrMore(&deadlines, parseDeadline)}),
+		func() int { return max(len(sizes), len(deadlines)) })
+	if err == nil && deadlines[0] != 0 && sizes[0] == 0 {
+		return errors.New("a deadline needs a size")
+	}
+	for i := range r.Traffic[before:] {
+		r.Traffic[before+i].Size, r.Traffic[before+i].Deadline = sizes[i%len(sizes)], deadlines[i%len(deadlines)]
+	}
+	return err
 }
 
 func (r *caseReader) addStreams(path string, n *document.Node) error {
-	t := Traffic{Kind: UDP, Payload: 1472}
-	return r.addTraffic(path, n, &t, document.Fields{
+	t := Traffic{Kind: UDP, Group: "udp", Payload: 1472}
+	err := r.addTraffic(path, n, &t, merge(t.classKeys(), document.Fields{
 		"rate":    document.Value(&t.Rate, value.Rate),
 		"payload": document.Value(&t.Payload, value.Within[int](units.ParseSize, units.FormatSize, 1, 1472)),
-	})
+	}), func() int { return 1 })
+	if err == nil && t.Rate == 0 {
+		return errors.New("needs a rate")
+	}
+	return err
 }
 
 func (r *caseReader) addProbe(path string, n *document.Node) error {
-	t := Traffic{Kind: Probe, Interval: 10 * time.Millisecond}
-	return r.addTraffic(path, n, &t, document.Fields{"interval": document.Value(&t.Interval, value.Time(time.Millisecond, time.Hour))})
+	t := Traffic{Kind: Probe, Group: "probe", Interval: 10 * time.Millisecond}
+	fields := merge(t.classKeys(), document.Fields{"interval": document.Value(&t.Interval, value.Time(time.Millisecond, time.Hour))})
+	return r.addTraffic(path, n, &t, fields, func() int { return 1 })
 }
 
-// addTraffic reads what all kinds have. Several take their hosts from a group by turns.
-func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, fields document.Fields) error {
+// commonKeys are those of all traffic, workloads too.
+func (r *caseReader) commonKeys(name *string, from, to *[]string, start, length *time.Duration) document.Fields {
+	return document.Fields{
+		"name": document.Value(name, parseName), "from": document.Value(from, r.findHosts), "to": document.Value(to, r.findHosts),
+		"start": document.Value(start, value.Time(0, r.Duration)), "duration": document.Value(length, value.Time(time.Microsecond, r.Duration)),
+	}
+}
+
+// addTraffic reads a group, whose members take their hosts by turns. Unless
+// its count is given, it has one for each host, or as many as least then says.
+func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, fields document.Fields, least func() int) error {
 	var from, to []string
 	var length, stagger, shorten time.Duration
 	count, inRun := -1, value.Time(0, r.Duration)
-	maps.Copy(fields, document.Fields{
-		"name": document.Value(&t.Group, parseName), "count": document.Value(&count, value.Whole[int](0, maxTraffic)),
-		"from": document.Value(&from, r.findHosts), "to": document.Value(&to, r.findHosts),
-		"start": document.Value(&t.Start, inRun), "duration": document.Value(&length, value.Time(time.Microsecond, r.Duration)),
+	if err := merge(fields, r.commonKeys(&t.Group, &from, &to, &t.Start, &length), document.Fields{
+		"count":   document.Value(&count, value.Whole[int](0, maxTraffic)),
 		"stagger": document.Value(&stagger, inRun), "shorten": document.Value(&shorten, inRun),
-		"dscp": document.Value(&t.DSCP, value.Whole[int](0, 63)), "ecn": document.Value(&t.ECN, units.ParseFlag),
-	})
-	if err := fields.Read(path, n); err != nil {
+	}).Read(path, n); err != nil {
 		return err
 	}
-	switch {
-	case from == nil || to == nil:
-		return errors.New("needs from and to")
-	case t.Kind == UDP && t.Rate == 0:
-		return errors.New("needs a rate")
-	case t.CC == cc.DCTCP && n.Child("ecn") != nil && !t.ECN:
-		return errors.New("weir_dctcp always asks for ECN: to see it without, give the port a discipline that does not mark")
+	if err := t.settle(r.Case, n, from, to); err != nil {
+		return err
 	}
 	if count < 0 {
-		count = max(len(from), len(to))
+		count = max(len(from), len(to), least())
 	}
-	if t.Group, t.ECN = cmp.Or(t.Group, string(t.Kind)), t.ECN || t.CC == cc.DCTCP; len(r.Traffic)+count > maxTraffic {
+	if len(r.Traffic)+count > maxTraffic {
 		return fmt.Errorf("a lab may have %d flows", maxTraffic)
 	}
 	for i := range count {
@@ -116,4 +127,26 @@ func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, field
 		r.Traffic = append(r.Traffic, one)
 	}
 	return r.claim(t.Group)
+}
+
+func merge(fields document.Fields, more ...document.Fields) document.Fields {
+	for _, m := range more {
+		maps.Copy(fields, m)
+	}
+	return fields
+}
+
+// oneOrMore returns a reader of a value, or of a list of them.
+func oneOrMore[T any](values *[]T, parse func(string) (T, error)) document.Reader {
+	return func(path string, n *document.Node) error {
+		*values = nil
+		add := func(path string, n *document.Node) error {
+			*values = append(*values, *new(T))
+			return document.Value(&(*values)[len(*values)-1], parse)(path, n)
+		}
+		if n.Kind != document.List || len(n.Children) == 0 {
+			return add(path, n)
+		}
+		return document.Each(add)(path, n)
+	}
 }

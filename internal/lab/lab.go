@@ -9,20 +9,17 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/progress"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 // Execute runs every repetition of every case. It returns what it has measured
 // even if it fails or ctx ends.
 func Execute(ctx context.Context, e *experiment.Experiment, status *progress.Line) (done []*Run, err error) {
 	defer status.Clear()
-	controls := &cc.Set{Private: true}
-	defer func() { err = errors.Join(err, controls.Close()) }()
-	names, err := loadControls(e, controls)
-	if err != nil {
+	var ts transports
+	defer func() { err = errors.Join(err, ts.Close()) }()
+	if err := ts.load(e); err != nil {
 		return nil, err
 	}
 	var pending []*Run
@@ -43,7 +40,7 @@ func Execute(ctx context.Context, e *experiment.Experiment, status *progress.Lin
 		group, ctx := errgroup.WithContext(ctx)
 		for j, run := range batch {
 			group.Go(func() (err error) {
-				if batch[j], err = execute(ctx, run, e.Seed+int64(run.Repetition-1), len(batch) == 1, names); err != nil {
+				if batch[j], err = execute(ctx, run, e.Seed+int64(run.Repetition-1), len(batch) == 1, &ts); err != nil {
 					err = fmt.Errorf("case %s: %w", run.Label, err)
 				}
 				return err
@@ -56,28 +53,4 @@ func Execute(ctx context.Context, e *experiment.Experiment, status *progress.Lin
 		}
 	}
 	return done, nil
-}
-
-// loadControls returns the kernel's name for each congestion control that the
-// experiment uses. It tries them all first, so that none fails late.
-func loadControls(e *experiment.Experiment, controls *cc.Set) (map[string]string, error) {
-	names := map[string]string{}
-	for _, c := range e.Cases {
-		for _, t := range c.Traffic {
-			for _, name := range []string{t.CC, ReceiverFor(t)} {
-				if t.Kind != experiment.TCP || names[name] != "" {
-					continue
-				}
-				inKernel, err := controls.Load(name)
-				if err == nil {
-					err = traffic.CheckCongestion(inKernel)
-				}
-				if err != nil {
-					return nil, err
-				}
-				names[name] = inKernel
-			}
-		}
-	}
-	return names, nil
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 	"sort"
+	"strings"
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
@@ -24,6 +25,9 @@ func (r *Run) Metrics() map[string]Values {
 	}
 	for name, flows := range groups {
 		all[name] = r.flowMetrics(flows)
+	}
+	for _, w := range r.Workloads {
+		r.workloadMetrics(w, all)
 	}
 	for _, p := range r.Ports {
 		all[p.Name] = r.portMetrics(p)
@@ -82,6 +86,7 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 		v["goodput_mbps"] += f.Goodput(r.Warmup, r.Length)
 		if from, to := max(r.Warmup, f.Start), min(r.Length, f.end()); to > from {
 			rates = append(rates, f.Goodput(from, to))
+			v["active_mbps"] += f.Goodput(from, to)
 		}
 		for _, s := range f.Samples {
 			if s.At >= r.Warmup && s.Window > 0 {
@@ -94,6 +99,7 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 		sent, received = sent+float64(f.Sent), received+f.DeliveredBy(math.MaxInt64)
 		completions = append(completions, cmp.Or(f.Completion.Seconds(), math.NaN()))
 	}
+	r.deadlineMetrics(flows, v)
 	for _, other := range r.Flows {
 		if slices.ContainsFunc(flows, func(f *Flow) bool { return f.To == other.To }) {
 			competing += other.Goodput(r.Warmup, r.Length)
@@ -107,6 +113,43 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 	}
 	return v
 }
+
+// deadlineMetrics counts the flows that missed theirs, and gives the medians of D3's requests and grants.
+func (r *Run) deadlineMetrics(flows []*Flow, v Values) {
+	var requests, least, largest []float64
+	for _, f := range flows {
+		missed, known := r.missed(f.Start, f.Completion, f.Deadline, f.Quenched)
+		if v["missed"] += oneIf(missed); !known {
+			v["missed"] = math.NaN()
+		}
+		for _, s := range f.Samples {
+			if s.At >= r.Warmup && s.Grant > 0 {
+				requests, least, largest = append(requests, float64(s.Request)/1e6), append(least, float64(s.Grant)/1e6), append(largest, float64(s.LargestGrant)/1e6)
+			}
+		}
+	}
+	v["request_mbps"], v["grant_mbps"], v["largest_grant_mbps"] = quantile(requests, 0.5), quantile(least, 0.5), quantile(largest, 0.5)
+}
+
+// d3Metrics gives the medians of a d3 port's counters, and how they ended.
+func d3Metrics(samples []PortSample, v Values) {
+	for _, m := range []struct {
+		stat, name, unit string
+		scale            float64
+	}{{"flows", "d3_flows", "", 1}, {"demand_bps", "d3_demand", "_mbps", 1e6}, {"allocation_bps", "d3_allocation", "_mbps", 1e6}, {"capacity_bps", "d3_capacity", "_mbps", 1e6}} {
+		var values []float64
+		for _, s := range samples {
+			if s.IsD3() {
+				values = append(values, s.QdiscStats[m.stat]/m.scale)
+				v[m.name+"_end"+m.unit] = values[len(values)-1]
+			}
+		}
+		v[m.name+m.unit] = quantile(values, 0.5)
+	}
+}
+
+// IsD3 reports whether the port was granting rates.
+func (s PortSample) IsD3() bool { return strings.HasPrefix(s.Qdisc, "d3 ") }
 
 // jainEachSecond is the mean index among the flows that ran all through each second, where there were several.
 func (r *Run) jainEachSecond(flows []*Flow) float64 {
@@ -166,6 +209,8 @@ func (r *Run) portMetrics(p *Port) Values {
 	}
 	v["sojourn_mean_ms"] = (last.Sojourn.Sum - first.Sojourn.Sum).Seconds() * 1e3 / float64(last.Sojourn.Count-first.Sojourn.Count)
 	v["sojourn_p99_ms"] = last.Sojourn.P99.Seconds() * 1e3
+
+	d3Metrics(samples, v)
 
 	var packets, bytes []float64
 	for _, s := range r.Settled(p) {

@@ -53,8 +53,8 @@ func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin
 			return err
 		}
 	}
-	for _, host := range star.Hosts {
-		if err := host.Do(func() error { return prepareHost(host, star.Hosts) }); err != nil {
+	for i, host := range star.Hosts {
+		if err := host.Do(func() error { return errors.Join(prepareHost(host, star.Hosts), tuneTCP(host, c.Hosts[i])) }); err != nil {
 			return fmt.Errorf("set up the host %s: %w", host.Port, err)
 		}
 	}
@@ -96,6 +96,22 @@ func prepareHost(host *netlab.Host, all []*netlab.Host) error {
 	}
 	// One connection must not start from what an earlier one learned.
 	return errors.Join(err, host.Sysctl("net.ipv4.tcp_no_metrics_save", "1"))
+}
+
+// tuneTCP gives a host's TCP its initial window and least timeout, which are properties of a route.
+func tuneTCP(host *netlab.Host, h experiment.Host) error {
+	if h.TCPWindow == 0 && h.TCPTimeout == 0 {
+		return nil
+	}
+	routes, err := netlink.RouteList(nil, netlink.FAMILY_V4)
+	for _, route := range routes {
+		if route.Dst.Contains(host.IPv4.AsSlice()) {
+			route.InitCwnd, route.RtoMin, route.RtoMinLock = h.TCPWindow, int(h.TCPTimeout.Milliseconds()), true
+			route.Flags = 0 // the kernel reports some that it does not take
+			err = errors.Join(err, netlink.RouteReplace(&route))
+		}
+	}
+	return err
 }
 
 // introduce has every host send a broadcast, so that no switch floods to one that has only listened so far.

@@ -86,6 +86,7 @@ func Hold(ctx context.Context, name string, c experiment.Case, seed int64, ready
 	opened.Add(network)
 	for _, h := range c.Hosts {
 		host := network.Hosts[h.Name]
+		_ = host.Do(controls.ServeDeadlines) // it fails only where weir_d2tcp is missing, or is another process's
 		s.Hosts = append(s.Hosts, StandingHost{h.Name, host.IPv4.String(), fmt.Sprintf("/proc/%d/fd/%d", s.PID, host.FD())})
 	}
 	for i, sw := range network.Switches {

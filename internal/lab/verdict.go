@@ -5,6 +5,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -25,6 +26,16 @@ func (r *Run) Doubts() (doubts []string) {
 		}
 		if bound := r.tolerance(); last.Late.P99 > bound && last.Late.Count >= 1000 {
 			doubts = append(doubts, fmt.Sprintf("port %s sent one packet in a hundred over %v late", p.Name, last.Late.P99.Round(10*time.Microsecond)))
+		}
+	}
+	for _, w := range r.Workloads {
+		var late []time.Duration
+		for _, t := range r.Measured(w) {
+			late = append(late, t.Started-t.At)
+		}
+		// Go's timers alone are up to a millisecond late.
+		if p99 := sample.Quantile(late, 0.99); p99 > 5*time.Millisecond {
+			doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
 		}
 	}
 	if r.Busy > 0.95 {

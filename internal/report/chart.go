@@ -107,6 +107,51 @@ func (c *chart) lines(width vg.Length, all ...series) *chart {
 	return c
 }
 
+// dots marks each point, on a logarithmic X and Y. Those that have no logarithm are left out.
+func (c *chart) dots(all ...series) *chart {
+	for _, s := range all {
+		dots, err := plotter.NewScatter(positive(s.points))
+		if c.err = cmp.Or(c.err, err); err == nil && dots.Len() > 0 {
+			dots.GlyphStyle = draw.GlyphStyle{Color: palette[c.style(s.name)%len(palette)], Radius: 1, Shape: draw.BoxGlyph{}}
+			c.Add(dots)
+		}
+	}
+	logarithmic(&c.X)
+	logarithmic(&c.Y)
+	return c
+}
+
+func positive(points plotter.XYs) plotter.XYs {
+	return slices.DeleteFunc(slices.Clone(points), func(p plotter.XY) bool { return !(p.X > 0 && p.Y > 0) || math.IsInf(p.Y, 0) })
+}
+
+// logarithmic widens an axis of positive values to whole powers of ten, and marks those.
+func logarithmic(axis *plot.Axis) {
+	if axis.Min > axis.Max {
+		return
+	}
+	low, high := math.Floor(math.Log10(axis.Min)), math.Ceil(math.Log10(axis.Max)+1e-9)
+	var ticks plot.ConstantTicks
+	for power := low; power <= high; power++ {
+		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: strconv.FormatFloat(math.Pow(10, power), 'f', max(0, -int(power)), 64)})
+	}
+	axis.Scale, axis.Tick.Marker, axis.Min, axis.Max = plot.LogScale{}, ticks, ticks[0].Value, ticks[len(ticks)-1].Value
+}
+
+// logLines is lines on a logarithmic X.
+func (c *chart) logLines(all ...series) *chart {
+	least := math.Inf(1)
+	for i, s := range all {
+		all[i].points = slices.DeleteFunc(s.points, func(p plotter.XY) bool { return p.X <= 0 })
+		for _, p := range all[i].points {
+			least = min(least, p.X)
+		}
+	}
+	c.lines(1.5, all...).X.Min = least
+	logarithmic(&c.X)
+	return c
+}
+
 // bars stacks the series' Y values, with a row for each label.
 func (c *chart) bars(labels []string, all ...series) *chart {
 	var below *plotter.BarChart

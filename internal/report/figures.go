@@ -30,6 +30,8 @@ func (f *figures) add(c *chart, height vg.Length) {
 	}
 }
 
+func barsHeight(rows int) vg.Length { return max(figureHeight, vg.Length(14*rows+40)) }
+
 // bottleneck is the port whose queue was longest, or nil.
 func bottleneck(run *lab.Run) (longest *lab.Port) {
 	most := -1
@@ -91,7 +93,9 @@ func (o output) overview() figures {
 	if len(labels) == 0 {
 		return f
 	}
-	height := max(figureHeight, vg.Length(14*len(labels)+40))
+	height := barsHeight(len(labels))
+	o.workloadFigures(&f, runs)
+	o.deadlineFigures(&f, runs)
 	f.add(newChart("Goodput", "Mbit/s", "").bars(labels, goodputs...), height)
 	f.add(newChart("Mean queue", "packets", "").bars(labels, meanQueue), height)
 	if len(labels) <= len(palette) { // more lines could not be told apart, and each case has its own below
@@ -138,6 +142,8 @@ func details(run *lab.Run) figures {
 	f.add(newChart("Goodput", "time (s)", "Mbit/s").lines(1.2, goodputs...), figureHeight)
 	f.add(newChart("Congestion window", "time (s)", "packets").lines(0.8, windows...), figureHeight)
 	f.add(newChart("RTT", "time (s)", "ms").lines(0.8, rtts...), figureHeight)
+	d3Figures(&f, run)
+	transferFigures(&f, run)
 	return f
 }
 

@@ -28,6 +28,7 @@ type output struct {
 var files = map[string]func(output, io.Writer) error{
 	"report.html": output.page, "results.json": output.json, "experiment.yaml": output.effective,
 	"summary.csv": output.summaryCSV, "flows.csv": output.flowsCSV, "ports.csv": output.portsCSV, "queues.csv": output.queuesCSV,
+	"transfers.csv": output.transfersCSV,
 }
 
 // Prepare makes the directory, and makes sure that the results can go there
@@ -112,19 +113,41 @@ func (o output) summaryCSV(out io.Writer) error {
 }
 
 func (o output) flowsCSV(out io.Writer) error {
-	header := []string{"flow", "kind", "time_s", "delivered_bytes", "goodput_mbps", "rtt_ms", "cwnd_packets", "retransmissions"}
+	header := []string{"flow", "kind", "time_s", "delivered_bytes", "goodput_mbps", "rtt_ms", "cwnd_packets", "retransmissions", "request_bps", "grant_bps"}
 	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
 		for _, f := range run.Flows {
 			for i, s := range f.Samples {
 				switch rtt := s.RTT.Seconds() * 1e3; {
 				case f.Kind == experiment.Probe:
-					row(f.Name, f.Kind, s.At.Seconds(), "", "", rtt, "", "")
+					row(f.Name, f.Protocol(), s.At.Seconds(), "", "", rtt, "", "", "", "")
 				case i == 0: // its start
 				case f.Kind == experiment.UDP:
-					row(f.Name, f.Kind, s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), "", "", "")
+					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), "", "", "", "", "")
 				default:
-					row(f.Name, f.Kind, s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), rtt, s.Window, s.Retransmissions)
+					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), rtt, s.Window, s.Retransmissions,
+						blankUnless(s.Grant > 0, s.Request), blankUnless(s.Grant > 0, s.Grant))
 				}
+			}
+		}
+	})
+}
+
+func blankUnless(known bool, cell any) any {
+	if known {
+		return cell
+	}
+	return ""
+}
+
+func (o output) transfersCSV(out io.Writer) error {
+	header := []string{"workload", "arrival", "from", "to", "bytes", "planned_s", "started_s", "deadline_ms", "completion_ms", "ideal_ms", "missed", "quenched"}
+	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
+		for _, w := range run.Workloads {
+			for _, t := range w.Transfers {
+				missed, known := run.Missed(t)
+				row(w.Name, t.Arrival, t.From, t.To, t.Size, t.At.Seconds(), blankUnless(t.Started != 0, t.Started.Seconds()),
+					blankUnless(t.Deadline != 0, t.Deadline.Seconds()*1e3), blankUnless(t.Completion != 0, t.Completion.Seconds()*1e3),
+					t.Ideal.Seconds()*1e3, blankUnless(known && t.Started != 0, missed), t.Quenched)
 			}
 		}
 	})

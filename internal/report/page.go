@@ -31,7 +31,24 @@ var (
 		{"latency_index", "min / p99"},
 		{"retransmissions", "retransmissions"},
 		{"completion_s", "completion (s)"},
+		{"missed", "missed deadlines"},
+		{"request_mbps", "request (Mbit/s)"},
+		{"grant_mbps", "grant"},
 		{"delivered", "delivered"},
+	}
+	workloadColumns = []column{
+		{"transfers", "transfers"},
+		{"unfinished", "unfinished"},
+		{"offered_load", "load"},
+		{"completion_mean_ms", "completion mean (ms)"},
+		{"completion_p99_ms", "p99"},
+		{"slowdown_mean", "over ideal, mean"},
+		{"slowdown_p99", "p99"},
+		{"throughput_mbps", "a flow's Mbit/s"},
+		{"missed_percent", "missed (%)"},
+		{"queries_missed_percent", "of queries"},
+		{"quenched", "quenched"},
+		{"inverted_percent", "inverted (%)"},
 	}
 	portColumns = []column{
 		{"utilisation", "utilisation"},
@@ -44,6 +61,7 @@ var (
 		{"drops_aqm", "AQM"},
 		{"drops_loss", "loss"},
 		{"drop_percent", "all (%)"},
+		{"d3_allocation_mbps", "allocation (Mbit/s)"},
 	}
 )
 
@@ -72,7 +90,10 @@ func (o output) page(out io.Writer) error {
 	}
 	return page.Execute(out, map[string]any{
 		"Experiment": o.Experiment, "Results": o.results, "Effective": string(o.Effective), "Overview": overview.all, "Sections": sections,
-		"Tables": []table{o.metricTable("flows", flowColumns, flowSubjects), o.metricTable("port", portColumns, portSubjects)},
+		"Tables": []table{
+			o.metricTable("workload", workloadColumns, workloadSubjects), o.metricTable("flows", flowColumns, flowSubjects),
+			o.metricTable("port", portColumns, portSubjects),
+		},
 	})
 }
 
@@ -81,6 +102,16 @@ func flowSubjects(c experiment.Case) (groups []string) {
 		groups = append(groups, t.Group)
 	}
 	return slices.Compact(groups)
+}
+
+func workloadSubjects(c experiment.Case) (names []string) {
+	for _, w := range c.Workloads {
+		names = append(names, w.Name)
+		for _, class := range w.Classes {
+			names = append(names, w.Name+"."+class.Name)
+		}
+	}
+	return names
 }
 
 func portSubjects(c experiment.Case) (shaped []string) {
@@ -100,7 +131,9 @@ func (o output) metricTable(what string, columns []column, subjects func(experim
 	t := table{Headings: []string{"case", what}}
 	for _, c := range o.Cases {
 		for _, subject := range subjects(c) {
-			t.Rows = append(t.Rows, []string{c.Label, subject})
+			if o.results.mean(c.Label, subject, "transfers") != 0 { // an empty class
+				t.Rows = append(t.Rows, []string{c.Label, subject})
+			}
 		}
 	}
 	for _, c := range columns {

@@ -1,17 +1,13 @@
-// Package traffic runs kernel TCP and UDP between a lab's hosts.
 package traffic
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"math"
-	"math/rand/v2"
 	"net"
 	"net/netip"
-	"sync"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -21,17 +17,6 @@ import (
 	"github.com/weir-switch/weir/internal/netlab"
 )
 
-// period is the length after which a stream's bytes repeat. It is prime, so
-// that a misplaced segment does not match by chance.
-const period = 131071
-
-// pattern holds two periods, so that any stretch of one is contiguous.
-var pattern = sync.OnceValue(func() []byte {
-	one := make([]byte, period)
-	_, _ = rand.NewChaCha8([32]byte{}).Read(one) // it never fails
-	return bytes.Repeat(one, 2)
-})
-
 // TCP describes a connection.
 type TCP struct {
 	From, To *netlab.Host
@@ -39,24 +24,25 @@ type TCP struct {
 	// Sender and Receiver name the congestion controls. The receiver's matters for its ECN echo.
 	Sender, Receiver string
 	DSCP             int
-	// Size is the bytes to send, or 0 for no end.
-	Size int64
+	// Endless says that nothing waits for a last byte, so that the receiver may be woken less often.
+	Endless bool
+	// SetDeadline, if set, tells the sender's congestion control of each transfer's deadline.
+	SetDeadline func(fd int, size int64, within time.Duration) error
 }
 
 // Bulk is a TCP connection that sends as fast as it can, and whose receiver
 // checks every byte.
 type Bulk struct {
 	sender, receiver *net.TCPConn
-	size             int64
+	setDeadline      func(fd int, size int64, within time.Duration) error
 	received         atomic.Int64
-	complete         atomic.Pointer[time.Time]
-	failed           chan error // from either end
+	failed           chan error // after Start
 }
 
 // StartBulk connects from one host to an address of another, with the named
 // congestion control, and sends without end.
 func StartBulk(ctx context.Context, from, to *netlab.Host, address netip.Addr, congestion string) (*Bulk, error) {
-	b, err := Connect(ctx, TCP{From: from, To: to, Address: address, Sender: congestion, Receiver: congestion})
+	b, err := Connect(ctx, TCP{From: from, To: to, Address: address, Sender: congestion, Receiver: congestion, Endless: true})
 	if err == nil {
 		b.Start()
 	}
@@ -83,7 +69,7 @@ func Connect(ctx context.Context, spec TCP) (*Bulk, error) {
 	}); err != nil {
 		return nil, err
 	}
-	b := &Bulk{sender: sender.(*net.TCPConn), size: spec.Size, failed: make(chan error, 2)}
+	b := &Bulk{sender: sender.(*net.TCPConn), setDeadline: spec.SetDeadline, failed: make(chan error, 1)}
 	err := listener.(*net.TCPListener).SetDeadline(time.Now().Add(patience))
 	if err == nil {
 		b.receiver, err = listener.(*net.TCPListener).AcceptTCP()
@@ -101,7 +87,7 @@ func (spec TCP) control(congestion string) func(_, _ string, raw syscall.RawConn
 				return err
 			}
 			lowWater := 1
-			if spec.Size == 0 {
+			if spec.Endless {
 				lowWater = 32 << 10 // waking the reader for each packet would cost more than the switch does
 			}
 			return errors.Join(
@@ -143,55 +129,62 @@ func onConn(conn syscall.Conn, work func(fd int) error) error {
 	return onSocket(raw, work)
 }
 
-// Start starts to send.
+// Start starts to send without end.
 func (b *Bulk) Start() {
-	for _, end := range []func() error{b.send, b.receive} {
-		go func() {
-			if err := end(); err != nil {
-				b.failed <- err
-			}
-		}()
-	}
+	go func() {
+		_, err := b.Transfer(context.Background(), math.MaxInt64, 0)
+		b.failed <- err
+	}()
 }
 
-func (b *Bulk) send() error {
-	for left := cmp.Or(b.size, math.MaxInt64); left > 0; left -= period {
-		if _, err := b.sender.Write(pattern()[:min(left, period)]); err != nil {
+// Transfer implements [Connection].
+func (b *Bulk) Transfer(ctx context.Context, size int64, deadline time.Duration) (done time.Time, err error) {
+	if b.setDeadline != nil {
+		if err := onConn(b.sender, func(fd int) error { return b.setDeadline(fd, size, deadline) }); err != nil {
+			return done, err
+		}
+	}
+	abort := func() { _, _ = b.sender.SetDeadline(time.Unix(1, 0)), b.receiver.SetDeadline(time.Unix(1, 0)) } // or they are closed
+	defer context.AfterFunc(ctx, abort)()
+	from, received := b.Received(), make(chan error)
+	go func() {
+		err := b.receive(from, size)
+		if done = time.Now(); err != nil {
+			abort()
+		}
+		received <- err
+	}()
+	if err = b.send(from, size); err != nil {
+		abort()
+	}
+	if err = errors.Join(err, <-received); err != nil {
+		return time.Time{}, cmp.Or(ctx.Err(), err)
+	}
+	return done, nil
+}
+
+func (b *Bulk) send(from, size int64) error {
+	for left := size; left > 0; left -= period {
+		if _, err := b.sender.Write(pattern()[from%period:][:min(left, period)]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (b *Bulk) receive() error {
-	for buffer := make([]byte, period); b.size == 0 || b.Received() < b.size; {
+func (b *Bulk) receive(from, size int64) error {
+	for buffer := make([]byte, min(size, period)); b.Received()-from < size; {
 		n, err := b.receiver.Read(buffer)
-		at := b.received.Load()
-		if !bytes.Equal(buffer[:n], pattern()[at%period:][:n]) {
-			return fmt.Errorf("TCP delivered wrong bytes after the first %d", at)
-		}
-		if b.received.Add(int64(n)); err != nil {
+		if err := cmp.Or(verify(buffer[:n], b.Received()), err); err != nil {
 			return err
 		}
+		b.received.Add(int64(n))
 	}
-	b.complete.Store(new(time.Now()))
 	return nil
 }
 
 // Received is the number of bytes that have been read and found whole.
 func (b *Bulk) Received() int64 { return b.received.Load() }
-
-// Completed is when the last byte was, or nil.
-func (b *Bulk) Completed() *time.Time { return b.complete.Load() }
-
-// State is what the kernel says of a connection.
-type State struct {
-	Delivered       int64 // bytes, in order at the receiver
-	RTT             time.Duration
-	Window          int
-	Retransmissions int
-	ECN             bool
-}
 
 // State reads TCP_INFO at both ends.
 func (b *Bulk) State() (State, error) {
@@ -213,8 +206,8 @@ func (b *Bulk) State() (State, error) {
 
 // Close ends the connection, and reports what went wrong with it before.
 func (b *Bulk) Close() (err error) {
-	for range len(b.failed) {
-		err = errors.Join(err, <-b.failed)
+	if len(b.failed) > 0 {
+		err = <-b.failed
 	}
 	return errors.Join(err, b.sender.Close(), b.receiver.Close())
 }

@@ -124,7 +124,7 @@ func (d *d3) plan(m *message, now time.Duration) time.Duration {
 			kind, ask = packet.Request, Never
 		}
 	}
-	switch due, _ := d.nextData(kind); {
+	switch due := d.nextData(kind); {
 	case due <= now:
 		m.kind = kindData
 	case kind == packet.Request && due > max(now, d.asked+2*d.period()):

@@ -153,3 +153,17 @@ func TestBothEndsLearnOfAFailure(t *testing.T) {
 		}}, plainFlow(1e6), &after, udpflow.ErrRefused, nil)
 	}
 }
+
+func TestAReceiverTakesMoreFlowsThanItCanRemember(t *testing.T) {
+	var got sink
+	receiver := into(&got)
+	for id := range uint32(1<<17 + 10) {
+		flow := plainFlow(0)
+		flow.ID = id
+		datagram, _ := udpflow.NewPFabric(flow, 0).Poll(nil, 0)
+		receiver.Receive(nil, datagram, netip.AddrPort{}, 0)
+	}
+	if len(got.outcomes) != 1<<17+10 {
+		t.Errorf("%d flows", len(got.outcomes))
+	}
+}

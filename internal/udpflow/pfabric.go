@@ -66,7 +66,7 @@ func (f *pFabric) plan(m *message, now time.Duration) time.Duration {
 			return now
 		}
 	}
-	due, _ := f.nextData(packet.NoRequest)
+	due := f.nextData(packet.NoRequest)
 	switch {
 	case !f.open():
 		return f.timer

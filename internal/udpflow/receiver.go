@@ -15,7 +15,7 @@ import (
 const (
 	maxFlows = 1 << 17
 	maxEarly = 64 << 20 // bytes of segments that came out of order
-	// linger is how long an ended flow is remembered, so that a late copy of a segment does not start it again.
+	// linger is how long an ended flow is remembered if there is room, so that a late copy of a segment does not start it again.
 	linger = time.Minute
 )
 
@@ -32,6 +32,7 @@ type Receiver struct {
 	accept   func(from netip.AddrPort, size int64) Sink
 	patience time.Duration
 	flows    map[flowKey]*incoming
+	ended    []flowKey // those of the flows that have, in that order
 	early    int
 }
 
@@ -42,6 +43,7 @@ type flowKey struct {
 
 type incoming struct {
 	layout
+	key     flowKey
 	sink    Sink // nil once it has ended
 	state   kind // of its answers
 	heard   time.Duration
@@ -85,18 +87,28 @@ func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Dur
 // find returns the flow that m belongs to, which may be new, or nil if there is no room for one.
 func (r *Receiver) find(m *message, from netip.AddrPort) *incoming {
 	key := flowKey{from, m.flow}
-	if in := r.flows[key]; in != nil || len(r.flows) == maxFlows {
+	if in := r.flows[key]; in != nil || len(r.flows)-len(r.ended) == maxFlows {
 		return in
 	}
-	in := &incoming{layout: layout{int64(m.size), int64(m.segment)}, state: kindRefused}
+	if len(r.flows) == maxFlows {
+		r.forgetOldest()
+	}
+	in := &incoming{layout: layout{int64(m.size), int64(m.segment)}, key: key, state: kindRefused}
 	// A sender that has had answers before had them from a receiver that is gone.
 	if m.next == 0 && m.kind != kindClose {
 		if in.sink = r.accept(from, in.size); in.sink != nil {
 			in.state = kindAck
 		}
 	}
-	r.flows[key] = in
+	if r.flows[key] = in; in.sink == nil {
+		r.ended = append(r.ended, key)
+	}
 	return in
+}
+
+func (r *Receiver) forgetOldest() {
+	delete(r.flows, r.ended[0])
+	r.ended = r.ended[1:]
 }
 
 func (r *Receiver) store(in *incoming, index uint32, segment []byte) {
@@ -145,7 +157,7 @@ func (r *Receiver) end(in *incoming, err error) {
 	for _, segment := range in.early {
 		r.early -= len(segment)
 	}
-	in.sink, in.early = nil, nil
+	in.sink, in.early, r.ended = nil, nil, append(r.ended, in.key)
 }
 
 // arrivedUpTo has bit n set if segment index−n has arrived. It tells of 64, so that a lost answer costs nothing.
@@ -162,13 +174,13 @@ func (in *incoming) arrivedUpTo(index uint32) (bits uint64) {
 // Expire ends the flows that have been silent for too long, and forgets those that ended long ago.
 // It takes time in proportion to their number, and is due about once a second.
 func (r *Receiver) Expire(now time.Duration) {
-	for key, in := range r.flows {
-		switch silence := now - in.heard; {
-		case in.sink != nil && silence >= r.patience:
+	for len(r.ended) > 0 && now-r.flows[r.ended[0]].heard >= linger {
+		r.forgetOldest()
+	}
+	for _, in := range r.flows {
+		if in.sink != nil && now-in.heard >= r.patience {
 			r.end(in, ErrSilent)
 			in.heard = now
-		case in.sink == nil && silence >= linger:
-			delete(r.flows, key)
 		}
 	}
 }

@@ -104,15 +104,14 @@ func (s *Sender) bits(payload int, kind packet.RateKind) float64 {
 	return float64(8 * (ethernetOverhead + s.flow.Headers + header.Len() + messageLen + payload))
 }
 
-// nextData is when the pacer will let the next segment go, and what that costs. It is Never if there is none.
-func (s *Sender) nextData(kind packet.RateKind) (due time.Duration, bits float64) {
+// nextData is when the pacer will let the next segment go. It is Never if there is none.
+func (s *Sender) nextData(kind packet.RateKind) time.Duration {
 	index, ok := s.board.next()
 	if !ok {
-		return Never, 0
+		return Never
 	}
 	_, _, length := s.board.span(index)
-	bits = s.bits(length, kind)
-	return s.pacer.due(bits), bits
+	return s.pacer.due(s.bits(length, kind))
 }
 
 // Poll appends the datagram to send now to b. If there is none, it returns nil
@@ -185,10 +184,10 @@ func (s *Sender) Receive(datagram []byte, now time.Duration) {
 	first := s.board.first
 	news := s.board.acknowledge(&m)
 	s.control.answered(&m, news, s.board.first > first, now)
-	switch m.kind {
-	case kindVerified:
+	switch {
+	case m.kind == kindVerified && s.board.unacknowledged() == 0:
 		s.Stop(nil)
-	case kindCorrupt:
+	case m.kind == kindCorrupt:
 		s.Stop(ErrCorrupt)
 	}
 }

@@ -1,0 +1,128 @@
+package lab
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/flowsize"
+	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/transport"
+)
+
+// Flow is the measurements of one flow, stream or probe.
+type Flow struct {
+	experiment.Traffic
+	Samples    []FlowSample
+	Completion time.Duration // or 0
+	Quenched   bool
+	Sent       int64 // by a stream
+
+	mutex  sync.Mutex
+	active bool
+	conn   traffic.Connection
+	stream *traffic.Stream
+}
+
+// FlowSample is a flow's state at a time. A probe has only RTT, and a stream only Delivered.
+type FlowSample struct {
+	At time.Duration
+	traffic.State
+}
+
+func (r *runner) openFlow(ctx context.Context, f *Flow) (err error) {
+	switch f.Kind {
+	case experiment.UDP:
+		f.stream, err = traffic.OpenStream(r.net.Hosts[f.From], r.net.Hosts[f.To], f.class())
+	case experiment.Flow:
+		conn, err := r.connect(ctx, ends{Transport: f.Transport, from: f.From, to: f.To, endless: f.Size == 0})
+		if err == nil {
+			f.conn = conn
+		}
+		return err
+	}
+	return err
+}
+
+func (f *Flow) class() int {
+	if f.ECN {
+		return f.DSCP<<2 | int(ecn.ECT0)
+	}
+	return f.DSCP << 2
+}
+
+func (f *Flow) close() (err error) {
+	if f.conn != nil {
+		err, f.conn = f.conn.Close(), nil
+	}
+	if f.stream != nil {
+		err, f.stream = f.stream.Close(), nil
+	}
+	return err
+}
+
+func (r *runner) drive(ctx context.Context, f *Flow) error {
+	if !r.until(ctx, f.Start) {
+		return nil
+	}
+	if f.Kind == experiment.Probe {
+		return r.probe(ctx, f)
+	}
+	f.mutex.Lock()
+	f.active, f.Samples = true, []FlowSample{{At: time.Since(r.start)}}
+	f.mutex.Unlock()
+	if f.Kind == experiment.UDP {
+		// It is read to the end of the run, as its last packets may wait for long.
+		return f.stream.Send(ctx, f.Rate, f.Payload, f.Stop-f.Start)
+	}
+	sending, stop := context.WithDeadline(ctx, r.start.Add(f.Stop))
+	defer stop()
+	done, err := f.conn.Transfer(sending, cmp.Or(f.Size, flowsize.Max), f.Deadline)
+
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	at := time.Since(r.start)
+	f.Quenched = done.IsZero() && errors.Is(err, transport.ErrHopeless)
+	if !done.IsZero() {
+		at, f.Completion = done.Sub(r.start), done.Sub(r.start)-f.Samples[0].At
+	}
+	err, f.active = errors.Join(failure(err), f.sample(max(at, f.Samples[len(f.Samples)-1].At+1))), false
+	return errors.Join(err, f.close())
+}
+
+func (r *runner) probe(ctx context.Context, f *Flow) error {
+	to := r.net.Hosts[f.To]
+	probe, err := traffic.StartProbe(traffic.ProbeSpec{From: r.net.Hosts[f.From], To: to, Address: to.IPv4, Class: f.class(), Interval: f.Interval})
+	if err != nil {
+		return err
+	}
+	r.until(ctx, f.Stop)
+	for _, trip := range probe.Take() {
+		f.Samples = append(f.Samples, FlowSample{trip.Ended.Sub(r.start), traffic.State{RTT: trip.RTT()}})
+	}
+	return probe.Close()
+}
+
+func (r *runner) read(f *Flow) error {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	if !f.active {
+		return nil
+	}
+	return f.sample(time.Since(r.start))
+}
+
+func (f *Flow) sample(at time.Duration) (err error) {
+	now := FlowSample{At: at}
+	if f.stream != nil {
+		now.Delivered, f.Sent = f.stream.Received.Load(), f.stream.Sent.Load()
+	} else {
+		now.State, err = f.conn.State()
+	}
+	f.Samples = append(f.Samples, now)
+	return err
+}

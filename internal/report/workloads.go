@@ -1,0 +1,139 @@
+package report
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot/plotter"
+
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab"
+)
+
+// byCase is a metric with a bar for each case that has it.
+func (o output) byCase(f *figures, title, unit, subject, metric string) {
+	var labels []string
+	bars := series{name: subject}
+	for _, c := range o.Cases {
+		if value := o.results.mean(c.Label, subject, metric); !math.IsNaN(value) {
+			labels, bars.points = append(labels, c.Label), append(bars.points, plotter.XY{Y: value})
+		}
+	}
+	if len(labels) > 0 {
+		f.add(newChart(title, unit, "").bars(labels, bars), barsHeight(len(labels)))
+	}
+}
+
+// workloadFigures compares the cases' workloads: by deadlines if they have them, and otherwise by size class.
+func (o output) workloadFigures(f *figures, runs []*lab.Run) {
+	var seen []string
+	for _, run := range runs {
+		for _, w := range run.Workloads {
+			if slices.Contains(seen, w.Name) {
+				continue
+			}
+			seen = append(seen, w.Name)
+			o.byCase(f, "Missed deadlines", "%", w.Name, "missed_percent")
+			subjects := []string{w.Name}
+			for _, class := range w.Classes {
+				// A class that holds them all would repeat the whole.
+				if name := w.Name + "." + class.Name; o.results.mean(run.Label, name, "transfers") != o.results.mean(run.Label, w.Name, "transfers") {
+					subjects = append(subjects, name)
+				}
+			}
+			for _, subject := range subjects[min(1, len(subjects)-1):] {
+				o.byCase(f, "Mean completion time", "ms", subject, "completion_mean_ms")
+				o.byCase(f, "99th percentile", "ms", subject, "completion_p99_ms")
+				o.byCase(f, "Mean over the ideal", "times", subject, "slowdown_mean")
+			}
+			if w.Kind == experiment.Arrivals {
+				o.byCase(f, "A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps")
+			}
+			if len(runs) <= len(palette) {
+				f.add(newChart("Distribution of completion times, "+w.Name, "ms", "cumulative share").logLines(completions(runs, w.Name)...), figureHeight)
+			}
+		}
+	}
+}
+
+func completions(runs []*lab.Run, workload string) (all []series) {
+	for _, run := range runs {
+		var times []float64
+		for _, w := range run.Workloads {
+			for _, t := range run.Measured(w) {
+				if w.Name == workload && t.Completion != 0 {
+					times = append(times, t.Completion.Seconds()*1e3)
+				}
+			}
+		}
+		all = append(all, series{run.Label, cdf(times)})
+	}
+	return all
+}
+
+// deadlineFigures shows how much of its time each flow with a deadline took, if they are few.
+func (o output) deadlineFigures(f *figures, runs []*lab.Run) {
+	const few = 40
+	var labels []string
+	met, missed := series{name: "met"}, series{name: "missed"}
+	for _, run := range runs {
+		for _, flow := range run.Flows {
+			if flow.Deadline == 0 {
+				continue
+			}
+			took := o.results.mean(run.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
+			labels, met.points, missed.points = append(labels, run.Label+": "+flow.Name), append(met.points, plotter.XY{}), append(missed.points, plotter.XY{})
+			switch last := len(labels) - 1; {
+			case math.IsNaN(took):
+				labels[last] += ", unfinished"
+			case took <= 1:
+				met.points[last].Y = took
+			default:
+				missed.points[last].Y = took
+			}
+		}
+	}
+	if len(labels) > 0 && len(labels) <= few {
+		f.add(newChart("Completion time over deadline", "", "").bars(labels, met, missed), barsHeight(len(labels)))
+	}
+}
+
+// transferFigures has a dot for each of a run's flows, or for an even selection of many.
+func transferFigures(f *figures, run *lab.Run) {
+	const most = 500
+	var all []series
+	for _, w := range run.Workloads {
+		s, transfers := series{name: w.Name}, run.Measured(w)
+		for i := 0; i < len(transfers) && w.Kind == experiment.Arrivals; i += len(transfers)/most + 1 {
+			s.points = append(s.points, plotter.XY{X: float64(transfers[i].Size) / 1024, Y: transfers[i].Slowdown()})
+		}
+		all = append(all, s)
+	}
+	f.add(newChart("Completion time over the ideal", "size (KB)", "times").dots(all...), figureHeight)
+}
+
+// d3Figures shows what a run's flows were granted, and what its ports had booked.
+func d3Figures(f *figures, run *lab.Run) {
+	var grants []series
+	for _, flow := range run.Flows[:min(len(run.Flows), len(palette))] {
+		s := series{name: flow.Name}
+		for _, sample := range flow.Samples {
+			if sample.Grant > 0 {
+				s.points = append(s.points, plotter.XY{X: sample.At.Seconds(), Y: float64(sample.Grant) / 1e6})
+			}
+		}
+		grants = append(grants, s)
+	}
+	f.add(newChart("Smallest grant", "time (s)", "Mbit/s").lines(1.2, grants...), figureHeight)
+	for _, p := range run.Ports {
+		books := []series{{name: "allocation"}, {name: "demand"}, {name: "capacity"}}
+		for _, sample := range p.Samples {
+			for i, s := range books {
+				if sample.IsD3() {
+					books[i].points = append(books[i].points, plotter.XY{X: sample.At.Seconds(), Y: sample.QdiscStats[s.name+"_bps"] / 1e6})
+				}
+			}
+		}
+		f.add(newChart("D3 at "+p.Name, "time (s)", "Mbit/s").lines(1.2, books...), figureHeight)
+	}
+}
