@@ -38,7 +38,7 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 		SilenceErrors: true, SilenceUsage: true,
 	}
 	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(),
-		doctorCommand(), qdiscsCommand(), labCommand(), ccCommand(), replayCommand(), benchCommand())
+		doctorCommand(), qdiscsCommand(), labCommand(), ccCommand(), sendCommand(), receiveCommand(), replayCommand(), benchCommand())
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})
@@ -74,9 +74,11 @@ func printWarnings(cmd *cobra.Command, warnings []string) {
 }
 
 // exactly demands the arguments that the command's usage line names.
-func exactly(n int) cobra.PositionalArgs {
+func exactly(n int) cobra.PositionalArgs { return between(n, n) }
+
+func between(least, most int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
-		if len(args) != n {
+		if len(args) < least || len(args) > most {
 			return fmt.Errorf("usage: %s", cmd.UseLine())
 		}
 		return nil

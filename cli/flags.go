@@ -60,6 +60,22 @@ func (flags keyFlags) given(cmd *cobra.Command) map[string]string {
 	return values
 }
 
+// parsedFlag is a flag whose value is read as a file's would be.
+type parsedFlag func(string) error
+
+func parsed[T any](target *T, parse func(string) (T, error)) parsedFlag {
+	return func(text string) (err error) {
+		*target, err = parse(text)
+		return err
+	}
+}
+
+func (f parsedFlag) Set(text string) error { return f(text) }
+
+func (parsedFlag) String() string { return "" }
+
+func (parsedFlag) Type() string { return "" }
+
 // withClient makes cmd one that talks to a switch.
 func withClient(cmd *cobra.Command, run func(api *control.Client, args []string) error) *cobra.Command {
 	address := cmd.Flags().String("api", "", "`ADDRESS` of the switch (default $WEIR_API, or "+control.DefaultListen+")")

@@ -119,13 +119,14 @@ func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 	const sample = "../internal/experiment/testdata/every-key.yaml"
 	dir, r := runLab(t, sample, "--quick")
 	for _, run := range r.Runs {
-		if m := run.Metrics; m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 {
+		if m := run.Metrics; m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 ||
+			m["steady"]["transfers"] != 4 || m["mix.one"]["completion_mean_ms"] == 0 || m["queries"]["query_mean_ms"] == 0 || m["due"]["completion_s"] == 0 {
 			t.Errorf("%+v, %+v", run, r.Checks)
 		}
 	}
 	for name, want := range map[string]string{
 		"summary.csv": "marked,1,long.2,goodput_mbps,", "flows.csv": "reno,1,probe.1,probe,", "queues.csv": "reno,1,left-right,2.998,",
-		"ports.csv": `,left-right,1\.\d+,5000000,`,
+		"transfers.csv": `marked,1,steady,4,near[12],far,2048,1.25,`, "ports.csv": `,left-right,1\.\d+,5000000,`,
 	} {
 		text := readFile(t, filepath.Join(dir, name))
 		if _, err := csv.NewReader(strings.NewReader(text)).ReadAll(); err != nil || !regexp.MustCompile(want).MatchString(text) {

@@ -18,8 +18,8 @@ func init() {
 		Rule: "The port counts flows N, their demand D and its grants A, and keeps nothing per flow. A request in the " +
 			"[rate header](rate-header.md) is answered as it leaves the queue. It gives back this hop's last grant, and asks for r. " +
 			"If more than r of the capacity C is left, it gets r + max(0, C − D) / N, and otherwise what is left; " +
-			"but never less than `base` or more than `capacity`. With `tenure`, a flow whose last request was met counts as left " +
-			"all that other such flows do not need. Without it, each dip in C comes out of whoever asks next, and an overload soon forgets who came first.\n\n" +
+			"but never less than `base` or more than `capacity`. With `tenure`, a flow whose last request was met is served " +
+			"as long as C, or its moving average, covers all such flows. Without it, each dip in C comes out of whoever asks next, and an overload soon forgets who came first.\n\n" +
 			"Every `interval`, C gains `alpha` times the rate that the link left unused, and loses `beta` times the rate that would drain " +
 			"the interval's shortest queue in one interval. So the grants make room for traffic without the header, which may " +
 			"push them down to `base`, and what a flow does not use goes to others. C exceeds `capacity` only by grants that went unused.\n\n" +
@@ -138,7 +138,8 @@ func (d *d3) answer(h *packet.RateHeader) packet.Grant {
 	}
 	others, capacity, desired := d.books.total(), int64(d.capacity.rate), min(int64(h.Desired), d.most)
 	grant := capacity - others.granted
-	if grant > desired || d.tenure && known && held.met > 0 && capacity-others.met >= desired {
+	tenured := d.tenure && known && held.met > 0 && others.met+desired <= max(capacity, int64(d.capacity.steady))
+	if grant > desired || tenured {
 		grant = desired + max(capacity-others.demand-desired, 0)/(others.flows+1)
 	}
 	grant = min(max(grant, d.base), d.most)

@@ -1,6 +1,9 @@
 package schedulers
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // adaptation is the settings of an [adaptiveRate].
 type adaptation struct {
@@ -13,15 +16,18 @@ type adaptation struct {
 // link really carries, which differs from what was granted.
 type adaptiveRate struct {
 	adaptation
-	rate float64       // in kbit/s
-	next time.Duration // when the interval ends
+	// In kbit/s. steady is the rate's moving average, which a brief dip hardly moves.
+	rate, steady float64
+	next         time.Duration // when the interval ends
 
 	// Of this interval.
 	offered, sent, shortest int   // in bytes
 	granted                 int64 // at its start
 }
 
-func newAdaptiveRate(a adaptation) adaptiveRate { return adaptiveRate{adaptation: a, rate: a.link} }
+func newAdaptiveRate(a adaptation) adaptiveRate {
+	return adaptiveRate{adaptation: a, rate: a.link, steady: a.link}
+}
 
 // count notes a departure, and the queue that it leaves behind.
 func (c *adaptiveRate) count(wireBytes, queued int) {
@@ -45,6 +51,7 @@ func (c *adaptiveRate) step(intervals float64) {
 	// Without the upper bound, an idle link would raise it for ever.
 	unused := max(float64(c.granted)-float64(c.offered)*perByte, 0)
 	c.rate = min(max(c.rate, 0), c.link+unused)
+	c.steady = c.rate + (c.steady-c.rate)*math.Pow(1-c.alpha, intervals)
 }
 
 func (c *adaptiveRate) retune(a adaptation, now time.Duration) {
@@ -52,9 +59,9 @@ func (c *adaptiveRate) retune(a adaptation, now time.Duration) {
 	case a == c.adaptation:
 		return
 	case a.alpha == 0: // nothing would raise it again
-		c.rate = a.link
+		c.rate, c.steady = a.link, a.link
 	default:
-		c.rate *= a.link / c.link
+		c.rate, c.steady = c.rate*a.link/c.link, c.steady*a.link/c.link
 	}
 	c.adaptation, c.next, c.offered, c.sent = a, now+a.interval, 0, 0
 }

@@ -33,7 +33,8 @@ func TestEveryKey(t *testing.T) {
 	}
 
 	again, err := Parse(e.Effective, ".", Options{})
-	if err != nil || again.Seed != 9 || !reflect.DeepEqual(again.Cases[1].Traffic, c.Traffic) || !slices.Equal(again.Effective, e.Effective) {
+	if err != nil || again.Seed != 9 || !reflect.DeepEqual(again.Cases[1].Traffic, c.Traffic) ||
+		!reflect.DeepEqual(again.Cases[1].Workloads, c.Workloads) || !slices.Equal(again.Effective, e.Effective) {
 		t.Errorf("the effective file reads back differently: %v\n%s", err, e.Effective)
 	}
 }
@@ -60,28 +61,38 @@ func TestErrorsNameTheLineAndTheCause(t *testing.T) {
 	const hosts = "hosts: [{name: a}, {name: b}]\n"
 	const flow = hosts + "flows: [{from: a, to: b}]\n"
 	for text, want := range map[string]string{
-		hosts + "duration: 5":                                            `line 2: duration: "5" has no unit`,
-		hosts + "warmup: 10s":                                            `warmup: 10s is out of range`,
-		hosts + "command: rm":                                            `unknown key "command"`,
-		"hosts:\n- {name: a}\n- name: b\n  delay: 5":                     `line 4: hosts[1].delay: "5" has no unit`,
-		"hosts:\n- {name: a, qdisc: {kind: red, mn: 1}}":                 `line 2: hosts[0].qdisc.mn: unknown red option "mn": did you mean "min"`,
-		"hosts: [{name: a}]":                                             `hosts: needs two or more`,
-		"hosts: [{name: a, count: 2}, {name: a1}]":                       `the name "a1" is in use`,
-		"hosts: [{name: =cmd}]":                                          `is not a name`,
-		hosts + "flows: [{from: a, to: bb}]":                             `flows[0].to: unknown host "bb": did you mean "b"`,
-		hosts + "flows: [{from: a, to: a}]":                              `from a host to itself`,
-		hosts + "flows: [{from: a, to: b, cc: weir_dtcp}]":               `did you mean "weir_dctcp"`,
-		hosts + "flows: [{from: a, to: b, cc: $cc}]":                     `line 2: flows[0].cc: unknown variable "cc"`,
-		hosts + "udp: [{from: a, to: b}]":                                `udp[0]: needs a rate`,
-		hosts + "changes: [{at: 1s, port: b, qdisc: dctcp k 1ms}]":       `changes[0].qdisc.k: is a time, so the port needs a rate`,
-		hosts + "sweep: {x: [=1+1]}":                                     `sweep.x[0]: needs a short, plain label`,
-		hosts + "switches: [{name: s}, {name: t}]":                       `switches[1]: "t" needs two ports`,
-		hosts + "links: [{from: s, to: s}]":                              `does not break loops`,
-		"sweep: {d: [1ms, 5]}\nhosts: [{name: a, delay: $d}, {name: b}]": `(in the case 5)`,
-		flow + `checks: [{value: 'jian("tcp")', at_least: 1}]`:           `checks[0].value: unknown flow metric "jian": did you mean "jain"`,
-		flow + `checks: [{value: 'jain("x", "tcp")', at_least: 1}]`:      `unknown case "x"`,
-		flow + `checks: [{value: 'os.Exit(1)', at_least: 1}]`:            `may have only numbers`,
-		flow + `checks: [{value: 'jain("tcp")'}]`:                        `needs a value, and at_least or at_most`,
+		hosts + "duration: 5":                                              `line 2: duration: "5" has no unit`,
+		hosts + "warmup: 10s":                                              `warmup: 10s is out of range`,
+		hosts + "command: rm":                                              `unknown key "command"`,
+		"hosts:\n- {name: a}\n- name: b\n  delay: 5":                       `line 4: hosts[1].delay: "5" has no unit`,
+		"hosts:\n- {name: a, qdisc: {kind: red, mn: 1}}":                   `line 2: hosts[0].qdisc.mn: unknown red option "mn": did you mean "min"`,
+		"hosts: [{name: a}]":                                               `hosts: needs two or more`,
+		"hosts: [{name: a, count: 2}, {name: a1}]":                         `the name "a1" is in use`,
+		"hosts: [{name: =cmd}]":                                            `is not a name`,
+		hosts + "flows: [{from: a, to: bb}]":                               `flows[0].to: unknown host "bb": did you mean "b"`,
+		hosts + "flows: [{from: a, to: a}]":                                `from a host to itself`,
+		hosts + "flows: [{from: a, to: b, cc: weir_dtcp}]":                 `did you mean "weir_dctcp"`,
+		hosts + "flows: [{from: a, to: b, cc: $cc}]":                       `line 2: flows[0].cc: unknown variable "cc"`,
+		hosts + "flows: [{from: a, to: b, cc: d3}]":                        `d3 needs a line_rate`,
+		hosts + "flows: [{from: a, to: b, deadline: 1s}]":                  `a deadline needs a size`,
+		hosts + "flows: [{from: a, to: b, size: []}]":                      `flows[0].size:`,
+		hosts + "workloads: [{from: a, to: b, sizes: 1KB}]":                `either a load or an interval`,
+		hosts + "workloads: [{from: a, to: b, sizes: 1KB, load: 0.5}]":     `its path has none`,
+		hosts + "workloads: [{from: a, to: a, sizes: 1KB, load: 0.5}]":     `from a host to itself`,
+		hosts + "workloads: [{from: a, to: b, sizes: websearch}]":          `workloads[0].sizes: unknown distribution "websearch": did you mean "web-search"`,
+		hosts + "workloads: [{from: a, to: b, sizes_file: absent}]":        `workloads[0].sizes_file: open absent`,
+		hosts + "workloads: [{from: a, to: b, sizes: 1KB, interval: 1us}]": `shorten it`,
+		hosts + "queries: [{from: a, to: b, interval: 1s}]":                `needs replies`,
+		hosts + "udp: [{from: a, to: b}]":                                  `udp[0]: needs a rate`,
+		hosts + "changes: [{at: 1s, port: b, qdisc: dctcp k 1ms}]":         `changes[0].qdisc.k: is a time, so the port needs a rate`,
+		hosts + "sweep: {x: [=1+1]}":                                       `sweep.x[0]: needs a short, plain label`,
+		hosts + "switches: [{name: s}, {name: t}]":                         `switches[1]: "t" needs two ports`,
+		hosts + "links: [{from: s, to: s}]":                                `does not break loops`,
+		"sweep: {d: [1ms, 5]}\nhosts: [{name: a, delay: $d}, {name: b}]":   `(in the case 5)`,
+		flow + `checks: [{value: 'jian("tcp")', at_least: 1}]`:             `checks[0].value: unknown flow metric "jian": did you mean "jain"`,
+		flow + `checks: [{value: 'jain("x", "tcp")', at_least: 1}]`:        `unknown case "x"`,
+		flow + `checks: [{value: 'os.Exit(1)', at_least: 1}]`:              `may have only numbers`,
+		flow + `checks: [{value: 'jain("tcp")'}]`:                          `needs a value, and at_least or at_most`,
 	} {
 		if _, err := Parse([]byte(text), ".", Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s\ngot %v, want %s", text, err, want)
@@ -107,7 +118,7 @@ func FuzzParse(f *testing.F) {
 	if err != nil {
 		f.Fatal(err)
 	}
-	f.Add(sample)
+	f.Add(bytes.ReplaceAll(sample, []byte("sizes_file: sizes.txt"), []byte("sizes: web-search")))
 	f.Fuzz(func(t *testing.T, text []byte) {
 		if bytes.Contains(bytes.ToLower(text), []byte("file")) {
 			t.Skip("it would open what it names")

@@ -25,13 +25,16 @@ type d3 struct {
 	heldSince time.Duration     // when that was sent
 	asked     time.Duration     // when the last was sent
 	waiting   bool              // for its answer
-	backoff   int
+
+	answeredUpTo time.Duration // when the latest datagram to be answered was sent
+	probed       time.Duration // when a segment was last sent again for silence
+	backoff      int
 }
 
 // NewD3 starts a flow of D3's.
 func NewD3(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.Request, now)
-	d := &d3{Sender: s, deadline: Never, heldSince: -1, asked: -Never}
+	d := &d3{Sender: s, deadline: Never, heldSince: -1, answeredUpTo: -1, asked: -Never}
 	if s.control = d; flow.Deadline != 0 {
 		d.deadline = now + flow.Deadline
 	}
@@ -52,7 +55,7 @@ func (d *d3) pace(now time.Duration) {
 }
 
 func (d *d3) answered(m *message, _ int, _ bool, now time.Duration) {
-	d.backoff = 0
+	d.backoff, d.answeredUpTo = 0, max(d.answeredUpTo, m.sent)
 	var request packet.RateHeader
 	if m.sent <= d.heldSince || request.Decode(m.payload) != nil || request.Kind != packet.Request {
 		return
@@ -89,28 +92,47 @@ func (d *d3) hopeless(now time.Duration) bool {
 	return d.deadline != Never && (now >= d.deadline || d.needed(d.deadline-now) > float64(d.flow.Rate))
 }
 
-// expire runs the timeouts, and returns when the next is due.
-func (d *d3) expire(now time.Duration) time.Duration {
-	timeout := d.timeout()
-	if d.board.oldest()+timeout <= now {
-		d.board.giveUp(now - timeout)
+// expireRequest runs the timeout of a request, and returns when it is next due.
+func (d *d3) expireRequest(now time.Duration) time.Duration {
+	if !d.waiting {
+		return Never
+	}
+	if due := d.asked + d.timeout(); due > now {
+		return due
+	}
+	if d.waiting = false; d.heard <= d.asked {
+		// The path may be gone, and the grant with it.
+		d.pacer.rate, d.backoff = 0, min(d.backoff+1, maxBackoff)
 		d.progress.Timeouts++
 	}
-	if d.waiting && d.asked+timeout <= now {
-		if d.waiting = false; d.heard <= d.asked {
-			// The path may be gone, and the grant with it.
-			d.pacer.rate, d.backoff = 0, min(d.backoff+1, maxBackoff)
+	return Never
+}
+
+// expireData takes a segment for lost once it is overdue and something sent after it has been
+// answered. Silence alone is more often a host that stands still, so then only one is sent again.
+func (d *d3) expireData(now time.Duration) time.Duration {
+	for {
+		oldest := d.board.oldest()
+		due, silent := oldest+d.timeout(), oldest > d.answeredUpTo
+		if silent {
+			due = max(oldest, d.probed) + d.timeout()
 		}
+		switch {
+		case silent && d.board.toSend() > 0:
+			return Never // the next request will tell
+		case due > now:
+			return due
+		case silent:
+			d.probed, d.backoff = now, min(d.backoff+1, maxBackoff)
+			d.progress.Timeouts++
+		}
+		d.board.giveUp(oldest)
 	}
-	if d.waiting {
-		return min(d.board.oldest(), d.asked) + d.timeout()
-	}
-	return d.board.oldest() + d.timeout()
 }
 
 func (d *d3) plan(m *message, now time.Duration) time.Duration {
 	d.pace(now)
-	wake := d.expire(now)
+	wake := min(d.expireRequest(now), d.expireData(now))
 	if d.board.toSend() == 0 {
 		return wake
 	}

@@ -167,3 +167,18 @@ func TestAReceiverTakesMoreFlowsThanItCanRemember(t *testing.T) {
 		t.Errorf("%d flows", len(got.outcomes))
 	}
 }
+
+func TestD3DoesNotResendAWindowForAStall(t *testing.T) {
+	var got sink
+	s, stalled := udpflow.NewD3(plainFlow(1e6), 0), 0
+	err := path{into(&got), func(_ []byte, forward bool) []time.Duration {
+		if !forward && got.received > 5e5 && stalled < 1000 {
+			stalled++
+			return []time.Duration{50 * ms} // from here on the answers are 25 round trips late
+		}
+		return faultless(nil, true)
+	}}.carry(s)
+	if p := s.Progress(); err != nil || p.Retransmissions > 1 {
+		t.Errorf("%v, %+v", err, p)
+	}
+}

@@ -6,7 +6,8 @@ import (
 )
 
 // maxCatchUp bounds the burst with which a sender makes up for having been woken late.
-const maxCatchUp = time.Millisecond
+// On a full link more would stay in the queue, which costs D3 ten times the time that it regains.
+const maxCatchUp = 250 * time.Microsecond
 
 // pacer spaces packets at a rate, which may change at any time.
 type pacer struct {

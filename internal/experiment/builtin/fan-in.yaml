@@ -7,11 +7,12 @@ about: >-
   40 replies of 100 to 500 KB due in 5 to 25 ms on 10 Gbit/s. It is scaled by 50, and its queries come more often.
 source: Vamanan, Hasan and Vijaykumar, "Deadline-Aware Datacenter TCP" (2012), sections 4.2 and 4.1.3
 scale: 10
-duration: 60s
-warmup: 2s
-parallel: 4
+duration: $length
+warmup: 500ms
 vars:
-  arriving: 57s
+  length: 25s
+  arriving: 24s
+  leaves: 40
   rate: 100mbit
   options: k 20
   limit: 100KB
@@ -27,39 +28,47 @@ vars:
     - {size: 18KB, deadline: 450ms}
   background: 1MB
   every: 3s
-quick:
-  duration: 18s
-  vars: {arriving: 16250ms}
-  sweep:
-    leaves:
-      - 40
-      - &hosts
-        label: hosts
-        leaves: 40
-        rate: 200mbit
-        options: k 65
-        limit: 4MB
-        load: 0.4
-        arrivals: periodic
-        draw: leaf
-        slack: 400%
-        replies:
-          - {size: 100KB, deadline: 250ms}
-          - {size: 200KB, deadline: 250ms}
-          - {size: 300KB, deadline: 250ms}
-          - {size: 400KB, deadline: 250ms}
-          - {size: 500KB, deadline: 250ms}
-        background: 10MB
-        every: 4s
-    setup: &transports
-      - {label: tcp, cc: reno, kind: fifo, options: ""}
-      - {label: dctcp, cc: weir_dctcp, kind: dctcp}
-      - {label: d3, cc: d3, kind: d3, options: interval 8ms}
-      - {label: d2tcp, cc: weir_d2tcp, kind: dctcp}
 sweep:
-  leaves: [5, 10, 20, 30, 40, *hosts]
-  setup: *transports
-switches: [{frames: 8192}]
+  leaves:
+    - 5
+    - 10
+    - 20
+    - 40
+    - &hosts
+      label: hosts
+      length: 45s
+      arriving: 43500ms
+      leaves: 40
+      rate: 200mbit
+      options: k 65
+      limit: 4MB
+      load: 0.4
+      arrivals: periodic
+      draw: leaf
+      slack: 400%
+      replies:
+        - {size: 100KB, deadline: 250ms}
+        - {size: 200KB, deadline: 250ms}
+        - {size: 300KB, deadline: 250ms}
+        - {size: 400KB, deadline: 250ms}
+        - {size: 500KB, deadline: 250ms}
+      background: 10MB
+      every: 4s
+  setup:
+    - &tcp {label: tcp, cc: reno, kind: fifo, options: ""}
+    - &dctcp {label: dctcp, cc: weir_dctcp, kind: dctcp}
+    - &d3 {label: d3, cc: d3, kind: d3, options: interval 8ms}
+    - &d2tcp {label: d2tcp, cc: weir_d2tcp, kind: dctcp}
+quick:
+  vars: {length: 5s, arriving: 4200ms, every: 1s}
+  sweep:
+    setup:
+      - {<<: *tcp, label: 40/tcp}
+      - {<<: *dctcp, label: 40/dctcp}
+      - {<<: *d3, label: 40/d3}
+      - {<<: *d2tcp, label: 40/d2tcp}
+      - {<<: [*dctcp, *hosts], label: hosts/dctcp, length: 10s, arriving: 9500ms}
+      - {<<: [*d2tcp, *hosts], label: hosts/d2tcp, length: 10s, arriving: 9500ms}
 hosts:
   - {name: leaf, count: 4, delay: 1ms} # with several leaves on each
   - {name: server, delay: 1ms}

@@ -1,0 +1,85 @@
+package experiment
+
+import (
+	"math"
+	"slices"
+	"testing"
+	"time"
+
+	qt "github.com/weir-switch/weir/internal/testing/queuetest"
+)
+
+func parse(t *testing.T, text string) []Case {
+	t.Helper()
+	e, err := Parse([]byte(text), ".", Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return e.Cases
+}
+
+func TestArrivalsArePoissonAtTheLoadAndTheSameForEveryTransport(t *testing.T) {
+	cases := parse(t, `
+duration: 200s
+sweep: {cc: [cubic, pfabric, d3]}
+switches: [{name: left}, {name: right}]
+hosts: [{name: a, count: 3}, {name: b, count: 2, switch: right, rate: 20mbit}]
+links: [{from: left, to: right, rate: 12304kbit}]
+workloads: [{from: a, to: b, cc: $cc, sizes: 14480, load: 0.5}]`)
+	// The trunk is the busiest link. It carries 1,000 full packets a second, so half of it is 50 flows of ten.
+	transfers := cases[0].Workloads[0].Transfers(1)
+	qt.Near(t, "arrivals", len(transfers), 10_000, 300)
+	var longGaps, toFirst float64
+	for i, tr := range transfers[1:] {
+		if tr.At-transfers[i].At > 20*ms {
+			longGaps++
+		}
+		if tr.To == "b1" {
+			toFirst++
+		}
+	}
+	qt.Near(t, "the share of gaps over the mean", longGaps/float64(len(transfers)), 1/math.E, 0.015)
+	qt.Near(t, "the share of one receiver", toFirst/float64(len(transfers)), 0.5, 0.015)
+	for _, c := range cases[1:] {
+		if !slices.Equal(c.Workloads[0].Transfers(1), transfers) || slices.Equal(c.Workloads[0].Transfers(2), transfers) {
+			t.Errorf("%s has other arrivals, or the seed does nothing", c.Label)
+		}
+	}
+}
+
+func TestEveryLeafAnswersEachQueryOnItsOwnConnection(t *testing.T) {
+	w := parse(t, `
+hosts: [{name: leaf, count: 2}, {name: root}]
+queries:
+  - {from: leaf, to: root, leaves: 6, interval: 100ms, arrivals: periodic, slack: 50%, start: 1s,
+     replies: [{size: 1000, deadline: 20ms}, {size: 2000, deadline: 40ms}]}`)[0].Workloads[0]
+	transfers, owners := w.Transfers(1), map[int]Transfer{}
+	var stretch float64
+	for query := range slices.Chunk(transfers, 6) {
+		used := map[int]bool{}
+		for _, tr := range query {
+			least := time.Duration(tr.Size) * 20 * time.Microsecond
+			owner, known := owners[tr.Connection]
+			if tr.At != 900*ms+time.Duration(tr.Arrival)*100*ms || tr.Size != query[0].Size || tr.Deadline < least || tr.Deadline > least*3/2 ||
+				used[tr.Connection] || known && (owner.From != tr.From || owner.Size != tr.Size) {
+				t.Fatalf("%+v", query)
+			}
+			used[tr.Connection], owners[tr.Connection] = true, tr
+			stretch += float64(tr.Deadline) / float64(least) / float64(len(transfers))
+		}
+	}
+	qt.Near(t, "replies", len(transfers), 90*6, 0)
+	qt.Near(t, "connections", len(owners), 2*6, 0)
+	qt.Near(t, "a deadline over its least", stretch, 1.25, 0.02)
+}
+
+func TestTheIdealTime(t *testing.T) {
+	// A full packet takes 1 ms on the trunk, and 0.5 ms on the last link.
+	c := parse(t, `
+switches: [{name: left}, {name: right}]
+hosts: [{name: a, delay: 7ms}, {name: b, switch: right, rate: 24608kbit, delay: 2ms}]
+links: [{from: right, to: left, back: {rate: 12304kbit, delay: 3ms}}]`)[0]
+	qt.Near(t, "ten packets", c.Path("a", "b").Ideal(14480), 10*ms+ms/2+5*ms, 1)
+	qt.Near(t, "the round trip", c.RTT("a", "b"), ms+ms/2+5*ms+7*ms, 1)
+	qt.Near(t, "the rate", c.Path("a", "b").Rate(), 12304e3, 0)
+}
