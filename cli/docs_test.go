@@ -62,6 +62,7 @@ func TestTheTestbedPageIsTrue(t *testing.T) {
 	if !strings.Contains(page, readFile(t, "../examples/first.yaml")) {
 		t.Error("it does not show examples/first.yaml")
 	}
+	page += readFile(t, "../docs/workloads.md")
 	for kind, metrics := range experiment.Metrics {
 		for _, metric := range metrics {
 			if !strings.Contains(page, "`"+metric+"`") {

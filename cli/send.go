@@ -155,9 +155,10 @@ func (s sent) print(out io.Writer) error {
 	if s.MetDeadline != nil {
 		text += map[bool]string{true: "; deadline met", false: "; deadline MISSED"}[*s.MetDeadline]
 	}
+	lines := []string{text}
 	for hop, grant := range s.Grants {
-		text += fmt.Sprintf("\nhop %d last granted %s Mbit/s", hop+1, sample.Digits(float64(grant)/1e6))
+		lines = append(lines, fmt.Sprintf("hop %d last granted %s Mbit/s", hop+1, sample.Digits(float64(grant)/1e6)))
 	}
-	_, err := fmt.Fprintln(out, text)
+	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
 	return err
 }

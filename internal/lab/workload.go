@@ -113,7 +113,7 @@ func (r *runner) offer(ctx context.Context, w *Workload) error {
 
 func (r *runner) transfer(ctx context.Context, w *Workload, l *lane, t *Transfer) error {
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // it stays unfinished
+		return nil // it stays unfinished
 	}
 	var left time.Duration
 	if t.Deadline != 0 {
