@@ -114,9 +114,7 @@ func send(cmd *cobra.Command, args []string, flow transport.Flow) (result sent, 
 	if flow.Deadline != 0 {
 		result.MetDeadline = new(p.Elapsed <= flow.Deadline)
 	}
-	for _, grant := range answer.Grants[:answer.Hops] {
-		result.Grants = append(result.Grants, 1000*int64(grant.Rate))
-	}
+	result.Grants = answer.Granted()
 	return result, err
 }
 

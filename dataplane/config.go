@@ -54,7 +54,7 @@ func (c PortConfig) Link() queues.Link {
 	if c.Profile != nil {
 		c.Rate = c.Profile.MeanRate()
 	}
-	return queues.Link{Rate: c.Rate, Overhead: c.Overhead}
+	return queues.Link{Rate: c.Rate, Overhead: c.Overhead, Delay: c.Delay}
 }
 
 // Apply puts a configuration in force between two rounds, or returns an error

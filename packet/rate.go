@@ -8,7 +8,7 @@ import (
 
 // RateHeader starts the payload of a UDP datagram. It carries pFabric's priority,
 // and perhaps a request to the D3 ports on the way. docs/rate-header.md has its bytes.
-// Its rates are in kbit/s, of what links are charged: frames and their overhead.
+// Its rates are in [RateUnit], of what links are charged: frames and their overhead.
 type RateHeader struct {
 	// Priority is more urgent the smaller it is.
 	Priority uint32
@@ -33,6 +33,9 @@ const (
 	Request            // gives back the flow's grants, and asks for new ones
 	Release            // gives them back for good
 )
+
+// RateUnit is the unit of a [RateHeader]'s rates, in bit/s.
+const RateUnit = 1000
 
 // MaxHops is the number of ports that can answer one request.
 const MaxHops = 8
@@ -73,6 +76,14 @@ func (h *RateHeader) Len() int {
 		return atHops
 	}
 	return atGrants + MaxHops*grantSize
+}
+
+// Granted lists the rates that the hops so far have granted, in bit/s.
+func (h *RateHeader) Granted() (rates []int64) {
+	for _, grant := range h.Grants[:h.Hops] {
+		rates = append(rates, RateUnit*int64(grant.Rate))
+	}
+	return rates
 }
 
 // Append appends its bytes to b.

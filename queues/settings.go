@@ -16,6 +16,8 @@ import (
 type Link struct {
 	Rate     int64 // in bit/s; 0 if the port has none
 	Overhead int   // bytes that a packet takes on the link besides its length
+	// Delay is for [Kind.Derive] only: a change of it alone does not rebuild a discipline.
+	Delay time.Duration
 	// FullFrame is the length of the longest untagged frame. It is known only
 	// to [Kind.New], as settings are also resolved where there is no device.
 	FullFrame int
@@ -176,6 +178,7 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 
 // Equal reports whether both would build the same discipline.
 func (s Settings) Equal(other Settings) bool {
+	other.link.Delay = s.link.Delay
 	return s.kind == other.kind && s.link == other.link && s.String() == other.String()
 }
 

@@ -24,7 +24,7 @@ func init() {
 			"the interval's shortest queue in one interval. So the grants make room for traffic without the header, which may " +
 			"push them down to `base`, and what a flow does not use goes to others. C exceeds `capacity` only by grants that went unused.\n\n" +
 			"A grant that is not renewed is forgotten after one to two times `lease`. That also ends the effect of a lost, repeated or false request. " +
-			"Keep `interval` at four round trips or more, and `lease` above the longest one.",
+			"Keep `interval` at four round trips or more, and `lease` above the longest one: the port sees only its own delay.",
 		Source: "Wilson et al., \"Better Never than Late\" (SIGCOMM 2011). The paper was not at hand: the grant rule is that of a " +
 			"simulator which follows it, and the adaptation and its constants are recalled. Leases, tenure and the bounds on C are weir's own, and so is " +
 			"taking the shortest queue, without which a single waiting packet would cost the link a seventh of its rate. " +
@@ -34,7 +34,7 @@ func init() {
 			queues.Limit("1000p"),
 			{Name: "capacity", Unit: queues.Rate, Auto: "the port's rate, or 10gbit", Min: "1kbit", Max: "4tbit", Help: "the rate to share out"},
 			{Name: "base", Unit: queues.Rate, Auto: "capacity / 1000", Min: "1kbit", Max: "4tbit", Help: "the least grant"},
-			{Name: "interval", Unit: queues.Time, Auto: "800us, and longer in proportion below 1gbit", Min: "10us", Max: "1000s", Help: "between changes of C"},
+			{Name: "interval", Unit: queues.Time, Auto: "800us, longer in proportion below 1gbit, and 8 times the port's delay at least", Min: "10us", Max: "1000s", Help: "between changes of C"},
 			{Name: "alpha", Unit: queues.Number, Default: "0.1", Min: "0", Max: "1", Help: "the gain on unused rate"},
 			{Name: "beta", Unit: queues.Number, Default: "1", Min: "0", Max: "2", Help: "the gain on the queue; with both gains 0, C stays at capacity"},
 			{Name: "tenure", Unit: queues.Flag, Default: "on", Help: "a flow whose request was met comes before those whose requests were not"},
@@ -45,14 +45,15 @@ func init() {
 	})
 }
 
-const kbit = 1000 // the rate header's unit
+const kbit = packet.RateUnit
 
 func deriveD3(s queues.Settings) error {
 	if err := s.Default("capacity", units.FormatRate(min(max(cmp.Or(s.Link().Rate, 10e9), kbit), 4e12))); err != nil {
 		return err
 	}
 	capacity := int64(s.Int("capacity"))
-	interval := time.Duration(800e3 * max(1, 1e9/float64(capacity))).Round(time.Microsecond)
+	// Four round trips, if the way back is as long as this link.
+	interval := max(time.Duration(800e3*max(1, 1e9/float64(capacity))), min(8*s.Link().Delay, 1000*time.Second)).Round(time.Microsecond)
 	if err := errors.Join(s.Default("base", units.FormatRate(max(capacity/1000, kbit))), s.Default("interval", units.FormatTime(interval))); err != nil {
 		return err
 	}

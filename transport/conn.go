@@ -3,6 +3,7 @@ package transport
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"net"
@@ -83,7 +84,7 @@ func (c *Conn) begin(flow *Flow, outcome chan result) error {
 	family := familyOf(c.to.Addr())
 	mtu, err := unix.GetsockoptInt(c.fd, family.level, family.mtu)
 	if err := errors.Join(err, unix.SetsockoptInt(c.fd, family.level, family.class, flow.DSCP<<2)); err != nil {
-		return fatal(err, c.to)
+		return fmt.Errorf("send to %v: %w", c.to, err)
 	}
 	c.id++
 	c.began, c.wake, c.ended, c.outcome = c.host.now(), 0, false, outcome
@@ -122,7 +123,7 @@ func (c *Conn) read() {
 	for range batch {
 		n, err := unix.Read(c.fd, c.host.in)
 		if err != nil {
-			c.stop(fatal(err, c.to))
+			c.stop(c.fatal(err))
 			return
 		}
 		if c.sender != nil {
@@ -143,7 +144,7 @@ func (c *Conn) write() {
 			break
 		}
 		_, err := unix.Write(c.fd, datagram)
-		c.stop(fatal(err, c.to))
+		c.stop(c.fatal(err))
 	}
 	if ended, _ := c.sender.Ended(); ended {
 		c.measure()
@@ -171,3 +172,20 @@ func (c *Conn) close() error {
 
 // Close ends the flow being sent, and closes the socket.
 func (c *Conn) Close() error { return c.host.remove(c.fd, c) }
+
+// fatal returns nil for an error that only loses a datagram, or that says that there is none to read.
+func (c *Conn) fatal(err error) error {
+	heard := c.sender != nil && c.sender.Progress().RTT != 0
+	switch {
+	case err == nil, errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EINTR):
+		return nil
+	case errors.Is(err, unix.EMSGSIZE):
+		return nil // the path's MTU is smaller than was known, and the kernel fragments from now on
+	case heard && (errors.Is(err, unix.EHOSTUNREACH) || errors.Is(err, unix.ENETUNREACH)):
+		return nil // it may come back
+	case errors.Is(err, unix.ECONNREFUSED):
+		return fmt.Errorf("nothing receives at %v: %w", c.to, err)
+	default:
+		return fmt.Errorf("send to %v: %w", c.to, err)
+	}
+}

@@ -83,8 +83,8 @@ func (f *Flow) check() error {
 		return errors.New("a flow needs a line rate of 1 kbit/s or more, and an RTT")
 	case min(f.Timeout, f.Patience, f.Deadline) < 0 || max(f.RTT, f.Timeout, f.Patience, f.Deadline) > 365*day:
 		return errors.New("a flow's times must be from 0 to a year")
-	case f.Window < 0 || f.DSCP < 0 || f.DSCP > 63:
-		return errors.New("a flow's window cannot be negative, and its DSCP is 0 to 63")
+	case f.Window < 0 || f.Window > udpflow.MaxWindow || f.DSCP < 0 || f.DSCP > 63:
+		return fmt.Errorf("a flow's window is 0 to %d, and its DSCP 0 to 63", udpflow.MaxWindow)
 	case f.Protocol == PFabric && f.Deadline != 0, f.Protocol == D3 && f.Window != 0:
 		return errors.New("only d3 has a deadline, and only pfabric a window")
 	case f.Quench && f.Deadline == 0:

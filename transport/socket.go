@@ -2,7 +2,6 @@ package transport
 
 import (
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 
@@ -54,17 +53,5 @@ func addressOf(socket unix.Sockaddr) netip.AddrPort {
 		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
 	default:
 		return netip.AddrPort{}
-	}
-}
-
-// fatal returns nil for an error that only loses a datagram, or that says that there is none to read.
-func fatal(err error, to netip.AddrPort) error {
-	switch {
-	case err == nil, errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EINTR):
-		return nil
-	case errors.Is(err, unix.ECONNREFUSED):
-		return fmt.Errorf("nothing receives at %v: %w", to, err)
-	default:
-		return fmt.Errorf("send to %v: %w", to, err)
 	}
 }

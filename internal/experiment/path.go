@@ -23,6 +23,17 @@ type Hop struct {
 // Path returns the way from one host to another.
 func (c Case) Path(from, to string) Path { return c.pathFrom(c.SwitchOf(from), "", to) }
 
+// SteadyPath is Path, or nil if a link on it changes during the run.
+func (c Case) SteadyPath(from, to string) Path {
+	path := c.Path(from, to)
+	for _, hop := range path {
+		if hop.Profile != nil || slices.ContainsFunc(c.Changes, func(c Change) bool { return c.Port == hop.Name && (len(c.Keys) > 1 || c.Keys["qdisc"] == "") }) {
+			return nil
+		}
+	}
+	return path
+}
+
 // pathFrom searches from a switch, without going back by the port that it came in at.
 func (c Case) pathFrom(sw int, in, to string) Path {
 	config := c.Switches[sw].Config

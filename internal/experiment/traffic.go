@@ -60,13 +60,18 @@ func (r *caseReader) addFlows(path string, n *document.Node) error {
 	before := len(r.Traffic)
 	err := r.addTraffic(path, n, &t, merge(t.keys(), document.Fields{"size": oneOrMore(&sizes, parseSize), "deadline": oneOrMore(&deadlines, parseDeadline)}),
 		func() int { return max(len(sizes), len(deadlines)) })
-	if err == nil && deadlines[0] != 0 && sizes[0] == 0 {
+	switch count, listed := len(r.Traffic)-before, max(len(sizes), len(deadlines)); {
+	case err != nil:
+		return err
+	case deadlines[0] != 0 && sizes[0] == 0:
 		return errors.New("a deadline needs a size")
+	case min(len(sizes), len(deadlines)) > 1 && len(sizes) != len(deadlines), 0 < count && count < listed:
+		return fmt.Errorf("has %d sizes and %d deadlines for %d flows: give one or as many of each, and no more than there are flows", len(sizes), len(deadlines), count)
 	}
 	for i := range r.Traffic[before:] {
 		r.Traffic[before+i].Size, r.Traffic[before+i].Deadline = sizes[i%len(sizes)], deadlines[i%len(deadlines)]
 	}
-	return err
+	return nil
 }
 
 func (r *caseReader) addStreams(path string, n *document.Node) error {

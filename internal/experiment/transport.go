@@ -12,6 +12,7 @@ import (
 	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/udpflow"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/transport"
@@ -60,7 +61,7 @@ func (t *Transport) keys() document.Fields {
 	return merge(t.classKeys(), document.Fields{
 		"cc": document.Value(&t.CC, parseCC), "line_rate": document.Value(&t.LineRate, value.Rate),
 		"timeout": document.Value(&t.Timeout, value.Time(time.Microsecond, time.Hour)),
-		"window":  document.Value(&t.Window, value.Whole[int](1, 8192)), "quench": document.Value(&t.Quench, units.ParseFlag),
+		"window":  document.Value(&t.Window, value.Whole[int](1, udpflow.MaxWindow)), "quench": document.Value(&t.Quench, units.ParseFlag),
 	})
 }
 

@@ -24,9 +24,9 @@ type Workload struct {
 	Transport
 	From, To    []string
 	Start, Stop time.Duration
-	// Interval is the mean time between arrivals, which are Poisson's unless Periodic.
+	// Interval is the mean time between arrivals.
 	Interval time.Duration
-	Periodic bool
+	Spacing  string
 	// Slack is the share by which a deadline may be longer, at random.
 	Slack   float64
 	Classes []Class
@@ -39,7 +39,16 @@ type Workload struct {
 	Leaves  int
 	Replies []Reply
 	PerLeaf bool
+	// Hold is how long a reply is expected to keep its connection, unless its deadline is later.
+	Hold time.Duration
 }
+
+// The spacings of arrivals.
+const (
+	poisson  = "poisson"
+	balanced = "balanced"
+	periodic = "periodic"
+)
 
 // Reply is a leaf's answer to a query.
 type Reply struct {
@@ -61,12 +70,12 @@ var (
 	parseDeadline = value.Time(time.Microsecond, 24*time.Hour)
 )
 
-func either(no, yes string) func(string) (bool, error) {
-	return func(text string) (bool, error) {
-		if word := suggest.Normalize(text); word == no || word == yes {
-			return word == yes, nil
+func oneOf(words ...string) func(string) (string, error) {
+	return func(text string) (string, error) {
+		if word := suggest.Normalize(text); slices.Contains(words, word) {
+			return word, nil
 		}
-		return false, suggest.Unknown("value", text, []string{no, yes})
+		return "", suggest.Unknown("value", text, words)
 	}
 }
 
@@ -121,9 +130,9 @@ func (r *caseReader) readSizes(file string, packet int64) (flowsize.CDF, error) 
 }
 
 func (r *caseReader) addQueries(path string, n *document.Node) error {
-	w := Workload{Kind: Queries}
+	w, draw := Workload{Kind: Queries}, ""
 	return r.addWorkload(path, n, &w, document.Fields{
-		"leaves": document.Value(&w.Leaves, value.Whole[int](1, maxTraffic)), "draw": document.Value(&w.PerLeaf, either("query", "leaf")),
+		"leaves": document.Value(&w.Leaves, value.Whole[int](1, maxTraffic)), "draw": document.Value(&draw, oneOf("query", "leaf")),
 		"replies": document.Each(func(path string, n *document.Node) error {
 			var reply Reply
 			err := document.Fields{"size": document.Value(&reply.Size, parseSize), "deadline": document.Value(&reply.Deadline, parseDeadline)}.Read(path, n)
@@ -136,10 +145,12 @@ func (r *caseReader) addQueries(path string, n *document.Node) error {
 		if len(w.Replies) == 0 {
 			return 0, errors.New("needs replies, such as [{size: 10KB, deadline: 30ms}]")
 		}
-		w.Leaves = cmp.Or(w.Leaves, len(w.From))
+		w.Leaves, w.PerLeaf = cmp.Or(w.Leaves, len(w.From)), draw == "leaf"
 		for _, reply := range w.Replies {
 			bytes += float64(reply.Size) * float64(w.Leaves) / float64(len(w.Replies))
 		}
+		from, to := w.From[0], w.To[len(w.To)-1]
+		w.Hold = 4*r.RTT(from, to) + 2*r.Path(from, to).Ideal(int64(min(bytes, flowsize.Max)))
 		return bytes, nil
 	})
 }
@@ -148,11 +159,11 @@ func (r *caseReader) addQueries(path string, n *document.Node) error {
 func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fields document.Fields, finish func() (float64, error)) error {
 	var length time.Duration
 	var load float64
-	w.Name = string(w.Kind)
+	w.Name, w.Spacing = string(w.Kind), poisson
 	if err := merge(fields, w.keys(), r.commonKeys(&w.Name, &w.From, &w.To, &w.Start, &length), document.Fields{
 		"load":     document.Value(&load, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-4, 10)),
 		"interval": document.Value(&w.Interval, value.Time(time.Microsecond, 24*time.Hour)),
-		"arrivals": document.Value(&w.Periodic, either("poisson", "periodic")),
+		"arrivals": document.Value(&w.Spacing, oneOf(poisson, balanced, periodic)),
 		"slack":    document.Value(&w.Slack, value.Within[float64](units.ParseNumber, units.FormatNumber, 0, 100)),
 		"classes":  w.readClasses,
 	}).Read(path, n); err != nil {
@@ -167,6 +178,8 @@ func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fie
 		return err
 	case (load == 0) == (w.Interval == 0):
 		return errors.New("needs either a load or an interval")
+	case w.Slack != 0 && w.Deadline == 0 && !slices.ContainsFunc(w.Replies, func(r Reply) bool { return r.Deadline != 0 }):
+		return errors.New("slack needs a deadline")
 	case w.Stop == w.Start, slices.ContainsFunc(w.To, func(to string) bool { return len(w.sources(to)) == 0 }):
 		return errors.New("would go from a host to itself, or have no time to run")
 	case load != 0:
@@ -213,7 +226,11 @@ func (w *Workload) checkCount() error {
 	transfers := math.Ceil(float64(w.Stop-w.Start)/float64(w.Interval)) * float64(max(w.Leaves, 1))
 	connections := transfers
 	if w.Kind == Queries {
-		connections = min(transfers, float64(len(w.To)*w.Leaves*len(w.Replies)))
+		hold := float64(w.Hold)
+		for _, reply := range w.Replies {
+			hold = max(hold, float64(reply.Deadline)*(1+w.Slack))
+		}
+		connections = min(transfers, float64(w.Leaves)*(float64(len(w.To)*len(w.Replies))+hold/float64(w.Interval)))
 	}
 	if connections > maxConnections || transfers > maxTransfers {
 		return fmt.Errorf("would make about %.0f transfers on %.0f connections, and may have %d on %d: shorten it, and use repeat",

@@ -83,3 +83,23 @@ links: [{from: right, to: left, back: {rate: 12304kbit, delay: 3ms}}]`)[0]
 	qt.Near(t, "the round trip", c.RTT("a", "b"), ms+ms/2+5*ms+7*ms, 1)
 	qt.Near(t, "the rate", c.Path("a", "b").Rate(), 12304e3, 0)
 }
+
+func TestBalancedArrivalsOfferTheirLoad(t *testing.T) {
+	w := parse(t, `{hosts: [{name: a}, {name: b, rate: 123040kbit}],
+  workloads: [{from: a, to: b, sizes: data-mining, cap: 1MB, load: 0.6, arrivals: balanced}]}`)[0].Workloads[0]
+	for seed := range int64(10) {
+		var packets float64
+		for _, tr := range w.Transfers(seed) {
+			packets += float64(tr.Size) / 1448
+		}
+		qt.Near(t, "the load", packets/100_000, 0.6, 0.01)
+	}
+}
+
+func TestRepliesThatOverlapGetAConnectionEach(t *testing.T) {
+	w := parse(t, `{hosts: [{name: a}, {name: b}],
+  queries: [{from: a, to: b, interval: 15ms, arrivals: periodic, replies: [{size: 1KB, deadline: 50ms}]}]}`)[0].Workloads[0]
+	for i, tr := range w.Transfers(1) {
+		qt.Near(t, "the connection", tr.Connection, i%4, 0)
+	}
+}

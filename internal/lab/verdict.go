@@ -3,13 +3,17 @@ package lab
 import (
 	"fmt"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
+	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/queues"
+	"github.com/weir-switch/weir/transport"
 )
 
-// Doubts lists the signs that the machine, and not the configured network, shaped a run's results.
+// Doubts lists the signs that the machine or the method, and not the configured network, shaped a run's results.
 func (r *Run) Doubts() (doubts []string) {
 	for _, p := range r.Ports {
 		if len(p.Samples) == 0 {
@@ -29,19 +33,59 @@ func (r *Run) Doubts() (doubts []string) {
 		}
 	}
 	for _, w := range r.Workloads {
-		var late []time.Duration
-		for _, t := range r.Measured(w) {
-			late = append(late, t.Started-t.At)
-		}
-		// Go's timers alone are up to a millisecond late.
-		if p99 := sample.Quantile(late, 0.99); p99 > 5*time.Millisecond {
-			doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
-		}
+		doubts = append(doubts, r.workloadDoubts(w)...)
 	}
+	doubts = append(doubts, r.d3Doubts()...)
 	if r.Busy > 0.95 {
 		doubts = append(doubts, fmt.Sprintf("the CPUs were %.0f%% busy", 100*r.Busy))
 	}
 	return doubts
+}
+
+func (r *Run) workloadDoubts(w *Workload) (doubts []string) {
+	var late []time.Duration
+	var unfinished, waited float64
+	for _, t := range r.Measured(w) {
+		late = append(late, t.Started-t.At)
+		unfinished, waited = unfinished+oneIf(t.Completion == 0 && !t.Quenched), waited+oneIf(t.Waited)
+	}
+	if late == nil {
+		return []string{w.Name + " had no arrival after the warm-up"}
+	}
+	// Go's timers alone are up to a millisecond late.
+	if p99 := sample.Quantile(late, 0.99); p99 > 5*time.Millisecond {
+		doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
+	}
+	if unfinished > 0 {
+		doubts = append(doubts, fmt.Sprintf("the times of %s leave out %.0f unfinished transfers of %d: let the run go on after the arrivals", w.Name, unfinished, len(late)))
+	}
+	if waited > float64(len(late))/100 {
+		doubts = append(doubts, fmt.Sprintf("%.0f of %s's %d replies waited for an earlier one on their connection", waited, w.Name, len(late)))
+	}
+	return doubts
+}
+
+// d3Doubts names the ports whose adaptation or leases are too quick for the D3 flows that cross them.
+func (r *Run) d3Doubts() (doubts []string) {
+	check := func(t experiment.Transport, from, to string) {
+		if t.CC != string(transport.D3) {
+			return
+		}
+		rtt := r.RTT(from, to)
+		for _, hop := range r.Path(from, to) {
+			// Three RTTs still do, and leave the default its margin for the time of a packet.
+			if s, err := hop.Qdisc.Resolve(hop.Link()); err == nil && strings.HasPrefix(s.String(), "d3 ") && (s.Duration("interval") < 3*rtt || s.Duration("lease") < 2*rtt) {
+				doubts = append(doubts, fmt.Sprintf("d3 at port %s is unstable at an RTT of %v: give it an interval and a lease of four times that", hop.Name, rtt.Round(100*time.Microsecond)))
+			}
+		}
+	}
+	for _, t := range r.Traffic {
+		check(t.Transport, t.From, t.To)
+	}
+	for _, w := range r.Workloads {
+		check(w.Transport, w.From[0], w.To[len(w.To)-1])
+	}
+	return slices.Compact(slices.Sorted(slices.Values(doubts)))
 }
 
 // tolerance is the lateness that does not matter: a millisecond, or a full

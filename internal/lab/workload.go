@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -32,7 +33,8 @@ type Transfer struct {
 	// Started is when it really arrived, a little after At, or 0. Its deadline and Completion count from then.
 	Started    time.Duration
 	Completion time.Duration // or 0
-	Ideal      time.Duration
+	Ideal      time.Duration // or 0, if its path changes
+	Waited     bool          // for its connection
 	Quenched   bool
 	// Requests counts those of D3 for a deadline, and Inverted those that were denied while a later deadline was being met.
 	Requests, Inverted int
@@ -55,8 +57,8 @@ func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) erro
 	w.asking = map[*Transfer]bool{}
 	for _, t := range w.Workload.Transfers(seed) {
 		pair := [2]string{t.From, t.To}
-		if paths[pair] == nil {
-			paths[pair] = r.Path(t.From, t.To)
+		if _, known := paths[pair]; !known {
+			paths[pair] = r.SteadyPath(t.From, t.To)
 		}
 		if w.Transfers = append(w.Transfers, &Transfer{Transfer: t, Ideal: paths[pair].Ideal(t.Size)}); t.Connection < len(w.lanes) {
 			continue
@@ -101,6 +103,11 @@ func (r *runner) offer(ctx context.Context, w *Workload) error {
 		}
 		l := w.lanes[t.Connection]
 		before, ended := l.last, make(chan struct{})
+		select {
+		case <-before:
+		default:
+			t.Waited = true
+		}
 		t.Started, l.last = started, ended
 		group.Go(func() error {
 			defer close(ended)
@@ -146,9 +153,8 @@ func (w *Workload) answered(l *lane, h packet.RateHeader) {
 	if delete(w.asking, t); h.Desired == 0 || h.Hops == 0 {
 		return
 	}
-	least, _ := traffic.GrantsOf(h)
 	t.Requests++
-	if w.asking[t] = least >= 1000*int64(h.Desired); w.asking[t] {
+	if w.asking[t] = slices.Min(h.Granted()) >= packet.RateUnit*int64(h.Desired); w.asking[t] {
 		return
 	}
 	for other, met := range w.asking {

@@ -15,7 +15,7 @@ func (r *Run) Measured(w *Workload) []*Transfer {
 	return slices.DeleteFunc(slices.Clone(w.Transfers), func(t *Transfer) bool { return t.At < r.Warmup || t.Started == 0 })
 }
 
-// Slowdown is its completion time over the ideal.
+// Slowdown is its completion time over the ideal. It is infinite if that is not known.
 func (t *Transfer) Slowdown() float64 { return float64(t.Completion) / float64(t.Ideal) }
 
 // Missed reports whether it missed its deadline, and whether that is known.
@@ -45,6 +45,8 @@ func (r *Run) transferMetrics(w *Workload, transfers []*Transfer) Values {
 	v := Values{"transfers": float64(len(transfers)), "unfinished": 0}
 	var times, slowdowns, rates, misses []float64
 	var delivered, requests, inverted float64
+	begin, end := max(w.Start, r.Warmup), min(w.Stop, r.Length)
+	last := end
 	offered := map[[2]string]float64{}
 	for _, t := range transfers {
 		offered[[2]string{t.From, t.To}] += float64(t.Size)
@@ -62,13 +64,16 @@ func (r *Run) transferMetrics(w *Workload, transfers []*Transfer) Values {
 		megabits := float64(t.Size) * 8 / 1e6
 		times, slowdowns = append(times, t.Completion.Seconds()*1e3), append(slowdowns, t.Slowdown())
 		rates, delivered = append(rates, megabits/t.Completion.Seconds()), delivered+megabits
+		last = max(last, t.Started+t.Completion)
 	}
 	busy := map[string]float64{"": 0}
 	for pair, bytes := range offered {
-		r.Path(pair[0], pair[1]).Load(bytes, busy)
+		path := r.SteadyPath(pair[0], pair[1])
+		if path.Load(bytes, busy); path == nil {
+			busy[""] = math.NaN()
+		}
 	}
-	arriving := (min(w.Stop, r.Length) - max(w.Start, r.Warmup)).Seconds()
-	v["offered_load"], v["goodput_mbps"] = slices.Max(slices.Collect(maps.Values(busy)))/arriving, delivered/arriving
+	v["offered_load"], v["goodput_mbps"] = slices.Max(slices.Collect(maps.Values(busy)))/(end-begin).Seconds(), delivered/(last-begin).Seconds()
 	v["throughput_mbps"], v["missed_percent"], v["inverted_percent"] = mean(rates), mean(misses), 100*inverted/requests
 	v["completion_mean_ms"], v["completion_p50_ms"], v["completion_p99_ms"] = mean(times), quantile(times, 0.5), quantile(times, 0.99)
 	v["slowdown_mean"], v["slowdown_p99"] = mean(slowdowns), quantile(slowdowns, 0.99)

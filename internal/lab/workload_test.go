@@ -44,6 +44,22 @@ func TestWorkloadMetrics(t *testing.T) {
 		subject, metric, _ := strings.Cut(name, " ")
 		qt.Near(t, name, got[subject][metric], want, 1e-9)
 	}
+	if doubts := strings.Join(r.Doubts(), ""); !strings.Contains(doubts, "leave out 2 unfinished") {
+		t.Errorf("doubts: %s", doubts)
+	}
+}
+
+func TestD3IsDoubtedWhereItsPortCannotKnowTheRTT(t *testing.T) {
+	for delays, doubted := range map[[2]string]bool{{"10ms", "10ms"}: false, {"20ms", "0"}: true} {
+		e, err := experiment.Parse([]byte(`{hosts: [{name: a, delay: `+delays[0]+`}, {name: b, rate: 500mbit, qdisc: d3, delay: `+delays[1]+`}],
+  flows: [{from: a, to: b, cc: d3}]}`), ".", experiment.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if doubts := (&Run{Case: e.Cases[0]}).Doubts(); (doubts != nil) != doubted {
+			t.Errorf("%v: %v", delays, doubts)
+		}
+	}
 }
 
 func TestAnInversionIsADenialWhileALaterDeadlineIsMet(t *testing.T) {

@@ -45,6 +45,7 @@ func (o output) workloadFigures(f *figures, runs []*lab.Run) {
 				o.byCase(f, "Mean completion time", "ms", subject, "completion_mean_ms")
 				o.byCase(f, "99th percentile", "ms", subject, "completion_p99_ms")
 				o.byCase(f, "Mean over the ideal", "times", subject, "slowdown_mean")
+				o.byCase(f, "99th percentile over the ideal", "times", subject, "slowdown_p99")
 			}
 			if w.Kind == experiment.Arrivals {
 				o.byCase(f, "A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps")

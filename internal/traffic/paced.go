@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -57,19 +58,9 @@ func OpenPaced(thread *transport.Host, from, to *netlab.Host, flow transport.Flo
 func (p *Paced) note(h packet.RateHeader) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	p.state.Request = 1000 * int64(h.Desired)
-	p.state.Grant, p.state.LargestGrant = GrantsOf(h)
-}
-
-// GrantsOf returns the least and the greatest grant in an answer, in bit/s, or zeros if no port gave one.
-func GrantsOf(h packet.RateHeader) (least, greatest int64) {
-	for i, grant := range h.Grants[:h.Hops] {
-		rate := 1000 * int64(grant.Rate)
-		if greatest = max(greatest, rate); i == 0 || rate < least {
-			least = rate
-		}
+	if rates := h.Granted(); rates != nil {
+		p.state.Request, p.state.Grant, p.state.LargestGrant = packet.RateUnit*int64(h.Desired), slices.Min(rates), slices.Max(rates)
 	}
-	return least, greatest
 }
 
 // Transfer implements [Connection]. It returns once the sender knows, which is half a round trip after

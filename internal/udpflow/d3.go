@@ -2,13 +2,13 @@ package udpflow
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
 )
 
 const (
-	kbit = 1000 // the rate header's unit
 	// minPeriod is the least time between requests, in full packets at the line
 	// rate. On a very short path they would otherwise fill the link.
 	minPeriod = 8
@@ -62,10 +62,7 @@ func (d *d3) answered(m *message, _ int, _ bool, now time.Duration) {
 	}
 	d.pace(now)
 	d.held, d.heldSince, d.waiting = request, m.sent, d.waiting && m.sent != d.asked
-	d.pacer.rate = float64(d.flow.Rate)
-	for _, grant := range request.Grants[:request.Hops] {
-		d.pacer.rate = min(d.pacer.rate, kbit*float64(grant.Rate))
-	}
+	d.pacer.rate = float64(slices.Min(append(request.Granted(), d.flow.Rate)))
 	if d.flow.Answered != nil {
 		d.flow.Answered(request)
 	}
@@ -85,7 +82,7 @@ func (d *d3) desired(now time.Duration) uint32 {
 		return 0
 	}
 	rate := min(d.needed(d.deadline-now-2*max(d.progress.RTT, d.flow.RTT)), float64(d.flow.Rate))
-	return uint32(min(math.Ceil(rate/kbit), math.MaxUint32))
+	return uint32(min(math.Ceil(rate/packet.RateUnit), math.MaxUint32))
 }
 
 func (d *d3) hopeless(now time.Duration) bool {

@@ -182,3 +182,12 @@ func TestD3DoesNotResendAWindowForAStall(t *testing.T) {
 		t.Errorf("%v, %+v", err, p)
 	}
 }
+
+func TestWaitingForThePacerIsNoTimeout(t *testing.T) {
+	flow := plainFlow(1e5)
+	flow.Rate, flow.Timeout = 1e6, 3*ms // a packet takes 12 ms
+	s := udpflow.NewPFabric(flow, 0)
+	if err := (path{into(new(sink)), faultless}).carry(s); err != nil || s.Progress().Timeouts != 0 {
+		t.Errorf("%v, %+v", err, s.Progress())
+	}
+}

@@ -57,6 +57,9 @@ func (f *pFabric) answered(_ *message, news int, advanced bool, now time.Duratio
 
 func (f *pFabric) plan(m *message, now time.Duration) time.Duration {
 	f.pace(now, f.open())
+	if f.board.inFlight == 0 && f.timeouts < probeAfter {
+		f.timer = Never // it waits for nothing but its pacer
+	}
 	if now >= f.timer {
 		f.timer, f.threshold, f.window = now+f.flow.Timeout, max(math.Floor(f.window/2), 2), 1
 		f.board.giveUp(now)

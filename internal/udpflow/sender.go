@@ -90,11 +90,12 @@ type Sender struct {
 
 // newSender leaves room in each packet for a rate header of the given kind.
 func newSender(flow Flow, largest packet.RateKind, now time.Duration) *Sender {
-	flow.Timeout = cmp.Or(flow.Timeout, 3*flow.RTT)
 	header := packet.RateHeader{Kind: largest}
 	segment := min(max(flow.MTU-flow.Headers-header.Len()-messageLen, minSegment), maxSegment)
 	s := &Sender{flow: flow, board: scoreboard{layout: layout{flow.Size, int64(segment)}}, heard: now}
 	s.pacer = pacer{at: now, packet: s.bits(segment, largest)}
+	s.flow.RTT = max(flow.RTT, time.Duration(s.pacer.packet/float64(flow.Rate)*1e9)) // no full packet is back sooner
+	s.flow.Timeout = cmp.Or(flow.Timeout, 3*s.flow.RTT)
 	return s
 }
 

@@ -36,6 +36,8 @@ const (
 	crcLen     = 4
 	// window is how many segments past the first missing one may be sent.
 	window = 1 << 14
+	// MaxWindow is the largest first window of pFabric's, which may double.
+	MaxWindow = window / 2
 	// MaxSize keeps the segments' numbers within 32 bits, down to the least MTU.
 	MaxSize = 1 << 40
 	// The least and the most that a segment holds.

@@ -17,7 +17,7 @@ vars:
   options: k 20
   limit: 100KB
   load: 0.2
-  arrivals: poisson
+  arrivals: balanced
   draw: query
   slack: 50%
   replies:
@@ -37,7 +37,7 @@ sweep:
     - &hosts
       label: hosts
       length: 45s
-      arriving: 43500ms
+      arriving: 43s
       leaves: 40
       rate: 200mbit
       options: k 65
@@ -67,8 +67,8 @@ quick:
       - {<<: *dctcp, label: 40/dctcp}
       - {<<: *d3, label: 40/d3}
       - {<<: *d2tcp, label: 40/d2tcp}
-      - {<<: [*dctcp, *hosts], label: hosts/dctcp, length: 10s, arriving: 9500ms}
-      - {<<: [*d2tcp, *hosts], label: hosts/d2tcp, length: 10s, arriving: 9500ms}
+      - {<<: [*dctcp, *hosts], label: hosts/dctcp, length: 10s, arriving: 8500ms}
+      - {<<: [*d2tcp, *hosts], label: hosts/d2tcp, length: 10s, arriving: 8500ms}
 hosts:
   - {name: leaf, count: 4, delay: 1ms} # with several leaves on each
   - {name: server, delay: 1ms}
@@ -86,7 +86,7 @@ queries:
     arrivals: $arrivals
     duration: $arriving
 workloads:
-  - {name: background, from: server, to: root, cc: $cc, sizes: $background, interval: $every, duration: $arriving}
+  - {name: background, from: server, to: root, cc: $cc, sizes: $background, interval: $every, arrivals: balanced, duration: $arriving}
 checks:
   - each: [dctcp, d3]
     name: Deadlines that $each misses at 40 leaves, in percent
@@ -98,6 +98,10 @@ checks:
     published: under 7
     value: missed_percent("40/d2tcp", "replies")
     at_most: 7
+  - name: DCTCP's misses there less D2TCP's
+    published: about 18
+    value: missed_percent("40/dctcp", "replies") - missed_percent("40/d2tcp", "replies")
+    at_least: 5
   - name: TCP's misses less DCTCP's
     published: TCP misses most
     value: missed_percent("40/tcp", "replies") - missed_percent("40/dctcp", "replies")

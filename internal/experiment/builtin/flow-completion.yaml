@@ -7,12 +7,10 @@ about: >-
   gives no K, so DCTCP has its own paper's 65 for that rate, and one case has 15.
 source: Gong, "Towards Low-Latency at Both Network Edges" (2016), chapter 6
 scale: 100
-duration: 64s
-warmup: 1s
-vars: {arriving: 60s}
+duration: 43s
+vars: {arriving: 40s}
 quick:
   duration: 7500ms
-  warmup: 300ms
   vars: {arriving: 6500ms}
   sweep:
     sizes: [data-mining]
@@ -34,6 +32,7 @@ workloads:
     to: receiver
     cc: $cc
     load: 0.6
+    arrivals: balanced # or a short run would miss that load by a tenth
     duration: $arriving
     sizes: $sizes
     packet: 1400 # not 1460, so that a flow of one packet is one in both transports
