@@ -60,15 +60,15 @@ sweep:
     - &d3 {label: d3, cc: d3, kind: d3, options: interval 8ms}
     - &d2tcp {label: d2tcp, cc: weir_d2tcp, kind: dctcp}
 quick:
-  vars: {length: 5s, arriving: 4200ms, every: 1s}
+  vars: {length: 4500ms, arriving: 3700ms, every: 1s}
   sweep:
     setup:
       - {<<: *tcp, label: 40/tcp}
       - {<<: *dctcp, label: 40/dctcp}
       - {<<: *d3, label: 40/d3}
       - {<<: *d2tcp, label: 40/d2tcp}
-      - {<<: [*dctcp, *hosts], label: hosts/dctcp, length: 10s, arriving: 8500ms}
-      - {<<: [*d2tcp, *hosts], label: hosts/d2tcp, length: 10s, arriving: 8500ms}
+      - {<<: [*dctcp, *hosts], label: hosts/dctcp, length: 9500ms, arriving: 8500ms}
+      - {<<: [*d2tcp, *hosts], label: hosts/d2tcp, length: 9500ms, arriving: 8500ms}
 hosts:
   - {name: leaf, count: 4, delay: 1ms} # with several leaves on each
   - {name: server, delay: 1ms}
