@@ -41,7 +41,7 @@ var (
 
 func (flags keyFlags) addTo(cmd *cobra.Command) {
 	for _, f := range flags {
-		if f.key == "reorder" {
+		if f.key == "reorder" || f.key == "allow_capture" {
 			cmd.Flags().Bool(f.flag, false, f.help)
 		} else {
 			cmd.Flags().String(f.flag, "", f.help)

@@ -3,9 +3,11 @@ package cli
 import (
 	"fmt"
 	"log"
+	"net/netip"
 	"os"
 	"os/signal"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -17,6 +19,7 @@ var (
 	switchFlags = keyFlags{
 		{"listen", "listen", "`ADDRESS` of the API, HOST:PORT or unix:PATH (default " + control.DefaultListen + ")"},
 		{"core", "core", "tie the forwarding loop to `CPU`"},
+		{"allow-capture", "allow_capture", "let all who reach the API capture the traffic"},
 		seedFlag,
 	}
 	startFlags = append(keyFlags{
@@ -54,6 +57,9 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 			return err
 		}
 		logger.Printf("forwarding; the API is at %s", server.Address())
+		if !strings.HasPrefix(server.Address(), "unix:") {
+			logger.Printf("watch it at %s", pageOf(server.Address()))
+		}
 		for {
 			select {
 			case <-cmd.Context().Done():
@@ -64,6 +70,14 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 		}
 	}
 	return cmd
+}
+
+// pageOf is the URL of the web page of a switch that listens at a TCP address.
+func pageOf(address string) string {
+	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().IsUnspecified() {
+		address = fmt.Sprint("localhost:", at.Port())
+	}
+	return "http://" + address + "/"
 }
 
 // reload reads the file again, under the same flags, and says how that went.

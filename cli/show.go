@@ -1,24 +1,22 @@
 package cli
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
 	"io"
 	"maps"
-	"os"
 	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/value"
 )
 
 // view is what show prints. Its JSON is that of /v1/stats, with the configuration added.
@@ -33,16 +31,24 @@ func fetchView(ctx context.Context, api *control.Client, flows int) (v view, err
 	if v.Config, err = api.Config(ctx); err != nil {
 		return v, err
 	}
-	if v.Stats, err = api.Stats(ctx); err != nil || flows == 0 {
+	if v.Stats, err = api.Stats(ctx); err != nil {
 		return v, err
+	}
+	err = v.fetchFlows(ctx, api, flows)
+	return v, err
+}
+
+func (v *view) fetchFlows(ctx context.Context, api *control.Client, n int) (err error) {
+	if n == 0 {
+		return nil
 	}
 	v.Flows = map[string][]dataplane.FlowStats{}
 	for _, p := range v.Ports {
-		if v.Flows[p.Name], err = api.Flows(ctx, p.Name, flows); err != nil {
-			return v, err
+		if v.Flows[p.Name], err = api.Flows(ctx, p.Name, n); err != nil {
+			return err
 		}
 	}
-	return v, nil
+	return nil
 }
 
 func showCommand() *cobra.Command {
@@ -53,34 +59,34 @@ func showCommand() *cobra.Command {
 		Args:    exactly(0),
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	watch := cmd.Flags().BoolP("watch", "w", false, "print again every second, until interrupted")
+	watch := cmd.Flags().BoolP("watch", "w", false, "show rates and queues live, until interrupted; with --json, a line for each sample")
+	interval := time.Second
+	cmd.Flags().Var(parsed(&interval, value.Time(10*time.Millisecond, time.Minute)), "interval", "with --watch, the `TIME` between samples (default 1s)")
 	flows := cmd.Flags().Int("flows", 0, "list each port's `N` largest flows")
 	return withClient(cmd, func(api *control.Client, _ []string) error {
-		ctx, out := cmd.Context(), cmd.OutOrStdout()
-		for {
-			v, err := fetchView(ctx, api, *flows)
-			switch {
-			case err != nil:
-			case *asJSON:
-				err = printJSON(out, v)
-			default:
-				err = v.print(out, *watch)
-			}
-			if err != nil || !*watch || sample.Wait(ctx, time.Second) != nil {
-				return err
-			}
+		if *watch {
+			return (&watcher{api: api, out: cmd.OutOrStdout(), flows: *flows, asJSON: *asJSON}).watch(cmd.Context(), interval)
+		}
+		v, err := fetchView(cmd.Context(), api, *flows)
+		switch {
+		case err != nil:
+			return err
+		case *asJSON:
+			return printJSON(cmd.OutOrStdout(), v)
+		default:
+			return v.print(cmd.OutOrStdout())
 		}
 	})
 }
 
-func (v view) print(out io.Writer, redraw bool) error {
-	var screen bytes.Buffer // written at once, so that a redraw does not flicker
-	if file, ok := out.(*os.File); ok && redraw && term.IsTerminal(int(file.Fd())) {
-		screen.WriteString("\x1b[H\x1b[2J")
-	}
-	table := tabwriter.NewWriter(&screen, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "up %s; buffer %s: %d B used, %d B at the peak\n",
+func (v view) headline() string {
+	return fmt.Sprintf("up %s; buffer %s: %d B used, %d B at the peak",
 		v.Uptime.Round(time.Second), describeBuffer(v.Config.Buffer), v.Buffer.UsedBytes, v.Buffer.PeakBytes)
+}
+
+func (v view) print(out io.Writer) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, v.headline())
 	for _, warning := range v.Warnings {
 		fmt.Fprintf(table, "WARNING: %s\n", warning)
 	}
@@ -102,11 +108,7 @@ func (v view) print(out io.Writer, redraw bool) error {
 			fmt.Fprintf(table, "  flow\t%s: %d B, %d packets waiting, %d drops, %d marks\n", f.Flow, f.Bytes, f.BacklogPackets, f.Drops, f.Marks)
 		}
 	}
-	if err := table.Flush(); err != nil {
-		return err
-	}
-	_, err := screen.WriteTo(out)
-	return err
+	return table.Flush()
 }
 
 func describeBuffer(b control.BufferSettings) string {

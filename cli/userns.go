@@ -24,7 +24,8 @@ func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
 // withPrivateHosts runs work, which makes network namespaces. Without the
 // privileges for that, it runs the whole command again in a user namespace.
-func withPrivateHosts(cmd *cobra.Command, work func() error) error {
+// That inherits the files, from descriptor 3.
+func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) error {
 	if os.Getenv(insideVariable) != "" {
 		// Some systems give out user namespaces, and then deny them all use.
 		if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
@@ -38,7 +39,7 @@ func withPrivateHosts(cmd *cobra.Command, work func() error) error {
 	cmd.PrintErrln("Not root, so this runs in a user namespace, on AF_PACKET. With sudo it uses AF_XDP.")
 	child := exec.CommandContext(cmd.Context(), "/proc/self/exe", os.Args[1:]...)
 	child.Env = append(os.Environ(), insideVariable+"=1")
-	child.Stdout, child.Stderr = cmd.OutOrStdout(), cmd.ErrOrStderr()
+	child.Stdout, child.Stderr, child.ExtraFiles = cmd.OutOrStdout(), cmd.ErrOrStderr(), files
 	child.Cancel = func() error { return child.Process.Signal(os.Interrupt) }
 	child.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNET,

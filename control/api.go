@@ -1,7 +1,6 @@
 package control
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -37,22 +36,60 @@ func refuse(status int, cause error) *Error {
 // methods serves one path. Each function returns the value to reply with.
 type methods map[string]func(*http.Request) (any, error)
 
+// download serves a path's GET with something other than JSON. It returns an error only before it has written.
+type download func(http.ResponseWriter, *http.Request) error
+
+func (s *Server) handlers() map[string]http.Handler {
+	return map[string]http.Handler{
+		"/v1/config":               methods{"GET": s.getConfig, "PUT": s.putConfig},
+		"/v1/ports":                methods{"GET": s.getPorts},
+		"/v1/ports/{name}":         methods{"GET": s.getPort, "PATCH": s.patchPort},
+		"/v1/ports/{name}/flows":   methods{"GET": s.getFlows},
+		"/v1/ports/{name}/capture": download(s.capture),
+		"/v1/qdiscs":               methods{"GET": func(*http.Request) (any, error) { return queues.Kinds(), nil }},
+		"/v1/buffer":               methods{"GET": s.getBuffer, "PATCH": s.patchBuffer},
+		"/v1/stats":                methods{"GET": func(*http.Request) (any, error) { return s.stats(), nil }},
+		"/v1/stream":               download(s.stream),
+		// The API is served only while the switch forwards.
+		"/healthz":      methods{"GET": func(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }},
+		"/metrics":      downloadOf(s.metricsHandler()),
+		"/openapi.json": downloadOf(http.HandlerFunc(serveOpenAPI)),
+		"/{$}":          download(serveWeb),
+		"/web/{file}":   download(serveWeb),
+	}
+}
+
 func (s *Server) routes() http.Handler {
 	mux := http.NewServeMux()
-	mux.Handle("/v1/config", methods{"GET": s.getConfig, "PUT": s.putConfig})
-	mux.Handle("/v1/ports", methods{"GET": s.getPorts})
-	mux.Handle("/v1/ports/{name}", methods{"GET": s.getPort, "PATCH": s.patchPort})
-	mux.Handle("/v1/ports/{name}/flows", methods{"GET": s.getFlows})
-	mux.Handle("/v1/qdiscs", methods{"GET": func(*http.Request) (any, error) { return queues.Kinds(), nil }})
-	mux.Handle("/v1/buffer", methods{"GET": s.getBuffer, "PATCH": s.patchBuffer})
-	mux.Handle("/v1/stats", methods{"GET": func(*http.Request) (any, error) { return s.stats(), nil }})
-	// The API is served only while the switch forwards.
-	mux.Handle("/healthz", methods{"GET": func(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }})
-	mux.Handle("GET /metrics", s.metricsHandler())
-	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) {
-		reply(w, nil, refuse(http.StatusNotFound, fmt.Errorf("no route %s %.80q: start from /v1/config or /v1/stats", r.Method, r.URL.Path)))
-	})
+	for path, handler := range s.handlers() {
+		mux.Handle(path, handler)
+	}
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { reply(w, nil, noRoute(r)) })
 	return mux
+}
+
+func noRoute(r *http.Request) error {
+	return refuse(http.StatusNotFound, fmt.Errorf("no route %s %.80q: /openapi.json lists them", r.Method, r.URL.Path))
+}
+
+func downloadOf(handler http.Handler) download {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		handler.ServeHTTP(w, r)
+		return nil
+	}
+}
+
+func (d download) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if r.Method != http.MethodGet && r.Method != http.MethodHead {
+		refuseMethod(w, r, http.MethodGet)
+	} else if err := d(w, r); err != nil {
+		reply(w, nil, err)
+	}
+}
+
+func refuseMethod(w http.ResponseWriter, r *http.Request, allowed string) {
+	w.Header().Set("Allow", allowed)
+	reply(w, nil, refuse(http.StatusMethodNotAllowed, fmt.Errorf("this route takes %s, not %s", allowed, r.Method)))
 }
 
 func (s *Server) getConfig(*http.Request) (any, error) { return s.current().Settings(), nil }
@@ -74,9 +111,9 @@ func (s *Server) getFlows(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit, err := value.Whole[int](1, 10_000)(cmp.Or(r.URL.Query().Get("limit"), "20"))
+	limit, err := query(r, "limit", "20", value.Whole[int](1, 10_000))
 	if err != nil {
-		return nil, &document.Error{Path: "limit", Err: err}
+		return nil, err
 	}
 	return s.engine.Flows(i, limit), nil
 }
@@ -154,9 +191,7 @@ func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		handle = m[http.MethodGet]
 	}
 	if handle == nil {
-		allowed := strings.Join(slices.Sorted(maps.Keys(m)), ", ")
-		w.Header().Set("Allow", allowed)
-		reply(w, nil, refuse(http.StatusMethodNotAllowed, fmt.Errorf("this route takes %s, not %s", allowed, r.Method)))
+		refuseMethod(w, r, strings.Join(slices.Sorted(maps.Keys(m)), ", "))
 		return
 	}
 	value, err := handle(r)

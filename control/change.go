@@ -91,6 +91,7 @@ func (d *decoder) succeed(old Config) error {
 		{"seed", old.seed != d.seed},
 		{"core", old.core != d.core},
 		{"spin", old.spin != d.spin},
+		{"allow_capture", old.allowCapture != d.allowCapture},
 	}); err != nil {
 		return err
 	}

@@ -12,7 +12,10 @@ import (
 	"strings"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/queues"
 )
+
+const clientTimeout = 3 * requestTimeout
 
 // Client talks to a running switch. A request that the switch refuses returns an [*Error].
 type Client struct {
@@ -23,8 +26,8 @@ type Client struct {
 // NewClient returns a client of the API at address: HOST:PORT, a URL or
 // unix:PATH. The token may be empty.
 func NewClient(address, token string) (*Client, error) {
-	transport := &http.Transport{IdleConnTimeout: idleTimeout / 2} // and no proxy
-	c := &Client{address: address, token: token, http: &http.Client{Transport: transport, Timeout: 3 * requestTimeout}}
+	transport := &http.Transport{IdleConnTimeout: idleTimeout / 2, ResponseHeaderTimeout: clientTimeout} // and no proxy
+	c := &Client{address: address, token: token, http: &http.Client{Transport: transport}}
 	if strings.HasPrefix(address, "http://") || strings.HasPrefix(address, "https://") {
 		c.base = strings.TrimSuffix(address, "/")
 		return c, nil
@@ -74,6 +77,11 @@ func (c *Client) Flows(ctx context.Context, port string, n int) ([]dataplane.Flo
 	return call[[]dataplane.FlowStats](ctx, c, http.MethodGet, fmt.Sprintf("/v1/ports/%s/flows?limit=%d", url.PathEscape(port), n), nil)
 }
 
+// Qdiscs returns the disciplines that the switch has, without their functions.
+func (c *Client) Qdiscs(ctx context.Context) ([]queues.Kind, error) {
+	return call[[]queues.Kind](ctx, c, http.MethodGet, "/v1/qdiscs", nil)
+}
+
 func call[T any](ctx context.Context, c *Client, method, path string, body any) (result T, err error) {
 	var encoded []byte
 	if body != nil {
@@ -81,9 +89,24 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any) 
 			return result, err
 		}
 	}
-	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(encoded))
+	ctx, cancel := context.WithTimeout(ctx, clientTimeout)
+	defer cancel()
+	response, err := c.open(ctx, method, path, encoded)
 	if err != nil {
 		return result, err
+	}
+	defer response.Body.Close()
+	if json.NewDecoder(response.Body).Decode(&result) != nil {
+		return result, c.foreign(response)
+	}
+	return result, nil
+}
+
+// open returns a reply whose status is 200, and whose body must be closed.
+func (c *Client) open(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
+	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
+	if err != nil {
+		return nil, err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	if c.token != "" {
@@ -91,18 +114,19 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any) 
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		return result, fmt.Errorf("no switch answers at %s (%w): start one with `weir run`, or give its address with --api or WEIR_API",
+		return nil, fmt.Errorf("no switch answers at %s (%w): start one with `weir run`, or give its address with --api or WEIR_API",
 			c.address, errors.Unwrap(err))
 	}
-	defer response.Body.Close()
-
-	refusal := &Error{Status: response.StatusCode}
-	switch decoder := json.NewDecoder(response.Body); {
-	case response.StatusCode == http.StatusOK && decoder.Decode(&result) == nil:
-		return result, nil
-	case response.StatusCode != http.StatusOK && decoder.Decode(refusal) == nil && refusal.Message != "":
-		return result, refusal
-	default:
-		return result, fmt.Errorf("what answers at %s is not weir's API: it replied %s", c.address, response.Status)
+	if response.StatusCode == http.StatusOK {
+		return response, nil
 	}
+	defer response.Body.Close()
+	if refusal := (&Error{Status: response.StatusCode}); json.NewDecoder(response.Body).Decode(refusal) == nil && refusal.Message != "" {
+		return nil, refusal
+	}
+	return nil, c.foreign(response)
+}
+
+func (c *Client) foreign(response *http.Response) error {
+	return fmt.Errorf("what answers at %s is not weir's API: it replied %s", c.address, response.Status)
 }

@@ -30,6 +30,8 @@ type Config struct {
 	seed   int64
 	core   int // or anyCore
 	spin   bool
+	// allowCapture is fixed too, or whoever reaches the API could set it.
+	allowCapture bool
 
 	ageing time.Duration
 	buffer queues.BufferConfig

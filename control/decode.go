@@ -29,14 +29,15 @@ type decoder struct {
 // config reads the top level. newPort gives what a listed port starts from.
 func (d *decoder) config(n *document.Node, newPort func(name string) portConfig) error {
 	return document.Fields{
-		"listen": document.Value(&d.listen, parseListen),
-		"frames": document.Value(&d.frames, value.Whole[int](1024, packet.MaxFrames/2)),
-		"seed":   document.Value(&d.seed, value.Whole[int64](0, 1<<53)), // what JSON's readers keep exact
-		"core":   document.Value(&d.core, parseCore),
-		"spin":   document.Value(&d.spin, units.ParseFlag),
-		"ageing": document.Value(&d.ageing, value.Time(time.Millisecond, 1e6*time.Second)),
-		"buffer": d.bufferKeys,
-		"ports":  func(path string, n *document.Node) error { return d.portList(path, n, newPort) },
+		"listen":        document.Value(&d.listen, parseListen),
+		"frames":        document.Value(&d.frames, value.Whole[int](1024, packet.MaxFrames/2)),
+		"seed":          document.Value(&d.seed, value.Whole[int64](0, 1<<53)), // what JSON's readers keep exact
+		"core":          document.Value(&d.core, parseCore),
+		"spin":          document.Value(&d.spin, units.ParseFlag),
+		"allow_capture": document.Value(&d.allowCapture, units.ParseFlag),
+		"ageing":        document.Value(&d.ageing, value.Time(time.Millisecond, 1e6*time.Second)),
+		"buffer":        d.bufferKeys,
+		"ports":         func(path string, n *document.Node) error { return d.portList(path, n, newPort) },
 	}.Read("", n)
 }
 

@@ -12,14 +12,15 @@ import (
 // Settings is a configuration with every value in force and its unit, as the
 // API shows it. Its JSON is a configuration file.
 type Settings struct {
-	Listen string         `json:"listen"`
-	Frames int            `json:"frames"`
-	Seed   int64          `json:"seed"`
-	Core   *int           `json:"core,omitempty"`
-	Spin   bool           `json:"spin"`
-	Ageing string         `json:"ageing"`
-	Buffer BufferSettings `json:"buffer"`
-	Ports  []PortSettings `json:"ports"`
+	Listen       string         `json:"listen"`
+	Frames       int            `json:"frames"`
+	Seed         int64          `json:"seed"`
+	Core         *int           `json:"core,omitempty"`
+	Spin         bool           `json:"spin"`
+	AllowCapture bool           `json:"allow_capture"`
+	Ageing       string         `json:"ageing"`
+	Buffer       BufferSettings `json:"buffer"`
+	Ports        []PortSettings `json:"ports"`
 	// Warnings, here and below, is set only in the reply to a change.
 	Warnings []string `json:"warnings,omitempty"`
 }
@@ -55,7 +56,8 @@ type PortSettings struct {
 // Settings returns the effective configuration.
 func (c Config) Settings() Settings {
 	settings := Settings{
-		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Spin: c.spin, Ageing: units.FormatTime(c.ageing),
+		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Spin: c.spin, AllowCapture: c.allowCapture,
+		Ageing: units.FormatTime(c.ageing),
 		Buffer: BufferSettings{Size: units.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
 		Ports:  []PortSettings{},
 	}

@@ -35,13 +35,17 @@ func listen(text, token string) (net.Listener, error) {
 	if network == "unix" {
 		removeStaleSocket(address)
 	} else if host, _, _ := net.SplitHostPort(address); !isLoopback(host) && token == "" {
-		return nil, fmt.Errorf("listen: %s is open to other hosts, so the API needs a token: set WEIR_TOKEN, or listen on %s", text, DefaultListen)
+		return nil, errNeedsToken(text)
 	}
 	listener, err := net.Listen(network, address)
 	if errors.Is(err, unix.EADDRINUSE) {
 		return nil, fmt.Errorf("listen: %s is in use, perhaps by another weir: stop that, or choose another address with --listen", text)
 	}
 	return listener, err
+}
+
+func errNeedsToken(address string) error {
+	return fmt.Errorf("listen: %s is open to other hosts, so the API needs a token: set WEIR_TOKEN, or listen on %s", address, DefaultListen)
 }
 
 // removeStaleSocket clears away what a killed switch has left.
@@ -96,12 +100,13 @@ func guard(api http.Handler, address net.Addr, token string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		origin := r.Header.Get("Origin")
 		offered := []byte(r.Header.Get("Authorization"))
+		_, page := webFile(r.URL.Path) // which holds nothing of the switch's, and is where a browser is asked for the token
 		switch {
 		case !anyHost && !isLoopback((&url.URL{Host: r.Host}).Hostname()):
 			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Host %.80q is foreign: use localhost or 127.0.0.1", r.Host)))
 		case origin != "" && origin != "http://"+r.Host && origin != "https://"+r.Host:
 			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Origin %.80q is foreign", origin)))
-		case token != "" && subtle.ConstantTimeCompare(offered, []byte("Bearer "+token)) != 1:
+		case token != "" && page == nil && subtle.ConstantTimeCompare(offered, []byte("Bearer "+token)) != 1:
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			reply(w, nil, refuse(http.StatusUnauthorized,
 				errors.New("this switch needs its token: set WEIR_TOKEN, or send Authorization: Bearer TOKEN")))

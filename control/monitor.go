@@ -3,6 +3,7 @@ package control
 import (
 	"fmt"
 	"log"
+	"slices"
 	"sync"
 	"time"
 
@@ -12,23 +13,26 @@ import (
 const (
 	// logAgainAfter keeps a lasting trouble from flooding the log.
 	logAgainAfter = 10 * time.Second
-	// lateBound is about a millisecond, and a bound of the statistics' histogram.
-	lateBound = 1 << 20
+	// troubledFor is how long after an incident the switch counts as troubled.
+	troubledFor = 5 * time.Second
+	// lateWindow is the least time over which lateness is judged, so that the verdict does not depend on how often it is read.
+	lateWindow = 900 * time.Millisecond
 )
 
 // troubles are the ways in which a port can fail to be the link it was set to.
 var troubles = []struct {
 	// grew returns how much it happened between two readings.
-	grew func(before, now dataplane.PortStats) uint64
-	text string
-	once bool // in the log
+	grew   func(before, now dataplane.PortStats) uint64
+	text   string
+	once   bool // in the log
+	window time.Duration
 }{
-	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid", false},
-	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid", false},
-	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid", false},
-	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`", false},
-	{dropsGrew("tx_device"), "had %d packets refused by its device, which may be down", false},
-	{dropsGrew("mtu"), "dropped %d frames that were too long for its MTU: give all ports and hosts the same", true},
+	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid", false, 0},
+	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid", false, lateWindow},
+	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid", false, 0},
+	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`", false, 0},
+	{dropsGrew("tx_device"), "had %d packets refused by its device, which may be down", false, 0},
+	{dropsGrew("mtu"), "dropped %d frames that were too long for its MTU: give all ports and hosts the same", true, 0},
 }
 
 func dropsGrew(cause string) func(before, now dataplane.PortStats) uint64 {
@@ -38,7 +42,7 @@ func dropsGrew(cause string) func(before, now dataplane.PortStats) uint64 {
 // lateGrew lets one packet in a hundred pass, as any scheduler causes a few.
 func lateGrew(before, now dataplane.PortStats) uint64 {
 	sent := now.Late.Count - before.Late.Count
-	if late := sent - (now.Late.Buckets[lateBound] - before.Late.Buckets[lateBound]); late > max(sent/100, 10) {
+	if late := now.LatePackets - before.LatePackets; late > max(sent/100, 10) {
 		return late
 	}
 	return 0
@@ -51,7 +55,7 @@ func skippedGrew(before, now dataplane.PortStats) uint64 {
 // monitor notices when the switch itself has affected the traffic, and says so.
 type monitor struct {
 	mutex     sync.Mutex
-	last      []dataplane.PortStats
+	last      []dataplane.Stats    // by trouble, as of when it was last judged
 	incidents map[[2]int]*incident // by port and trouble
 }
 
@@ -66,12 +70,17 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stat
 	defer m.mutex.Unlock()
 	stats := engine.Stats()
 	if m.last == nil {
-		m.last, m.incidents = make([]dataplane.PortStats, len(stats.Ports)), map[[2]int]*incident{}
+		m.last, m.incidents = slices.Repeat([]dataplane.Stats{{Ports: make([]dataplane.PortStats, len(stats.Ports))}}, len(troubles)), map[[2]int]*incident{}
 	}
-	for port, now := range stats.Ports {
-		for kind, trouble := range troubles {
+	for kind, trouble := range troubles {
+		last := m.last[kind]
+		due := stats.Uptime-last.Uptime >= trouble.window
+		if due {
+			m.last[kind] = stats
+		}
+		for port, now := range stats.Ports {
 			key := [2]int{port, kind}
-			if n := trouble.grew(m.last[port], now); n > 0 {
+			if n := trouble.grew(last.Ports[port], now); due && n > 0 {
 				if m.incidents[key] == nil {
 					m.incidents[key] = &incident{logged: -logAgainAfter}
 				}
@@ -88,13 +97,20 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stat
 				i.unlogged, i.logged = 0, stats.Uptime
 			}
 			stats.Warnings = append(stats.Warnings, fmt.Sprintf(text+" (last seen %s ago)", now.Name, i.total, (stats.Uptime-i.seen).Round(time.Second)))
+			stats.Troubled = stats.Troubled || stats.Uptime-i.seen < troubledFor
 		}
 	}
-	m.last = stats.Ports
+	stats.Ports = slices.Clone(stats.Ports) // the caller may write to it
 	return stats
 }
 
-func (s *Server) stats() dataplane.Stats { return s.monitor.read(s.engine, s.log) }
+func (s *Server) stats() dataplane.Stats {
+	stats := s.monitor.read(s.engine, s.log)
+	for i := range stats.Ports {
+		stats.Ports[i].CaptureMissed = s.captures[i].missed.Load()
+	}
+	return stats
+}
 
 // watch reads the statistics every second, and once more when the server closes.
 func (s *Server) watch() {

@@ -16,7 +16,7 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	s.log = log.New(&logged, "", 0)
 	s.rig.Burst(1100, frames.Spec{To: 1, Length: 1514})
 	s.rig.Wait(100 * time.Millisecond)
-	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null}`) // a full queue is no fault of the switch
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null, "troubled": false}`) // a full queue is no fault of the switch
 
 	s.rig.Step(s.rig.Now() + 511*time.Millisecond)
 	s.rig.Ports[0].Inject(make([]byte, 10_000))
@@ -34,7 +34,15 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	for range 20 {
 		s.rig.Step(s.rig.Now() + 5*time.Millisecond) // each time, three of five are over 1 ms late
 	}
+	// Lateness is judged by the second, however often it is asked for.
+	if got := string(s.do("GET /v1/stats", "", 200)); strings.Contains(got, "packets over 1 ms late") {
+		t.Error(got)
+	}
+	s.rig.Wait(time.Second)
 	if got := string(s.do("GET /v1/stats", "", 200)); !strings.Contains(got, "sent 60 packets over 1 ms late") {
 		t.Error(got)
 	}
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"troubled": true}`)
+	s.rig.Wait(5 * time.Second)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"troubled": false}`)
 }

@@ -28,9 +28,11 @@ type Options struct {
 
 // Server is a running switch and its API.
 type Server struct {
-	engine  *dataplane.Switch
-	log     *log.Logger
-	monitor monitor
+	engine   *dataplane.Switch
+	log      *log.Logger
+	monitor  monitor
+	samples  sampler
+	captures [maxPorts]portCaptures
 
 	// changing makes each change one step, from reading config to storing it.
 	changing sync.Mutex
@@ -62,6 +64,9 @@ func (s *Server) start(options Options) (err error) {
 		}
 	}
 	s.opened.AddFunc(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
+	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && options.Token == "" {
+		return errNeedsToken(tcp.String())
+	}
 	s.config.bound, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
 
 	devices, err := s.openEngine(options.Force)

@@ -79,7 +79,9 @@ func (s *Switch) Apply(config Config) error {
 	}
 
 	prepared := map[*port]queues.Discipline{}
+	s.control.changes++
 	for i, p := range s.ports {
+		p.shape = config.Ports[i].Link()
 		if !settings[i].Equal(p.settings) {
 			p.settings = settings[i]
 			prepared[p] = p.queue.Prepare(p.settings, s.randomSource(p))

@@ -183,6 +183,9 @@ func (out *port) flush() {
 	for _, p := range out.outbox {
 		out.late.Record(sent - p.Due)
 	}
+	for _, tap := range out.taps {
+		tap.see(sent, out.outbox)
+	}
 	out.device.Send(out.outbox)
 	out.outbox, out.room = out.outbox[:0], 0
 	if out.blocked = out.device.Room() == 0; out.blocked {

@@ -28,12 +28,14 @@ type port struct {
 	room      int              // how many the device will take
 	blocked   bool             // the device takes nothing, so the link stands still
 	blockedAt time.Duration
+	taps      []*tap
 
 	counters      counters
 	earlier       ports.Counters // of devices that were replaced
 	sojourn, late histogram.Histogram
 
 	// These are under the switch's control lock.
+	shape    queues.Link
 	settings queues.Settings
 	sources  uint32 // random generators made so far
 }

@@ -15,13 +15,17 @@ import (
 // InFlightPackets + all Drops but rx_ring, which were never received.
 type Stats struct {
 	Uptime time.Duration `json:"uptime_ns"`
-	Buffer BufferStats   `json:"buffer"`
-	Pool   PoolStats     `json:"pool"`
+	// Changes counts how often a configuration has been applied since the first.
+	Changes uint64      `json:"changes"`
+	Buffer  BufferStats `json:"buffer"`
+	Pool    PoolStats   `json:"pool"`
 	// Unlearned counts frames whose source address the MAC table had no room for.
 	Unlearned uint64      `json:"unlearned_packets"`
 	Ports     []PortStats `json:"ports"`
 	// Warnings is where the API says that the switch itself has affected the traffic.
+	// Troubled is set while it has done so within the last five seconds.
 	Warnings []string `json:"warnings,omitempty"`
+	Troubled bool     `json:"troubled"`
 }
 
 // BufferStats is the use of the shared buffer.
@@ -47,6 +51,9 @@ type PortStats struct {
 	ZeroCopy bool         `json:"zero_copy"`
 	// Down is set while its interface is down or gone.
 	Down bool `json:"down"`
+	// Rate is its link's in bit/s, the mean of one that varies, or 0 for none.
+	Rate  int64         `json:"rate_bps"`
+	Delay time.Duration `json:"delay_ns"`
 
 	RxPackets uint64 `json:"rx_packets"`
 	RxBytes   uint64 `json:"rx_bytes"`
@@ -67,8 +74,13 @@ type PortStats struct {
 	Sojourn Durations `json:"sojourn_ns"`
 	// Late is how long after their due time they were sent.
 	Late Durations `json:"late_ns"`
+	// LatePackets counts those that were over 2²⁰ ns late, which is about a millisecond.
+	LatePackets uint64 `json:"late_packets"`
 	// Skipped is the sending time that the link lost in stalls too long to make up for.
 	Skipped time.Duration `json:"skipped_ns"`
+
+	// CaptureMissed is where the API counts the packets that captures were too slow for. They were sent all the same.
+	CaptureMissed uint64 `json:"capture_missed_packets"`
 
 	// Qdisc is the discipline in force, as tc would spell it.
 	Qdisc string `json:"qdisc"`
@@ -151,7 +163,7 @@ func (s *Switch) Stats() Stats {
 			snap.ports[i].take(p, s.now)
 		}
 		snap.totals = Stats{
-			Uptime: s.now, Unlearned: s.macs.unlearned,
+			Uptime: s.now, Changes: s.control.changes, Unlearned: s.macs.unlearned,
 			Buffer: BufferStats{s.buffer.Size(), s.buffer.Used(), s.peak},
 			Pool:   PoolStats{Frames: s.pool.Frames(), FreeFrames: s.pool.Free()},
 		}
@@ -176,6 +188,7 @@ func (snap *portSnapshot) take(p *port, now time.Duration) {
 func (snap *portSnapshot) stats(p *port) PortStats {
 	stats := PortStats{
 		Name: p.info.Name, Driver: p.info.Driver, Mode: p.info.Mode, ZeroCopy: p.info.ZeroCopy, Down: p.info.Down,
+		Rate: p.shape.Rate, Delay: p.shape.Delay, LatePackets: snap.late.Count() - snap.late.AtMost(1<<20),
 		RxPackets: snap.counters.rxPackets, RxBytes: snap.counters.rxBytes, FloodCopies: snap.counters.floodCopies,
 		TxPackets: snap.device.TxPackets, TxBytes: snap.device.TxBytes,
 		Marks: snap.counters.marks, Drops: map[string]uint64{},

@@ -18,7 +18,7 @@ import (
 )
 
 // Switch forwards Ethernet frames between ports. While it runs live, any
-// goroutine may call Apply, Replace, Stats and Flows. In virtual time one goroutine does all.
+// goroutine may call Apply, Replace, Stats, Flows, Record and Tap. In virtual time one goroutine does all.
 type Switch struct {
 	// These belong to the loop.
 	pool     *packet.Pool
@@ -37,6 +37,7 @@ type Switch struct {
 		sync.Mutex
 		live     *waker // nil unless Run is running
 		seed     uint64
+		changes  uint64
 		snapshot snapshot
 	}
 	mailbox atomic.Pointer[errand]
@@ -60,6 +61,7 @@ func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*
 	if err := s.Apply(config); err != nil {
 		return nil, err
 	}
+	s.control.changes = 0
 	return s, nil
 }
 

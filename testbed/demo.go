@@ -27,14 +27,12 @@ const (
 	// Cubic backs off when it is marked. BBR, a common default, does not.
 	demoCongestion = "cubic"
 
-	dctcpQdisc = "dctcp k 20"
-
 	settleTime  = 2500 * time.Millisecond
 	measureTime = 2500 * time.Millisecond
 	refresh     = 250 * time.Millisecond
 )
 
-var demoQdiscs = []string{"fifo limit 400", dctcpQdisc, "red ecn", "codel", "pie", "sfq", "fq_codel"}
+var demoQdiscs = []string{"fifo limit 400", "dctcp k 20", "red ecn", "codel", "pie", "sfq", "fq_codel"}
 
 // Demo sends bulk TCP and a latency probe through a switch, and changes its
 // discipline through the API while they run. It writes a table of the results
@@ -45,7 +43,7 @@ func Demo(ctx context.Context, out, status io.Writer) (err error) {
 	defer d.status.Clear()
 
 	d.status.Step("Making three hosts and a switch")
-	if err := d.start(ctx); err != nil {
+	if err := d.start(ctx, control.Options{}); err != nil {
 		return err
 	}
 	var results []result
@@ -64,6 +62,7 @@ func Demo(ctx context.Context, out, status io.Writer) (err error) {
 type demo struct {
 	status     *progress.Line
 	api        *control.Client
+	engine     *dataplane.Switch
 	bottleneck string // the receiver's port, which is the first
 	flows      []*traffic.Bulk
 	path       traffic.TCP // of the flows that run
@@ -72,24 +71,29 @@ type demo struct {
 	opened     cleanup.Stack
 }
 
-func (d *demo) start(ctx context.Context) error {
-	star, err := netlab.NewStar(3)
+// start serves the API on the options' listener, or else on a free port.
+func (d *demo) start(ctx context.Context, options control.Options) error {
+	star, err := netlab.NewStar(0)
 	if err != nil {
 		return err
 	}
 	d.opened.Add(star)
-	receiver, sender, prober := star.Hosts[0], star.Hosts[1], star.Hosts[2]
-	for _, host := range star.Hosts {
+	for _, name := range []string{"receiver", "sender", "prober"} {
+		host, err := star.AddHost(name)
+		if err != nil {
+			return err
+		}
 		if err := host.Sysctl("net.ipv4.tcp_ecn", "1"); err != nil {
 			return fmt.Errorf("turn ECN on: %w", err)
 		}
 	}
-	sw, err := rig.Start(ctx, star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
+	receiver, sender, prober := star.Hosts[0], star.Hosts[1], star.Hosts[2]
+	sw, err := startSwitch(ctx, star, options)
 	if err != nil {
 		return err
 	}
 	d.opened.Add(sw)
-	d.api, d.bottleneck = sw.API, receiver.Port
+	d.api, d.engine, d.bottleneck = sw.API, sw.Engine(), receiver.Port
 
 	if d.probe, err = traffic.StartProbe(traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: 10 * time.Millisecond}); err != nil {
 		return err
@@ -103,9 +107,32 @@ func (d *demo) start(ctx context.Context) error {
 	return d.send(ctx, demoCongestion)
 }
 
+func startSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*rig.Switch, error) {
+	config, err := rig.Config(star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
+	if err == nil { // its traffic is a known pattern
+		config, err = config.With(map[string]string{"allow_capture": "on"})
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case options.Listener == nil:
+		return rig.StartConfig(ctx, star.Switch, config, nil)
+	default:
+		return rig.Serve(star.Switch, config, options)
+	}
+}
+
+// congestionFor returns what the flows should use under a discipline, and the kernel's name for that.
+func (d *demo) congestionFor(qdisc string) (name, inKernel string) {
+	if strings.HasPrefix(qdisc, "dctcp") && d.dctcp != "" {
+		return cc.DCTCP, d.dctcp
+	}
+	return demoCongestion, demoCongestion
+}
+
 // send replaces the flows, unless they have that congestion control.
 func (d *demo) send(ctx context.Context, congestion string) error {
-	if d.path.Sender == congestion {
+	if d.path.Sender == congestion && len(d.flows) == demoFlows {
 		return nil
 	}
 	if err := d.stopFlows(); err != nil {
@@ -138,10 +165,7 @@ func (d *demo) try(ctx context.Context, qdisc string) (result, error) {
 	if _, err := d.api.SetPort(ctx, d.bottleneck, map[string]string{"qdisc": qdisc}); err != nil {
 		return result{}, err
 	}
-	congestion, inKernel := demoCongestion, demoCongestion
-	if qdisc == dctcpQdisc && d.dctcp != "" {
-		congestion, inKernel = cc.DCTCP, d.dctcp
-	}
+	congestion, inKernel := d.congestionFor(qdisc)
 	if err := d.send(ctx, inKernel); err != nil {
 		return result{}, err
 	}

@@ -21,14 +21,22 @@ type Switch struct {
 // Start runs a switch on every port of a star, each with the given keys.
 // Its API is on a free port of this machine's loopback.
 func Start(ctx context.Context, star *netlab.Star, keys map[string]string) (*Switch, error) {
-	config := control.DefaultConfig()
-	for _, host := range star.Hosts {
-		var err error
-		if config, err = config.WithPort(host.Port, keys); err != nil {
-			return nil, err
-		}
+	config, err := Config(star, keys)
+	if err != nil {
+		return nil, err
 	}
 	return StartConfig(ctx, star.Switch, config, nil)
+}
+
+// Config has every port of a star, each with the given keys.
+func Config(star *netlab.Star, keys map[string]string) (config control.Config, err error) {
+	config = control.DefaultConfig()
+	for _, host := range star.Hosts {
+		if config, err = config.WithPort(host.Port, keys); err != nil {
+			break
+		}
+	}
+	return config, err
 }
 
 // StartConfig runs a switch in a namespace, with a log if one is given.
@@ -37,12 +45,17 @@ func StartConfig(ctx context.Context, home *namespace.Namespace, config control.
 	if err != nil {
 		return nil, err
 	}
-	s := new(Switch)
-	if s.API, err = control.NewClient(listener.Addr().String(), ""); err != nil {
-		return nil, errors.Join(err, listener.Close())
+	return Serve(home, config, control.Options{Listener: listener, Log: logger})
+}
+
+// Serve runs a switch in a namespace, with its API on the options' listener.
+func Serve(home *namespace.Namespace, config control.Config, options control.Options) (s *Switch, err error) {
+	s = new(Switch)
+	if s.API, err = control.NewClient(options.Listener.Addr().String(), options.Token); err != nil {
+		return nil, errors.Join(err, options.Listener.Close())
 	}
 	err = home.Do(func() (err error) {
-		s.Server, err = control.Start(config, control.Options{Listener: listener, Log: logger})
+		s.Server, err = control.Start(config, options)
 		return err
 	})
 	if err != nil {

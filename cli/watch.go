@@ -1,0 +1,172 @@
+package cli
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode/utf8"
+
+	"golang.org/x/term"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/sample"
+)
+
+// terminalSize is zero for anything but a terminal.
+func terminalSize(out io.Writer) (width, height int) {
+	if file, ok := out.(*os.File); ok {
+		width, height, _ = term.GetSize(int(file.Fd()))
+	}
+	return width, height
+}
+
+// watcher shows what a switch has done since the last sample.
+type watcher struct {
+	api    *control.Client
+	out    io.Writer
+	flows  int
+	asJSON bool
+
+	last   *view
+	queues map[string][]int // each port's latest lengths
+}
+
+// watch goes on until ctx ends. On a terminal it also outlasts a restart of the switch.
+func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
+	for {
+		w.queues = map[string][]int{}
+		err := w.follow(ctx, interval)
+		_, refused := errors.AsType[*control.Error](err)
+		if width, _ := terminalSize(w.out); ctx.Err() != nil {
+			return nil
+		} else if width == 0 || w.asJSON || w.last == nil || refused {
+			return err
+		}
+		if err := w.draw("Waiting for the switch: " + err.Error() + "\n"); err != nil {
+			return err
+		}
+		_ = sample.Wait(ctx, time.Second) // the next attempt sees it
+	}
+}
+
+func (w *watcher) follow(ctx context.Context, interval time.Duration) error {
+	fresh := true
+	for stats, err := range w.api.Stream(ctx, interval) {
+		v := view{Stats: stats}
+		if err == nil && (fresh || stats.Changes != w.last.Changes) {
+			v.Config, err = w.api.Config(ctx)
+		} else if err == nil {
+			v.Config = w.last.Config
+		}
+		if err == nil {
+			err = v.fetchFlows(ctx, w.api, w.flows)
+		}
+		switch {
+		case err != nil:
+		case w.asJSON:
+			err = json.NewEncoder(w.out).Encode(v)
+		case fresh:
+			err = w.draw(w.table(v, v))
+		default:
+			err = w.draw(w.table(*w.last, v))
+		}
+		if err != nil {
+			return err
+		}
+		w.last, fresh = &v, false
+	}
+	return nil
+}
+
+func (w *watcher) table(before, now view) string {
+	var text strings.Builder
+	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	fmt.Fprintf(table, "%s\n\nport\trate\tdelay\tqdisc\tMbit/s\tqueue\t\twait\tmarks/s\tdrops/s\n", now.headline())
+	seconds := (now.Uptime - before.Uptime).Seconds()
+	perSecond := func(count uint64, factor float64) string {
+		if seconds <= 0 {
+			return "-"
+		}
+		return sample.Digits(float64(count) * factor / seconds)
+	}
+	for i, p := range now.Ports[:min(len(now.Ports), len(now.Config.Ports))] {
+		was, settings, wait := before.Ports[i], now.Config.Ports[i], "-"
+		if n := p.Sojourn.Count - was.Sojourn.Count; n > 0 {
+			wait = sample.Time((p.Sojourn.Sum - was.Sojourn.Sum) / time.Duration(n))
+		}
+		kind, _, _ := strings.Cut(p.Qdisc, " ")
+		wire := p.TxBytes - was.TxBytes + (p.TxPackets-was.TxPackets)*uint64(settings.Overhead)
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%6s\t%5d\t%s\t%7s\t%7s\t%7s\n", p.Name, rateOf(p, settings), settings.Delay, kind, perSecond(wire, 8e-6),
+			p.BacklogPackets, w.sparkline(p), wait, perSecond(p.Marks-was.Marks, 1), perSecond(p.Dropped()-was.Dropped(), 1))
+	}
+	for _, p := range now.Ports {
+		if flows := now.Flows[p.Name]; len(flows) > 0 {
+			fmt.Fprintf(table, "\nflows to %s\tMB\tqueue\tmarks\tdrops\n", p.Name)
+		}
+		for _, f := range now.Flows[p.Name] {
+			fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\n", f.Flow, sample.Digits(float64(f.Bytes)/1e6), f.BacklogPackets, f.Marks, f.Drops)
+		}
+	}
+	for _, warning := range now.Warnings {
+		fmt.Fprintf(table, "\nWARNING: %s", warning)
+	}
+	_ = table.Flush() // a Builder cannot fail
+	return text.String()
+}
+
+func rateOf(p dataplane.PortStats, settings control.PortSettings) string {
+	switch {
+	case p.Down:
+		return "DOWN"
+	case settings.Schedule != "" || settings.Trace != "":
+		return "varies"
+	case p.Rate == 0:
+		return "-"
+	default:
+		return settings.Rate
+	}
+}
+
+// sparkline adds a port's queue to its history, and draws that.
+func (w *watcher) sparkline(p dataplane.PortStats) string {
+	const length = 12
+	history := append(w.queues[p.Name], p.BacklogPackets)
+	history = history[max(len(history)-length, 0):]
+	w.queues[p.Name] = history
+	bars, line, most := []rune(" ▁▂▃▄▅▆▇█"), []rune(strings.Repeat(" ", length-len(history))), max(slices.Max(history), 8)
+	for _, n := range history {
+		line = append(line, bars[(8*n+most-1)/most])
+	}
+	return string(line)
+}
+
+// draw overwrites a terminal line by line, so that it does not flicker. Elsewhere it appends.
+func (w *watcher) draw(text string) error {
+	width, height := terminalSize(w.out)
+	if width == 0 {
+		_, err := fmt.Fprintln(w.out, text)
+		return err
+	}
+	screen, rows := []byte("\x1b[H"), 0
+	for line := range strings.Lines(text) {
+		line = strings.TrimRight(line, " \n")
+		// A warning wraps, and a row is cut.
+		if !strings.HasPrefix(line, "WARNING") && !strings.HasPrefix(line, "Waiting") {
+			line = fmt.Sprintf("%.*s", width-1, line)
+		}
+		if rows += utf8.RuneCountInString(line)/width + 1; rows >= height {
+			break
+		}
+		screen = fmt.Appendf(screen, "%s\x1b[K\n", line)
+	}
+	_, err := w.out.Write(append(screen, "\x1b[J"...))
+	return err
+}

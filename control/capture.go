@@ -1,0 +1,82 @@
+package control
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"math"
+	"net/http"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/weir-switch/weir/internal/pcapring"
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/value"
+)
+
+const (
+	// maxCaptures bounds the copies that the loop makes of a packet.
+	maxCaptures = 4
+	// captureRing holds an eighth of a second at 1 Gbit/s.
+	captureRing = 16 << 20
+	maxSnaplen  = 1 << 18
+	// missedTrailer ends a capture with the number of packets that its reader was too slow for.
+	missedTrailer = "Weir-Missed-Packets"
+)
+
+func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
+	if !s.current().allowCapture {
+		return refuse(http.StatusForbidden, errors.New("capturing is off, as it shows the traffic to all who reach the API: start the switch with --allow-capture"))
+	}
+	port, err := s.portOf(r)
+	if err != nil {
+		return err
+	}
+	snaplen, err := query(r, "snaplen", "0", value.Whole[int](0, maxSnaplen))
+	if err != nil {
+		return err
+	}
+	count, err := query(r, "count", "0", value.Whole[int64](0, 1<<53))
+	if err != nil {
+		return err
+	}
+	running := &s.captures[port]
+	defer running.running.Add(-1)
+	if running.running.Add(1) > maxCaptures {
+		return refuse(http.StatusTooManyRequests, fmt.Errorf("the port has %d captures, which is the limit", maxCaptures))
+	}
+	out := startEndless(w, "application/vnd.tcpdump.pcap")
+	if r.Method == http.MethodHead {
+		return nil
+	}
+
+	uptime := s.engine.Stats().Uptime
+	ring := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-uptime))
+	stop := s.engine.Tap(port, ring.Add)
+	s.log.Printf("port %q: a capture has started", r.PathValue("name"))
+	w.Header().Set("Trailer", missedTrailer)
+	var counted int64
+	countMissed := func() {
+		missed := ring.Missed()
+		running.missed.Add(uint64(missed - counted))
+		counted = missed
+	}
+	// It polls, as the loop must wake nobody.
+	for more := true; more; countMissed() {
+		complete := ring.Complete()
+		_, err := ring.WriteTo(out)
+		more = err == nil && !complete && sample.Wait(r.Context(), 5*time.Millisecond) == nil
+	}
+	stop()
+	countMissed()
+	w.Header().Set(missedTrailer, strconv.FormatInt(counted, 10))
+	s.log.Printf("port %q: a capture has ended, and missed %d packets", r.PathValue("name"), counted)
+	return nil
+}
+
+// portCaptures counts those of one port.
+type portCaptures struct {
+	running atomic.Int32
+	missed  atomic.Uint64
+}

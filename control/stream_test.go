@@ -1,0 +1,140 @@
+package control
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+// client serves the API on loopback.
+func (s testServer) client() *Client {
+	server := httptest.NewServer(s.routes())
+	s.t.Cleanup(server.Close)
+	api, err := NewClient(server.URL, "")
+	livetest.Must(s.t, err)
+	return api
+}
+
+func TestAStreamShowsChangesAndEndsWithItsContext(t *testing.T) {
+	s := newTestServer(t)
+	s.rig.Burst(3, frames.Spec{To: 1})
+	api, samples := s.client(), 0
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	for stats, err := range api.Stream(ctx, 10*time.Millisecond) {
+		if samples++; err != nil {
+			if ctx.Err() == nil || !errors.Is(err, context.Canceled) {
+				t.Fatal(err)
+			}
+		} else if p := stats.Ports[1]; samples == 1 {
+			_, err = api.SetPort(ctx, "p1", map[string]string{"rate": "5mbit", "delay": "2ms"})
+			livetest.Must(t, err)
+		} else if stats.Changes == 1 && p.Rate == 5e6 && p.Delay == 2*time.Millisecond && p.TxPackets == 3 {
+			cancel()
+		}
+	}
+	for _, err := range api.Stream(t.Context(), time.Millisecond) {
+		if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Field != "interval" {
+			t.Errorf("an interval of 1 ms: %v", err)
+		}
+	}
+}
+
+// reader is a stream's client, which takes a while over each sample.
+type reader struct {
+	*httptest.ResponseRecorder
+	takes time.Duration
+	got   atomic.Int64
+}
+
+func (r *reader) Write(data []byte) (int, error) {
+	r.got.Add(1)
+	time.Sleep(r.takes)
+	return len(data), nil
+}
+
+func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := newTestServer(t)
+		ctx, cancel := context.WithCancel(t.Context())
+		follow := func(takes time.Duration) *reader {
+			r := &reader{ResponseRecorder: httptest.NewRecorder(), takes: takes}
+			go s.routes().ServeHTTP(r, httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/stream?interval=100ms", nil))
+			return r
+		}
+		// Each sample is stamped with when it was taken, so the stamps count them.
+		taken := func(length time.Duration) int {
+			stamps := map[time.Time]bool{}
+			for range length / time.Millisecond {
+				synctest.Wait()
+				s.samples.mutex.Lock()
+				stamps[s.samples.taken] = true
+				s.samples.mutex.Unlock()
+				time.Sleep(time.Millisecond)
+			}
+			return len(stamps)
+		}
+		slow := follow(time.Second)
+		if n := taken(3 * time.Second); n != 3 {
+			t.Errorf("a reader of one sample a second had %d taken in three", n)
+		}
+		var quick []*reader
+		for range 100 {
+			quick = append(quick, follow(0))
+			time.Sleep(time.Millisecond)
+		}
+		if n := taken(time.Second); n > 1+1000/20 || quick[99].got.Load() < 10 || slow.got.Load() > 5 {
+			t.Errorf("%d samples were taken for a hundred readers, of whom one got %d", n, quick[99].got.Load())
+		}
+		cancel()
+		time.Sleep(time.Minute) // until the slow one has noticed
+	})
+}
+
+func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {
+	api := guard(newTestServer(t).routes(), &net.TCPAddr{}, "secret")
+	for path, status := range map[string]int{
+		"/": 200, "/web/app.js": 200, "/web/absent.js": 401, "/web/../v1/stats": 401, "/v1/stream": 401, "/v1/ports/p1/capture": 401, "/metrics": 401,
+	} {
+		w := httptest.NewRecorder()
+		if api.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil)); w.Code != status {
+			t.Errorf("%s: status %d", path, w.Code)
+		}
+	}
+}
+
+func TestCapturingIsOffUnlessAllowedAtTheStart(t *testing.T) {
+	s := newTestServer(t)
+	s.do("PUT /v1/config", `{"allow_capture": true, "ports": [{"name": "p0"}, {"name": "p1"}]}`, 409)
+	var out bytes.Buffer
+	_, err := s.client().Capture(t.Context(), "p1", CaptureOptions{}, &out)
+	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Status != http.StatusForbidden || out.Len() > 0 {
+		t.Errorf("%v, and %d bytes", err, out.Len())
+	}
+}
+
+func TestAPortTakesFourCaptures(t *testing.T) {
+	s := newTestServer(t)
+	s.config.allowCapture = true
+	api := s.client()
+	for range maxCaptures {
+		response, err := api.open(t.Context(), http.MethodGet, "/v1/ports/p1/capture", nil)
+		livetest.Must(t, err)
+		defer response.Body.Close()
+	}
+	_, err := api.Capture(t.Context(), "p1", CaptureOptions{}, io.Discard)
+	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Status != http.StatusTooManyRequests {
+		t.Error(err)
+	}
+}
