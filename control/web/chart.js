@@ -90,10 +90,13 @@ class Frame {
   /** @param {HTMLCanvasElement} canvas @param {number} em @param {string} font @param {number} now @param {number} most */
   constructor(canvas, em, font, now, most) {
     const { clientWidth: width, clientHeight: height } = canvas;
-    canvas.width = Math.round(width * devicePixelRatio);
-    canvas.height = Math.round(height * devicePixelRatio);
+    const [across, down] = [width, height].map((length) => Math.round(length * devicePixelRatio));
+    if (canvas.width !== across || canvas.height !== down) {
+      Object.assign(canvas, { width: across, height: down });
+    }
     this.pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
-    this.pen.scale(devicePixelRatio, devicePixelRatio);
+    this.pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
+    this.pen.clearRect(0, 0, width, height);
     this.pen.font = `${em}px ${font}`;
     this.pen.textBaseline = "middle";
     this.pen.lineJoin = "round";
@@ -171,24 +174,30 @@ class Frame {
     this.pen.globalAlpha = 1;
   }
 
-  /** Labels go above the plot, where the newest has the first claim. @param {import("./history.js").Marker[]} markers @param {string} ink @param {string} paper */
+  /** A label takes the highest row that has room, the newest first. @param {import("./history.js").Marker[]} markers @param {string} ink @param {string} paper */
   markers(markers, ink, paper) {
     const { pen, em } = this;
     pen.textAlign = "left";
-    let limit = this.right;
+    const limits = [this.right, this.right, this.right];
+    const labels = [];
     for (const { at, text } of markers.toReversed()) {
       const x = Math.round(this.x(at));
       const label = text.length > 32 ? `${text.slice(0, 31)}…` : text;
       const width = pen.measureText(label).width + 0.7 * em;
-      const start = Math.min(x, limit - width);
+      const start = Math.min(x, this.right - width);
+      const row = limits.findIndex((limit) => start + width <= limit + 0.5);
       pen.fillStyle = ink;
-      pen.fillRect(x, 0.2 * em, Math.max(1, em / 10), this.bottom - 0.2 * em);
-      if (x <= limit && start >= this.left + em) {
-        pen.fillRect(start, 0.2 * em, width, 1.3 * em);
-        pen.fillStyle = paper;
-        pen.fillText(label, start + 0.35 * em, 0.9 * em);
-        limit = start - 0.2 * em;
+      pen.fillRect(x, 0.2 * em, Math.ceil(em / 14), this.bottom - 0.2 * em);
+      if (row >= 0 && start >= this.left + em) {
+        labels.push({ label, start, width, top: (0.2 + 1.45 * row) * em });
+        limits[row] = start - 0.2 * em;
       }
+    }
+    for (const { label, start, width, top } of labels) {
+      pen.fillStyle = ink;
+      pen.fillRect(start, top, width, 1.3 * em);
+      pen.fillStyle = paper;
+      pen.fillText(label, start + 0.35 * em, top + 0.7 * em);
     }
   }
 }

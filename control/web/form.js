@@ -87,7 +87,6 @@ export class PortForm {
       }
       const help = `${param.name}: ${param.help}. Default: ${param.default ?? param.auto ?? "off"}.`;
       const field = this.#field(`qdisc.${param.name}`, param.name, control, () => help);
-      field.classList.toggle("flag", param.unit === "flag");
       field.classList.toggle("wide", param.unit === "qdisc");
       return field;
     }));
@@ -176,7 +175,6 @@ export class PortForm {
   #blame(name, reason) {
     const { control } = /** @type {{control: Control}} */ (this.#fields.get(name));
     control.setAttribute("aria-invalid", String(reason !== ""));
-    control.parentElement?.classList.toggle("invalid", reason !== "");
     /** @type {Element} */ (control.nextElementSibling).textContent = reason;
   }
 

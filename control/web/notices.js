@@ -11,18 +11,10 @@ export function showStatus(text, live) {
 
 /** Raises an alarm while the switch is troubled, and keeps its warnings at hand afterwards. @param {Stats} stats */
 export function showWarnings({ warnings = [], troubled }) {
-  const banner = find("#trouble");
-  if (!troubled) {
-    banner.replaceChildren();
-  } else if (!banner.hasChildNodes()) {
-    // The counts change all the time, and should not be read out each time.
-    banner.append(make("strong", {}, "The switch is late or is losing packets itself, so the plots are not of the link that you set."), make("p", { ariaLive: "off" }));
-  }
-  if (troubled) {
-    setText(banner.children[1], warnings.join(" · "));
-  }
-  find("#earlier").hidden = troubled || warnings.length === 0;
-  find("#earlier ul").replaceChildren(...warnings.map((warning) => make("li", {}, warning)));
+  setText(find("#trouble"), troubled ? "⚠ The switch is late or losing packets: these results are not valid" : "");
+  find("#warnings").hidden = warnings.length === 0;
+  find("#warnings").classList.toggle("current", troubled);
+  find("#warnings ul").replaceChildren(...warnings.map((warning) => make("li", {}, warning)));
 }
 
 /** @param {string} text */

@@ -22,9 +22,9 @@ export function drawPlots(history, stats, port) {
   charts.throughput.draw({ series: [of("sent", 2), rate], markers, now });
   charts.queue.draw({ series: [of("packets", 0)], markers, now });
   charts.delay.draw({ series: [of("delay", 3)], markers, now });
-  charts.signals.draw({ series: [of("marks", 4, "marks"), of("drops", 1, "drops")], markers, now });
+  charts.signals.draw({ series: [of("marks", 5, "marks"), of("drops", 1, "drops")], markers, now });
 
-  // Of many ports, only those that have held something are worth a colour.
-  const holders = stats.ports.map((p, i) => of("bytes", i, p.name, p.name)).filter((s) => s.name === port || s.points.some(([, bytes]) => bytes > 0));
+  // Of many ports, only those that have held more than a few packets would show.
+  const holders = stats.ports.map((p, i) => of("bytes", i, p.name, p.name)).filter((s) => s.name === port || s.points.some(([, bytes]) => bytes > 8192));
   charts.buffer.draw({ series: holders, markers: history.markers, now, note: `of ${format(stats.buffer.size_bytes, units.bytes)}` });
 }

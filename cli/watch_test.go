@@ -1,0 +1,90 @@
+package cli
+
+import (
+	"errors"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/internal/traffic"
+)
+
+func TestTheLiveViewShowsRatesBetweenTwoSamples(t *testing.T) {
+	sample := func(seconds uint64, queue int) view {
+		return view{
+			Stats: dataplane.Stats{Uptime: time.Duration(seconds) * time.Second, Ports: []dataplane.PortStats{{
+				Name: "eth2", Qdisc: "dctcp k 20p", Rate: 1e7, TxPackets: 500 * seconds, TxBytes: 500 * 976 * seconds, Marks: 30 * seconds,
+				Drops: map[string]uint64{"aqm": seconds}, BacklogPackets: queue,
+				Sojourn: dataplane.Durations{Count: 500 * seconds, Sum: time.Duration(seconds*seconds) * time.Second},
+			}}},
+			Config: control.Settings{Ports: []control.PortSettings{{Rate: "10mbit", Delay: "5ms", Overhead: 24}}},
+		}
+	}
+	w := &watcher{queues: map[string][]int{}}
+	w.table(sample(1, 80), sample(1, 80))
+	// In two seconds 1,000 packets of 1,000 bytes left, and waited 8 s in all.
+	if got := strings.Join(strings.Fields(w.table(sample(1, 80), sample(3, 40))), " "); !strings.HasSuffix(got, "eth2 10mbit 5ms dctcp 4.00 40 █▄ 8.00 ms 30.0 1.00") {
+		t.Error(got)
+	}
+}
+
+func TestWatchAndCapture(t *testing.T) {
+	star := livetest.Star(t, 2)
+	if _, err := exec.LookPath("tcpdump"); err != nil {
+		livetest.Skip(t, err)
+	}
+	file := filepath.Join(t.TempDir(), "out.pcap")
+	locked := startSwitch(t, star, "p1", "p2")
+	fail(t, "--allow-capture", "capture", "p2", "--out", file)
+	if _, err := os.Stat(file); !errors.Is(err, os.ErrNotExist) {
+		t.Errorf("a refused capture made its file: %v", err)
+	}
+	locked.stop(syscall.SIGTERM)
+
+	sw := startSwitch(t, star, "p1", "p2", "--allow-capture", "--rate", "20mbit", "--qdisc", "dctcp k 0")
+	livetest.Must(t, star.Hosts[0].Sysctl("net.ipv4.tcp_ecn", "1"))
+	flow, err := traffic.StartBulk(t.Context(), star.Hosts[0], star.Hosts[1], star.Hosts[1].IPv4, "cubic")
+	livetest.Closing(t, flow, err)
+	decode := func(pcap string) string {
+		tcpdump := exec.CommandContext(t.Context(), "tcpdump", "-vnr", "-", "tcp")
+		tcpdump.Stdin = strings.NewReader(pcap)
+		out, err := tcpdump.CombinedOutput()
+		if err != nil || !strings.Contains(string(out), ",CE") || strings.Contains(string(out), "198.18.0.2.") == strings.Contains(string(out), "> 198.18.0.1.") {
+			t.Errorf("%v, or no marks, or the wrong way: %.2000s", err, out)
+		}
+		return string(out)
+	}
+	if out := decode(succeed(t, "capture", "p2", "--count", "300")); strings.Count(out, "(correct)") < 290 {
+		t.Errorf("of 300 packets, %d are whole TCP segments", strings.Count(out, "(correct)"))
+	}
+
+	// An interrupted capture is a whole file, and one that is under way does not keep the switch from stopping.
+	capture, watch := newProcess(t, "capture", "p2", "--snaplen", "100", "--out", file), newProcess(t, "show", "--watch", "--interval", "50ms", "--flows", "1")
+	watch.Stdout = &watch.stderr
+	livetest.Must(t, errors.Join(capture.Start(), watch.Start()))
+	livetest.Eventually(t, func() error {
+		if info, err := os.Stat(file); err != nil || info.Size() < 50_000 {
+			return errors.New("the capture does not grow")
+		}
+		return nil
+	})
+	if status := capture.stop(os.Interrupt); status != 0 {
+		t.Errorf("status %d: %s", status, &capture.stderr)
+	}
+	decode(readFile(t, file))
+	fail(t, "--force", "capture", "p2", "--out", file)
+
+	succeed(t, "set", "p2", "--qdisc", "pie", "--delay", "3ms")
+	watch.await(`p2 +20mbit +3ms +pie +[1-9](?s:.*)flows to p2.*\ntcp 198`)
+	if status := sw.stop(syscall.SIGTERM); status != 0 {
+		t.Errorf("status %d: %s", status, &sw.stderr)
+	}
+	watch.await("weir: ")
+}
