@@ -36,15 +36,19 @@ func labUpCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "up NAME|FILE",
 		Short: "Keep an experiment's network standing, for your own programs",
-		Long:  "Build an experiment's hosts and switches, without its traffic and changes, and keep them until `weir lab down`.",
+		Long: `Build an experiment's hosts and switches, without its traffic and changes, and keep
+them until "weir lab down". For each switch it prints the address of its web page,
+and a line to paste, which points "weir set" and "weir show" at it.`,
 		Example: `  sudo weir lab up dctcp-queue --case dctcp
   sudo weir lab exec receiver iperf3 -s -D
+  sudo weir lab exec sender1 sysctl net.ipv4.tcp_ecn=1
   sudo weir lab exec sender1 iperf3 -c receiver -C weir_dctcp
   sudo weir lab down`,
 		Args: exactly(1),
 	}
 	options, name := experimentFlags(cmd), labName(cmd)
 	label := cmd.Flags().String("case", "", "the `LABEL` of the case to build (default the first)")
+	allowCapture := cmd.Flags().Bool("allow-capture", false, "let any local user capture its packets, with weir capture")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		e, err := experiment.Load(args[0], *options)
 		if err != nil {
@@ -55,6 +59,11 @@ func labUpCommand() *cobra.Command {
 			return err
 		}
 		if os.Getenv(holderVariable) != "" {
+			for i, s := range c.Switches {
+				if c.Switches[i].Config, err = s.Config.With(map[string]string{"allow_capture": fmt.Sprint(*allowCapture)}); err != nil {
+					return err
+				}
+			}
 			signal.Ignore(syscall.SIGPIPE)
 			return lab.Hold(cmd.Context(), *name, c, e.Seed, func() {
 				if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil { // which ends the pipe to its parent
@@ -95,7 +104,7 @@ func printStanding(out io.Writer, s lab.Standing) error {
 		fmt.Fprintf(table, "host %s\t%s\n", h.Name, h.Address)
 	}
 	for _, sw := range s.Switches {
-		fmt.Fprintf(table, "switch %s\tweir show --api %s\n", sw[0], sw[1])
+		fmt.Fprintf(table, "switch %s\thttp://%s/\n\texport WEIR_API=%[2]s\n", sw[0], sw[1])
 	}
 	fmt.Fprintf(table, "weir's TCPs\t%s\n", cmp.Or(strings.Join(s.Congestion, ", "), "none: `weir cc load` says why"))
 	return table.Flush()

@@ -1,0 +1,164 @@
+package cli
+
+import (
+	"cmp"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+func TestManualLinksResolve(t *testing.T) {
+	for _, page := range manualPages(t) {
+		for _, link := range page.links {
+			file, anchor := page.follow(link)
+			if file == "" {
+				continue
+			}
+			if _, err := os.Stat(file); err != nil {
+				t.Errorf("%s: %v", page.path, err)
+			} else if anchor != "" && !slices.Contains(readPage(t, file).anchors, anchor) {
+				t.Errorf("%s: %s names no heading", page.path, link)
+			}
+		}
+	}
+}
+
+func TestManualPagesAreInTheReadme(t *testing.T) {
+	readme := readPage(t, "../README.md")
+	for _, page := range manualPages(t) {
+		leadsThere := func(link string) bool { file, _ := readme.follow(link); return file == page.path }
+		if page.path != readme.path && !slices.ContainsFunc(readme.links, leadsThere) {
+			t.Errorf("it has no link to %s", page.path)
+		}
+	}
+}
+
+// Another program's YAML must be an excerpt of a file that its page links to.
+func TestManualYAMLIsValid(t *testing.T) {
+	for _, page := range manualPages(t) {
+		for _, block := range page.blocks {
+			if block.language != "yaml" {
+				continue
+			}
+			_, asConfig := control.ParseConfig([]byte(block.text))
+			_, asExperiment := experiment.Parse([]byte(block.text), ".", experiment.Options{})
+			if asConfig != nil && asExperiment != nil && !page.quotes(block.text) {
+				t.Errorf("%s: this is no configuration (%v), no experiment (%v) and from no linked file:\n%s", page.path, asConfig, asExperiment, block.text)
+			}
+		}
+	}
+}
+
+func (p manualPage) quotes(excerpt string) bool {
+	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	return slices.ContainsFunc(p.links, func(link string) bool {
+		file, _ := p.follow(link)
+		text, err := os.ReadFile(file)
+		return err == nil && file != p.path && strings.Contains(words(string(text)), words(excerpt))
+	})
+}
+
+// knownKeys are those that a reader lists when it refuses another.
+func knownKeys(t *testing.T, refusal error) []string {
+	t.Helper()
+	if refusal == nil {
+		t.Fatal("an unknown key was accepted")
+	}
+	list := regexp.MustCompile(`unknown key .*\(known: (.*)\)`).FindStringSubmatch(refusal.Error())
+	if list == nil {
+		t.Fatal(refusal)
+	}
+	return strings.Split(list[1], ", ")
+}
+
+func TestManualHasEveryConfigurationKey(t *testing.T) {
+	page := readPage(t, "../docs/configuration.md")
+	for _, file := range []string{"x: 1", "buffer: {x: 1}", "ports: [{x: 1}]"} {
+		_, err := control.ParseConfig([]byte(file))
+		for _, key := range knownKeys(t, err) {
+			if !slices.ContainsFunc(page.spans, func(span string) bool { return slices.Contains(strings.Split(span, "."), key) }) {
+				t.Errorf("it lacks %s", key)
+			}
+		}
+	}
+}
+
+func TestManualHasEveryExperimentKey(t *testing.T) {
+	var spans []string
+	for _, name := range []string{"testbed", "workloads", "configuration"} {
+		spans = append(spans, readPage(t, "../docs/"+name+".md").spans...)
+	}
+	const hosts = "hosts: [{name: a}, {name: b}]\n"
+	files := []string{"x: 1", "hosts: [{x: 1}]"}
+	for _, list := range []string{"switches", "links", "flows", "udp", "probes", "workloads", "queries", "changes", "checks"} {
+		files = append(files, hosts+list+": [{x: 1}]")
+	}
+	for _, file := range files {
+		_, err := experiment.Parse([]byte(file), ".", experiment.Options{})
+		for _, key := range knownKeys(t, err) {
+			if !slices.Contains(spans, key) {
+				t.Errorf("it lacks %s, which may stand for x in %q", key, file)
+			}
+		}
+	}
+}
+
+func TestManualHasEveryRoute(t *testing.T) {
+	var api struct{ Paths map[string]any }
+	livetest.Must(t, yaml.Unmarshal([]byte(readFile(t, "../control/openapi.yaml")), &api))
+	if len(api.Paths) == 0 {
+		t.Fatal("the API's description has no routes")
+	}
+	spans := readPage(t, "../docs/api.md").spans
+	for route := range api.Paths {
+		if !slices.ContainsFunc(spans, regexp.MustCompile(`(^| )`+regexp.QuoteMeta(route)+`($|\?)`).MatchString) {
+			t.Errorf("it lacks %s", route)
+		}
+	}
+}
+
+func TestManualTranslatesTcTruly(t *testing.T) {
+	checked := 0
+	for _, table := range readPage(t, "../docs/from-tc.md").tables {
+		last := len(table[0]) - 1
+		if table[0][last].text != "in force" {
+			continue
+		}
+		for _, row := range table[1:] {
+			flags := []string{"--qdisc", row[0].text}
+			if table[0][1].text == "weir" {
+				flags = shellCommands(t, row[1].text)[0]
+			}
+			inForce := portAfter(t, flags)
+			for _, claim := range row[last].spans {
+				if checked++; !regexp.MustCompile(`(^| )` + regexp.QuoteMeta(claim) + `($|[ ,])`).MatchString(inForce) {
+					t.Errorf("%q gives %q, without %q", flags, inForce, claim)
+				}
+			}
+		}
+	}
+	if checked == 0 {
+		t.Error("no table has the column \"in force\"")
+	}
+}
+
+// portAfter describes a new port as weir set does after those flags.
+func portAfter(t *testing.T, flags []string) string {
+	t.Helper()
+	set := setCommand()
+	livetest.Must(t, set.ParseFlags(flags))
+	config, err := control.DefaultConfig().WithPort("eth2", portFlags.given(set))
+	livetest.Must(t, cmp.Or(err, exactly(0)(set, set.Flags().Args())))
+	port := config.Engine().Ports[0]
+	qdisc, err := port.Qdisc.Resolve(port.Link())
+	livetest.Must(t, err)
+	return config.Settings().Ports[0].Link() + ", qdisc " + qdisc.String()
+}

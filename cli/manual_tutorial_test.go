@@ -1,0 +1,126 @@
+package cli
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+// readersShell is a shell that the tutorial is pasted into. It ends at the first command that fails.
+type readersShell struct {
+	t      *testing.T
+	dir    string
+	input  io.Writer
+	output livetest.Log
+	ended  chan struct{}
+}
+
+func newReadersShell(t *testing.T) *readersShell {
+	s, bin := &readersShell{t: t, dir: t.TempDir(), ended: make(chan struct{})}, t.TempDir()
+	self, err := os.Executable()
+	livetest.Must(t, err)
+	livetest.Must(t, os.Symlink(self, filepath.Join(bin, "weir")))
+	bash := exec.CommandContext(t.Context(), "bash", "-e")
+	bash.Env = append(os.Environ(), asWeir+"=1", "PATH="+bin+":"+os.Getenv("PATH"), "LC_ALL=C", "GORACE=atexit_sleep_ms=0")
+	bash.Dir, bash.Stdout, bash.Stderr, bash.WaitDelay = s.dir, &s.output, &s.output, 1 // its background jobs keep the output open
+	s.input, err = bash.StdinPipe()
+	livetest.Must(t, err)
+	livetest.Must(t, bash.Start())
+	go func() {
+		_ = bash.Wait() // paste reports it
+		close(s.ended)
+	}()
+	return s
+}
+
+// paste runs commands, and returns what they printed.
+func (s *readersShell) paste(commands string) (printed string) {
+	s.t.Helper()
+	const prompt = "(the next block)\n"
+	before := len(s.output.String())
+	fmt.Fprintf(s.input, "{\n%s\n} </dev/null; printf '%s'\n", commands, prompt)
+	livetest.Eventually(s.t, func() error {
+		var done bool
+		if printed, _, done = strings.Cut(s.output.String()[before:], prompt); done {
+			return nil
+		}
+		select {
+		case <-s.ended:
+			s.t.Fatalf("this failed:\n%s\n%s", commands, s.output.String()[before:])
+		default:
+		}
+		return fmt.Errorf("this does not end:\n%s\n%s", commands, printed)
+	})
+	return printed
+}
+
+// wantShown checks that each line was printed, apart from its numbers, their prefixes and its spacing.
+func wantShown(t *testing.T, shown, printed string) {
+	t.Helper()
+	number := regexp.MustCompile(`\d[\d.]*( ?(ns|µs|ms|s|[KM]?Bytes|[KM]?bits)\b)?`)
+	shape := func(text string) string {
+		return strings.Join(strings.Fields(number.ReplaceAllString(text, "0")), "")
+	}
+	for line := range strings.Lines(shown) {
+		if !strings.Contains(shape(printed), shape(line)) {
+			t.Errorf("the page shows %q, which is not in\n%s", line, printed)
+		}
+	}
+}
+
+func TestManualTutorialRunsAsWritten(t *testing.T) {
+	livetest.Begin(t)
+	for _, program := range []string{"bash", "sysctl", "ping", "iperf3", "tcpdump"} {
+		if _, err := exec.LookPath(program); err != nil {
+			livetest.Skip(t, err)
+		}
+	}
+	shell, printed := newReadersShell(t), ""
+	export := regexp.MustCompile(`(http://\S+)\s+(export WEIR_API=\S+)`)
+	for _, block := range readPage(t, "../docs/tutorial.md").blocks {
+		if block.language != "sh" {
+			wantShown(t, block.text, printed)
+			continue
+		}
+		printed = shell.paste(block.text)
+		if up := export.FindStringSubmatch(printed); up != nil {
+			defer weir(t, "lab", "down") // in case the page does not get that far; only now is the lab known to be this test's
+			shell.paste(up[2])
+			wantWebPage(t, up[1])
+		}
+	}
+	t.Log(&shell.output)
+
+	// The path takes 10 ms, and each waiting packet 0.6 ms. A stall can only add to that, so the least RTT counts.
+	pings := regexp.MustCompile(`mdev = ([\d.]+)`).FindAllStringSubmatch(shell.output.String(), -1)
+	bounds := [][2]float64{{10, 20}, {50, 150}, {10, 20}, {10, 35}} // idle, fifo, fq_codel, dctcp
+	if len(pings) != len(bounds) {
+		t.Fatalf("it pinged %d times", len(pings))
+	}
+	for i, ping := range pings {
+		if rtt, err := strconv.ParseFloat(ping[1], 64); err != nil || rtt < bounds[i][0] || rtt > bounds[i][1] {
+			t.Errorf("ping %d took %s ms, want %v", i+1, ping[1], bounds[i])
+		}
+	}
+	if results := readResults(t, filepath.Join(shell.dir, "results")); len(results.Checks) == 0 || results.Misses() > 0 {
+		t.Errorf("the experiment's checks: %+v", results.Checks)
+	}
+}
+
+func wantWebPage(t *testing.T, address string) {
+	response, err := http.Get(address)
+	livetest.Must(t, err)
+	defer response.Body.Close()
+	if kind := response.Header.Get("Content-Type"); response.StatusCode != http.StatusOK || !strings.HasPrefix(kind, "text/html") {
+		t.Errorf("%s: %s, %s", address, response.Status, kind)
+	}
+}
