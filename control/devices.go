@@ -19,7 +19,7 @@ import (
 // attachment is a port's hold on its interface.
 type attachment struct {
 	portConfig
-	device  ports.Device // as it was when opened
+	device  netdev.Interface // as it was when opened
 	info    ports.Info
 	frames  int // what the pool was made with for it
 	open    bool
@@ -46,7 +46,11 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		if i := slices.IndexFunc(d.all, func(a attachment) bool { return a.device.Index == device.Index }); i >= 0 {
 			return nil, fmt.Errorf("%q and %q are names of one interface", d.all[i].name, p.name)
 		}
-		d.all, frames = append(d.all, attachment{portConfig: p, device: device, frames: device.Frames()}), frames+device.Frames()
+		held, err := ports.FramesFor(p.name)
+		if err != nil {
+			return nil, err
+		}
+		d.all, frames = append(d.all, attachment{portConfig: p, device: device, frames: held}), frames+held
 	}
 	if len(d.all) < 2 {
 		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.all))
@@ -74,8 +78,8 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 	return d, nil
 }
 
-func (d *devices) find(name string) (ports.Device, error) {
-	device, err := ports.FindDevice(name)
+func (d *devices) find(name string) (netdev.Interface, error) {
+	device, err := netdev.Find(name)
 	if err != nil || d.force {
 		return device, err
 	}
@@ -88,8 +92,8 @@ func (d *devices) find(name string) (ports.Device, error) {
 	return device, nil
 }
 
-func (d *devices) attach(a *attachment, device ports.Device) (ports.Port, error) {
-	port, err := d.opener.Open(device, ports.Options{Driver: a.driver, Mode: a.mode, Frames: a.frames})
+func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, error) {
+	port, err := d.opener.Open(a.name, ports.Options{Driver: a.driver, Mode: a.mode, Frames: a.frames})
 	if err != nil {
 		return nil, err
 	}
@@ -180,7 +184,7 @@ func (d *devices) reconcile() {
 
 // update closes a port whose interface is down, gone or changed, and opens one whose interface is up.
 func (d *devices) update(index int, a *attachment) error {
-	now, err := ports.FindDevice(a.name)
+	now, err := netdev.Find(a.name)
 	if err == nil && !now.Up {
 		err = fmt.Errorf("its interface is down (bring it up with `ip link set %s up`)", now.Shell())
 	}

@@ -8,6 +8,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/queues"
 )
 
 // client serves the API on loopback.
@@ -100,6 +102,13 @@ func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
 		cancel()
 		time.Sleep(time.Minute) // until the slow one has noticed
 	})
+}
+
+func TestTheClientListsTheDisciplines(t *testing.T) {
+	kinds, err := newTestServer(t).client().Qdiscs(t.Context())
+	if i := slices.IndexFunc(kinds, func(k queues.Kind) bool { return k.Name == "dctcp" }); err != nil || i < 0 || kinds[i].Params[0].Default != "20p" {
+		t.Errorf("%v, %+v", err, kinds)
+	}
 }
 
 func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {

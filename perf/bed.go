@@ -10,10 +10,10 @@ import (
 
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/ports"
 )
 
 // end is an interface to send from or receive on.
@@ -82,7 +82,7 @@ func (b *bed) connect(ctx context.Context) (err error) {
 
 func (e *end) find() error {
 	return e.Do(func() (err error) {
-		if _, err = ports.FindDevice(e.device); err == nil {
+		if _, err = netdev.Find(e.device); err == nil {
 			e.iface, err = net.InterfaceByName(e.device)
 		}
 		return err

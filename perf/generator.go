@@ -1,6 +1,7 @@
 package perf
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/spin"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
@@ -89,11 +91,12 @@ type generator struct {
 func newGenerator(tx, rx end) (*generator, error) {
 	g := &generator{from: tx.iface.HardwareAddr, to: rx.iface.HardwareAddr}
 	err := tx.Do(func() error {
-		device, err := ports.FindDevice(tx.device)
-		if err != nil {
+		device, findErr := netdev.Find(tx.device)
+		frames, err := ports.FramesFor(tx.device)
+		if err := cmp.Or(findErr, err); err != nil {
 			return err
 		}
-		if g.pool, err = packet.NewPool(device.Frames()); err != nil {
+		if g.pool, err = packet.NewPool(frames); err != nil {
 			return err
 		}
 		g.Add(g.pool)
@@ -101,7 +104,7 @@ func newGenerator(tx, rx end) (*generator, error) {
 		if device.Virtual {
 			mode = ports.Generic // native mode would change the other end's offloads
 		}
-		if g.port, err = ports.NewOpener(g.pool, nil).Open(device, ports.Options{Driver: ports.XDP, Mode: mode, SendOnly: true}); err == nil {
+		if g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, ports.Options{Driver: ports.XDP, Mode: mode, SendOnly: true}); err == nil {
 			g.Add(g.port)
 		}
 		return err

@@ -15,17 +15,21 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Device is a network interface, as [FindDevice] found it.
-type Device struct {
+// netDevice is a network interface, with the sizes of a port on it.
+type netDevice struct {
 	netdev.Interface
 	budget int // of frames, if set
 }
 
-// FindDevice looks up an Ethernet interface in the calling thread's network
-// namespace. It needs no privileges.
-func FindDevice(name string) (Device, error) {
+// FramesFor is the most that a port on an interface, in the calling thread's
+// network namespace, holds of its pool. It needs no privileges.
+func FramesFor(name string) (int, error) {
 	found, err := netdev.Find(name)
-	return Device{Interface: found}, err
+	if err != nil {
+		return 0, err
+	}
+	d := netDevice{Interface: found}
+	return d.Queues*d.rxRing() + d.txRing(), nil
 }
 
 const (
@@ -36,15 +40,14 @@ const (
 	maxParts = 17
 )
 
-// Frames is the most that a port on this device holds of its pool.
-func (d Device) Frames() int { return d.Queues*d.rxRing() + d.txRing() }
-
 // maxFrame allows for one VLAN tag, as the kernel does.
-func (d Device) maxFrame() int { return min(d.MTU+packet.EthernetHeader+4, maxParts*packet.Capacity) }
+func (d netDevice) maxFrame() int {
+	return min(d.MTU+packet.EthernetHeader+4, maxParts*packet.Capacity)
+}
 
 // rxRing is deep enough for a stall of 25 ms at 1 Gbit/s, and shallower where
 // many queues share the load.
-func (d Device) rxRing() int {
+func (d netDevice) rxRing() int {
 	size := 2048
 	if d.Queues > 4 {
 		size = 512
@@ -55,11 +58,11 @@ func (d Device) rxRing() int {
 	return size
 }
 
-func (d Device) txRing() int { return txWindow << bits.Len(uint(packet.Parts(d.maxFrame())-1)) }
+func (d netDevice) txRing() int { return txWindow << bits.Len(uint(packet.Parts(d.maxFrame())-1)) }
 
 // claim keeps a second weir off the device. An abstract socket belongs to its
 // network namespace, and goes with its process.
-func (d Device) claim() (*net.UnixConn, error) {
+func (d netDevice) claim() (*net.UnixConn, error) {
 	claim, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: fmt.Sprint("@weir-port-", d.Index)})
 	if errors.Is(err, unix.EADDRINUSE) {
 		err = errors.New("another weir has it: stop that one first")
@@ -69,7 +72,7 @@ func (d Device) claim() (*net.UnixConn, error) {
 
 // holdPromiscuous makes the device accept frames for every address until the
 // result is closed. The kernel undoes it even if the process is killed.
-func (d Device) holdPromiscuous() (*os.File, error) {
+func (d netDevice) holdPromiscuous() (*os.File, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0) // protocol 0 receives nothing
 	if err != nil {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
@@ -84,7 +87,7 @@ func (d Device) holdPromiscuous() (*os.File, error) {
 
 // uncover turns off the offloads that hide something from XDP, until the port
 // closes. The port works without, so a failure is only a warning.
-func (o *Opener) uncover(port *devicePort, d Device) error {
+func (o *Opener) uncover(port *devicePort, d netDevice) error {
 	offloads, err := d.StillOn(d.HiddenFromXDP(port.info.Mode == Generic))
 	if len(offloads.Features) == 0 {
 		return nil

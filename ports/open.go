@@ -8,6 +8,7 @@ import (
 	"log"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
@@ -54,18 +55,21 @@ func (d *devicePort) Info() Info { return d.info }
 
 func (d *devicePort) Close() error { return d.opened.Close() }
 
-// Open takes over a device, with all its receive queues. The calling thread
+// Open takes over an Ethernet interface, with all its receive queues. The calling thread
 // must be in its network namespace. The pool is not touched until the port is used.
-func (o *Opener) Open(device Device, options Options) (Port, error) {
-	device.budget = options.Frames
-	port, err := o.open(device, options)
+func (o *Opener) Open(name string, options Options) (Port, error) {
+	found, err := netdev.Find(name)
 	if err != nil {
-		return nil, fmt.Errorf("interface %q: %w", device.Name, err)
+		return nil, err
+	}
+	port, err := o.open(netDevice{found, options.Frames}, options)
+	if err != nil {
+		return nil, fmt.Errorf("interface %q: %w", found.Name, err)
 	}
 	return port, nil
 }
 
-func (o *Opener) open(device Device, options Options) (Port, error) {
+func (o *Opener) open(device netDevice, options Options) (Port, error) {
 	var xdpErr error
 	if options.Driver != Packet {
 		port, err := o.openXDP(device, options)
@@ -86,7 +90,7 @@ func (o *Opener) open(device Device, options Options) (Port, error) {
 }
 
 // take does what every driver needs around its own set-up, and undoes all on failure.
-func (o *Opener) take(port *devicePort, device Device, options Options, setUp func() error) (err error) {
+func (o *Opener) take(port *devicePort, device netDevice, options Options, setUp func() error) (err error) {
 	defer func() {
 		if err != nil {
 			err = errors.Join(err, port.Close())

@@ -23,7 +23,7 @@ type packetPort struct {
 	failing time.Time
 }
 
-func (o *Opener) openPacket(port *packetPort, device Device) (err error) {
+func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	if err := privilege.Check(privilege.Packet...); err != nil {
 		return err
 	}

@@ -18,7 +18,7 @@ type umemKey struct {
 	multiBuffer bool
 }
 
-func (o *Opener) openXDP(device Device, options Options) (Port, error) {
+func (o *Opener) openXDP(device netDevice, options Options) (Port, error) {
 	try := func(multiBuffer bool) (Port, error) {
 		port := &xdpPort{
 			lent: make([]bool, o.pool.Frames()), rxRing: device.rxRing(), txRing: device.txRing(),
@@ -38,7 +38,7 @@ func (o *Opener) openXDP(device Device, options Options) (Port, error) {
 	return port, err
 }
 
-func (o *Opener) setUpXDP(port *xdpPort, device Device, mode Mode, multiBuffer bool) error {
+func (o *Opener) setUpXDP(port *xdpPort, device netDevice, mode Mode, multiBuffer bool) error {
 	if err := privilege.Check(privilege.XDP...); err != nil {
 		return err
 	}
@@ -67,7 +67,7 @@ func (o *Opener) setUpXDP(port *xdpPort, device Device, mode Mode, multiBuffer b
 	return nil
 }
 
-func attach(redirect *xsk.Redirect, device Device, mode Mode, info *Info) error {
+func attach(redirect *xsk.Redirect, device netDevice, mode Mode, info *Info) error {
 	if info.Mode = Native; mode != Generic {
 		err := redirect.Attach(device.Index, true)
 		if err == nil || mode == Native || isTaken(err) {
@@ -81,7 +81,7 @@ func attach(redirect *xsk.Redirect, device Device, mode Mode, info *Info) error 
 	return redirect.Attach(device.Index, false)
 }
 
-func (o *Opener) openSocket(port *xdpPort, device Device, queue int, key umemKey) (*xsk.Socket, error) {
+func (o *Opener) openSocket(port *xdpPort, device netDevice, queue int, key umemKey) (*xsk.Socket, error) {
 	config := xsk.Config{
 		Interface: device.Index, Queue: queue, RxSize: port.rxRing, TxSize: port.txRing, Share: o.umems[key],
 		Memory: o.pool.Memory(), FrameSize: packet.FrameSize, ForceCopy: key.mode == Generic, MultiBuffer: key.multiBuffer,
@@ -109,7 +109,7 @@ func (o *Opener) openSocket(port *xdpPort, device Device, queue int, key umemKey
 func isTaken(err error) bool { return errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) }
 
 // withRemedy adds what to do about an error of XDP's.
-func withRemedy(err error, device Device) error {
+func withRemedy(err error, device netDevice) error {
 	var remedy string
 	switch {
 	case errors.Is(err, xsk.ErrLockedMemory):

@@ -29,11 +29,8 @@ func newPool(t *testing.T) *packet.Pool {
 }
 
 func open(in *namespace.Namespace, xdp *ports.Opener, name string, mode ports.Mode) (port ports.Port, err error) {
-	err = in.Do(func() error {
-		device, err := ports.FindDevice(name)
-		if err == nil {
-			port, err = xdp.Open(device, ports.Options{Driver: ports.XDP, Mode: mode})
-		}
+	err = in.Do(func() (err error) {
+		port, err = xdp.Open(name, ports.Options{Driver: ports.XDP, Mode: mode})
 		return err
 	})
 	return port, err
@@ -217,9 +214,9 @@ func TestMovingFramesDoesNotAllocate(t *testing.T) {
 	}
 }
 
-func TestFindDeviceSaysWhatIsWrong(t *testing.T) {
+func TestOpeningSaysWhatIsWrong(t *testing.T) {
 	for name, want := range map[string]string{"lo0": `did you mean "lo"`, "lo": "not Ethernet"} {
-		if _, err := ports.FindDevice(name); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := ports.NewOpener(nil, nil).Open(name, ports.Options{}); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
