@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
@@ -74,7 +75,12 @@ type point struct {
 }
 
 // A label goes into CSV files, where one that started with = or - would be a formula.
-var validLabel = regexp.MustCompile(`^[\pL\pN][\pL\pN _.%+/()-]{0,60}$`)
+// Its length is checked apart, as a counted repeat of these classes takes 8 ms to compile.
+var plainLabel = regexp.MustCompile(`^[\pL\pN][\pL\pN _.%+/()-]*$`)
+
+func validLabel(label string) bool {
+	return plainLabel.MatchString(label) && utf8.RuneCountInString(label) <= 61
+}
 
 // readSweep returns every combination of the lists in a mapping. An item is
 // that variable's value, or a mapping of several variables with a label.
@@ -110,7 +116,7 @@ func readAxis(path string, axis *document.Node) (steps []point, err error) {
 			step.label, step.vars[suggest.Normalize(axis.Key)] = label.Text, label
 			err = step.vars.read(path, item)
 		}
-		if !validLabel.MatchString(step.label) || slices.ContainsFunc(steps, func(p point) bool { return p.label == step.label }) {
+		if !validLabel(step.label) || slices.ContainsFunc(steps, func(p point) bool { return p.label == step.label }) {
 			err = errors.New("needs a short, plain label of its own: write it like {label: small, NAME: VALUE}")
 		}
 		if err != nil {
