@@ -14,6 +14,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/internal/system"
 )
 
 // Main runs the command that the process's arguments name, and exits.
@@ -32,19 +34,26 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 	root := &cobra.Command{
 		Use:   "weir",
 		Short: "A software switch that is your lab's bottleneck",
+		Long: `weir is a software switch that sits between lab hosts as their bottleneck. Each port
+has a link of exact rate and delay, and a queue whose discipline can be changed
+while traffic flows.`,
 		Example: `  weir demo
   sudo weir run eth1 eth2 --rate 100mbit --delay 5ms
   weir set eth2 --qdisc "dctcp k 20"`,
+		Version:       system.ThisBuild().String(),
 		SilenceErrors: true, SilenceUsage: true,
 	}
-	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), checkCommand(),
+	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), captureCommand(), checkCommand(),
 		doctorCommand(), qdiscsCommand(), labCommand(), ccCommand(), sendCommand(), receiveCommand(), replayCommand(), benchCommand())
+	root.AddCommand(versionCommand(), manCommand())
+	root.SetVersionTemplate("weir {{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})
 	root.SetArgs(args)
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	addCompletion(root)
 
 	err := root.ExecuteContext(ctx)
 	switch child, ended := errors.AsType[exitStatus](err); {
@@ -58,6 +67,16 @@ func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (stat
 	default:
 		fmt.Fprintln(stderr, "weir:", err)
 		return 1
+	}
+}
+
+// addCompletion adds cobra's command, with the examples that it lacks. The root's output must be set.
+func addCompletion(root *cobra.Command) {
+	root.InitDefaultCompletionCmd()
+	completion, _, _ := root.Find([]string{"completion"}) // it is there now
+	completion.Example = "  source <(weir completion bash)"
+	for _, shell := range completion.Commands() {
+		shell.Example = fmt.Sprintf("  weir completion %s > weir.%[1]s", shell.Name())
 	}
 }
 

@@ -15,11 +15,10 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/system"
 )
 
 // Options chooses what [Run] measures. The zero value is everything.
@@ -120,10 +119,8 @@ func newBench(options Options) (*bench, error) {
 		}
 		b.sizes = append(b.sizes, sizes)
 	}
-	var system unix.Utsname
-	err := unix.Uname(&system)
-	b.report = Report{Kernel: unix.ByteSliceToString(system.Release[:]), Cores: runtime.NumCPU(), LineRate: b.LineRate, Rounds: b.rounds}
-	return b, err
+	b.report = Report{Kernel: system.Kernel(), Cores: runtime.NumCPU(), LineRate: b.LineRate, Rounds: b.rounds}
+	return b, nil
 }
 
 func allKnown(what string, names, known []string) error {

@@ -12,6 +12,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/system"
 	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
 )
@@ -75,9 +76,7 @@ func Machine(frames int) []Finding {
 }
 
 func (f *findings) kernel() {
-	var system unix.Utsname
-	_ = unix.Uname(&system) // it cannot fail
-	release := "Linux " + unix.ByteSliceToString(system.Release[:])
+	release := "Linux " + system.Kernel()
 	const fallback = "weir will use the slower packet driver"
 	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err == nil {

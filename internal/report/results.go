@@ -5,15 +5,13 @@ import (
 	"fmt"
 	"math"
 	"runtime"
-	"runtime/debug"
 	"strconv"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/system"
 )
 
 // Results is what results.json holds.
@@ -57,11 +55,9 @@ type Run struct {
 
 // Summarize works out the results. The cause is what ended the experiment early, or nil.
 func Summarize(e *experiment.Experiment, runs []*lab.Run, cause error) Results {
-	var system unix.Utsname
-	_ = unix.Uname(&system) // it cannot fail
 	r := Results{
 		Format: 1, Experiment: e.Name, Quick: e.Quick, Seed: e.Seed, Scale: e.Scale, Ended: time.Now().UTC().Truncate(time.Second),
-		Version: version(), Kernel: unix.ByteSliceToString(system.Release[:]), Cores: runtime.NumCPU(), Doubts: []string{}, Checks: []Check{},
+		Version: system.ThisBuild().String(), Kernel: system.Kernel(), Cores: runtime.NumCPU(), Doubts: []string{}, Checks: []Check{},
 	}
 	if cause != nil {
 		r.Interrupted = cause.Error()
@@ -125,12 +121,4 @@ func number(x float64) string {
 	default:
 		return sample.Digits(x)
 	}
-}
-
-func version() string {
-	info, ok := debug.ReadBuildInfo()
-	if !ok {
-		return "unknown"
-	}
-	return info.Main.Version + ", " + info.GoVersion
 }

@@ -1,0 +1,30 @@
+package cli
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/weir-switch/weir/internal/system"
+)
+
+func versionCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "version",
+		Short: "Say which commit this program was built from",
+		Long: `Print the version, the commit and whether it was modified, the Go version and the
+platform. Go records the commit when it builds in a clone, except under "go run"
+or -buildvcs=false.`,
+		Example: "  weir version\n  weir version --json",
+		Args:    exactly(0),
+	}
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), system.ThisBuild())
+		}
+		_, err := fmt.Fprintln(cmd.OutOrStdout(), "weir", system.ThisBuild())
+		return err
+	}
+	return cmd
+}

@@ -1,0 +1,32 @@
+package system
+
+import (
+	"os"
+	"runtime/debug"
+	"strings"
+	"testing"
+)
+
+func TestKernelAgreesWithProc(t *testing.T) {
+	release, err := os.ReadFile("/proc/sys/kernel/osrelease")
+	if err != nil || Kernel()+"\n" != string(release) {
+		t.Errorf("got %q; /proc has %q, %v", Kernel(), release, err)
+	}
+}
+
+func TestABuildNamesItsCommit(t *testing.T) {
+	for record, want := range map[string]string{
+		"":                    "devel, commit unknown (built without version control data), go",
+		"mod\tm\t(devel)\t\n": "devel, commit unknown (built without version control data), go",
+		"mod\tm\tv1.2.3\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=false\n":      "v1.2.3, commit abc, go",
+		"mod\tm\tv1.2.3+dirty\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=true\n": "v1.2.3+dirty, commit abc (modified), go",
+	} {
+		info, err := debug.ParseBuildInfo(record)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := describe(info).String(); !strings.HasPrefix(got, want) {
+			t.Errorf("%q gives %q, want %q", record, got, want)
+		}
+	}
+}
