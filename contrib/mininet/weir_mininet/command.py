@@ -39,6 +39,8 @@ def do_weir(cli: CLI, line: str) -> None:
 def _describe(direction: Direction) -> str:
     settings, counters = direction.settings(), direction.stats()
     rate = "varying" if "schedule" in settings or "trace" in settings else settings["rate"]
+    if rate == "0bit":
+        rate = "unlimited"
     return (f"{direction.label}: rate {rate}, delay {settings['delay']}, loss {settings['loss']}, "
             f"qdisc {counters['qdisc']}; {counters['tx_packets']} sent, {counters['backlog_packets']} waiting, "
             f"{counters['marks']} marked, {sum(counters['drops'].values())} dropped")
