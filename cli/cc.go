@@ -12,7 +12,7 @@ import (
 )
 
 func ccCommand() *cobra.Command {
-	const example = "  sudo weir cc load &\n  iperf3 -c HOST -C weir_dctcp"
+	const example = "  sudo weir cc load &\n  sudo sysctl net.ipv4.tcp_ecn=1   # as iperf3 chooses the control after its handshake\n  iperf3 -c HOST -C weir_dctcp"
 	cmd := group("cc", "Offer weir's TCP congestion controls to this machine", example)
 	cmd.AddCommand(&cobra.Command{
 		Use:   "load [NAME...]",

@@ -45,7 +45,7 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
 		_, refused := errors.AsType[*control.Error](err)
-		if width, _ := terminalSize(w.out); ctx.Err() != nil {
+		if width, _ := terminalSize(w.out); errors.Is(err, ctx.Err()) {
 			return nil
 		} else if width == 0 || w.asJSON || w.last == nil || refused {
 			return err
@@ -138,7 +138,8 @@ func rateOf(p dataplane.PortStats, settings control.PortSettings) string {
 // sparkline adds a port's queue to its history, and draws that.
 func (w *watcher) sparkline(p dataplane.PortStats) string {
 	const length = 12
-	history := append(w.queues[p.Name], p.BacklogPackets)
+	history := w.queues[p.Name]
+	history = append(history, p.BacklogPackets)
 	history = history[max(len(history)-length, 0):]
 	w.queues[p.Name] = history
 	bars, line, most := []rune(" ▁▂▃▄▅▆▇█"), []rune(strings.Repeat(" ", length-len(history))), max(slices.Max(history), 8)

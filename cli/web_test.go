@@ -103,14 +103,14 @@ func (b tab) tabTo(id string) {
 	b.t.Fatalf("the keyboard does not reach %s", id)
 }
 
-// markers counts the lines that cross a plot from top to bottom in the colour of its text.
-func (b tab) markers(figure string) int {
-	return b.MustEval(`id => {
-		const canvas = document.querySelector("#" + id + " canvas");
+// markers counts the lines that cross the queue's plot from top to bottom in the colour of its text.
+func (b tab) markers() int {
+	return b.MustEval(`() => {
+		const canvas = document.querySelector("#queue canvas");
 		const row = canvas.getContext("2d").getImageData(0, canvas.height * 0.7, canvas.width, 1).data;
 		const ink = x => row[4 * x + 3] > 250 && getComputedStyle(canvas).color === "rgb(" + row.slice(4 * x, 4 * x + 3).join(", ") + ")";
 		return [...Array(canvas.width).keys()].filter(x => ink(x) && !ink(x - 1)).length;
-	}`, figure).Int()
+	}`).Int()
 }
 
 func serveDemoAt(t *testing.T, address string, prepare func(*process) *process) (p *process, bound string) {
@@ -142,16 +142,16 @@ func TestTheWebPage(t *testing.T) {
 	b.tabTo("field-qdisc.k")
 	b.keys("many", input.Enter)
 	b.await(`[id="error-qdisc.k"]`, `"many" is not`)
-	if b.focused() != "field-qdisc.k" || b.markers("queue") != 0 {
-		t.Errorf("after a refusal the focus is on %q, with %d markers", b.focused(), b.markers("queue"))
+	if b.focused() != "field-qdisc.k" || b.markers() != 0 {
+		t.Errorf("after a refusal the focus is on %q, with %d markers", b.focused(), b.markers())
 	}
 	b.tabTo("field-qdisc.k")
 	b.keys("30", input.Enter)
 	b.await("#changes", "receiver: dctcp")
 	b.awaitQueue(20, 40)
 	b.await("#signals", `marks [1-9]\d+/s`)
-	if b.markers("queue") != 1 || b.text(`[id="error-qdisc.k"]`) != "" {
-		t.Errorf("%d markers, or the error stays", b.markers("queue"))
+	if b.markers() != 1 || b.text(`[id="error-qdisc.k"]`) != "" {
+		t.Errorf("%d markers, or the error stays", b.markers())
 	}
 
 	succeed(t, "set", "receiver", "--rate", "20mbit")

@@ -79,7 +79,7 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
 			_, err = out.Write(event)
 		}
 		if err != nil {
-			break
+			return nil //nolint:nilerr // the client has gone
 		}
 		select {
 		case <-ticks:

@@ -74,6 +74,9 @@ func findKind(name string) (*Kind, error) {
 	if kind := registry.kinds[suggest.Normalize(name)]; kind != nil {
 		return kind, nil
 	}
+	if slices.Contains([]string{"netem", "tbf", "htb"}, suggest.Normalize(name)) {
+		return nil, fmt.Errorf("%s is no discipline here: rate, delay, jitter and loss are settings of the port, as in --rate 10mbit --delay 5ms", suggest.Normalize(name))
+	}
 	return nil, suggest.Unknown("discipline", name, slices.Sorted(maps.Keys(registry.kinds)))
 }
 

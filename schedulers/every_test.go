@@ -216,6 +216,7 @@ func TestLinesFromTC(t *testing.T) {
 
 func TestAbsurdParametersAreRefusedWithTheRange(t *testing.T) {
 	for line, want := range map[string]string{
+		"netem delay 5ms":                  "settings of the port",
 		"drr quantum 0":                    "quantum: 0 is out of range (allowed: 1B to 1MiB)",
 		"fq_codel flows 4000000000":        "flows: 4000000000 is out of range (allowed: 1 to 65536)",
 		"pfabric limit 99999999999":        "limit: 99999999999 is out of range (allowed: 1 to 1048576p",
