@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -48,7 +49,7 @@ A reader that is too slow misses packets, and is told how many; the traffic is n
 		if missed > 0 {
 			printWarnings(cmd, []string{fmt.Sprintf("the capture was too slow for %d packets: try a --snaplen", missed)})
 		}
-		if errors.Is(err, syscall.EPIPE) || errors.Is(err, cmd.Context().Err()) {
+		if errors.Is(err, syscall.EPIPE) || errors.Is(err, context.Canceled) || errors.Is(err, context.Cause(cmd.Context())) {
 			return nil // these are how a capture ends
 		}
 		return err

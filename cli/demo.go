@@ -53,8 +53,8 @@ func serveDemo(cmd *cobra.Command, address string) error {
 		defer listener.Close()
 		options := control.Options{Listener: listener, Token: os.Getenv(tokenVariable), Log: log.New(cmd.ErrOrStderr(), "", log.Ltime)}
 		return testbed.ServeDemo(cmd.Context(), options, func() {
-			fmt.Fprintf(cmd.OutOrStdout(), "Open %s\nFour TCP flows go to the port \"receiver\". Change it there, or with: weir set receiver --qdisc fq_codel --api %v\n",
-				pageOf(listener.Addr().String()), listener.Addr())
+			fmt.Fprintf(cmd.OutOrStdout(), "Open http://%s/\nFour TCP flows go to the port \"receiver\". Change it there, or with: weir set receiver --qdisc fq_codel --api %[1]s\n",
+				reachable(listener.Addr().String()))
 		})
 	}, socket)
 }

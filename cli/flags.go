@@ -3,10 +3,12 @@ package cli
 import (
 	"cmp"
 	"os"
+	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/value"
 )
 
 // tokenVariable holds the API's token. It is no flag, as every user can read those.
@@ -59,6 +61,8 @@ func (flags keyFlags) given(cmd *cobra.Command) map[string]string {
 	}
 	return values
 }
+
+var anyTime = value.Time(time.Microsecond, 24*time.Hour)
 
 // parsedFlag is a flag whose value is read as a file's would be.
 type parsedFlag func(string) error

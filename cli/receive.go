@@ -33,7 +33,7 @@ Anyone who can reach the port can send to it.`,
 	var patience time.Duration
 	out := cmd.Flags().StringP("out", "o", "", "write one flow to `FILE`, which appears once it is verified")
 	force := cmd.Flags().Bool("force", false, "replace that file if it exists")
-	cmd.Flags().Var(parsed(&patience, flowTime), "patience", "give up a flow whose sender is silent for `TIME` (default 60s)")
+	cmd.Flags().Var(parsed(&patience, anyTime), "patience", "give up a flow whose sender is silent for `TIME` (default 60s)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		var opened cleanup.Stack
 		defer opened.CloseInto(&err)

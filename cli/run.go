@@ -58,7 +58,7 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 		}
 		logger.Printf("forwarding; the API is at %s", server.Address())
 		if !strings.HasPrefix(server.Address(), "unix:") {
-			logger.Printf("watch it at %s", pageOf(server.Address()))
+			logger.Printf("watch it at http://%s/", reachable(server.Address()))
 		}
 		for {
 			select {
@@ -72,12 +72,12 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 	return cmd
 }
 
-// pageOf is the URL of the web page of a switch that listens at a TCP address.
-func pageOf(address string) string {
+// reachable spells a TCP address that a switch listens at as this machine can connect to it.
+func reachable(address string) string {
 	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().IsUnspecified() {
-		address = fmt.Sprint("localhost:", at.Port())
+		return fmt.Sprint("localhost:", at.Port())
 	}
-	return "http://" + address + "/"
+	return address
 }
 
 // reload reads the file again, under the same flags, and says how that went.

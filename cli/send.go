@@ -24,8 +24,6 @@ import (
 
 const flowPort = "7374"
 
-var flowTime = value.Time(time.Microsecond, 24*time.Hour)
-
 // sent is what send prints.
 type sent struct {
 	Bytes           int64         `json:"bytes"`
@@ -53,10 +51,10 @@ fairly by itself: use them where the bottleneck has the pfabric or d3 discipline
 	flags.StringVarP((*string)(&flow.Protocol), "transport", "t", "", "its `NAME`: pfabric or d3")
 	flags.Var(parsed(&flow.Size, value.Within[int64](units.ParseSize, units.FormatSize, 0, flowsize.Max)), "size", "send `SIZE` bytes of a pattern, in place of a file")
 	flags.Var(parsed(&flow.Rate, value.Rate), "rate", "this host's line `RATE`, such as 1gbit")
-	flags.Var(parsed(&flow.RTT, flowTime), "rtt", "the `TIME` of a round trip on the idle path, as ping -s 1472 shows it")
-	flags.Var(parsed(&flow.Timeout, flowTime), "timeout", "resend after `TIME`: fixed for pfabric, and the least for d3 (default 3 RTTs)")
-	flags.Var(parsed(&flow.Patience, flowTime), "patience", "fail if the receiver is silent for `TIME` (default 60s)")
-	flags.Var(parsed(&flow.Deadline, flowTime), "deadline", "for d3, be done within `TIME`")
+	flags.Var(parsed(&flow.RTT, anyTime), "rtt", "the `TIME` of a round trip on the idle path, as ping -s 1472 shows it")
+	flags.Var(parsed(&flow.Timeout, anyTime), "timeout", "resend after `TIME`: fixed for pfabric, and the least for d3 (default 3 RTTs)")
+	flags.Var(parsed(&flow.Patience, anyTime), "patience", "fail if the receiver is silent for `TIME` (default 60s)")
+	flags.Var(parsed(&flow.Deadline, anyTime), "deadline", "for d3, be done within `TIME`")
 	flags.BoolVar(&flow.Quench, "quench", false, "for d3, give up once the deadline cannot be met")
 	flags.IntVar(&flow.Window, "window", 0, "for pfabric, start with `PACKETS` in flight (default rate × RTT)")
 	flags.IntVar(&flow.DSCP, "dscp", 0, "mark packets with `CODEPOINT`")

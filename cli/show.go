@@ -16,7 +16,6 @@ import (
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/value"
 )
 
 // view is what show prints. Its JSON is that of /v1/stats, with the configuration added.
@@ -61,7 +60,7 @@ func showCommand() *cobra.Command {
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	watch := cmd.Flags().BoolP("watch", "w", false, "show rates and queues live, until interrupted; with --json, a line for each sample")
 	interval := time.Second
-	cmd.Flags().Var(parsed(&interval, value.Time(10*time.Millisecond, time.Minute)), "interval", "with --watch, the `TIME` between samples (default 1s)")
+	cmd.Flags().Var(parsed(&interval, anyTime), "interval", "with --watch, the `TIME` between samples (default 1s)")
 	flows := cmd.Flags().Int("flows", 0, "list each port's `N` largest flows")
 	return withClient(cmd, func(api *control.Client, _ []string) error {
 		if *watch {

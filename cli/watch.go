@@ -45,8 +45,8 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
 		_, refused := errors.AsType[*control.Error](err)
-		if width, _ := terminalSize(w.out); errors.Is(err, ctx.Err()) {
-			return nil
+		if width, _ := terminalSize(w.out); ctx.Err() != nil {
+			return nil //nolint:nilerr // that is how it ends
 		} else if width == 0 || w.asJSON || w.last == nil || refused {
 			return err
 		}
@@ -89,7 +89,11 @@ func (w *watcher) follow(ctx context.Context, interval time.Duration) error {
 func (w *watcher) table(before, now view) string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "%s\n\nport\trate\tdelay\tqdisc\tMbit/s\tqueue\t\twait\tmarks/s\tdrops/s\n", now.headline())
+	alarm := "" // up here, as a short terminal may cut off the warnings themselves
+	if now.Troubled {
+		alarm = "WARNING: the switch is late or losing packets: these results are not valid"
+	}
+	fmt.Fprintf(table, "%s\n%s\nport\trate\tdelay\tqdisc\tMbit/s\tqueue\t\twait\tmarks/s\tdrops/s\n", now.headline(), alarm)
 	seconds := (now.Uptime - before.Uptime).Seconds()
 	perSecond := func(count uint64, factor float64) string {
 		if seconds <= 0 {

@@ -52,7 +52,11 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	}
 
 	uptime := s.engine.Stats().Uptime
-	ring := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-uptime))
+	ring, err := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-uptime))
+	if err != nil {
+		return refuse(http.StatusServiceUnavailable, err)
+	}
+	defer ring.Close()
 	stop := s.engine.Tap(port, ring.Add)
 	s.log.Printf("port %q: a capture has started", r.PathValue("name"))
 	w.Header().Set("Trailer", missedTrailer)

@@ -21,9 +21,14 @@ import (
 )
 
 // Stream yields the counters at once and then at an interval. Its last value is
-// an error, which is that of ctx if that has ended.
+// an error, which is ctx's cause if that has ended.
 func (c *Client) Stream(ctx context.Context, interval time.Duration) iter.Seq2[dataplane.Stats, error] {
 	return func(yield func(dataplane.Stats, error) bool) {
+		ctx, cancel := context.WithCancelCause(ctx)
+		defer cancel(nil)
+		patience := interval + requestTimeout
+		silence := time.AfterFunc(patience, func() { cancel(fmt.Errorf("the switch at %s has been silent for %v", c.address, patience)) })
+		defer silence.Stop()
 		response, err := c.open(ctx, http.MethodGet, "/v1/stream?interval="+units.FormatTime(interval), nil)
 		if err != nil {
 			yield(dataplane.Stats{}, err)
@@ -40,9 +45,10 @@ func (c *Client) Stream(ctx context.Context, interval time.Duration) iter.Seq2[d
 			if err == nil {
 				err = json.Unmarshal(data, &stats)
 			}
-			if !yield(stats, c.lost(ctx, err)) || err != nil {
+			if silence.Stop(); !yield(stats, c.lost(ctx, err)) || err != nil {
 				return
 			}
+			silence.Reset(patience)
 		}
 	}
 }
@@ -116,5 +122,5 @@ func (c *Client) lost(ctx context.Context, err error) error {
 	if err == nil {
 		return nil
 	}
-	return cmp.Or(ctx.Err(), fmt.Errorf("lost the switch at %s: %w", c.address, err))
+	return cmp.Or(context.Cause(ctx), fmt.Errorf("lost the switch at %s: %w", c.address, err))
 }

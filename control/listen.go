@@ -94,7 +94,8 @@ func newHTTPServer(errorLog *log.Logger, handler http.Handler) *http.Server {
 
 // guard keeps web pages away from the API, and everyone without the token if
 // there is one. A page can aim a browser at loopback, but the request then
-// carries the page's Origin, or its Host if it rebound its own name.
+// carries the page's Origin, or its Host if it rebound its own name, or for an
+// image or a link the browser's word that it comes from another site.
 func guard(api http.Handler, address net.Addr, token string) http.Handler {
 	anyHost := token != "" || address.Network() == "unix"
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -106,6 +107,8 @@ func guard(api http.Handler, address net.Addr, token string) http.Handler {
 			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Host %.80q is foreign: use localhost or 127.0.0.1", r.Host)))
 		case origin != "" && origin != "http://"+r.Host && origin != "https://"+r.Host:
 			reply(w, nil, refuse(http.StatusForbidden, fmt.Errorf("the Origin %.80q is foreign", origin)))
+		case page == nil && strings.HasSuffix(r.Header.Get("Sec-Fetch-Site"), "-site"):
+			reply(w, nil, refuse(http.StatusForbidden, errors.New("another site's page may not use this API: type its address yourself")))
 		case token != "" && page == nil && subtle.ConstantTimeCompare(offered, []byte("Bearer "+token)) != 1:
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			reply(w, nil, refuse(http.StatusUnauthorized,

@@ -64,8 +64,8 @@ type incident struct {
 	seen, logged    time.Duration // by the switch's uptime
 }
 
-// read returns the statistics with their warnings, and logs those that are new.
-func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stats {
+// read returns the statistics with their warnings, and logs those that are new. The last reading judges all that is left.
+func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) dataplane.Stats {
 	m.mutex.Lock()
 	defer m.mutex.Unlock()
 	stats := engine.Stats()
@@ -74,7 +74,7 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stat
 	}
 	for kind, trouble := range troubles {
 		last := m.last[kind]
-		due := stats.Uptime-last.Uptime >= trouble.window
+		due := final || stats.Uptime-last.Uptime >= trouble.window
 		if due {
 			m.last[kind] = stats
 		}
@@ -105,7 +105,7 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger) dataplane.Stat
 }
 
 func (s *Server) stats() dataplane.Stats {
-	stats := s.monitor.read(s.engine, s.log)
+	stats := s.monitor.read(s.engine, s.log, false)
 	for i := range stats.Ports {
 		stats.Ports[i].CaptureMissed = s.captures[i].missed.Load()
 	}
@@ -120,7 +120,7 @@ func (s *Server) watch() {
 		for ticks := time.Tick(time.Second); ; {
 			select {
 			case <-stop:
-				s.stats()
+				s.monitor.read(s.engine, s.log, true)
 				return
 			case <-ticks:
 				s.stats()

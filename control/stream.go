@@ -50,18 +50,18 @@ type sampler struct {
 	event []byte
 }
 
-func (s *Server) sample(noOlderThan time.Duration) ([]byte, error) {
+// sample returns one that is no older than age, and was taken after the caller's last.
+func (s *Server) sample(age time.Duration, last time.Time) (event []byte, taken time.Time, err error) {
 	s.samples.mutex.Lock()
 	defer s.samples.mutex.Unlock()
-	if time.Since(s.samples.taken) >= noOlderThan {
-		taken := time.Now()
+	if now := time.Now(); now.Sub(s.samples.taken) >= age || !s.samples.taken.After(last) {
 		data, err := json.Marshal(s.stats())
 		if err != nil {
-			return nil, err
+			return nil, last, err
 		}
-		s.samples.taken, s.samples.event = taken, fmt.Appendf(nil, "data: %s\n\n", data)
+		s.samples.taken, s.samples.event = now, fmt.Appendf(nil, "data: %s\n\n", data)
 	}
-	return s.samples.event, nil
+	return s.samples.event, s.samples.taken, nil
 }
 
 // stream takes a sample only when its client has taken the last, so a slow one
@@ -72,10 +72,10 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	out := startEndless(w, "text/event-stream")
+	var event []byte
+	var taken time.Time
 	for ticks := time.Tick(interval); r.Method != http.MethodHead; {
-		// A shared sample is new enough if it is not one that this stream has sent.
-		event, err := s.sample(min(interval/2, 20*time.Millisecond))
-		if err == nil {
+		if event, taken, err = s.sample(min(interval/2, 20*time.Millisecond), taken); err == nil {
 			_, err = out.Write(event)
 		}
 		if err != nil {

@@ -123,6 +123,19 @@ func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {
 	}
 }
 
+func TestAnotherSiteMayOnlyLinkToThePage(t *testing.T) {
+	api := guard(newTestServer(t).routes(), &net.TCPAddr{}, "")
+	for request, status := range map[[2]string]int{
+		{"/", "cross-site"}: 200, {"/v1/stats", "cross-site"}: 403, {"/v1/stats", "same-site"}: 403, {"/v1/stats", "same-origin"}: 200, {"/v1/stats", "none"}: 200,
+	} {
+		r, w := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost"+request[0], nil), httptest.NewRecorder()
+		r.Header.Set("Sec-Fetch-Site", request[1])
+		if api.ServeHTTP(w, r); w.Code != status {
+			t.Errorf("%v: status %d", request, w.Code)
+		}
+	}
+}
+
 func TestCapturingIsOffUnlessAllowedAtTheStart(t *testing.T) {
 	s := newTestServer(t)
 	s.do("PUT /v1/config", `{"allow_capture": true, "ports": [{"name": "p0"}, {"name": "p1"}]}`, 409)

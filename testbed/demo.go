@@ -109,9 +109,6 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 
 func startSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*rig.Switch, error) {
 	config, err := rig.Config(star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
-	if err == nil { // its traffic is a known pattern
-		config, err = config.With(map[string]string{"allow_capture": "on"})
-	}
 	switch {
 	case err != nil:
 		return nil, err

@@ -5,7 +5,7 @@ import { describeChanges } from "./changes.js";
 import { find, make, setText } from "./dom.js";
 import { showFlows } from "./flows.js";
 import { PortForm } from "./form.js";
-import { History } from "./history.js";
+import { History, span } from "./history.js";
 import { logChange, showStatus, showWarnings } from "./notices.js";
 import { drawPlots } from "./plots.js";
 import { format, units } from "./units.js";
@@ -82,7 +82,13 @@ async function meet(stats) {
 
 async function follow() {
   let changes = NaN;
+  let seen = performance.now();
   for await (const stats of stream(sampleMilliseconds)) {
+    // A browser has only six connections to a host, so a forgotten tab gives its own back.
+    seen = document.hidden ? seen : performance.now();
+    if (performance.now() - seen > 1000 * span) {
+      return;
+    }
     if (!settings || Number.isNaN(changes)) {
       await meet(stats);
     } else {
@@ -142,6 +148,6 @@ for (;;) {
     await askForToken();
   } else {
     showStatus(error instanceof Refusal ? error.message : "Reconnecting…", false);
-    await new Promise((later) => setTimeout(later, 1000));
+    await new Promise((later) => setTimeout(() => requestAnimationFrame(later), 1000)); // which waits for the tab to be seen
   }
 }

@@ -4,9 +4,12 @@ package pcapring
 
 import (
 	"encoding/binary"
+	"fmt"
 	"io"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/packet"
 )
@@ -27,9 +30,13 @@ type Ring struct {
 
 // New returns a ring of so many bytes that starts with the file's header. It
 // keeps snaplen bytes of a packet, and count packets in all.
-func New(size, snaplen int, count int64, epoch time.Time) *Ring {
-	r := &Ring{bytes: make([]byte, size), snaplen: snaplen, epoch: time.Duration(epoch.UnixNano())}
-	clear(r.bytes) // so that the loop meets no fresh page
+func New(size, snaplen int, count int64, epoch time.Time) (*Ring, error) {
+	// Off Go's heap and with its pages in place, so that the loop meets neither a collection nor a fresh page.
+	memory, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_POPULATE)
+	if err != nil {
+		return nil, fmt.Errorf("take memory for a capture: %w", err)
+	}
+	r := &Ring{bytes: memory, snaplen: snaplen, epoch: time.Duration(epoch.UnixNano())}
 	const nanosecondMagic, version, ethernet = 0xa1b23c4d, 2 | 4<<16, 1
 	var header []byte
 	for _, word := range []uint32{nanosecondMagic, version, 0, 0, uint32(snaplen), ethernet} {
@@ -37,8 +44,11 @@ func New(size, snaplen int, count int64, epoch time.Time) *Ring {
 	}
 	r.written.Store(r.put(0, header))
 	r.left.Store(count)
-	return r
+	return r, nil
 }
+
+// Close frees it. Its writer must have stopped.
+func (r *Ring) Close() error { return unix.Munmap(r.bytes) }
 
 func (r *Ring) put(at int64, data []byte) (end int64) {
 	n := copy(r.bytes[at%int64(len(r.bytes)):], data)

@@ -18,6 +18,11 @@ import (
 
 var epoch = time.Unix(1_700_000_000, 999_999_999)
 
+func newRing(t *testing.T, size, snaplen int, count int64) *pcapring.Ring {
+	ring, err := pcapring.New(size, snaplen, count, epoch)
+	return livetest.Closing(t, ring, err)
+}
+
 // wantFile has gopacket read the file, which must hold those departures.
 func wantFile(t *testing.T, file io.Reader, snaplen int, want []enginetest.Departure) {
 	t.Helper()
@@ -36,7 +41,7 @@ func wantFile(t *testing.T, file io.Reader, snaplen int, want []enginetest.Depar
 
 func TestACaptureIsWhatLeftThePort(t *testing.T) {
 	for _, snaplen := range []int{1 << 18, 3000, 64} {
-		r, ring := enginetest.Learned(t, 2), pcapring.New(30_011, snaplen, math.MaxInt64, epoch)
+		r, ring := enginetest.Learned(t, 2), newRing(t, 30_011, snaplen, math.MaxInt64)
 		r.Shape(1, 1e9, "dctcp k 0") // so that it has marks
 		stop := r.Tap(1, ring.Add)
 		var file bytes.Buffer
@@ -56,7 +61,7 @@ func TestACaptureIsWhatLeftThePort(t *testing.T) {
 }
 
 func TestASlowReaderMissesPacketsAndHoldsUpNone(t *testing.T) {
-	r, ring := enginetest.Learned(t, 2), pcapring.New(24+10*(16+60), 60, 12, epoch)
+	r, ring := enginetest.Learned(t, 2), newRing(t, 24+10*(16+60), 60, 12)
 	defer r.Tap(1, ring.Add)()
 	var file bytes.Buffer
 	for range 2 {
