@@ -6,8 +6,9 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"slices"
 	"strconv"
-	"sync/atomic"
+	"sync"
 	"time"
 
 	"github.com/weir-switch/weir/internal/pcapring"
@@ -41,46 +42,64 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	running := &s.captures[port]
-	defer running.running.Add(-1)
-	if running.running.Add(1) > maxCaptures {
+	ring, err := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-s.engine.Stats().Uptime))
+	if err != nil {
+		return refuse(http.StatusServiceUnavailable, err)
+	}
+	defer ring.Close()
+	if !s.captures[port].add(ring) {
 		return refuse(http.StatusTooManyRequests, fmt.Errorf("the port has %d captures, which is the limit", maxCaptures))
 	}
+	defer s.captures[port].remove(ring)
 	out := startEndless(w, "application/vnd.tcpdump.pcap")
 	if r.Method == http.MethodHead {
 		return nil
 	}
 
-	uptime := s.engine.Stats().Uptime
-	ring, err := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-uptime))
-	if err != nil {
-		return refuse(http.StatusServiceUnavailable, err)
-	}
-	defer ring.Close()
 	stop := s.engine.Tap(port, ring.Add)
 	s.log.Printf("port %q: a capture has started", r.PathValue("name"))
 	w.Header().Set("Trailer", missedTrailer)
-	var counted int64
-	countMissed := func() {
-		missed := ring.Missed()
-		running.missed.Add(uint64(missed - counted))
-		counted = missed
-	}
 	// It polls, as the loop must wake nobody.
-	for more := true; more; countMissed() {
+	for more := true; more; {
 		complete := ring.Complete()
 		_, err := ring.WriteTo(out)
 		more = err == nil && !complete && sample.Wait(r.Context(), 5*time.Millisecond) == nil
 	}
 	stop()
-	countMissed()
-	w.Header().Set(missedTrailer, strconv.FormatInt(counted, 10))
-	s.log.Printf("port %q: a capture has ended, and missed %d packets", r.PathValue("name"), counted)
+	w.Header().Set(missedTrailer, strconv.FormatInt(ring.Missed(), 10))
+	s.log.Printf("port %q: a capture has ended, and missed %d packets", r.PathValue("name"), ring.Missed())
 	return nil
 }
 
-// portCaptures counts those of one port.
+// portCaptures is those of one port.
 type portCaptures struct {
-	running atomic.Int32
-	missed  atomic.Uint64
+	mutex       sync.Mutex
+	running     []*pcapring.Ring
+	missedByOld int64
+}
+
+func (c *portCaptures) add(ring *pcapring.Ring) bool {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	if len(c.running) == maxCaptures {
+		return false
+	}
+	c.running = append(c.running, ring)
+	return true
+}
+
+func (c *portCaptures) remove(ring *pcapring.Ring) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	c.running, c.missedByOld = slices.DeleteFunc(c.running, func(r *pcapring.Ring) bool { return r == ring }), c.missedByOld+ring.Missed()
+}
+
+func (c *portCaptures) missed() uint64 {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	total := c.missedByOld
+	for _, ring := range c.running {
+		total += ring.Missed()
+	}
+	return uint64(total)
 }

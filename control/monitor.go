@@ -107,7 +107,7 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 func (s *Server) stats() dataplane.Stats {
 	stats := s.monitor.read(s.engine, s.log, false)
 	for i := range stats.Ports {
-		stats.Ports[i].CaptureMissed = s.captures[i].missed.Load()
+		stats.Ports[i].CaptureMissed = s.captures[i].missed()
 	}
 	return stats
 }

@@ -160,3 +160,23 @@ func TestAPortTakesFourCaptures(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestWhatAStalledCaptureMissesShowsAtOnce(t *testing.T) {
+	s := newTestServer(t)
+	s.config.allowCapture = true
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithCancel(t.Context())
+		stalled := &reader{ResponseRecorder: httptest.NewRecorder(), takes: time.Hour}
+		go s.routes().ServeHTTP(stalled, httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/ports/p1/capture", nil))
+		synctest.Wait()
+		frame := frames.Spec{To: 1, Length: 8192 - 16}.Bytes() // with its record, 2048 fill the ring; the file's header takes the room of one
+		for range 3000 {
+			s.rig.Inject(0, frame)
+		}
+		if p := s.stats().Ports[1]; p.TxPackets != 3000 || p.CaptureMissed != 3000-2047 {
+			t.Errorf("%d sent and %d missed", p.TxPackets, p.CaptureMissed)
+		}
+		cancel()
+		time.Sleep(1000 * time.Hour) // until it has been read
+	})
+}

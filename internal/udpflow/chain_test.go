@@ -116,7 +116,7 @@ func (c *chain) start(begin func(udpflow.Flow, time.Duration) *udpflow.Sender, f
 	for _, r := range c.switches[from:to] {
 		spec.RTT += 2*hopDelay + time.Duration(1538*8e9/r.Config.Ports[right].Rate)
 	}
-	spec.Data, spec.MTU, spec.Headers, spec.Patience = pattern{}, 1500, 28, time.Hour
+	spec.ID, spec.Data, spec.MTU, spec.Headers, spec.Patience = uint32(len(c.flows)), pattern{}, 1500, 28, time.Hour
 	spec.Answered = func(h packet.RateHeader) { f.answer = h }
 	f.Sender, c.flows = begin(spec, c.now), append(c.flows, f)
 	return f

@@ -2,6 +2,7 @@ package udpflow
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -12,8 +13,13 @@ const (
 	// minPeriod is the least time between requests, in full packets at the line
 	// rate. On a very short path they would otherwise fill the link.
 	minPeriod = 8
+	// After its first requests, a flow spends at most this share of its grant on requests that go
+	// alone, but still asks every maxPeriods. Or a crowd of flows would fill the link with them.
+	firstRequests, loneShare, maxPeriods = 3, 0.25, 16
+	// requestTimeouts is how many a request waits. One that is repeated in vain upsets the ports' counters for a lease.
+	requestTimeouts = 4
 	// maxBackoff is how often the timeout doubles while nothing is heard.
-	maxBackoff = 5
+	maxBackoff = 4
 )
 
 // d3 asks the switches for a rate once a round trip, and sends at the least that they grant.
@@ -25,16 +31,19 @@ type d3 struct {
 	heldSince time.Duration     // when that was sent
 	asked     time.Duration     // when the last was sent
 	waiting   bool              // for its answer
+	answers   int
 
 	answeredUpTo time.Duration // when the latest datagram to be answered was sent
 	probed       time.Duration // when a segment was last sent again for silence
 	backoff      int
+	random       *rand.Rand
 }
 
 // NewD3 starts a flow of D3's.
 func NewD3(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.Request, now)
-	d := &d3{Sender: s, deadline: Never, heldSince: -1, answeredUpTo: -1, asked: -Never}
+	d := &d3{Sender: s, deadline: Never, heldSince: -1, answeredUpTo: -1, asked: -Never, random: rand.New(rand.NewPCG(uint64(flow.ID), 0))}
+	s.pacer.credit = d.random.Float64() * s.pacer.packet // see scatter
 	if s.control = d; flow.Deadline != 0 {
 		d.deadline = now + flow.Deadline
 	}
@@ -49,6 +58,16 @@ func (d *d3) period() time.Duration {
 	return max(d.progress.RTT, time.Duration(minPeriod*d.pacer.packet/float64(d.flow.Rate)*1e9))
 }
 
+// alone is the earliest time for a request with no segment.
+func (d *d3) alone() time.Duration {
+	period := d.period()
+	if d.answers < firstRequests || d.pacer.rate == 0 {
+		return d.asked + period
+	}
+	affordable := time.Duration(d.bits(0, packet.Request) / (loneShare * d.pacer.rate) * 1e9)
+	return d.asked + min(max(affordable, period), maxPeriods*period)
+}
+
 func (d *d3) pace(now time.Duration) {
 	_, more := d.board.next()
 	d.pacer.advance(now, more)
@@ -61,6 +80,7 @@ func (d *d3) answered(m *message, _ int, _ bool, now time.Duration) {
 		return
 	}
 	d.pace(now)
+	d.answers++
 	d.held, d.heldSince, d.waiting = request, m.sent, d.waiting && m.sent != d.asked
 	d.pacer.rate = float64(slices.Min(append(request.Granted(), d.flow.Rate)))
 	if d.flow.Answered != nil {
@@ -94,7 +114,7 @@ func (d *d3) expireRequest(now time.Duration) time.Duration {
 	if !d.waiting {
 		return Never
 	}
-	if due := d.asked + d.timeout(); due > now {
+	if due := d.asked + requestTimeouts*d.timeout(); due > now {
 		return due
 	}
 	if d.waiting = false; d.heard <= d.asked {
@@ -143,10 +163,17 @@ func (d *d3) plan(m *message, now time.Duration) time.Duration {
 			kind, ask = packet.Request, Never
 		}
 	}
-	switch due := d.nextData(kind); {
+	due := d.nextData(kind)
+	if d.pacer.rate == 0 {
+		due = Never // whatever its credit
+	}
+	switch {
 	case due <= now:
 		m.kind = kindData
-	case kind == packet.Request && due > max(now, d.asked+2*d.period()):
+		d.scatter()
+	case kind == packet.Request && d.alone() > now:
+		return min(wake, d.alone(), due)
+	case kind == packet.Request && due > d.alone()+d.period():
 		m.kind = kindProbe // no segment will leave in time to carry it
 	default:
 		return min(wake, ask, due)
@@ -156,6 +183,14 @@ func (d *d3) plan(m *message, now time.Duration) time.Duration {
 		m.header.Desired, d.asked, d.waiting = d.desired(now), now, true
 	}
 	return now
+}
+
+// scatter moves a slow flow's next segment by up to half a gap, either way. Flows of one rate
+// otherwise fall into step, and the port takes their bursts for a standing queue.
+func (d *d3) scatter() {
+	if d.pacer.rate*d.period().Seconds() < d.pacer.packet {
+		d.pacer.credit += (d.random.Float64() - 0.5) * d.pacer.packet
+	}
 }
 
 func (d *d3) giveBack(m *message, kind packet.RateKind) {

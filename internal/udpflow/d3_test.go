@@ -187,3 +187,19 @@ func TestD3QuenchesOnlyHopelessFlows(t *testing.T) {
 	}
 	qt.Near(t, "flows", c.stat(0, "flows"), 1, 0)
 }
+
+// At one request a round trip, 300 flows would need four times this link for requests alone.
+func TestACrowdOfD3FlowsLeavesTheLinkToData(t *testing.T) {
+	c := newChain(t, hop{1e9, "d3"})
+	for range 300 {
+		c.start(udpflow.NewD3, 0, 1, endless)
+	}
+	c.run(60 * ms) // for C to recover from their first requests
+	var total float64
+	for _, rate := range c.rates(30*ms, c.flows...) {
+		total += rate
+	}
+	if total < 700 { // four fifths, less the requests that ride on segments
+		t.Errorf("data has %.0f Mbit/s", total)
+	}
+}
