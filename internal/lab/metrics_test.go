@@ -57,10 +57,29 @@ func TestDoubts(t *testing.T) {
 		"2ms late":             func(_ *Run, s *PortSample) { s.Late = dataplane.Durations{Count: 5000, P99: 2 * time.Millisecond} },
 		"stood still":          func(_ *Run, s *PortSample) { s.Skipped = time.Second },
 		"99% busy":             func(r *Run, _ *PortSample) { r.Busy = 0.99 },
+		"hypervisor took 25%":  func(r *Run, _ *PortSample) { r.Stolen = 0.25 },
 	} {
 		r := handMade(t)
 		if spoil(r, &r.Ports[0].Samples[3]); !strings.Contains(strings.Join(r.Doubts(), ""), want) {
 			t.Errorf("%v, want %s", r.Doubts(), want)
 		}
 	}
+}
+
+func TestOnlyTheLatestPortIsDoubted(t *testing.T) {
+	r := handMade(t)
+	for name, p99 := range map[string]time.Duration{"c": 2 * time.Millisecond, "d": 7 * time.Millisecond, "e": 3 * time.Millisecond} {
+		r.Ports = append(r.Ports, &Port{Name: name, Samples: []PortSample{{PortStats: dataplane.PortStats{Late: dataplane.Durations{Count: 5000, P99: p99}}}}})
+	}
+	if doubts := r.Doubts(); len(doubts) != 1 || !strings.Contains(doubts[0], "d, sent one packet in a hundred over 7ms") {
+		t.Errorf("doubts: %q", doubts)
+	}
+}
+
+// In proc_stat(5), idle and iowait are the fourth and fifth fields, and steal is the eighth.
+func TestCPUShares(t *testing.T) {
+	before := parseCPU("cpu  10 10 10 10 10 10 10 10 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\n")
+	busy, stolen := parseCPU("cpu  30 10 20 40 20 10 15 35 0 0\n").sharesSince(before)
+	qt.Near(t, "busy", busy, 0.6, 1e-9)
+	qt.Near(t, "stolen", stolen, 0.25, 1e-9)
 }

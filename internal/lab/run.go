@@ -25,8 +25,8 @@ type Run struct {
 	Flows     []*Flow
 	Workloads []*Workload
 	Ports     []*Port
-	// Busy is the share of all CPUs' time that was in use.
-	Busy float64
+	// Busy is the share of all CPUs' time that was in use. Stolen, which is part of it, went to other virtual machines.
+	Busy, Stolen float64
 }
 
 // Port is the measurements of one port.
@@ -97,7 +97,8 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 	})
 	err = group.Wait()
 	stopRecording()
-	run.Length, run.Busy = min(time.Since(r.start), run.Duration), readCPU().busySince(cpu)
+	run.Length = min(time.Since(r.start), run.Duration)
+	run.Busy, run.Stolen = readCPU().sharesSince(cpu)
 	return run, cmp.Or(err, ctx.Err())
 }
 

@@ -2,7 +2,6 @@ package lab
 
 import (
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +13,24 @@ import (
 )
 
 // Doubts lists the signs that the machine or the method, and not the configured network, shaped a run's results.
-func (r *Run) Doubts() (doubts []string) {
+func (r *Run) Doubts() []string {
+	doubts := r.portDoubts()
+	for _, w := range r.Workloads {
+		doubts = append(doubts, r.workloadDoubts(w)...)
+	}
+	doubts = append(doubts, r.d3Doubts()...)
+	if r.Busy > 0.95 {
+		doubts = append(doubts, fmt.Sprintf("the CPUs were %.0f%% busy", 100*r.Busy))
+	}
+	if r.Stolen > 0.05 {
+		doubts = append(doubts, fmt.Sprintf("the hypervisor took %.0f%% of the CPUs' time: run again when its host is quieter", 100*r.Stolen))
+	}
+	return doubts
+}
+
+func (r *Run) portDoubts() (doubts []string) {
+	// One loop serves all ports, so the latest of them stands for the rest.
+	latest, late := "", r.tolerance()
 	for _, p := range r.Ports {
 		if len(p.Samples) == 0 {
 			continue
@@ -28,16 +44,12 @@ func (r *Run) Doubts() (doubts []string) {
 		if skipped := last.Skipped - first.Skipped; skipped > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf("the switch stood still, and port %s lost %v of sending time", p.Name, skipped.Round(time.Millisecond)))
 		}
-		if bound := r.tolerance(); last.Late.P99 > bound && last.Late.Count >= 1000 {
-			doubts = append(doubts, fmt.Sprintf("port %s sent one packet in a hundred over %v late", p.Name, last.Late.P99.Round(10*time.Microsecond)))
+		if last.Late.P99 > late && last.Late.Count >= 1000 {
+			latest, late = p.Name, last.Late.P99
 		}
 	}
-	for _, w := range r.Workloads {
-		doubts = append(doubts, r.workloadDoubts(w)...)
-	}
-	doubts = append(doubts, r.d3Doubts()...)
-	if r.Busy > 0.95 {
-		doubts = append(doubts, fmt.Sprintf("the CPUs were %.0f%% busy", 100*r.Busy))
+	if latest != "" {
+		doubts = append(doubts, fmt.Sprintf("the latest port, %s, sent one packet in a hundred over %v late", latest, late.Round(10*time.Microsecond)))
 	}
 	return doubts
 }
@@ -101,21 +113,4 @@ func (r *Run) tolerance() time.Duration {
 		return time.Millisecond
 	}
 	return max(time.Millisecond, time.Duration(8*queues.MTU*int64(time.Second)/fastest))
-}
-
-type cpuTimes struct{ idle, total uint64 }
-
-// readCPU is zero where /proc/stat cannot be read.
-func readCPU() (t cpuTimes) {
-	text, _ := os.ReadFile("/proc/stat")
-	var user, nice, system, idle, wait, irq, soft, steal uint64
-	_, _ = fmt.Sscanf(string(text), "cpu %d %d %d %d %d %d %d %d", &user, &nice, &system, &idle, &wait, &irq, &soft, &steal)
-	return cpuTimes{idle + wait, user + nice + system + idle + wait + irq + soft + steal}
-}
-
-func (t cpuTimes) busySince(before cpuTimes) float64 {
-	if t.total == before.total {
-		return 0
-	}
-	return 1 - (float64(t.idle)-float64(before.idle))/float64(t.total-before.total)
 }
