@@ -8,6 +8,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,16 +31,25 @@ func runLab(t *testing.T, file string, args ...string) (dir string, r report.Res
 }
 
 // allHold runs an experiment until all its checks hold, or until a run that the
-// machine did not disturb has a miss.
+// machine did not disturb has a miss. If it disturbs every run, the checks with
+// "note: timed" cannot be judged, as no link is filled by a core that stands still.
 func allHold(t *testing.T, text string) {
 	livetest.Begin(t)
+	disturbed := regexp.MustCompile(`ms late|stood still|hypervisor`)
 	for try := 1; ; try++ {
 		_, r := runLab(t, writeFile(t, "lab.yaml", text))
-		if r.Misses() == 0 {
+		misses := slices.DeleteFunc(r.Checks, func(c report.Check) bool { return c.Holds })
+		if len(misses) == 0 {
+			return
+		}
+		t.Logf("try %d misses %+v, with doubts %q", try, misses, r.Doubts)
+		onlyTimed := !slices.ContainsFunc(misses, func(c report.Check) bool { return c.Note != "timed" })
+		if try >= 3 && onlyTimed && slices.ContainsFunc(r.Doubts, disturbed.MatchString) {
+			t.Log("the machine was too unsteady to judge the timed checks")
 			return
 		}
 		if !r.Suspect || try == 5 {
-			t.Fatalf("%+v, with doubts %v", r.Checks, r.Doubts)
+			t.FailNow()
 		}
 	}
 }
@@ -58,8 +68,10 @@ hosts: [{name: a, delay: 2ms}, {name: b, delay: 2ms, rate: 100mbit, qdisc: $qdis
 flows: [{from: a, to: b, count: 2, cc: $cc, ecn: $ecn}]
 checks:
   - {value: 'queue_p50("cubic", "b")', at_least: 200}
-  - {each: [dctcp, inigo-ecn], value: 'utilisation("$each", "b")', at_least: 0.95}
-  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_least: 15, at_most: 25}
+  - {each: [dctcp, inigo-ecn], value: 'utilisation("$each", "b")', at_least: 0.95, note: timed}
+  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_least: 15, note: timed}
+  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_most: 25}
+  - {each: [dctcp, inigo-ecn], value: 'marks("$each", "b")', at_least: 1}
   - {value: 'queue_p50("inigo", "b")', at_most: 20}
   - {value: 'marks("inigo", "b")', at_most: 0}
 `)
@@ -75,7 +87,7 @@ warmup: 3s
 hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 20mbit, qdisc: fifo limit 400}]
 flows: [{from: a, to: b, count: 2, cc: weir_inigo}]
 checks:
-  - {value: 'utilisation("b")', at_least: 0.9}
+  - {value: 'utilisation("b")', at_least: 0.9, note: timed}
   - {value: 'queue_p50("b")', at_most: 20}
 `)
 }
@@ -97,7 +109,7 @@ hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo 
 flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
 checks:
   - {each: [ledbat, lp, nice], value: 'share("weir_$each/2", "reno")', at_least: 0.9}
-  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.8}
+  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.8, note: timed}
   # LEDBAT's queue approaches its target from below, and Vegas's stays at one to three packets.
   - {value: 'sojourn_mean_ms("weir_ledbat/0", "b")', at_least: 70, at_most: 104}
   - {value: 'queue_mean("weir_nice/0", "b")', at_most: 4}

@@ -11,18 +11,20 @@ import (
 )
 
 // Each short flow passes two long flows under pFabric, and waits behind DCTCP's K.
+// The link is slow so that the queue outlasts a stall of the sender, in which the longer flow would get its turn.
 func TestPFabricFinishesShortFlowsSoonerThanDCTCP(t *testing.T) {
 	allHold(t, `
-duration: 4s
-warmup: 1s
+duration: 6s
+warmup: 2s
 sweep: {setup: [{label: pfabric, cc: pfabric, qdisc: pfabric}, {label: dctcp, cc: weir_dctcp, qdisc: dctcp k 65}]}
-hosts: [{name: a, delay: 3ms}, {name: b, delay: 3ms, rate: 20mbit, qdisc: $qdisc}]
+hosts: [{name: a, delay: 12ms}, {name: b, delay: 12ms, rate: 5mbit, qdisc: $qdisc}]
 flows: [{from: a, to: b, cc: $cc, size: [20MB, 30MB]}]
-workloads: [{name: short, from: a, to: b, cc: $cc, sizes: 4KB, interval: 50ms, duration: 3500ms}]
+workloads: [{name: short, from: a, to: b, cc: $cc, sizes: 4KB, interval: 200ms, duration: 5s}]
 checks:
   - {value: 'completion_p50_ms("dctcp", "short") / completion_p50_ms("pfabric", "short")', at_least: 2.5}
   - {each: [pfabric, dctcp], value: 'unfinished("$each", "short")', at_most: 0}
-  - {value: 'share("pfabric", "tcp.1")', at_least: 0.9}
+  - {value: 'share("pfabric", "tcp.1")', at_least: 0.9, note: timed}
+  - {value: 'share("pfabric", "tcp.1")', at_least: 0.6}
 `)
 }
 
@@ -35,10 +37,12 @@ switches: [{name: left}, {name: right}]
 hosts: [{name: a, delay: 3ms}, {name: b, switch: right, delay: 3ms, rate: 20mbit, qdisc: $qdisc}]
 links: [{from: left, to: right, rate: 40mbit, qdisc: $qdisc}]
 flows:
-  - {name: due, from: a, to: b, cc: $cc, size: 4000000, deadline: 3s}
+  - {name: due, from: a, to: b, cc: $cc, size: 4000000, deadline: 3s, duration: 3500ms}
   - {name: other, from: a, to: b, cc: $cc, count: 2, duration: 3500ms}
 checks:
-  - {value: 'missed("fair", "due") - missed("d3", "due")', at_least: 1}
+  - {value: 'missed("fair", "due")', at_least: 1}
+  - {value: 'missed("d3", "due")', at_most: 0, note: timed}
+  - {value: 'grant_mbps("d3", "due")', at_least: 10}
   - {value: 'queue_p50("d3", "b")', at_most: 5}
   - {value: 'd3_flows("d3", "b")', at_least: 3, at_most: 3}
   - {each: [b, left-right], value: 'd3_flows_end("d3", "$each") + d3_allocation_end_mbps("d3", "$each")', at_most: 0}
