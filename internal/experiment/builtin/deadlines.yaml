@@ -48,11 +48,15 @@ checks:
     published: fewer with D2TCP
     value: missed("dctcp", "flow") - missed("d2tcp", "flow")
     at_least: 1
+    note: &alike >-
+      At the rate taken here the four flows need nearly the same, so D2TCP tells them apart only a little.
+      A fluid model of its law shortens the first two by 5 and 7%, and ends the second just after its deadline.
   - each: [1, 2]
     name: Flow $each's completion time, D2TCP over DCTCP
     published: much shorter
     value: completion_s("d2tcp", "flow.$each") / completion_s("dctcp", "flow.$each")
     at_most: 0.9
+    note: *alike
   - each: [3, 4]
     name: Flow $each's completion time, D2TCP over DCTCP
     published: about the same

@@ -94,6 +94,9 @@ checks:
     value: missed_percent("40/$each", "replies")
     at_least: 15
     at_most: 35
+    note: &few >-
+      Hardly any deadline is missed, so the order of the transports is noise. A reply nearly fits Linux's initial window,
+      and a loss is repaired without a timeout, which explains part of the gap. The rate of queries and the buffer are guesses.
   - name: Deadlines that D2TCP misses there
     published: under 7
     value: missed_percent("40/d2tcp", "replies")
@@ -102,20 +105,26 @@ checks:
     published: about 18
     value: missed_percent("40/dctcp", "replies") - missed_percent("40/d2tcp", "replies")
     at_least: 5
+    note: *few
   - name: TCP's misses less DCTCP's
     published: TCP misses most
     value: missed_percent("40/tcp", "replies") - missed_percent("40/dctcp", "replies")
     at_least: 0.1
+    note: *few
   - name: Requests that D3 denies while it meets a later deadline, in percent
     published: 24 to 49
     value: inverted_percent("40/d3", "replies")
     at_least: 24
     at_most: 49
+    note: At this load D3's requests seldom add up to the link.
   - each: [dctcp, d3, d2tcp]
     name: A background flow's throughput, $each over TCP
     published: 0.85 or more
     value: throughput_mbps("40/$each", "background") / throughput_mbps("40/tcp", "background")
     at_least: 0.85
+    note: >-
+      A case has only eight background flows, so runs differ by a tenth. D3 also serves deadlines first, and its
+      headers and requests take more of the link than TCP's.
   - name: Deadlines that DCTCP misses in the test on real hosts, in percent
     published: 15.2
     value: missed_percent("hosts/dctcp", "replies")
