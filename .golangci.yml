@@ -5,6 +5,7 @@ linters:
     - bodyclose
     - copyloopvar
     - errorlint
+    - forbidigo
     - gocritic
     - gocyclo
     - intrange
@@ -16,12 +17,21 @@ linters:
     - unparam
     - usetesting
   settings:
+    forbidigo:
+      forbid:
+        - pattern: ^errors\.(Is|As|AsType)$
+          msg: it may allocate, too seldom for a test to see
     gocyclo:
       min-complexity: 20
     errcheck:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
   exclusions:
     rules:
+      # Only the packet path must not allocate.
+      - linters: [forbidigo]
+        path-except: ^(dataplane|ecn|packet|queues|schedulers)/
+      - linters: [forbidigo]
+        path: _test\.go$
       # A deferred Close is used only where nothing written can be lost.
       - linters: [errcheck]
         source: '^\s*defer .*\.Close\(\)$'

@@ -47,7 +47,7 @@ type Grant struct {
 	Lease uint16
 }
 
-// The errors of reading a [RateHeader].
+// The errors of reading a [RateHeader]. They are never wrapped, so == tells them apart.
 var (
 	ErrNoRateHeader  = errors.New("no rate header")
 	ErrBadRateHeader = errors.New("a truncated or malformed rate header")

@@ -118,7 +118,7 @@ func (d *d3) Dequeue(now time.Duration) *packet.Packet {
 	var h packet.RateHeader
 	switch err := p.RateHeader(&h); {
 	case err != nil:
-		if errors.Is(err, packet.ErrBadRateHeader) {
+		if err == packet.ErrBadRateHeader { //nolint:errorlint // errors.Is may allocate
 			d.malformed++
 		}
 	case h.Kind == packet.NoRequest:

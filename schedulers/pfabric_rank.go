@@ -1,7 +1,6 @@
 package schedulers
 
 import (
-	"errors"
 	"math"
 	"time"
 
@@ -36,7 +35,7 @@ func (r *ranker) rank(p *packet.Packet, now time.Duration) uint32 {
 	switch err := p.RateHeader(&h); {
 	case err == nil:
 		return h.Priority
-	case errors.Is(err, packet.ErrBadRateHeader):
+	case err == packet.ErrBadRateHeader: //nolint:errorlint // errors.Is may allocate
 		r.malformed++
 	case findsNeighbours(p):
 		return 0
