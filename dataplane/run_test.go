@@ -29,7 +29,7 @@ func TestTheLoopDoesNotAllocate(t *testing.T) {
 		for port := range uint16(50) {
 			load = append(load, frames.Spec{To: 1, Port: port, Class: uint8(port), Length: 1514}.Bytes())
 		}
-		if allocations := testing.AllocsPerRun(1, func() {
+		if allocations := enginetest.Allocations(func() {
 			for i := range 10_000 {
 				r.Ports[0].Inject(load[i%len(load)])
 				r.Wait(ms / 2)
