@@ -50,7 +50,7 @@ checks:
     at_least: 1
     note: &alike >-
       At the rate taken here the four flows need nearly the same, so D2TCP tells them apart only a little.
-      A fluid model of its law shortens the first two by 5 and 7%, and ends the second just after its deadline.
+      A fluid model of its law shortens the first two by 5 and 7%, and ends the second so near its deadline that runs fall on either side.
   - each: [1, 2]
     name: Flow $each's completion time, D2TCP over DCTCP
     published: much shorter
