@@ -27,9 +27,9 @@ linters:
       exclude-functions: [fmt.Fprint, fmt.Fprintf, fmt.Fprintln]
   exclusions:
     rules:
-      # Only the packet path must not allocate.
+      # Only the packet path must not allocate. The drivers need errors.Is to open a device.
       - linters: [forbidigo]
-        path-except: ^(dataplane|ecn|packet|queues|schedulers)/
+        path-except: ^(dataplane|ecn|packet|queues|schedulers|internal/(codel|flowmap|histogram|inet|offload|pcapring|spin|ticker|tournament))/
       - linters: [forbidigo]
         path: _test\.go$
       # A deferred Close is used only where nothing written can be lost.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/packet"
@@ -200,17 +201,19 @@ func TestMovingFramesDoesNotAllocate(t *testing.T) {
 	near := mustOpen(t, star.Switch, xdp, "p1", ports.Native)
 	far := mustOpen(t, star.Hosts[0].Namespace, xdp, netlab.HostInterface, ports.Native)
 	frame, batch, received := frames.Spec{}.Bytes(), make([]*packet.Packet, 64), 0
-	if allocations := testing.AllocsPerRun(1000, func() {
-		if near.Room() > 0 {
-			batch[0] = frames.Load(pool.Get(), frame)
-			near.Send(batch[:1])
-		}
-		for _, p := range batch[:far.Receive(batch)] {
-			pool.Put(p)
-			received++
+	if allocations := enginetest.Allocations(func() {
+		for range 1000 {
+			if near.Room() > 0 {
+				batch[0] = frames.Load(pool.Get(), frame)
+				near.Send(batch[:1])
+			}
+			for _, p := range batch[:far.Receive(batch)] {
+				pool.Put(p)
+				received++
+			}
 		}
 	}); allocations != 0 || received == 0 {
-		t.Errorf("%v allocations per packet, %d received", allocations, received)
+		t.Errorf("%v allocations in 1000 rounds, %d received", allocations, received)
 	}
 }
 

@@ -220,7 +220,13 @@ func TestHeadersCostNoAllocation(t *testing.T) {
 	for _, qdisc := range []string{"d3", "pfabric"} {
 		d := newD3Port(t, qdisc)
 		d.Ports[1].OnSend = nil
-		if n := testing.AllocsPerRun(1000, func() { d.Inject(0, frame); d.Inject(0, frame); d.Wait(ms) }); n != 0 {
+		if n := enginetest.Allocations(func() {
+			for range 1000 {
+				d.Inject(0, frame)
+				d.Inject(0, frame)
+				d.Wait(ms)
+			}
+		}); n != 0 {
 			t.Errorf("%s: %v", qdisc, n)
 		}
 	}
