@@ -50,7 +50,7 @@ checks:
     published: 3 to 4
     value: completion_p99_ms("data-mining/dctcp-100", "mix.short") / completion_p99_ms("data-mining/pfabric", "mix.short")
     at_least: 3
-    note: DCTCP's tail follows from the guessed K, and pFabric's has the machine's stalls in it. Runs fall on either side of 3.
+    note: DCTCP's tail follows from the guessed K, and pFabric's has the machine's stalls in it.
   - name: One packet's completion time, FQ-CoDel over pFabric
     published: very close
     value: completion_mean_ms("data-mining/fq_codel", "mix.single") / completion_mean_ms("data-mining/pfabric", "mix.single")
