@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/ratetrace"
 )
 
 func setCommand() *cobra.Command {
@@ -24,7 +24,7 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 	return withClient(cmd, func(api *control.Client, args []string) error {
 		switch port, buffer := portFlags.given(cmd), bufferFlags.given(cmd); {
 		case len(args) == 1 && len(port) > 0 && len(buffer) == 0:
-			if err := inlineTrace(port); err != nil {
+			if err := inlineTrace(cmd, port); err != nil {
 				return err
 			}
 			settings, err := api.SetPort(cmd.Context(), args[0], port)
@@ -49,12 +49,21 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 }
 
 // inlineTrace reads a trace's file here, as the switch reads none for a request.
-func inlineTrace(keys map[string]string) (err error) {
-	if path, given := keys["trace_file"]; given {
-		delete(keys, "trace_file")
-		keys["trace"], err = document.ReadText(path)
+func inlineTrace(cmd *cobra.Command, keys map[string]string) error {
+	path, given := keys["trace_file"]
+	if !given {
+		return nil
 	}
-	return err
+	trace, err := ratetrace.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	if trace.Doubt != "" { // the switch cannot see how the file was laid out
+		printWarnings(cmd, []string{path + ": " + trace.Doubt})
+	}
+	delete(keys, "trace_file")
+	keys["trace"] = trace.String()
+	return nil
 }
 
 func printPort(cmd *cobra.Command, api *control.Client, settings control.PortSettings) error {

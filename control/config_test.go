@@ -235,18 +235,3 @@ func TestTraceFiles(t *testing.T) {
 		}
 	}
 }
-
-// A trace that is accepted must read back the same.
-func FuzzTrace(f *testing.F) {
-	f.Add("1\n1\n3\n8\n")
-	f.Add("0 0 86400000 # a day")
-	f.Fuzz(func(t *testing.T, text string) {
-		first, err := parseTrace(text)
-		if err != nil {
-			return
-		}
-		if second, err := parseTrace(first.trace); err != nil || second.trace != first.trace || first.MeanRate() < 1 {
-			t.Errorf("%q reads back as %q: %v", first.trace, second.trace, err)
-		}
-	})
-}

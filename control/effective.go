@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"strings"
 
+	"github.com/weir-switch/weir/internal/ratetrace"
 	"github.com/weir-switch/weir/internal/units"
 )
 
@@ -89,7 +89,7 @@ func (p PortSettings) Link() string {
 	case p.Schedule != "":
 		text = fmt.Sprintf("schedule %.200q", p.Schedule)
 	case p.Trace != "":
-		text = fmt.Sprintf("a trace of %d packets in %s ms", strings.Count(p.Trace, " ")+1, p.Trace[strings.LastIndex(p.Trace, " ")+1:])
+		text = "a trace of " + ratetrace.Describe(p.Trace)
 	case p.Rate == units.FormatRate(0):
 		text = "rate unlimited"
 	}

@@ -1,11 +1,9 @@
 package control
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
-	"strconv"
 	"strings"
 	"time"
 
@@ -153,58 +151,4 @@ func parseStepRate(text string) (int64, error) {
 		err = errors.New("0 could be unlimited or nothing: write a rate, or down")
 	}
 	return rate, err
-}
-
-// trace reads the text of a Mahimahi trace, or a list of its numbers.
-func (p *pace) trace(_ string, n *document.Node) error {
-	text := n.Text
-	if n.Kind == document.List {
-		var lines []string
-		for _, item := range n.Children {
-			lines = append(lines, cmp.Or(item.Text, string(item.Kind)))
-		}
-		text = strings.Join(lines, "\n")
-	}
-	varying, err := parseTrace(text)
-	if err != nil {
-		return err
-	}
-	return p.set("trace", 0, varying)
-}
-
-func (p *pace) traceFile(path string) error {
-	text, err := document.ReadText(path)
-	if err != nil {
-		return err
-	}
-	varying, err := parseTrace(text)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return p.set("trace_file", 0, varying)
-}
-
-// parseTrace reads milliseconds, one for each chance to send a full packet.
-func parseTrace(text string) (profile, error) {
-	const longest = 24 * time.Hour
-	var times []time.Duration
-	var shown []byte
-	number := 0
-	for line := range strings.Lines(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)) {
-		number++
-		line, _, _ = strings.Cut(line, "#")
-		for word := range strings.FieldsSeq(line) {
-			ms, err := strconv.ParseUint(word, 10, 32)
-			at := time.Duration(ms) * time.Millisecond
-			switch {
-			case err != nil || at > longest:
-				return profile{}, fmt.Errorf("line %d of the trace: %.40q is not a whole number of milliseconds, up to a day's", number, word)
-			case len(times) > 0 && at < times[len(times)-1]:
-				return profile{}, fmt.Errorf("line %d of the trace: %s is before the time above it", number, word)
-			}
-			times, shown = append(times, at), append(strconv.AppendUint(shown, ms, 10), ' ')
-		}
-	}
-	varying, err := dataplane.NewTrace(times)
-	return profile{Profile: varying, trace: strings.TrimSpace(string(shown))}, err
 }

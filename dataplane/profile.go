@@ -8,7 +8,6 @@ import (
 	"sort"
 	"time"
 
-	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -29,9 +28,9 @@ type Profile interface {
 // position is where a link is in its profile.
 type position struct {
 	start time.Duration // of the current repetition
-	index int           // of the step or the opportunity
+	index int           // of the step, or of the time in a trace
 	// For a schedule, the time into that step, with the bit-nanoseconds beyond.
-	// For a trace, used is the bytes of that opportunity.
+	// For a trace, used is the bytes sent at that time.
 	elapsed time.Duration
 	used    uint64
 }
@@ -112,64 +111,4 @@ func (s *schedule) send(at *position, length int, shape queues.Link) (done, free
 		done = s.time(at)
 		return done, s.skipIdle(at)
 	}
-}
-
-// opportunity is the bytes that Mahimahi sends at each time in a trace: an IP
-// packet of 1500, and the 4 that its tun device puts before that.
-const opportunity, tunHeader = 1504, 4
-
-type trace []time.Duration
-
-// NewTrace returns a profile as Mahimahi plays it: at each of the ascending
-// times the link can send one full packet, or that many bytes of others. What
-// goes unused is lost. The last time is the period.
-func NewTrace(times []time.Duration) (Profile, error) {
-	if len(times) == 0 || times[0] < 0 || times[len(times)-1] == 0 || !slices.IsSorted(times) {
-		return nil, errors.New("needs ascending times, of which the last is above 0")
-	}
-	return new(trace(slices.Clone(times))), nil
-}
-
-func (t *trace) period() time.Duration { return (*t)[len(*t)-1] }
-
-func (t *trace) MeanRate() int64 { return rateOf(len(*t), t.period()) }
-
-func (t *trace) PeakRate(over time.Duration) int64 {
-	over = max(over, time.Millisecond)
-	most, n, end := 0, len(*t), 0
-	for i, from := range *t {
-		for end < 2*n && (*t)[end%n]+time.Duration(end/n)*t.period() <= from+over%t.period() {
-			end++
-		}
-		most = max(most, end-i)
-	}
-	return rateOf(most+n*int(over/t.period()), over)
-}
-
-func rateOf(fullFrames int, in time.Duration) int64 {
-	return max(1, int64(float64(fullFrames)*8*(queues.MTU+DefaultOverhead)/in.Seconds()))
-}
-
-func (t *trace) seek(at *position, from time.Duration) time.Duration {
-	offset := from - at.start
-	if offset > t.period() { // the last time of a repetition is also the next one's start
-		offset = at.rewind(from-1, t.period()) + 1
-	}
-	at.index, _ = slices.BinarySearch(*t, offset)
-	at.used = 0
-	return at.start + (*t)[at.index]
-}
-
-func (t *trace) send(at *position, length int, _ queues.Link) (done, free time.Duration) {
-	at.used += uint64(length - packet.EthernetHeader + tunHeader)
-	done = at.start + (*t)[at.index]
-	for at.used >= opportunity {
-		if at.index, at.used = at.index+1, at.used-opportunity; at.index == len(*t) {
-			at.index, at.start = 0, at.start+t.period()
-		}
-		if at.used > 0 {
-			done = at.start + (*t)[at.index]
-		}
-	}
-	return done, at.start + (*t)[at.index]
 }

@@ -1,7 +1,9 @@
 package document
 
 import (
+	"bufio"
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -14,6 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
+const byteOrderMark = "\ufeff"
+
 // ReadText reads a text file of any common encoding, up to the size limit.
 func ReadText(path string) (string, error) {
 	file, err := os.Open(path)
@@ -25,11 +29,49 @@ func ReadText(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	if err := checkIsText(data); err != nil {
+		return "", fmt.Errorf("%s %w", path, err)
+	}
 	if len(data) > MaxBytes {
 		return "", fmt.Errorf("%s %w of %d MiB", path, ErrTooLarge, MaxBytes>>20)
 	}
 	text, err := decodeText(data)
 	return string(text), err
+}
+
+// StreamText gives text of any common encoding as UTF-8, for a file too long to hold.
+// It leaves no-break spaces as they are.
+func StreamText(file io.Reader) (io.Reader, error) {
+	in := bufio.NewReaderSize(file, 1<<16)
+	head, err := in.Peek(in.Size())
+	if err != nil && !errors.Is(err, io.EOF) {
+		return nil, err
+	}
+	if err := checkIsText(head); err != nil {
+		return nil, err
+	}
+	if end := bytes.LastIndexAny(head, "\r\n "); end >= 4 && len(head) == in.Size() {
+		head = head[:end] // so that it ends with a whole character
+	}
+	text := bufio.NewReader(detect(head).NewDecoder().Reader(in))
+	if start, _ := text.Peek(len(byteOrderMark)); string(start) == byteOrderMark { // an error comes again
+		_, _ = text.Discard(len(byteOrderMark))
+	}
+	return text, nil
+}
+
+// checkIsText names the other kinds of file that are given by mistake.
+func checkIsText(head []byte) error {
+	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
+	switch {
+	case starts("\x1f\x8b"):
+		return errors.New("is compressed with gzip: unpack it first")
+	case starts("PK\x03\x04"), starts("\xd0\xcf\x11\xe0"):
+		return errors.New("is a spreadsheet or an archive: save it as plain text or CSV")
+	case starts("\x00\x00\x00\x00"):
+		return errors.New("is not text: it starts with zero bytes")
+	}
+	return nil
 }
 
 // decodeText returns data as UTF-8, without a byte-order mark.
@@ -39,7 +81,7 @@ func decodeText(data []byte) ([]byte, error) {
 		return nil, fmt.Errorf("is not text: %w", err)
 	}
 	// Text pasted from a web page has no-break spaces, which look like the plain ones meant.
-	return bytes.ReplaceAll(bytes.TrimPrefix(text, []byte("\ufeff")), []byte("\u00a0"), []byte(" ")), nil
+	return bytes.ReplaceAll(bytes.TrimPrefix(text, []byte(byteOrderMark)), []byte("\u00a0"), []byte(" ")), nil
 }
 
 // detect relies on a document starting with a byte-order mark or with ASCII.
@@ -55,7 +97,7 @@ func detect(data []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	case starts("\xff\xfe"), zeroAt(1):
 		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case utf8.Valid(data), starts("\ufeff"):
+	case utf8.Valid(data), starts(byteOrderMark):
 		return unicode.UTF8
 	default:
 		// Outside comments only the micro sign matters, which the Western code pages share.

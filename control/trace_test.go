@@ -1,0 +1,84 @@
+package control
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+func withTraceFile(t *testing.T, text string) (Config, error) {
+	path := filepath.Join(t.TempDir(), "up.trace")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return DefaultConfig().WithPort("a", map[string]string{"trace_file": path})
+}
+
+func TestATableIsNoTrace(t *testing.T) {
+	for _, text := range []string{
+		"1 4\n5 6\n8 12", "0\t12.5\r\n1\t3\r\n", "Time (s),Rate (Mbit/s)\n0,12\n1,24\n", "# t rate delay\n1 2 3\n4 5 6\n",
+	} {
+		_, err := withTraceFile(t, text)
+		if err == nil || !strings.Contains(err.Error(), "looks like a table") {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
+// A full frame takes 1,538 bytes on the link, which is 12,304 bits.
+func TestADoubtfulTraceGetsAWarning(t *testing.T) {
+	for text, want := range map[string]string{
+		"500000\n":           "one packet in 500s, a mean rate of 24bit",
+		"100":                "one packet in 100ms, a mean rate of 123.04kbit",
+		"1000\n2000\n4000\n": "3 packets in 4s, a mean rate of 9.228kbit",
+		"1 4\n5 6\n8\n":      "several numbers on a line",
+		"1\n":                "", // Mahimahi's own link of 12 Mbit/s
+		"1\n1\n3\n8\n":       "",
+		"1 1 3 8\n":          "",
+	} {
+		fromFile, err := withTraceFile(t, text)
+		if err != nil {
+			t.Fatal(err)
+		}
+		inline, err := DefaultConfig().WithPort("a", map[string]string{"trace": text})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, config := range []Config{fromFile, inline} {
+			got := strings.Join(config.Warnings(), "\n")
+			if !strings.Contains(got, want) || want == "" && got != "" {
+				t.Errorf("%q warns %q, want %q", text, got, want)
+			}
+		}
+	}
+}
+
+func TestALongTraceIsReadAndShownSoThatItReadsBack(t *testing.T) {
+	var text strings.Builder
+	for ms := 1; ms <= 150_000; ms++ {
+		text.WriteString(strings.Repeat(strconv.Itoa(ms)+"\n", 10))
+	}
+	config, err := withTraceFile(t, text.String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	shown, err := json.Marshal(config.Settings())
+	if err != nil {
+		t.Fatal(err)
+	}
+	again, err := ParseConfig(shown)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, c := range []Config{config, again} {
+		if rate := c.Engine().Ports[0].Profile.MeanRate(); rate != 10_000*12_304 {
+			t.Errorf("the mean rate is %d", rate)
+		}
+		if link := c.Settings().Ports[0].Link(); !strings.HasPrefix(link, "a trace of 1500000 packets in 150000 ms,") {
+			t.Errorf("it is described as %.100q", link)
+		}
+	}
+}

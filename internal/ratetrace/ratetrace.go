@@ -1,0 +1,149 @@
+// Package ratetrace reads Mahimahi's traces, which list the millisecond of each
+// chance to send a full packet. An hour of a fast link is tens of millions of
+// lines, so a trace is read as a stream and kept as a count for each millisecond.
+package ratetrace
+
+import (
+	"encoding/base64"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/document"
+)
+
+// The limits allow two hours of 120 Mbit/s.
+const (
+	maxTime     = 24 * 60 * 60 * 1000 // in milliseconds
+	maxTimes    = 8_000_000           // that differ; the engine keeps 12 bytes for each
+	maxCount    = 1 << 22             // at one time, which keeps rates far from overflow
+	maxFileSize = 1 << 30
+)
+
+// Trace is a trace whose times ascend to a last one above 0.
+type Trace struct {
+	// Doubt, if set, says why its text may have meant something else.
+	Doubt string
+
+	// packed has a varint for each time, which is twice its count. If the time is not
+	// 1 ms after the one before, that is made odd, and a varint of the gap follows.
+	packed         []byte
+	last           uint64 // in milliseconds
+	times, packets uint64
+}
+
+// Packets is the number of chances to send in one repetition.
+func (t *Trace) Packets() int { return int(t.packets) }
+
+// Period is the last time, after which the trace repeats.
+func (t *Trace) Period() time.Duration { return time.Duration(t.last) * time.Millisecond }
+
+// Counts gives each time once, with the number of packets that can be sent then.
+func (t *Trace) Counts() iter.Seq2[time.Duration, int] {
+	return func(yield func(time.Duration, int) bool) {
+		var at time.Duration
+		for rest := t.packed; len(rest) > 0; {
+			var gap, count uint64
+			gap, count, rest = unpackOne(rest)
+			at += time.Duration(gap) * time.Millisecond
+			if !yield(at, int(count)) {
+				return
+			}
+		}
+	}
+}
+
+// add appends a time that is gap milliseconds after the last.
+func (t *Trace) add(gap, count uint64) error {
+	switch {
+	case gap > maxTime-t.last:
+		return errors.New("the trace is longer than the limit of a day")
+	case t.times == maxTimes:
+		return fmt.Errorf("the trace has more than the limit of %d different times: cut it shorter", maxTimes)
+	case count > maxCount:
+		return fmt.Errorf("the trace has more than the limit of %d packets at one time", maxCount)
+	case gap == 1:
+		t.packed = binary.AppendUvarint(t.packed, 2*count)
+	default:
+		t.packed = binary.AppendUvarint(t.packed, 2*count+1)
+		t.packed = binary.AppendUvarint(t.packed, gap)
+	}
+	t.last += gap
+	t.times++
+	t.packets += count
+	return nil
+}
+
+// unpackOne takes the first time from packed. The count is 0 if that is damaged.
+func unpackOne(packed []byte) (gap, count uint64, rest []byte) {
+	doubled, size := binary.Uvarint(packed)
+	if size <= 0 {
+		return 0, 0, nil
+	}
+	packed = packed[size:]
+	if doubled%2 == 0 {
+		return 1, doubled / 2, packed
+	}
+	gap, size = binary.Uvarint(packed)
+	if size <= 0 {
+		return 0, 0, nil
+	}
+	return gap, doubled / 2, packed[size:]
+}
+
+// packedMark stands between the description of a packed trace and its bytes.
+const packedMark = ", packed: "
+
+// String is one line that [Parse] reads back. It lists the times if a document
+// could hold them, and otherwise describes the trace and gives it packed.
+func (t *Trace) String() string {
+	var list, word []byte
+	for at, count := range t.Counts() {
+		word = strconv.AppendInt(append(word[:0], ' '), at.Milliseconds(), 10)
+		if len(list)+count*len(word) > 1+document.MaxBytes {
+			return t.describe() + packedMark + base64.StdEncoding.EncodeToString(t.packed)
+		}
+		for range count {
+			list = append(list, word...)
+		}
+	}
+	return string(list[1:])
+}
+
+func (t *Trace) describe() string { return fmt.Sprintf("%d packets in %d ms", t.packets, t.last) }
+
+// Describe says how long a trace is, given what [Trace.String] made of it.
+func Describe(text string) string {
+	if description, _, packed := strings.Cut(text, packedMark); packed {
+		return description
+	}
+	return fmt.Sprintf("%d packets in %s ms", strings.Count(text, " ")+1, text[strings.LastIndex(text, " ")+1:])
+}
+
+// unpack reads the two parts of a packed trace. The description shows whether the bytes are all there.
+func unpack(description, encoded string) (*Trace, error) {
+	damaged := errors.New("is a packed trace that was cut or changed: give the original as trace_file")
+	packed, err := base64.StdEncoding.DecodeString(strings.TrimSpace(encoded))
+	if err != nil {
+		return nil, damaged
+	}
+	t := &Trace{}
+	for len(packed) > 0 {
+		var gap, count uint64
+		gap, count, packed = unpackOne(packed)
+		if count == 0 || gap == 0 && t.times > 0 {
+			return nil, damaged
+		}
+		if err := t.add(gap, count); err != nil {
+			return nil, err
+		}
+	}
+	if t.last == 0 || t.describe() != strings.TrimSpace(description) {
+		return nil, damaged
+	}
+	return t, nil
+}

@@ -1,0 +1,242 @@
+package ratetrace
+
+import (
+	"bufio"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/weir-switch/weir/internal/document"
+)
+
+var packedForm = regexp.MustCompile(`^\s*\d+ packets in \d+ ms` + packedMark)
+
+// Parse reads the text of a trace, or what [Trace.String] gives.
+func Parse(text string) (*Trace, error) {
+	if packedForm.MatchString(text) {
+		description, encoded, _ := strings.Cut(text, packedMark)
+		return unpack(description, encoded)
+	}
+	return read(strings.NewReader(text), maxFileSize)
+}
+
+// ReadFile reads a trace in any common encoding.
+func ReadFile(path string) (*Trace, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	text, err := document.StreamText(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	trace, err := read(text, maxFileSize)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return trace, nil
+}
+
+func read(text io.Reader, limit int) (*Trace, error) {
+	in := bufio.NewReaderSize(text, 1<<16)
+	s := scanner{line: 1}
+	for size := 0; ; {
+		chunk, err := in.Peek(in.Size())
+		ended := errors.Is(err, io.EOF)
+		if err != nil && !ended {
+			return nil, err
+		}
+		if size == 0 {
+			if err := checkNoTable(string(chunk), ended); err != nil {
+				return nil, err
+			}
+		}
+		size += len(chunk)
+		if size > limit {
+			return nil, fmt.Errorf("%w of %d MiB for a trace", document.ErrTooLarge, limit>>20)
+		}
+		if err := s.scan(chunk); err != nil {
+			return nil, err
+		}
+		if ended {
+			return s.finish()
+		}
+		_, _ = in.Discard(len(chunk)) // it is all buffered
+	}
+}
+
+// checkNoTable refuses a text that starts with rows of the same few columns.
+// The numbers of a table of time and rate may well ascend, and would pass for times.
+func checkNoTable(head string, whole bool) error {
+	const mostColumns = 4
+	lines := strings.FieldsFunc(head, func(r rune) bool { return r == '\n' || r == '\r' })
+	if !whole && len(lines) > 0 {
+		lines = lines[:len(lines)-1] // which may be cut
+	}
+	var widths []int
+	var first string
+	for _, line := range lines {
+		line, _, _ = strings.Cut(line, "#")
+		cells := strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+		if len(cells) == 0 || !isDigit(cells[0][0]) {
+			continue
+		}
+		if widths == nil {
+			first = strings.TrimSpace(line)
+		}
+		widths = append(widths, len(cells))
+	}
+	if len(widths) < 2 || widths[0] < 2 || widths[0] > mostColumns || slices.Min(widths) != slices.Max(widths) {
+		return nil
+	}
+	return fmt.Errorf("looks like a table, such as of time and rate, with rows like %.40q: "+
+		"a Mahimahi trace has one time in milliseconds on each line, and rates go in a schedule, "+
+		`as in "4mbit for 1s, 6mbit for 3s"`, first)
+}
+
+func isDigit(c byte) bool { return '0' <= c && c <= '9' }
+
+// scanner takes a trace's text in pieces of any size, as all of it may be one line.
+type scanner struct {
+	trace     Trace
+	at, count uint64 // the latest time, which is not yet in the trace
+
+	word      []byte
+	line      int
+	inComment bool
+	previous  byte
+
+	lastLine, linesWithTimes, firstCrowdedLine int
+}
+
+func (s *scanner) scan(chunk []byte) error {
+	const longestWord = 1 << 10
+	for _, c := range chunk {
+		var err error
+		switch {
+		case c == '\n' || c == '\r':
+			err = s.endWord()
+			if c == '\r' || s.previous != '\r' {
+				s.line++
+			}
+			s.inComment = false
+		case s.inComment:
+		case c == '#':
+			s.inComment = true
+		case c == ' ' || c == '\t':
+			err = s.endWord()
+		case len(s.word) == longestWord:
+			err = s.notATime(string(s.word))
+		default:
+			s.word = append(s.word, c)
+		}
+		if err != nil {
+			return err
+		}
+		s.previous = c
+	}
+	return nil
+}
+
+func (s *scanner) endWord() error {
+	word := s.word
+	s.word = s.word[:0]
+	if ms, ok := plainTime(word); ok {
+		return s.addTime(ms)
+	}
+	for part := range strings.FieldsSeq(string(word)) { // which knows the rarer kinds of space
+		ms, ok := spelledTime(part)
+		if !ok {
+			return s.notATime(part)
+		}
+		if err := s.addTime(ms); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// plainTime is the fast path, for a word of digits.
+func plainTime(word []byte) (ms uint64, ok bool) {
+	for _, c := range word {
+		if !isDigit(c) || ms > maxTime {
+			return 0, false
+		}
+		ms = 10*ms + uint64(c-'0')
+	}
+	return ms, len(word) > 0 && ms <= maxTime
+}
+
+var (
+	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE]\+?\d+)?$`)
+	// In much of Europe, 1.000 is a thousand.
+	perhapsThousands = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
+)
+
+// spelledTime reads a whole number as NumPy, pandas or a spreadsheet saves it: 12.0, 1.2e+01 or "12".
+func spelledTime(word string) (ms uint64, ok bool) {
+	word = strings.Trim(word, `"`)
+	if !decimal.MatchString(word) || perhapsThousands.MatchString(word) {
+		return 0, false
+	}
+	value, err := strconv.ParseFloat(word, 64)
+	return uint64(value), err == nil && value <= maxTime && value == math.Trunc(value)
+}
+
+func (s *scanner) notATime(word string) error {
+	hint := ""
+	switch {
+	case s.count == 0 && strings.ContainsFunc(word, unicode.IsLetter) && !isDigit(word[0]):
+		hint = ": start a title or heading with #"
+	case perhapsThousands.MatchString(word) || strings.Contains(word, ","):
+		hint = ": write each time in plain digits, on a line of its own"
+	}
+	return fmt.Errorf("line %d of the trace: %.40q is not a whole number of milliseconds, up to a day's%s",
+		s.line, word, hint)
+}
+
+func (s *scanner) addTime(ms uint64) error {
+	if s.line != s.lastLine {
+		s.lastLine = s.line
+		s.linesWithTimes++
+	} else if s.firstCrowdedLine == 0 {
+		s.firstCrowdedLine = s.line
+	}
+	if ms < s.at {
+		return fmt.Errorf("line %d of the trace: %d is before the time above it", s.line, ms)
+	}
+	if ms > s.at && s.count > 0 {
+		if err := s.trace.add(s.at-s.trace.last, s.count); err != nil {
+			return err
+		}
+		s.count = 0
+	}
+	s.at = ms
+	s.count++
+	return nil
+}
+
+func (s *scanner) finish() (*Trace, error) {
+	if err := s.endWord(); err != nil {
+		return nil, err
+	}
+	if s.at == 0 {
+		return nil, errors.New("needs ascending times, of which the last is above 0")
+	}
+	if err := s.trace.add(s.at-s.trace.last, s.count); err != nil {
+		return nil, err
+	}
+	if s.firstCrowdedLine != 0 && s.linesWithTimes > 1 {
+		s.trace.Doubt = fmt.Sprintf("has several numbers on a line, first on line %d, and each is read as a time: "+
+			"a table of time and rate goes in a schedule", s.firstCrowdedLine)
+	}
+	return &s.trace, nil
+}
