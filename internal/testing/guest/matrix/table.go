@@ -1,0 +1,76 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/weir-switch/weir/internal/testing/guest"
+)
+
+const (
+	tablePage  = "docs/kernels.md"
+	tableStart = "<!-- The table is written by the matrix command. -->\n"
+	tableEnd   = "<!-- End of the table. -->\n"
+)
+
+// modes are the names of the subtests of TestCards. It has one for each mode that a pair offers.
+var modes = []string{"zero-copy", "native", "generic", "packet"}
+
+func rewriteTable(module string, outcomes []outcome) error {
+	path := filepath.Join(module, tablePage)
+	page, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	before, rest, _ := strings.Cut(string(page), tableStart)
+	_, after, found := strings.Cut(rest, tableEnd)
+	if !found {
+		return fmt.Errorf("%s lacks the lines %q and %q around its table", tablePage, tableStart, tableEnd)
+	}
+	return os.WriteFile(path, []byte(before+tableStart+"\n"+table(outcomes)+"\n"+tableEnd+after), 0o644)
+}
+
+// table has a row for each pair that was run.
+func table(outcomes []outcome) string {
+	byPair := map[pair][]outcome{}
+	for _, outcome := range outcomes {
+		byPair[outcome.pair] = append(byPair[outcome.pair], outcome)
+	}
+	header := slices.Concat([]string{"kernel", "card"}, modes, []string{"all tests"})
+	lines := []string{tableLine(header), strings.Repeat("|---", len(header)) + "|\n"}
+	for _, kernel := range guest.Kernels {
+		for _, card := range guest.Cards() {
+			if ofPair, ran := byPair[pair{kernel, card}]; ran {
+				lines = append(lines, tableLine(row(ofPair)))
+			}
+		}
+	}
+	return strings.Join(lines, "")
+}
+
+func tableLine(cells []string) string { return "| " + strings.Join(cells, " | ") + " |\n" }
+
+// row sums up the jobs of one pair.
+func row(outcomes []outcome) []string {
+	const pass, fail, notRun = "pass", "**fail**", "–"
+	cells := []string{outcomes[0].version, outcomes[0].card}
+	for _, mode := range modes {
+		cell := notRun
+		for _, outcome := range outcomes {
+			verdict, ran := outcome.verdicts["TestCards/"+mode]
+			if verdict == passed {
+				cell = pass
+			} else if ran {
+				cell = fail
+			}
+		}
+		cells = append(cells, cell)
+	}
+	if summarise(outcomes) != nil {
+		return append(cells, fail)
+	}
+	return append(cells, pass)
+}
