@@ -1,5 +1,5 @@
 // Package cc offers TCP congestion controls that stock kernels lack. They are
-// BPF programs, whose source is in bpf/, and go away with the process.
+// BPF programs, whose source is in bpf/.
 package cc
 
 import (
@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/cilium/ebpf"
-	"github.com/cilium/ebpf/link"
+	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/cleanup"
@@ -47,6 +47,9 @@ type Set struct {
 	deadlines *ebpf.Map // D2TCP's, by socket
 	d2tcpName string    // as in names, which a later Load may be writing
 	opened    cleanup.Stack
+
+	kernelTypes *btf.Cache // or each load would read them anew
+	withoutLink bool       // lets tests take an old kernel's way on any kernel
 }
 
 // Load loads one of [Names], unless the set has it, and returns what the kernel
@@ -71,7 +74,7 @@ func (s *Set) Load(name string) (string, error) {
 	case errors.Is(err, unix.EPERM):
 		return "", fmt.Errorf("loading %s is not permitted: run as root, outside any user namespace", name)
 	case err != nil:
-		return "", fmt.Errorf("load %s, which needs Linux 6.4 with BTF: %w", name, err)
+		return "", fmt.Errorf("load %s, which needs Linux 6.1 with BTF: %w", name, err)
 	}
 	if s.names == nil {
 		s.names = map[string]string{}
@@ -89,18 +92,12 @@ func (s *Set) load(name, inKernel string) error {
 	if err != nil {
 		return err
 	}
-	_, afterName, _ := bytes.Cut(spec.Maps["ops"].Contents[0].Value.([]byte), []byte(name))
+	_, afterName, _ := bytes.Cut(spec.Maps[opsMap].Contents[0].Value.([]byte), []byte(name))
 	copy(afterName, strings.TrimPrefix(inKernel, name))
-	collection, err := ebpf.NewCollection(spec)
+	collection, err := s.register(spec)
 	if err != nil {
 		return err
 	}
-	s.opened.AddFunc(func() error { collection.Close(); return nil })
-	attached, err := link.AttachStructOps(link.StructOpsOptions{Map: collection.Maps["ops"]})
-	if err != nil {
-		return err
-	}
-	s.opened.Add(attached)
 	if name == D2TCP {
 		s.deadlines, s.d2tcpName = collection.Maps["deadlines"], inKernel
 	}

@@ -6,3 +6,9 @@ func (s *Set) DeadlineEnd(fd int) (int64, error) {
 	err := s.deadlines.Lookup(int32(fd), &d)
 	return int64(d.End), err
 }
+
+// WithoutLink has the set register its controls as it must before Linux 6.4.
+func (s *Set) WithoutLink() *Set {
+	s.withoutLink = true
+	return s
+}
