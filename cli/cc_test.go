@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"fmt"
 	"io"
 	"net"
+	"os"
 	"os/exec"
 	"slices"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/system"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
@@ -55,7 +58,39 @@ func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 
 	p.stop(syscall.SIGKILL)
 	listen("unixpacket", cc.DeadlineSocket) // the name is free again
-	if left := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control"); slices.Contains(strings.Fields(left), cc.D2TCP) {
-		t.Errorf("left behind: %s", left)
+}
+
+// offeredControls lists those of weir's congestion controls that the kernel offers.
+func offeredControls(t *testing.T) []string {
+	all := strings.Fields(readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control"))
+	return slices.DeleteFunc(all, func(name string) bool { return !strings.HasPrefix(name, "weir_") })
+}
+
+func TestCCLoadAfterOneThatWasKilled(t *testing.T) {
+	livetest.Begin(t)
+	offer := func() *process {
+		p := newProcess(t, "cc", "load")
+		livetest.Must(t, p.Start())
+		p.await("offering")
+		return p
+	}
+	killed := offer()
+	fail(t, "is loaded already", "cc", "load")
+	killed.stop(syscall.SIGKILL)
+	var major, minor int
+	_, err := fmt.Sscanf(system.Kernel(), "%d.%d", &major, &minor)
+	livetest.Must(t, err)
+	hasLinks := major > 6 || major == 6 && minor >= 4
+	if left := offeredControls(t); hasLinks && len(left) > 0 {
+		t.Errorf("SIGKILL left behind %s", left)
+	}
+
+	next := offer()
+	if during := offeredControls(t); len(during) != len(cc.Names) {
+		t.Errorf("it offers %s", during)
+	}
+	status := next.stop(os.Interrupt)
+	if left := offeredControls(t); status != 0 || len(left) > 0 {
+		t.Errorf("status %d, and left behind %s", status, left)
 	}
 }

@@ -12,7 +12,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -173,7 +172,7 @@ func TestTwoLabsAtOnceAndAnInterruptedOne(t *testing.T) {
 			t.Errorf("status %d, %+v", status, r)
 		}
 	}
-	if left := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control"); strings.Contains(left, "weir") {
+	if left := offeredControls(t); len(left) > 0 {
 		t.Errorf("left behind: %s", left)
 	}
 }
@@ -215,15 +214,4 @@ func TestAStandingLab(t *testing.T) {
 	livetest.Must(t, server.Start())
 	server.await("listening")
 	want(`snd_tcp_congestion weir_dctcp\s+rcv_tcp_congestion weir_dctcp`, "exec", "a", "iperf3", "-V", "-c", "b", "-n", "1M", "-C", "weir_dctcp")
-}
-
-func TestCCLoad(t *testing.T) {
-	livetest.Begin(t)
-	p := newProcess(t, "cc", "load")
-	livetest.Must(t, p.Start())
-	p.await("offering")
-	during := readFile(t, "/proc/sys/net/ipv4/tcp_available_congestion_control")
-	if status := p.stop(os.Interrupt); status != 0 || strings.Count(during, "weir_") != len(cc.Names) {
-		t.Errorf("status %d, with %s", status, during)
-	}
 }

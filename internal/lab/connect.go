@@ -66,6 +66,17 @@ func (ts *transports) Close() (err error) {
 	return errors.Join(err, ts.controls.Close())
 }
 
+// algorithmOf is what a connection says that it runs, under the name that experiments use.
+func (ts *transports) algorithmOf(conn traffic.Connection) (string, error) {
+	inKernel, err := conn.Algorithm()
+	for name, private := range ts.names {
+		if private == inKernel {
+			return name, err
+		}
+	}
+	return inKernel, err
+}
+
 // receiverFor is the congestion control that a flow's receiver needs.
 func receiverFor(t experiment.Transport) string {
 	if t.ExactEcho() {

@@ -40,9 +40,11 @@ func (r *runner) openFlow(ctx context.Context, f *Flow) (err error) {
 		f.stream, err = traffic.OpenStream(r.net.Hosts[f.From], r.net.Hosts[f.To], f.class())
 	case experiment.Flow:
 		conn, err := r.connect(ctx, ends{Transport: f.Transport, from: f.From, to: f.To, endless: f.Size == 0})
-		if err == nil {
-			f.conn = conn
+		if err != nil {
+			return err
 		}
+		f.conn = conn
+		r.Algorithms[f.Group], err = r.algorithmOf(conn)
 		return err
 	}
 	return err

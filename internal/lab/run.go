@@ -25,6 +25,8 @@ type Run struct {
 	Flows     []*Flow
 	Workloads []*Workload
 	Ports     []*Port
+	// Algorithms has the congestion control that each group of flows and each workload got, as its sockets report it.
+	Algorithms map[string]string
 	// Busy is the share of all CPUs' time that was in use. Stolen, which is part of it, went to other virtual machines.
 	Busy, Stolen float64
 }
@@ -64,12 +66,13 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 	if err := r.net.introduce(); err != nil {
 		return nil, err
 	}
+	run.Algorithms = map[string]string{}
 	for _, t := range run.Traffic {
 		f := &Flow{Traffic: t}
+		opened.AddFunc(f.close)
 		if err := r.openFlow(ctx, f); err != nil {
 			return nil, fmt.Errorf("%s: %w", t.Name, err)
 		}
-		opened.AddFunc(f.close)
 		run.Flows = append(run.Flows, f)
 	}
 	for _, spec := range run.Case.Workloads {

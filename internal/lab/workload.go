@@ -77,7 +77,12 @@ func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) erro
 			return err
 		})
 	}
-	return group.Wait()
+	err := group.Wait()
+	if err != nil || len(w.lanes) == 0 {
+		return err
+	}
+	r.Algorithms[w.Name], err = r.algorithmOf(w.lanes[0])
+	return err
 }
 
 func (w *Workload) close() (err error) {

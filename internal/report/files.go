@@ -162,6 +162,7 @@ func (o output) portsCSV(out io.Writer) error {
 	for _, cause := range causes {
 		header = append(header, "drops_"+cause)
 	}
+	header = append(header, "rx_packets", "flood_copies", "held_packets")
 	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
 		for _, p := range run.Ports {
 			for _, s := range p.Samples {
@@ -169,7 +170,7 @@ func (o output) portsCSV(out io.Writer) error {
 				for _, cause := range causes {
 					cells = append(cells, s.Drops[cause])
 				}
-				row(cells...)
+				row(append(cells, s.RxPackets, s.FloodCopies, s.BacklogPackets+s.InFlightPackets)...)
 			}
 		}
 	})

@@ -51,6 +51,8 @@ type Run struct {
 	Seconds    float64               `json:"seconds"`
 	Busy       float64               `json:"cpu_busy"`
 	Metrics    map[string]lab.Values `json:"metrics"`
+	// Algorithms is the congestion control of each group of flows and each workload.
+	Algorithms map[string]string `json:"cc,omitempty"`
 }
 
 // Summarize works out the results. The cause is what ended the experiment early, or nil.
@@ -63,7 +65,7 @@ func Summarize(e *experiment.Experiment, runs []*lab.Run, cause error) Results {
 		r.Interrupted = cause.Error()
 	}
 	for _, run := range runs {
-		r.Runs = append(r.Runs, Run{run.Label, run.Repetition, run.Length.Seconds(), run.Busy, run.Metrics()})
+		r.Runs = append(r.Runs, Run{run.Label, run.Repetition, run.Length.Seconds(), run.Busy, run.Metrics(), run.Algorithms})
 		for _, doubt := range run.Doubts() {
 			r.Suspect, r.Doubts = true, append(r.Doubts, fmt.Sprintf("%s: %s", runName(e, run), doubt))
 		}

@@ -204,6 +204,15 @@ func (b *Bulk) State() (State, error) {
 	}, nil
 }
 
+// Algorithm implements [Connection], by asking the sender's socket.
+func (b *Bulk) Algorithm() (name string, err error) {
+	err = onConn(b.sender, func(fd int) (err error) {
+		name, err = unix.GetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION)
+		return err
+	})
+	return name, err
+}
+
 // Close ends the connection, and reports what went wrong with it before.
 func (b *Bulk) Close() (err error) {
 	if len(b.failed) > 0 {

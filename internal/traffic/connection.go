@@ -16,6 +16,8 @@ type Connection interface {
 	// The deadline counts from now, and is 0 for none. One transfer must end before the next, and none can follow an error.
 	Transfer(ctx context.Context, size int64, deadline time.Duration) (done time.Time, err error)
 	State() (State, error)
+	// Algorithm is the congestion control in use, or the transport over UDP.
+	Algorithm() (string, error)
 	Close() error
 }
 

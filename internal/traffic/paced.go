@@ -87,6 +87,9 @@ func (p *Paced) State() (State, error) {
 	return p.state, p.wrong
 }
 
+// Algorithm implements [Connection].
+func (p *Paced) Algorithm() (string, error) { return string(p.flow.Protocol), nil }
+
 // Close implements [Connection].
 func (p *Paced) Close() error { return errors.Join(p.conn.Close(), p.listener.Close()) }
 

@@ -1,0 +1,135 @@
+package cli
+
+import (
+	"encoding/csv"
+	"fmt"
+	"maps"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/report"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+// shortForm is a built-in experiment's quick form with every case cut to one length. It keeps the
+// networks, disciplines and transports, and moves what would have come later to the start.
+func shortForm(t *testing.T, name string, length time.Duration) string {
+	quick, err := experiment.Load(name, experiment.Options{Quick: true})
+	livetest.Must(t, err)
+	root, err := document.Parse(quick.Effective)
+	livetest.Must(t, err)
+	whole, half := fmt.Sprint(length.Milliseconds(), "ms"), fmt.Sprint(length.Milliseconds()/2, "ms")
+	root.Child("duration").Text = whole
+	replaceValues(root, map[string]string{
+		"sending": whole, "arriving": whole, "every": half, "arrivals": "periodic",
+		"warmup": "0", "start": "0", "stagger": "0", "shorten": "0", "parallel": fmt.Sprint(min(quick.Parallel, 6)),
+	})
+	text, err := root.YAML()
+	livetest.Must(t, err)
+	return writeFile(t, name+".yaml", string(text))
+}
+
+func replaceValues(n *document.Node, values map[string]string) {
+	if text, replaced := values[n.Key]; replaced {
+		n.Text = text
+	}
+	for _, child := range n.Children {
+		replaceValues(child, values)
+	}
+}
+
+// shortLength is how long a case must run for its first packets to arrive on this machine, which
+// may be emulated. It goes by the time that reading the built-in experiments takes.
+func shortLength(t *testing.T) time.Duration {
+	began := time.Now()
+	succeed(t, "lab", "list")
+	return min(max(2*time.Since(began), 300*time.Millisecond), 2*time.Second)
+}
+
+func TestEveryBuiltinExperimentRuns(t *testing.T) {
+	livetest.Begin(t)
+	length := shortLength(t)
+	t.Log("each case runs for", length)
+	for _, name := range experiment.Builtins() {
+		t.Run(name, func(t *testing.T) {
+			file := shortForm(t, name, length)
+			e, err := experiment.Load(file, experiment.Options{})
+			livetest.Must(t, err)
+			dir, results := runLab(t, file)
+			if len(results.Runs) != len(e.Cases) || len(results.Checks) != len(e.Checks) || results.Interrupted != "" {
+				t.Fatalf("%d of %d cases ran: %+v", len(results.Runs), len(e.Cases), results)
+			}
+			for i, run := range results.Runs {
+				wantTraffic(t, e.Cases[i], run)
+			}
+			wantAccounts(t, dir)
+			if !strings.Contains(readFile(t, filepath.Join(dir, "report.html")), "<svg") {
+				t.Error("the report has no plot")
+			}
+		})
+	}
+	if left := offeredControls(t); len(left) > 0 {
+		t.Errorf("left behind: %s", left)
+	}
+}
+
+// wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
+func wantTraffic(t *testing.T, c experiment.Case, run report.Run) {
+	t.Helper()
+	intended := map[string]string{}
+	for _, flow := range c.Traffic {
+		if flow.Kind == experiment.Flow {
+			intended[flow.Group] = flow.CC
+		}
+	}
+	for _, w := range c.Workloads {
+		intended[w.Name] = w.CC
+	}
+	if !maps.Equal(run.Algorithms, intended) {
+		t.Errorf("case %s ran %v, not %v", c.Label, run.Algorithms, intended)
+	}
+	var goodput float64
+	for _, metrics := range run.Metrics {
+		goodput += metrics["goodput_mbps"]
+	}
+	if goodput <= 0 {
+		t.Errorf("case %s delivered nothing: %v", c.Label, run.Metrics)
+	}
+}
+
+// wantAccounts fails unless, at the end of each case, every packet received was sent, dropped or held.
+func wantAccounts(t *testing.T, dir string) {
+	t.Helper()
+	rows, err := csv.NewReader(strings.NewReader(readFile(t, filepath.Join(dir, "ports.csv")))).ReadAll()
+	livetest.Must(t, err)
+	const label, port = 0, 2 // columns
+	last := map[[2]string][]string{}
+	for _, row := range rows[1:] {
+		last[[2]string{row[label], row[port]}] = row
+	}
+	in, out := map[string]int{}, map[string]int{}
+	for _, row := range last {
+		for i, column := range rows[0] {
+			packets, _ := strconv.Atoi(row[i]) // the columns that count are whole numbers
+			switch column {
+			case "rx_packets", "flood_copies":
+				in[row[label]] += packets
+			case "tx_packets", "held_packets":
+				out[row[label]] += packets
+			case "drops_rx_ring": // they were never received
+			default:
+				if strings.HasPrefix(column, "drops_") {
+					out[row[label]] += packets
+				}
+			}
+		}
+	}
+	if len(in) == 0 || !maps.Equal(in, out) {
+		t.Errorf("by case, %v packets came in, and %v were sent, dropped or held", in, out)
+	}
+}
