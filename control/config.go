@@ -11,7 +11,6 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/document"
-	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
 	_ "github.com/weir-switch/weir/schedulers" // registers its disciplines
@@ -125,28 +124,6 @@ func (c Config) Ports() []string {
 		names = append(names, p.name)
 	}
 	return names
-}
-
-// Warnings lists what is valid but may not be what the user wants.
-func (c Config) Warnings() []string {
-	warnings := slices.Clone(c.warnings)
-	if needed := c.neededFrames(); needed > c.poolFrames() {
-		warnings = append(warnings, fmt.Sprintf(
-			"these rates, delays and buffer need %d frames and the pool has %d, so packets may be dropped: start with `frames: %[1]d`",
-			needed, c.poolFrames()))
-	}
-	for _, p := range c.ports {
-		qdisc, _ := p.qdisc() // the decoder resolved it
-		if p.Jitter > p.Delay {
-			warnings = append(warnings, fmt.Sprintf("port %q has more jitter than delay, so many packets get the least delay, 0", p.name))
-		}
-		share := c.buffer.Share(len(c.ports))
-		if param := qdisc.OutOfReach(share); param != "" {
-			warnings = append(warnings, fmt.Sprintf("port %q can hold %s of the buffer, so its queue cannot reach its discipline's %s: raise the buffer's size",
-				p.name, units.FormatSize(int64(share)), param))
-		}
-	}
-	return warnings
 }
 
 func (c Config) find(name string) int {

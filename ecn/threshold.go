@@ -4,6 +4,7 @@ package ecn
 // measured in packets, in bytes or in the time the link needs to send them.
 type Threshold struct {
 	perPacket, perByte, level int
+	holdsOne                  bool
 }
 
 // Packets is a threshold of n packets.
@@ -15,10 +16,17 @@ func Bytes(n, overhead int) Threshold {
 	return Threshold{perPacket: overhead, perByte: 1, level: n}
 }
 
+// AsLimit returns a threshold that a single packet never exceeds, however long
+// it is. A queue with a smaller limit would drop every such packet.
+func (t Threshold) AsLimit() Threshold {
+	t.holdsOne = t.perByte != 0
+	return t
+}
+
 // Exceeded reports whether a queue of that many packets and bytes holds more
 // than the threshold.
 func (t Threshold) Exceeded(packets, bytes int) bool {
-	return t.Measure(packets, bytes) > t.level
+	return t.Measure(packets, bytes) > t.level && (packets > 1 || !t.holdsOne)
 }
 
 // Measure is the length of such a queue in the threshold's own unit.

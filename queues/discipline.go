@@ -77,5 +77,6 @@ func (e *Env) Mark(p *packet.Packet) bool { return e.queue.mark(p) }
 // Capacity is the most packets that can wait under a limit, with one more for
 // an arrival. It sizes tables that have an entry per packet.
 func (e *Env) Capacity(limit ecn.Threshold) int {
-	return min(int(limit.Fit(packet.EthernetHeader)), e.queue.buffer.frames) + 1
+	packets := max(int(limit.Fit(packet.EthernetHeader)), 1)
+	return min(packets, e.queue.buffer.frames) + 1
 }

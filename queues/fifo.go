@@ -10,6 +10,8 @@ import (
 func init() {
 	packets, bytes := Limit("1000p"), Limit("1514000B")
 	bytes.Unit = Bytes
+	tcPackets := packets
+	tcPackets.countsAsSize = true
 	headdrop := Param{Name: "headdrop", Unit: Flag, Help: "when full, drop the oldest packet and not the arrival"}
 	headdropOn := headdrop
 	headdropOn.Default = "on"
@@ -18,8 +20,12 @@ func init() {
 			Name: "fifo", Help: "First in, first out, dropping when full. The default.", Params: []Param{packets, headdrop},
 			Departures: "`headdrop` is tc's `pfifo_head_drop`. The default limit does not follow the device's `txqueuelen`.",
 		},
-		{Name: "pfifo", Help: "tc's name for fifo.", Params: []Param{packets, headdrop}},
-		{Name: "pfifo_head_drop", Help: "tc's name for fifo with headdrop.", Params: []Param{packets, headdropOn}},
+		{
+			Name: "pfifo", Help: "tc's name for fifo.", Params: []Param{tcPackets, headdrop},
+			Rule:       "As in tc, `limit 10k` is 10,240 packets here and in `pfifo_head_drop`.",
+			Departures: "`limit 10kb` is bytes, with a warning, where tc takes that for packets too.",
+		},
+		{Name: "pfifo_head_drop", Help: "tc's name for fifo with headdrop.", Params: []Param{tcPackets, headdropOn}},
 		{Name: "bfifo", Help: "fifo with a bare limit in bytes.", Params: []Param{bytes, headdrop}},
 	} {
 		kind.New = func(env *Env, s Settings) Discipline {

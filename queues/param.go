@@ -34,11 +34,21 @@ type Param struct {
 	// Onset marks the amount of queue or the delay from which the discipline
 	// acts, so that the user is warned if the buffer never lets it get there.
 	Onset bool `json:"-"`
+	// Limits marks an amount of queue or a [Size] that bounds what may wait, so
+	// that the user is warned if the buffer is tighter. With PerFlow it bounds
+	// only one of several queues.
+	Limits  bool `json:"-"`
+	PerFlow bool `json:"-"`
+	// Suffix is a unit that may follow a [Count], such as %.
+	Suffix string `json:"-"`
+
+	// countsAsSize marks packets that tc reads as it does a size, so that 10k is 10,240.
+	countsAsSize bool
 }
 
 // Limit declares the usual limit: bare in packets, with the given default.
 func Limit(byDefault string) Param {
-	return Param{Name: "limit", Unit: Packets, Default: byDefault, Min: "1", Help: "the most that may wait"}
+	return Param{Name: "limit", Unit: Packets, Default: byDefault, Min: "1", Limits: true, Help: "the most that may wait"}
 }
 
 // Unit says what a parameter takes, and what a bare number means.
@@ -48,7 +58,7 @@ type Unit string
 const (
 	Count   Unit = "count"   // a whole number: Int
 	Number  Unit = "number"  // a decimal or a percentage: Float
-	Size    Unit = "size"    // bare, in bytes: Int
+	Size    Unit = "size"    // bare, in bytes: Int, or Threshold
 	Rate    Unit = "rate"    // bare, in bit/s: Int
 	Time    Unit = "time"    // bare, in microseconds: Duration
 	Seconds Unit = "seconds" // a time; bare, in seconds: Duration
@@ -158,6 +168,7 @@ func magnitude(value any) float64 {
 }
 
 func (p *Param) parse(text string) (any, error) {
+	text = p.respell(text)
 	switch p.Unit {
 	case Count:
 		return units.ParseCount(text)

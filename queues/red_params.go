@@ -13,7 +13,7 @@ import (
 // redParams declares what red and choke share. A bare threshold is in unit.
 func redParams(unit Unit) []Param {
 	return []Param{
-		{Name: "limit", Unit: unit, Auto: "4 × max", Min: "1", Help: "the most that may wait"},
+		{Name: "limit", Unit: unit, Auto: "4 × max", Min: "1", Limits: true, Help: "the most that may wait"},
 		{Name: "min", Unit: unit, Auto: "max / 3", Min: "0", Onset: true, Help: "the average at which signals start"},
 		{Name: "max", Unit: unit, Auto: "3 × min, else limit / 4", Min: "1", Help: "the average from which every arrival signals"},
 		{Name: "probability", Unit: Number, Default: "0.02", Min: "0", Max: "1", Help: "the chance of a signal just under max"},

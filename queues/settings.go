@@ -36,12 +36,13 @@ type Settings struct {
 	kind   *Kind
 	link   Link
 	values map[string]any
+	given  map[string]any // the values of the spec
 }
 
 // Resolve fills in the defaults for a link, and checks the whole.
 func (s Spec) Resolve(link Link) (Settings, error) {
 	s = s.orDefault()
-	settings := Settings{kind: s.kind, link: link, values: map[string]any{}}
+	settings := Settings{kind: s.kind, link: link, values: map[string]any{}, given: s.values}
 	maps.Copy(settings.values, s.values)
 	for _, p := range s.kind.Params {
 		if depth, ok := s.values[p.Name].(units.Depth); ok && depth.In == units.Nanoseconds && p.Unit != Sojourn && link.Rate == 0 {
@@ -126,14 +127,35 @@ func (s Settings) Bool(name string) bool { return get[bool](s, name) }
 // Text reads a [Choice] or a [Word].
 func (s Settings) Text(name string) string { return get[string](s, name) }
 
-// Threshold reads an amount of queue. A time becomes what the link sends in it.
+// Threshold reads an amount of queue or a [Size]. A time becomes what the link
+// sends in it. A limit that is a time, or that was derived, has room for one packet.
 func (s Settings) Threshold(name string) ecn.Threshold {
+	if s.holdsOne(s.param(name)) {
+		return s.amount(name).AsLimit()
+	}
+	return s.amount(name)
+}
+
+// holdsOne reports whether p is a limit that admits one packet of any length.
+// Only one that was given in bytes is taken at its word, as Linux takes it.
+func (s Settings) holdsOne(p *Param) bool {
+	depth, _ := s.values[p.Name].(units.Depth)
+	return p.Limits && (depth.In == units.Nanoseconds || s.given[p.Name] == nil)
+}
+
+func (s Settings) amount(name string) ecn.Threshold {
+	if s.param(name).Unit == Size {
+		return ecn.Bytes(s.Int(name), 0)
+	}
 	switch depth := get[units.Depth](s, name); depth.In {
 	case units.Bytes:
 		return ecn.Bytes(int(depth.N), 0)
 	case units.Nanoseconds:
 		hi, lo := bits.Mul64(uint64(depth.N), uint64(s.link.Rate))
 		bytes, _ := bits.Div64(hi, lo, 8e9)
+		if bytes == 0 && depth.N > 0 { // RED signals even an empty queue at a threshold of 0
+			bytes = 1
+		}
 		return ecn.Bytes(int(bytes), s.link.Overhead)
 	default:
 		return ecn.Packets(int(depth.N))
@@ -180,18 +202,4 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 func (s Settings) Equal(other Settings) bool {
 	other.link.Delay = s.link.Delay
 	return s.kind == other.kind && s.link == other.link && s.String() == other.String()
-}
-
-// OutOfReach returns the name of an [Param.Onset] that a queue of that many
-// bytes of full frames does not exceed, or "".
-func (s Settings) OutOfReach(bytes int) string {
-	for _, p := range s.kind.Params {
-		switch packets := bytes / MTU; {
-		case !p.Onset:
-		case p.isDepth() && !s.Threshold(p.Name).Exceeded(packets, bytes),
-			p.Unit == Time && s.Duration(p.Name).Seconds()*float64(s.link.Rate)/8 > float64(packets*s.link.WireBytes(MTU)):
-			return p.Name
-		}
-	}
-	return ""
 }

@@ -99,7 +99,7 @@ func (s Spec) With(name, text string) (Spec, error) {
 	maps.Copy(values, s.values)
 	s.values = values
 	inner, _ := value.(Spec)
-	for _, warning := range append([]string{units.RateWarning(text, true)}, inner.warnings...) {
+	for _, warning := range append([]string{param.spellingWarning(text, value)}, inner.warnings...) {
 		if warning != "" {
 			s.warnings = append(slices.Clip(s.warnings), param.Name+": "+warning)
 		}

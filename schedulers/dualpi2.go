@@ -26,7 +26,10 @@ func init() {
 		Lacks: []string{"no_split_gso"},
 		Params: []queues.Param{
 			queues.Limit("10000p"),
-			{Name: "memlimit", Unit: queues.Size, Auto: "twice limit in full frames", Min: "1B", Max: "4GiB", Help: "the most bytes that may wait"},
+			{
+				Name: "memlimit", Unit: queues.Size, Auto: "twice limit in full frames", Min: "1B", Max: "4GiB", Limits: true,
+				Help: "the most bytes that may wait",
+			},
 			{Name: "target", Unit: queues.Time, Auto: "15ms, or typical_rtt", Min: "1us", Max: "60s", Onset: true, Help: "the classic queue's delay to hold"},
 			{Name: "tupdate", Unit: queues.Time, Auto: "16ms, or the lesser of typical_rtt and max_rtt / 3", Min: "10us", Max: "60s", Help: "the time between updates"},
 			{Name: "alpha", Unit: queues.Number, Auto: "0.16, or 0.1 × tupdate / max_rtt²", Min: "0", Max: "1e6", Help: "the integral gain, in hertz"},
@@ -35,8 +38,14 @@ func init() {
 			{Name: "typical_rtt", Unit: queues.Time, Auto: "max_rtt / 6, if that is given", Min: "10us", Max: "10s", Help: "the usual RTT to tune for"},
 			{Name: "coupling_factor", Unit: queues.Count, Default: "2", Min: "1", Max: "255", Help: "L's marking probability over p"},
 			{Name: "step_thresh", Unit: queues.Sojourn, Default: "1ms", Min: "0", Help: "mark an L packet that waited longer, or leaves more behind"},
-			{Name: "min_qlen_step", Unit: queues.Count, Default: "0", Min: "0", Max: "1048576", Help: "the step spares a packet that found fewer in L"},
-			{Name: "classic_protection", Unit: queues.Count, Default: "10", Min: "0", Max: "100", Help: "the percentage of bytes kept for the classic queue"},
+			{
+				Name: "min_qlen_step", Unit: queues.Count, Suffix: "p", Default: "0", Min: "0", Max: "1048576",
+				Help: "the step spares a packet that found fewer in L",
+			},
+			{
+				Name: "classic_protection", Unit: queues.Count, Suffix: "%", Default: "10", Min: "0", Max: "100",
+				Help: "the percentage of bytes kept for the classic queue",
+			},
 			{Name: "any_ect", Off: "l4s_ect", Unit: queues.Flag, Default: "off", Help: "send ECT(0) to L too, as Linux's DCTCP needs"},
 			{Name: "drop_on_overload", Off: "overflow", Unit: queues.Flag, Default: "on", Help: "drop in overload; or else cap p and let the queue grow"},
 			{Name: "drop_enqueue", Off: "drop_dequeue", Unit: queues.Flag, Default: "off", Help: "apply p to arrivals and not to departures"},
@@ -96,21 +105,21 @@ type dualPI2 struct {
 }
 
 type dualConfig struct {
-	limit                  ecn.Threshold
-	memoryLimit, fullFrame int
-	target                 time.Duration
-	alpha, beta, coupling  float64
-	stepTime               time.Duration // or negative, for stepLength
-	stepLength             ecn.Threshold
-	stepFloor, protection  int
-	lMask                  ecn.Codepoint
+	limit, memoryLimit    ecn.Threshold
+	fullFrame             int
+	target                time.Duration
+	alpha, beta, coupling float64
+	stepTime              time.Duration // or negative, for stepLength
+	stepLength            ecn.Threshold
+	stepFloor, protection int
+	lMask                 ecn.Codepoint
 
 	dropOnOverload, atEnqueue bool
 }
 
 func newDualPI2(env *queues.Env, s queues.Settings) queues.Discipline {
 	d := &dualPI2{env: env, updates: ticker.Ticker{Period: s.Duration("tupdate")}, dualConfig: dualConfig{
-		limit: s.Threshold("limit"), memoryLimit: s.Int("memlimit"), target: s.Duration("target"),
+		limit: s.Threshold("limit"), memoryLimit: s.Threshold("memlimit"), target: s.Duration("target"),
 		alpha: s.Float("alpha"), beta: s.Float("beta"), coupling: float64(s.Int("coupling_factor")),
 		stepTime: s.Duration("step_thresh"), stepLength: s.Threshold("step_thresh"), stepFloor: s.Int("min_qlen_step"),
 		protection: s.Int("classic_protection"), lMask: ecn.ECT1, fullFrame: s.Link().FullFrame,
@@ -130,7 +139,7 @@ func (d *dualPI2) packets() int { return d.l.Len() + d.classic.Len() }
 func (d *dualPI2) bytes() int { return d.l.Bytes() + d.classic.Bytes() }
 
 func (d *dualPI2) exceeds(packets, bytes int) bool {
-	return d.limit.Exceeded(packets, bytes) || bytes > d.memoryLimit
+	return d.limit.Exceeded(packets, bytes) || d.memoryLimit.Exceeded(packets, bytes)
 }
 
 func (d *dualPI2) Enqueue(p *packet.Packet, now time.Duration) { d.admit(p, d.atEnqueue, now) }

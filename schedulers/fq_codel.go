@@ -27,7 +27,10 @@ func init() {
 			quantum("256B"),
 			{Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},
 			{Name: "interval", Unit: queues.Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
-			{Name: "memory_limit", Unit: queues.Size, Default: "32MiB", Min: "1B", Max: "2GiB", Help: "the most bytes that may wait"},
+			{
+				Name: "memory_limit", Unit: queues.Size, Default: "32MiB", Min: "1B", Max: "2GiB", Limits: true,
+				Help: "the most bytes that may wait",
+			},
 			{Name: "ecn", Unit: queues.Flag, Default: "on", Help: "mark ECT packets and do not drop them"},
 			{Name: "drop_batch", Unit: queues.Count, Default: "64", Min: "1", Max: "1048576", Help: "the most packets dropped at one overflow"},
 			{Name: "ce_threshold", Unit: queues.Time, Min: "0", Max: "60s", Help: "also mark ECT packets that waited longer than this"},

@@ -24,7 +24,10 @@ func init() {
 		Params: []queues.Param{
 			queues.Limit("127p"),
 			quantum("1B"),
-			{Name: "depth", Unit: queues.Packets, Default: "127p", Min: "1", Help: "the most that may wait in one bucket"},
+			{
+				Name: "depth", Unit: queues.Packets, Default: "127p", Min: "1", Limits: true, PerFlow: true,
+				Help: "the most that may wait in one bucket",
+			},
 			{Name: "flows", Unit: queues.Count, Default: "128", Min: "1", Max: "65536", Help: "the most buckets in use at once"},
 			{Name: "divisor", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of buckets, a power of two"},
 			{Name: "perturb", Unit: queues.Seconds, Default: "0s", Min: "0", Max: "1000000s", Help: "the time between changes of the hash; 0 for never"},

@@ -15,8 +15,8 @@ sweep:
 switches: [{buffer: {size: 1MiB, policy: $policy, alpha: 1}, frames: 4096}]
 hosts:
   - {name: sender}
-  - {name: busy, count: $congested, rate: 10mbit, qdisc: fifo limit 10000}
-  - {name: quiet, rate: 10mbit, qdisc: fifo limit 10000}
+  - {name: busy, count: $congested, rate: 10mbit, qdisc: fifo limit none}
+  - {name: quiet, rate: 10mbit, qdisc: fifo limit none}
 udp:
   - {name: load, from: sender, to: busy, rate: 20mbit}
   - {name: burst, from: sender, to: quiet, rate: 200mbit, start: $burst_at, duration: 3ms}

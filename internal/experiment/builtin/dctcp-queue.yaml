@@ -10,8 +10,8 @@ sample: 100us
 quick: {duration: 8s, warmup: 3s}
 sweep:
   setup:
-    - {label: cubic, cc: cubic, qdisc: fifo limit 10000}
-    - {label: dctcp, cc: weir_dctcp, qdisc: dctcp k 20 limit 10000}
+    - {label: cubic, cc: cubic, qdisc: fifo limit none}
+    - {label: dctcp, cc: weir_dctcp, qdisc: dctcp k 20 limit none}
 hosts:
   - {name: sender, count: 2, delay: 100us}
   - {name: receiver, rate: 1gbit, delay: 100us, qdisc: $qdisc}

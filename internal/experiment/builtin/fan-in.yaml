@@ -41,7 +41,7 @@ sweep:
       leaves: 40
       rate: 200mbit
       options: k 65
-      limit: 4MB
+      limit: none
       load: 0.4
       arrivals: periodic
       draw: leaf
