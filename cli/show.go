@@ -128,6 +128,9 @@ func describeDriver(p dataplane.PortStats) string {
 	if p.Down {
 		text += ", DOWN"
 	}
+	if p.NoCarrier {
+		text += ", NO CARRIER"
+	}
 	return text
 }
 

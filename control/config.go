@@ -105,7 +105,11 @@ func (c Config) WithPort(name string, values map[string]string) (Config, error) 
 		if _, err := parseName(name); err != nil {
 			return err
 		}
-		if d.dir = "."; d.find(name) < 0 {
+		d.dir = "."
+		if d.find(name) < 0 {
+			if len(d.ports) == maxPorts {
+				return fmt.Errorf("port %q is one too many: the limit is %d ports", name, maxPorts)
+			}
 			d.ports = append(d.ports, defaultPort(name))
 		}
 		return d.port(&d.ports[d.find(name)], "", document.FromMap(values))

@@ -55,6 +55,7 @@ var (
 
 	portInfo     = newMetric("port_info", "Always 1. The labels say how the port runs, and its discipline.", "port", "driver", "xdp_mode", "zero_copy", "kind", "qdisc")
 	portUp       = newMetric("port_up", "1 if the interface is up, 0 if it is down or gone.", "port")
+	portCarrier  = newMetric("port_carrier", "1 if the interface is up and has a carrier, else 0.", "port")
 	linkRate     = newMetric("link_rate_bytes_per_second", "Configured rate: the mean of a schedule or trace, and 0 if unlimited.", "port")
 	linkDelay    = newMetric("link_delay_seconds", "Configured delay, one way.", "port")
 	linkOverhead = newMetric("link_overhead_bytes", "What a packet takes on the link besides its length.", "port")
@@ -71,6 +72,8 @@ var (
 	inFlight       = newMetric("in_flight_packets", "Packets on the link and in its delay line.", "port")
 	sojourn        = newMetric("sojourn_seconds", "How long packets waited for the link.", "port")
 	skipped        = newMetric("skipped_seconds_total", "Sending time that the link lost because the switch stood still.", "port")
+	deviceStall    = newMetric("device_stall_seconds_total", "Sending time that the link lost because its device took no packets.", "port")
+	rxStarved      = newMetric("rx_starved_total", "Times that a card in zero-copy mode found no frame to receive into.", "port")
 	late           = newMetric("late_seconds", "How long after their due time packets were sent.", "port")
 	latePackets    = newMetric("late_packets_total", "Packets sent over about 1 ms late.", "port")
 	captureMissed  = newMetric("capture_missed_packets_total", "Packets that captures were too slow for.", "port")
@@ -160,6 +163,7 @@ func (m metrics) collect(stats dataplane.Stats, config Config) {
 
 func (m metrics) port(p dataplane.PortStats) {
 	m.add(portUp, oneIf(!p.Down), p.Name)
+	m.add(portCarrier, oneIf(!p.Down && !p.NoCarrier), p.Name)
 	m.add(linkRate, float64(p.Rate)/8, p.Name)
 	m.add(linkDelay, p.Delay.Seconds(), p.Name)
 	m.add(rxPackets, float64(p.RxPackets), p.Name)
@@ -175,6 +179,8 @@ func (m metrics) port(p dataplane.PortStats) {
 	m.add(backlogBytes, float64(p.BacklogBytes), p.Name)
 	m.add(inFlight, float64(p.InFlightPackets), p.Name)
 	m.add(skipped, p.Skipped.Seconds(), p.Name)
+	m.add(deviceStall, p.DeviceStall.Seconds(), p.Name)
+	m.add(rxStarved, float64(p.RxStarved), p.Name)
 	m.add(latePackets, float64(p.LatePackets), p.Name)
 	m.add(captureMissed, float64(p.CaptureMissed), p.Name)
 	m.histogram(sojourn, p.Sojourn, p.Name)
@@ -232,5 +238,5 @@ func (m metrics) histogram(of metric, d dataplane.Durations, labels ...string) {
 	for bound, count := range d.Buckets {
 		buckets[bound.Seconds()] = count
 	}
-	m <- prometheus.MustNewConstHistogram(of.desc, d.Count, d.Sum.Seconds(), buckets, labels...)
+	m <- prometheus.MustNewConstHistogram(of.desc, d.Count, d.SumSeconds, buckets, labels...)
 }

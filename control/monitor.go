@@ -30,8 +30,12 @@ var troubles = []struct {
 	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid", false, 0},
 	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid", false, lateWindow},
 	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid", false, 0},
+	{starvedGrew, "could not keep up, and its card found no buffer to receive into %d times: " +
+		"arrivals may be lost uncounted, and results from that time are not valid", false, 0},
+	{stallGrew, "lost %d ms of sending time to a device that is slower than its rate: " +
+		"results from that time are not valid", false, lateWindow},
 	{dropsGrew("pool"), "dropped %d packets for want of frames: start with a larger `frames`", false, 0},
-	{dropsGrew("tx_device"), "had %d packets refused by its device, which may be down", false, 0},
+	{dropsGrew("tx_device"), "had %d packets refused by its device, which may be down or have no carrier", false, 0},
 	{dropsGrew("mtu"), "dropped %d frames that were too long for its MTU: give all ports and hosts the same", true, 0},
 }
 
@@ -50,6 +54,16 @@ func lateGrew(before, now dataplane.PortStats) uint64 {
 
 func skippedGrew(before, now dataplane.PortStats) uint64 {
 	return uint64(now.Skipped.Milliseconds() - before.Skipped.Milliseconds())
+}
+
+func starvedGrew(before, now dataplane.PortStats) uint64 { return now.RxStarved - before.RxStarved }
+
+// stallGrew lets about half a percent of a window pass, as a burst can fill any card's ring for a moment.
+func stallGrew(before, now dataplane.PortStats) uint64 {
+	if stall := now.DeviceStall - before.DeviceStall; stall >= 5*time.Millisecond {
+		return uint64(stall.Milliseconds())
+	}
+	return 0
 }
 
 // monitor notices when the switch itself has affected the traffic, and says so.

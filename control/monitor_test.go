@@ -46,3 +46,22 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	s.rig.Wait(5 * time.Second)
 	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"troubled": false}`)
 }
+
+func TestTheSwitchSaysWhenADeviceIsSlowerThanItsLink(t *testing.T) {
+	s := newTestServer(t)
+	s.do("PATCH /v1/ports/p1", `{"rate": "12.304mbit"}`, 200)
+	stall := func(length time.Duration) {
+		s.rig.Ports[1].Stalled = true
+		s.rig.Burst(10, frames.Spec{To: 1, Length: 1514})
+		s.rig.Wait(length)
+		s.rig.Ports[1].Stalled = false
+		s.rig.Step(s.rig.Now())
+		s.rig.Wait(time.Second)
+	}
+	stall(4 * time.Millisecond)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null, "troubled": false}`)
+	stall(30 * time.Millisecond)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"troubled": true, "warnings": [
+		"port \"p1\" lost 30 ms of sending time to a device that is slower than its rate: `+
+		`results from that time are not valid (last seen 0s ago)"]}`)
+}

@@ -644,14 +644,16 @@ components:
     PortStats:
       type: object
       description: The state of one port. Its counters survive changes of discipline.
-      required: [name, driver, zero_copy, down, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies, tx_packets, tx_bytes, marks, drops,
-        backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns, late_packets, skipped_ns, capture_missed_packets, qdisc, qdisc_stats]
+      required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies, tx_packets, tx_bytes, marks, drops,
+        backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved,
+        capture_missed_packets, qdisc, qdisc_stats]
       properties:
         name: {type: string, description: The interface.}
         driver: {type: string, description: "The one in use: `xdp` or `packet`."}
         xdp_mode: {type: string, description: "With `xdp`: `native` or `generic`."}
         zero_copy: {type: boolean, description: Whether the device works in weir's own frames.}
         down: {type: boolean, description: Whether the interface is down or gone.}
+        no_carrier: {type: boolean, description: Whether the interface is up without a link to the far end.}
         rate_bps: {type: integer, format: int64, description: "The link's rate in bit/s: the mean of a schedule or trace, and 0 if unlimited."}
         delay_ns: {type: integer, format: int64, description: "The link's delay, one way."}
         rx_packets: {type: integer, format: int64, description: Packets received.}
@@ -668,6 +670,8 @@ components:
         late_ns: {$ref: "#/components/schemas/Durations"}
         late_packets: {type: integer, format: int64, description: Packets sent over about 1 ms after their due time.}
         skipped_ns: {type: integer, format: int64, description: Sending time that the link lost in stalls of over 10 ms.}
+        device_stall_ns: {type: integer, format: int64, description: Sending time that a link with a rate lost while its device took no packets.}
+        rx_starved: {type: integer, format: int64, description: Times that a card in zero-copy mode found no frame to receive into.}
         capture_missed_packets: {type: integer, format: int64, description: Packets that captures were too slow for. They were sent all the same.}
         qdisc: {type: string, description: "The discipline, as tc spells it.", example: fifo limit 1000p}
         qdisc_stats: {$ref: "#/components/schemas/QdiscStats"}
@@ -682,9 +686,9 @@ components:
         aqm: {type: integer, format: int64, description: The discipline signalled congestion.}
         loss: {type: integer, format: int64, description: The link's configured loss.}
         pool: {type: integer, format: int64, description: The frame pool had run out.}
-        mtu: {type: integer, format: int64, description: It was too long for the device.}
-        tx_device: {type: integer, format: int64, description: "The device refused it, or is down or gone."}
-        rx_ring: {type: integer, format: int64, description: "It arrived here and the kernel had nowhere to put it, as the switch was too slow."}
+        mtu: {type: integer, format: int64, description: "It was too long for the device, or arrived here too long for the kernel to hand over."}
+        tx_device: {type: integer, format: int64, description: "The device refused it, has no carrier, or is down or gone."}
+        rx_ring: {type: integer, format: int64, description: "It arrived here and the card or the kernel had nowhere to put it, as the switch was too slow."}
         same_port: {type: integer, format: int64, description: It arrived here and was addressed to this port.}
         pause: {type: integer, format: int64, description: It arrived here and was an Ethernet flow-control frame.}
         malformed: {type: integer, format: int64, description: It arrived here and was shorter than an Ethernet header.}
@@ -694,12 +698,13 @@ components:
       description: >-
         Times in nanoseconds, over all packets since the switch's start. In `sojourn_ns` they are how long packets waited
         for the link, and in `late_ns` how long after their due time they were handed to the device.
-      required: [p50, p99, max, sum, count]
+      required: [p50, p99, max, sum, sum_s, count]
       properties:
         p50: {type: integer, format: int64, description: "The median, within 1%."}
         p99: {type: integer, format: int64, description: "The 99th percentile, within 1%."}
         max: {type: integer, format: int64, description: The longest.}
-        sum: {type: integer, format: int64, description: "Their total. Its growth over that of `count` is the mean between two readings."}
+        sum: {type: integer, format: int64, description: "Their total, which wraps around at 2^63. Its growth over that of `count` is the mean between two readings."}
+        sum_s: {type: number, description: "Their total in seconds, which does not wrap."}
         count: {type: integer, format: int64, description: The number of packets.}
 
     QdiscStats:

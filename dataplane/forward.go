@@ -152,7 +152,12 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 func (out *port) transmit(now time.Duration) {
 	for {
 		for out.link.nextDelivery() <= now && out.hasRoom() {
-			out.outbox = append(out.outbox, out.link.deliver())
+			p := out.link.deliver()
+			if p.Len() > out.info.MaxFrame { // the MTU was lowered while it waited
+				out.drop(p, packet.DropMTU)
+				continue
+			}
+			out.outbox = append(out.outbox, p)
 		}
 		if !out.queue.Active() || out.link.free > now || !out.hasRoom() {
 			return

@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"math"
 	"math/rand/v2"
 	"time"
 )
@@ -10,6 +11,8 @@ const (
 	macSlots = 1 << macBits
 	// macProbes bounds the cost of a look-up, however full the table is.
 	macProbes = 16
+	// maxPorts is as many as an entry can name.
+	maxPorts = 1 << 16
 
 	groupBit = 1 << 40 // set in multicast and broadcast addresses
 )
@@ -30,6 +33,8 @@ type macEntry struct {
 }
 
 func (e *macEntry) address() uint64 { return e.addressAndPort >> 16 }
+
+func (e *macEntry) port() int { return int(uint16(e.addressAndPort)) }
 
 func (t *macTable) init(seed uint64) {
 	t.slots = make([]macEntry, macSlots+macProbes) // the last window needs no wrap
@@ -70,11 +75,21 @@ func (t *macTable) learn(address uint64, port int, now time.Duration) {
 	*slot = macEntry{address<<16 | uint64(port), now}
 }
 
+// forget ages the addresses behind a port. Emptying their slots would hide later entries from a look-up.
+func (t *macTable) forget(port int) {
+	const longAgo = math.MinInt64 / 2
+	for i := range t.slots {
+		if e := &t.slots[i]; e.port() == port {
+			e.seen = longAgo
+		}
+	}
+}
+
 func (t *macTable) lookup(address uint64, now time.Duration) (port int, known bool) {
 	window := t.window(address)
 	for i := 0; i < len(window) && window[i].addressAndPort != 0; i++ {
 		if e := &window[i]; e.address() == address {
-			return int(uint16(e.addressAndPort)), now-e.seen <= t.ageing
+			return e.port(), now-e.seen <= t.ageing
 		}
 	}
 	return 0, false

@@ -35,14 +35,15 @@ type port struct {
 	sojourn, late histogram.Histogram
 
 	// These are under the switch's control lock.
-	shape    queues.Link
-	settings queues.Settings
-	sources  uint32 // random generators made so far
+	shape     queues.Link
+	settings  queues.Settings
+	sources   uint32 // random generators made so far
+	noCarrier bool
 }
 
 type counters struct {
 	rxPackets, rxBytes, floodCopies, marks uint64
-	skipped                                time.Duration
+	skipped, deviceStall                   time.Duration
 	drops                                  [packet.DropMalformed + 1]uint64
 }
 
@@ -92,9 +93,12 @@ func (out *port) makeRoom() bool {
 
 // resume picks the link up after its device or the loop has stood still.
 func (out *port) resume(now time.Duration) {
-	if out.blocked && out.device.Room() > 0 {
-		out.blocked = false
+	if out.blocked {
+		if out.queue.Len() > 0 && out.link.shape.Rate != 0 {
+			out.counters.deviceStall += max(now-out.link.free, 0)
+		}
 		out.link.idleUntil(now)
+		out.blocked = out.device.Room() == 0
 	}
 	if out.blocked {
 		return

@@ -51,6 +51,8 @@ type PortStats struct {
 	ZeroCopy bool         `json:"zero_copy"`
 	// Down is set while its interface is down or gone.
 	Down bool `json:"down"`
+	// NoCarrier is set while its interface is up and has no link to the far end.
+	NoCarrier bool `json:"no_carrier"`
 	// Rate is its link's in bit/s, the mean of one that varies, or 0 for none.
 	Rate  int64         `json:"rate_bps"`
 	Delay time.Duration `json:"delay_ns"`
@@ -78,6 +80,11 @@ type PortStats struct {
 	LatePackets uint64 `json:"late_packets"`
 	// Skipped is the sending time that the link lost in stalls too long to make up for.
 	Skipped time.Duration `json:"skipped_ns"`
+	// DeviceStall is the sending time that a link with a rate lost while its device took no packets.
+	DeviceStall time.Duration `json:"device_stall_ns"`
+	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
+	// Not every card counts the packets that it then loses.
+	RxStarved uint64 `json:"rx_starved"`
 
 	// CaptureMissed is where the API counts the packets that captures were too slow for. They were sent all the same.
 	CaptureMissed uint64 `json:"capture_missed_packets"`
@@ -101,16 +108,19 @@ type Durations struct {
 	P50   time.Duration `json:"p50"`
 	P99   time.Duration `json:"p99"`
 	Max   time.Duration `json:"max"`
-	Sum   time.Duration `json:"sum"`
 	Count uint64        `json:"count"`
+	// Sum wraps around after 292 years' worth, which leaves the difference of two readings right.
+	Sum time.Duration `json:"sum"`
+	// SumSeconds is the same total, and does not wrap.
+	SumSeconds float64 `json:"sum_s"`
 	// Buckets counts the times up to each of a fixed set of bounds.
 	Buckets map[time.Duration]uint64 `json:"-"`
 }
 
 func summarize(h *histogram.Histogram) Durations {
 	d := Durations{
-		P50: h.Quantile(0.5), P99: h.Quantile(0.99), Max: h.Max(), Sum: h.Sum(), Count: h.Count(),
-		Buckets: map[time.Duration]uint64{},
+		P50: h.Quantile(0.5), P99: h.Quantile(0.99), Max: h.Max(), Count: h.Count(),
+		Sum: h.Sum(), SumSeconds: h.SumSeconds(), Buckets: map[time.Duration]uint64{},
 	}
 	for bound := time.Duration(1 << 10); bound <= 1<<33; bound *= 2 { // about 1 µs to 8.6 s
 		d.Buckets[bound] = h.AtMost(bound)
@@ -196,7 +206,13 @@ func (snap *portSnapshot) stats(p *port) PortStats {
 		Sojourn: summarize(&snap.sojourn), Late: summarize(&snap.late), Skipped: snap.counters.skipped,
 		Qdisc: p.settings.String(), QdiscStats: snap.qdisc.toMap(),
 	}
+	stats.NoCarrier = p.noCarrier
+	stats.DeviceStall = snap.counters.deviceStall
+	stats.RxStarved = snap.device.RxStarved
 	drops := snap.counters.drops
+	// A frame that was too long to take in did reach the port, and was not lost to overload.
+	stats.RxPackets += snap.device.RxTooLong
+	drops[packet.DropMTU] += snap.device.RxTooLong
 	drops[packet.DropRxRing], drops[packet.DropTxDevice] = snap.device.RxMissed, snap.device.TxRefused
 	for cause, n := range drops {
 		stats.Drops[packet.Cause(cause).String()] = n

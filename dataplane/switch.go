@@ -7,6 +7,7 @@ package dataplane
 
 import (
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -18,7 +19,8 @@ import (
 )
 
 // Switch forwards Ethernet frames between ports. While it runs live, any
-// goroutine may call Apply, Replace, Stats, Flows, Record and Tap. In virtual time one goroutine does all.
+// goroutine may call Apply, Replace, SetCarrier, Stats, Flows, Record and Tap.
+// In virtual time one goroutine does all.
 type Switch struct {
 	// These belong to the loop.
 	pool     *packet.Pool
@@ -46,6 +48,9 @@ type Switch struct {
 // New builds a switch on devices, which must all use pool, and which it owns
 // unless it fails. Equal seeds and inputs give equal results.
 func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*Switch, error) {
+	if len(devices) > maxPorts {
+		return nil, fmt.Errorf("a switch has %d ports at most, not %d", maxPorts, len(devices))
+	}
 	s := &Switch{pool: pool, buffer: queues.NewBuffer(config.Buffer, pool)}
 	s.clock = s.Now
 	s.control.seed = seed

@@ -31,6 +31,10 @@ type Counters struct {
 	TxPending          int    // not yet taken by the device
 	RxMissed           uint64 // dropped before Receive, for want of room
 	Frames             int    // of the pool's, held now
+	// RxTooLong counts arrivals that the kernel could not hand over whole.
+	RxTooLong uint64
+	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
+	RxStarved uint64
 }
 
 // Info describes a port. It does not change.

@@ -19,7 +19,7 @@ interface PortStats {
   drops: Record<string, number>;
   backlog_packets: number;
   backlog_bytes: number;
-  sojourn_ns: { sum: number; count: number };
+  sojourn_ns: { sum_s: number; count: number };
 }
 
 interface Flow {

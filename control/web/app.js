@@ -75,7 +75,7 @@ async function meet(stats) {
   setPaused(false);
   shown = { stats, settings, history };
   // The bottleneck is the port of interest: where packets have waited longest, or else one that has a rate.
-  const busiest = stats.ports.reduce((a, b) => ((b.sojourn_ns.sum - a.sojourn_ns.sum || b.rate_bps - a.rate_bps) > 0 ? b : a));
+  const busiest = stats.ports.reduce((a, b) => ((b.sojourn_ns.sum_s - a.sojourn_ns.sum_s || b.rate_bps - a.rate_bps) > 0 ? b : a));
   select(stats.ports.some((p) => p.name === port) ? port : busiest.name);
   showStatus("Live", true);
 }

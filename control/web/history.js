@@ -49,7 +49,7 @@ export class History {
         rate: is.rate_bps || NaN,
         packets: is.backlog_packets,
         bytes: is.backlog_bytes,
-        delay: (is.sojourn_ns.sum - was.sojourn_ns.sum) / (is.sojourn_ns.count - was.sojourn_ns.count),
+        delay: (1e9 * (is.sojourn_ns.sum_s - was.sojourn_ns.sum_s)) / (is.sojourn_ns.count - was.sojourn_ns.count),
         marks: (is.marks - was.marks) / seconds,
         drops: (dropped(is) - dropped(was)) / seconds,
       });

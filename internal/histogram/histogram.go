@@ -15,8 +15,10 @@ const (
 
 // Histogram is a distribution of durations. The zero value is empty.
 type Histogram struct {
-	count    uint64
-	sum, max time.Duration
+	count uint64
+	max   time.Duration
+	// The sum has 128 bits, as a million packets a second that each wait a second fill 63 within three hours.
+	sumHigh, sumLow uint64
 	// Bucket 0 holds zero. The others include their upper edge, so that a
 	// power of two is an exact bound.
 	counts [buckets]uint64
@@ -44,15 +46,22 @@ func midpoint(bucket int) time.Duration {
 func (h *Histogram) Record(d time.Duration) {
 	h.counts[bucketOf(d)]++
 	h.count++
-	h.sum += d
+	var carry uint64
+	h.sumLow, carry = bits.Add64(h.sumLow, uint64(d), 0)
+	h.sumHigh += carry
 	h.max = max(h.max, d)
 }
 
 // Count is the number of durations recorded.
 func (h *Histogram) Count() uint64 { return h.count }
 
-// Sum is their total.
-func (h *Histogram) Sum() time.Duration { return h.sum }
+// Sum is their total, which wraps around.
+func (h *Histogram) Sum() time.Duration { return time.Duration(h.sumLow) }
+
+// SumSeconds is their total in seconds, which does not wrap.
+func (h *Histogram) SumSeconds() float64 {
+	return (float64(h.sumHigh)*(1<<64) + float64(h.sumLow)) / 1e9
+}
 
 // Max is the longest, exactly.
 func (h *Histogram) Max() time.Duration { return h.max }
@@ -80,7 +89,8 @@ func (h *Histogram) AtMost(d time.Duration) (count uint64) {
 // CopyFrom makes h equal to a later state of the same histogram. It reads only
 // the buckets in use, to keep the forwarding loop waiting less.
 func (h *Histogram) CopyFrom(later *Histogram) {
-	h.count, h.sum, h.max = later.count, later.sum, later.max
+	h.count, h.max = later.count, later.max
+	h.sumHigh, h.sumLow = later.sumHigh, later.sumLow
 	copy(h.counts[:], later.used())
 }
 

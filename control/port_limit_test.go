@@ -1,0 +1,25 @@
+package control_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/weir-switch/weir/control"
+)
+
+func TestAProgramIsToldOfTheLimitOnPorts(t *testing.T) {
+	config := control.DefaultConfig()
+	for i := range 256 {
+		var err error
+		if config, err = config.WithPort(fmt.Sprint("p", i), nil); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if _, err := config.WithPort("p0", map[string]string{"rate": "1mbit"}); err != nil {
+		t.Errorf("changing one of them: %v", err)
+	}
+	if _, err := config.WithPort("more", nil); err == nil || !strings.Contains(err.Error(), "the limit is 256") {
+		t.Errorf("adding another: %v", err)
+	}
+}
