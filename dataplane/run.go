@@ -43,7 +43,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 		started <- err
 		if err == nil {
 			defer thread.Unlock()
-			s.loop(thread, w, options.NoSpin, &stopped)
+			s.loop(thread, w.sleep, options.NoSpin, &stopped)
 		}
 	}()
 	if err := <-started; err != nil {
@@ -65,7 +65,8 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 	return w.close()
 }
 
-func (s *Switch) loop(thread *spin.Thread, w *waker, noSpin bool, stopped *bool) {
+// loop runs rounds until stopped is set. Sleep must return when its time is up, or a frame or an errand comes.
+func (s *Switch) loop(thread *spin.Thread, sleep func(time.Duration), noSpin bool, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
 	spinUntil, linger, wakeEarly := time.Duration(0), linger, wakeEarly
@@ -80,7 +81,7 @@ func (s *Switch) loop(thread *spin.Thread, w *waker, noSpin bool, stopped *bool)
 		case next <= now:
 			spinUntil = now + linger
 		case now >= spinUntil && next-now > wakeEarly:
-			w.sleep(next - wakeEarly - s.clock())
+			sleep(next - wakeEarly - s.clock())
 		}
 	}
 }

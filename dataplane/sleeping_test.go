@@ -1,0 +1,178 @@
+package dataplane
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/weir-switch/weir/internal/spin"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+	"github.com/weir-switch/weir/queues"
+)
+
+const (
+	// roundTime and wakingTime are what a round and a wake-up cost on a model machine.
+	roundTime  = time.Microsecond
+	wakingTime = 200 * time.Microsecond
+
+	// A full frame takes frameTime on a link of slowRate.
+	frameTime = 5 * time.Millisecond
+	slowRate  = 1514 * 8 * int64(time.Second/frameTime)
+)
+
+// modelMachine runs the live loop on the clock of package synctest, which moves
+// only when the model says so. Frames arrive at port 0 and are flooded to the others.
+type modelMachine struct {
+	*ports.Memory // port 0
+	outputs       []*ports.Memory
+	engine        *Switch
+
+	start    time.Time
+	arrivals []time.Duration // those still to come
+	end      time.Duration
+	stopped  bool
+	// The loop loses the CPU for stall, in its first round from stallAt on.
+	stallAt, stall time.Duration
+
+	sent  []time.Duration // by the last port
+	awake time.Duration   // spent in rounds
+}
+
+func newModelMachine(t *testing.T, links ...PortConfig) *modelMachine {
+	t.Helper()
+	pool := frames.NewPool(t, 1024)
+	m := &modelMachine{Memory: ports.NewMemory("in", pool)}
+	devices := []ports.Port{m}
+	for range links {
+		output := ports.NewMemory("out", pool)
+		m.outputs = append(m.outputs, output)
+		devices = append(devices, output)
+	}
+	m.outputs[len(links)-1].OnSend = func(*packet.Packet) { m.sent = append(m.sent, m.now()) }
+	config := Config{Buffer: queues.DefaultBuffer(), Ports: append([]PortConfig{{}}, links...)}
+	engine, err := New(pool, devices, config, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	m.engine = engine
+	return m
+}
+
+func (m *modelMachine) now() time.Duration { return time.Since(m.start) }
+
+// Receive is called once in each round, so it charges the round's time.
+func (m *modelMachine) Receive(batch []*packet.Packet) int {
+	time.Sleep(roundTime)
+	m.awake += roundTime
+	if m.now() >= m.stallAt {
+		time.Sleep(m.stall)
+		m.stall = 0
+	}
+	for len(m.arrivals) > 0 && m.arrivals[0] <= m.now() {
+		m.Inject(frames.Spec{To: 1, Length: 1514}.Bytes())
+		m.arrivals = m.arrivals[1:]
+	}
+	m.stopped = m.now() >= m.end
+	return m.Memory.Receive(batch)
+}
+
+// sleep ends early for an arrival, as ppoll does.
+func (m *modelMachine) sleep(d time.Duration) {
+	event := m.end
+	if len(m.arrivals) > 0 {
+		event = m.arrivals[0]
+	}
+	time.Sleep(max(min(d, event-m.now()), 0) + wakingTime)
+}
+
+func (m *modelMachine) run(t *testing.T, options RunOptions, length time.Duration, arrivals ...time.Duration) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		thread, err := spin.Lock(nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer thread.Unlock()
+		m.start, m.end, m.arrivals = time.Now(), length, arrivals
+		m.engine.loop(thread, m.sleep, options.NoSpin, &m.stopped)
+	})
+}
+
+// wantSent allows each packet one round to be read and two to be sent.
+func (m *modelMachine) wantSent(t *testing.T, want ...time.Duration) {
+	t.Helper()
+	if len(m.sent) != len(want) {
+		t.Fatalf("sent at %v, want %v", m.sent, want)
+	}
+	for i, at := range m.sent {
+		if at < want[i] || at > want[i]+3*roundTime {
+			t.Errorf("packet %d was sent at %v, want %v", i, at, want[i])
+		}
+	}
+}
+
+func (m *modelMachine) wantAwake(t *testing.T, want time.Duration) {
+	t.Helper()
+	if (m.awake - want).Abs() > 20*roundTime {
+		t.Errorf("the loop was awake for %v, want %v", m.awake, want)
+	}
+}
+
+func TestTheLoopWakesHalfAMillisecondBeforeADeparture(t *testing.T) {
+	m := newModelMachine(t, PortConfig{Rate: slowRate})
+	m.run(t, RunOptions{}, time.Second, 0, 0, 0)
+	m.wantSent(t, frameTime, 2*frameTime, 3*frameTime)
+	m.wantAwake(t, time.Millisecond+3*(500*time.Microsecond-wakingTime))
+}
+
+func TestTheLoopSpinsForAMillisecondAfterAnArrival(t *testing.T) {
+	const soon, afterAPause = 990 * time.Microsecond, 50 * time.Millisecond
+	m := newModelMachine(t, PortConfig{})
+	m.run(t, RunOptions{}, time.Second, 0, soon, afterAPause)
+	m.wantSent(t, 0, soon, afterAPause+wakingTime)
+	m.wantAwake(t, soon+2*time.Millisecond)
+}
+
+func TestWithNoSpinEveryPacketIsLateByTheTimeThatWakingTakes(t *testing.T) {
+	m := newModelMachine(t, PortConfig{Rate: slowRate})
+	m.run(t, RunOptions{NoSpin: true}, time.Second, 0, 0, 0)
+	m.wantSent(t, frameTime+wakingTime, 2*frameTime+wakingTime, 3*frameTime+wakingTime)
+	m.wantAwake(t, 0)
+	if late := m.engine.Stats().Ports[1].Late; late.Sum != 3*wakingTime {
+		t.Errorf("three packets were each %v late, and are counted as %+v", wakingTime, late)
+	}
+}
+
+func TestALongRoundShortensTheSleepAfterIt(t *testing.T) {
+	m := newModelMachine(t, PortConfig{Rate: slowRate})
+	m.stallAt, m.stall = frameTime+2*roundTime, 2*time.Millisecond // in the round that sends the first
+	m.run(t, RunOptions{}, time.Second, 0, 0)
+	m.wantSent(t, frameTime, 2*frameTime)
+}
+
+func TestTheLiveClockGoesOnFromVirtualTime(t *testing.T) {
+	m := newModelMachine(t, PortConfig{})
+	m.engine.now = time.Hour
+	m.run(t, RunOptions{}, time.Second)
+	if uptime, want := m.engine.Stats().Uptime, time.Hour+time.Second+wakingTime; uptime != want {
+		t.Errorf("the uptime is %v, want %v", uptime, want)
+	}
+}
+
+func TestTimeLostWithinARoundCountsAsLateness(t *testing.T) {
+	const delay, sending = 5 * time.Millisecond, 3 * time.Millisecond
+	m := newModelMachine(t, PortConfig{Delay: delay}, PortConfig{Delay: delay})
+	m.outputs[0].OnSend = func(*packet.Packet) { time.Sleep(sending) }
+	var captured time.Duration
+	m.engine.Tap(2, func(sent time.Duration, _ []*packet.Packet) { captured = sent })
+	m.run(t, RunOptions{}, time.Second, 0)
+	m.wantSent(t, delay+sending)
+	if port := m.engine.Stats().Ports[2]; port.Late.Max != sending || port.LatePackets != 1 {
+		t.Errorf("it waited %v for another port, and %d are counted late: %+v", sending, port.LatePackets, port.Late)
+	}
+	if captured != m.sent[0] {
+		t.Errorf("it was sent at %v, and a capture says %v", m.sent[0], captured)
+	}
+}
