@@ -20,14 +20,15 @@ func TestTheReferencePageIsCurrent(t *testing.T) {
 	}
 }
 
-// This follows docs/own-discipline.md, with the modules that are already here.
+// This follows docs/own-discipline.md, without a network. There `go mod tidy` lists the requirements, for which it
+// fetches more modules than building weir does. Here they are copied from weir's go.mod, so no more are needed.
 func TestADisciplineFromAnotherModule(t *testing.T) {
 	clone, err := filepath.Abs("..")
 	livetest.Must(t, err)
 	dir := t.TempDir()
 	run := func(args ...string) string {
 		cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
-		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOFLAGS=-mod=mod -buildvcs=false", "GOPROXY=off", "GOWORK=off")
+		cmd.Dir, cmd.Env = dir, append(os.Environ(), "GOFLAGS=-buildvcs=false", "GOPROXY=off", "GOWORK=off")
 		out, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("%v: %v\n%s", args, err, out)
@@ -36,11 +37,12 @@ func TestADisciplineFromAnotherModule(t *testing.T) {
 	}
 	for name, text := range map[string]string{
 		"main.go": readFile(t, "../examples/lifo/main.go"), "go.sum": readFile(t, "../go.sum"),
+		"go.mod":  readFile(t, "../go.mod"),
 		"in.pcap": plainPcap(conversation(5, time.Microsecond)), "lab.yaml": "ports: [{name: a, qdisc: {kind: lifo}}]",
 	} {
 		livetest.Must(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 	}
-	run("go", "mod", "init", "example.org/lifo")
+	run("go", "mod", "edit", "-module", "example.org/lifo")
 	run("go", "mod", "edit", "-require", "github.com/weir-switch/weir@v0.0.0", "-replace", "github.com/weir-switch/weir="+clone)
 	run("go", "build")
 
