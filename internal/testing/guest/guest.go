@@ -14,6 +14,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -112,6 +113,8 @@ func Run(ctx context.Context, options Options) (Result, error) {
 
 func (o Options) check() error {
 	switch {
+	case !slices.Contains(Kernels, o.Kernel):
+		return unknownKernel(o.Kernel)
 	case o.CPUs < 0 || o.MemoryMiB < 0 || o.Timeout < 0:
 		return errors.New("a guest's CPUs, memory and timeout cannot be negative")
 	case o.ICount && o.CPUs > 1:

@@ -18,6 +18,10 @@ var Kernels = []string{"6.1", "6.12", "newest"}
 
 var suiteOf = map[string]string{"6.1": "bookworm", "6.12": "trixie", "newest": "trixie-backports"}
 
+func unknownKernel(name string) error {
+	return fmt.Errorf("no kernel is named %q: choose from %s", name, strings.Join(Kernels, ", "))
+}
+
 // Kernel is one of Debian's kernels, with the modules that a guest may load.
 type Kernel struct {
 	Version string // of its package
@@ -35,7 +39,7 @@ func (k Kernel) root() string { return filepath.Join(k.folder, "root") }
 func Fetch(ctx context.Context, name string) (Kernel, error) {
 	suite, ok := suiteOf[name]
 	if !ok {
-		return Kernel{}, fmt.Errorf("no kernel is named %q: choose from %s", name, strings.Join(Kernels, ", "))
+		return Kernel{}, unknownKernel(name)
 	}
 	cache, err := os.UserCacheDir()
 	if err != nil {
