@@ -24,9 +24,10 @@ func layers(t *testing.T) (names []string) {
 	return names
 }
 
-// list returns a line of words for each of the module's packages.
+// list returns a line of words for each of the module's packages. It names them by folder, as a pattern of
+// import paths would have Go fetch the go.mod of every module that any dependency mentions.
 func list(t *testing.T, format string, flags ...string) map[string][]string {
-	args := slices.Concat([]string{"list"}, flags, []string{"-f", "{{if .GoFiles}}{{.ImportPath}} " + format + "{{end}}", module + "..."})
+	args := slices.Concat([]string{"list"}, flags, []string{"-f", "{{if .GoFiles}}{{.ImportPath}} " + format + "{{end}}", "../../../..."})
 	out, err := exec.CommandContext(t.Context(), "go", args...).Output()
 	if err != nil {
 		t.Fatal(err)
