@@ -20,14 +20,12 @@ import (
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-// load returns a private set, and the kernel's names for its D2TCP and DCTCP.
-func load(t testing.TB) (set *cc.Set, d2tcp, dctcp string) {
+// load returns a private set, and the kernel's name for its D2TCP.
+func load(t testing.TB) (set *cc.Set, d2tcp string) {
 	set = livetest.Closing(t, &cc.Set{Private: true}, nil)
 	d2tcp, err := set.Load(cc.D2TCP)
 	livetest.Must(t, err)
-	dctcp, err = set.Load(cc.DCTCP)
-	livetest.Must(t, err)
-	return set, d2tcp, dctcp
+	return set, d2tcp
 }
 
 func loneHost(t testing.TB) *netlab.Host {
@@ -82,7 +80,7 @@ func wantEnd(t *testing.T, set *cc.Set, fd int, want int64) {
 
 func TestADeadlineCoversTheNextBytesWritten(t *testing.T) {
 	host := loneHost(t)
-	set, d2tcp, _ := load(t)
+	set, d2tcp := load(t)
 	c := connect(t, host, host, d2tcp)
 	livetest.Must(t, set.SetDeadline(c.fd, 500, time.Second))
 	wantEnd(t, set, c.fd, syn+500)
@@ -110,7 +108,7 @@ func TestADeadlineCoversTheNextBytesWritten(t *testing.T) {
 
 func TestRequestsForDeadlines(t *testing.T) {
 	host := loneHost(t)
-	set, d2tcp, _ := load(t)
+	set, d2tcp := load(t)
 	var client *net.UnixConn
 	livetest.Must(t, host.Do(set.ServeDeadlines))
 	if err := host.Do(set.ServeDeadlines); err == nil || !strings.Contains(err.Error(), "another program") {
@@ -169,7 +167,7 @@ func TestRequestsForDeadlines(t *testing.T) {
 
 func BenchmarkSetDeadline(b *testing.B) {
 	host := loneHost(b)
-	set, d2tcp, _ := load(b)
+	set, d2tcp := load(b)
 	c := connect(b, host, host, d2tcp)
 	for b.Loop() {
 		livetest.Must(b, set.SetDeadline(c.fd, 1000, time.Second))

@@ -12,3 +12,6 @@ func (s *Set) WithoutLink() *Set {
 	s.withoutLink = true
 	return s
 }
+
+// Objects has the compiled controls, as they are shipped.
+var Objects = objects

@@ -42,6 +42,16 @@ func TestPFabricLetsAShortFlowThroughALongOne(t *testing.T) {
 	qt.Near(t, "the completion time", short.finished-start, 5*packetTime+hopDelay+packetTime/2, packetTime/2)
 }
 
+func TestPFabricGivesTheLinkToTheShorterOfTwoLongFlows(t *testing.T) {
+	c := newChain(t, hop{1e9, "pfabric"})
+	longer := c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 30e6})
+	shorter := c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 20e6})
+	c.run(50 * ms)
+	linkCarries := float64(50*ms/packetTime) * pFabricData
+	qt.Near(t, "the shorter's share of the link", float64(shorter.received)/linkCarries, 1, 0.02)
+	qt.Near(t, "the longer's", float64(longer.received)/linkCarries, 0, 0.02)
+}
+
 // drain returns what a sender sends until a time, and when.
 func drain(s *udpflow.Sender, now, end time.Duration) (datagrams [][]byte, times []time.Duration) {
 	for now < end {

@@ -1,0 +1,208 @@
+package cc_test
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/testing/frames"
+)
+
+const wireBits = 1538 * 8 // of a full packet
+
+// outcome is what a path did over some time.
+type outcome struct {
+	utilisation, medianQueue, meanQueue, meanWaitMs float64
+	marks, drops                                    float64
+	shares                                          []float64 // of the bytes delivered, by flow
+}
+
+func (p *path) measure(warmUp, length time.Duration) (o outcome) {
+	p.run(warmUp)
+	before := p.Port(receivers)
+	for _, f := range p.flows {
+		o.shares = append(o.shares, -float64(f.receiver.received))
+	}
+	stop := p.Record([]int{receivers}, ms, int(length/ms))
+	p.run(length)
+	after := p.Port(receivers)
+
+	var queue []float64
+	readings := stop()[0]
+	for _, reading := range readings {
+		queue = append(queue, float64(reading.Packets))
+		o.meanQueue += float64(reading.Packets) / float64(len(readings))
+	}
+	o.medianQueue = sample.Median(queue)
+	o.utilisation = float64(after.TxPackets-before.TxPackets) * wireBits / float64(after.Rate) / length.Seconds()
+	o.meanWaitMs = (after.Sojourn.Sum - before.Sojourn.Sum).Seconds() * 1e3 / float64(after.Sojourn.Count-before.Sojourn.Count)
+	o.marks, o.drops = float64(after.Marks-before.Marks), float64(after.Dropped()-before.Dropped())
+	var total float64
+	for i, f := range p.flows {
+		o.shares[i] += float64(f.receiver.received)
+		total += o.shares[i]
+	}
+	for i := range o.shares {
+		o.shares[i] /= total
+	}
+	return o
+}
+
+var unbounded = math.Inf(1)
+
+func within(t *testing.T, what string, got, least, most float64) {
+	t.Helper()
+	t.Logf("%s is %.4g", what, got)
+	if !(least <= got && got <= most) {
+		t.Errorf("%s is %.4g, not from %g to %g", what, got, least, most)
+	}
+}
+
+func twoFlows(t *testing.T, control string, useECN bool, qdisc string) outcome {
+	p := newPath(t, 100e6, 4*ms, qdisc)
+	p.start(control, useECN)
+	p.start(control, useECN)
+	return p.measure(3*time.Second, 2*time.Second)
+}
+
+// Halving the windows takes away at most half of the 400 packets that wait and the 33 on their way.
+func TestWithoutMarksDCTCPFillsTheQueueAsRenoDoes(t *testing.T) {
+	p := newPath(t, 100e6, 4*ms, "fifo limit 400")
+	p.start(cc.DCTCP, true)
+	p.start(cc.DCTCP, true)
+	o := p.measure(3*time.Second, 10*time.Second)
+	within(t, "the median queue", o.medianQueue, 200, 400)
+	within(t, "the utilisation", o.utilisation, 0.999, 1.001)
+	within(t, "the drops", o.drops, 1, unbounded)
+}
+
+// By the DCTCP paper's section 3.3, the queue peaks at K + N, and falls by ½√(2N(BDP + K)), which is 7.
+func TestDCTCPAndInigoHoldAFullLinksQueueAtK(t *testing.T) {
+	for _, control := range []string{cc.DCTCP, cc.D2TCP, cc.Inigo} {
+		t.Run(control, func(t *testing.T) {
+			o := twoFlows(t, control, true, "dctcp k 20 limit 400")
+			within(t, "the utilisation", o.utilisation, 0.999, 1.001)
+			within(t, "the median queue", o.medianQueue, 15, 22)
+			within(t, "the marks", o.marks, 1, unbounded)
+			within(t, "the drops", o.drops, 0, 0)
+		})
+	}
+}
+
+// Its threshold of 17% of the RTT is under six packets on this link.
+func TestInigoNearlyFillsALinkOnAShortQueueWithoutMarks(t *testing.T) {
+	o := twoFlows(t, cc.Inigo, false, "fifo limit 400")
+	within(t, "the utilisation", o.utilisation, 0.9, 1.001)
+	within(t, "the median queue", o.medianQueue, 1, 20)
+	within(t, "the marks and drops", o.marks+o.drops, 0, 0)
+}
+
+// lowPriority starts a flow, and lets it see a long queue, or Nice's threshold would lie within its own short one.
+func lowPriority(t *testing.T, control string) *path {
+	p := newPath(t, 4e6, 20*ms, "fifo limit 150")
+	p.start(control, false)
+	p.run(500 * ms)
+	if control == "weir_nice" {
+		for range 170 {
+			p.send(frames.Spec{From: senders, To: receivers, Length: fullFrame}, func(bool) {})
+		}
+	}
+	p.run(500 * ms)
+	return p
+}
+
+func TestLowPriorityControlsYieldToRenoAndFillAnIdleLink(t *testing.T) {
+	for _, control := range []string{"weir_ledbat", "weir_lp", "weir_nice"} {
+		t.Run(control, func(t *testing.T) {
+			alone := lowPriority(t, control).measure(10*time.Second, 20*time.Second)
+			within(t, "the utilisation alone", alone.utilisation, 0.8, 1.001)
+			shared := lowPriority(t, control)
+			shared.startReno()
+			shared.startReno()
+			within(t, "its share beside Reno", shared.measure(5*time.Second, 20*time.Second).shares[0], 0, 0.1)
+		})
+	}
+}
+
+// A packet takes 3 ms. The base delay has one in it, and an RTT may have one more for a delayed ACK.
+func TestLEDBATKeepsItsTargetOf100ms(t *testing.T) {
+	o := lowPriority(t, "weir_ledbat").measure(10*time.Second, 10*time.Second)
+	within(t, "the mean wait", o.meanWaitMs, 100-2*3.1, 100+3.1)
+}
+
+// Vegas keeps from one to three of its packets waiting, and a delayed ACK releases two at once.
+func TestNiceKeepsAFewPacketsWaiting(t *testing.T) {
+	o := lowPriority(t, "weir_nice").measure(10*time.Second, 10*time.Second)
+	within(t, "the mean queue", o.meanQueue, 0.5, 4)
+}
+
+// Two flows that see the same marks settle where their cuts are equal, so their
+// windows are as alpha^-d. Two flows of some 20 packets keep alpha near
+// sqrt(2/20), or 0.3. That makes the ratio 1.8 for d of 1 and 1/2, 3 for 2 and 1,
+// and 6 for 2 and 1/2. Equal flows wander, so any ratio below those counts as even.
+func TestDeadlinesDecideTheShareOfALink(t *testing.T) {
+	const uneven, hour = 1.7, 3600e6
+	type deadline struct{ bytes, microseconds uint64 }
+	// d is the rate needed over 3/4 of the rate had. These need 30 and 1 Mbit/s,
+	// which reach its limits narrowly enough that a wrong unit would show.
+	near, far := &deadline{30e6 / 8 * 3600, hour}, &deadline{1e6 / 8 * 3600, hour}
+	for name, c := range map[string]struct {
+		flows       [2]*deadline // nil stands for weir_dctcp
+		least, most float64      // the first flow's bytes over the second's
+	}{
+		"near and far":     {[2]*deadline{near, far}, 3, unbounded},
+		"near":             {[2]*deadline{near, nil}, uneven, unbounded},
+		"far":              {[2]*deadline{nil, far}, uneven, unbounded},
+		"none":             {[2]*deadline{{}, nil}, 1 / uneven, uneven},
+		"passed":           {[2]*deadline{{near.bytes, 1000}, nil}, 1 / uneven, uneven},
+		"all acknowledged": {[2]*deadline{{1000, hour}, nil}, 1 / uneven, uneven},
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPath(t, 20e6, 12*ms, "dctcp k 20")
+			for _, d := range c.flows {
+				switch {
+				case d == nil:
+					p.start(cc.DCTCP, true)
+				case d.bytes == 0:
+					p.start(cc.D2TCP, true)
+				default:
+					p.start(cc.D2TCP, true).sender.setDeadline(d.bytes, d.microseconds)
+				}
+			}
+			o := p.measure(3*time.Second, 10*time.Second)
+			within(t, "the ratio", o.shares[0]/o.shares[1], c.least, c.most)
+			within(t, "the median queue", o.medianQueue, 15, 25)
+		})
+	}
+}
+
+// Under pFabric a short flow waits only for the packet on the link, which internal/udpflow's tests show.
+func TestAShortFlowWaitsBehindDCTCPsQueue(t *testing.T) {
+	const rate, rtt, k, packets = 5e6, 24 * ms, 65, 3
+	const packetTime = time.Duration(wireBits * 1e9 / rate)
+	p := newPath(t, rate, rtt, "dctcp k 65")
+	p.start(cc.DCTCP, true)
+	p.start(cc.DCTCP, true)
+	p.run(5 * time.Second)
+	for range 10 {
+		short, began := p.start(cc.DCTCP, true), p.now
+		short.size = packets * mss
+		p.run(700 * ms)
+		waited := short.finished - began - rtt/2 - packets*packetTime
+		// The long flows' queue swings between K + N and ½√(2N(BDP + K)) less, which is 9.
+		within(t, "the packets that it waited for", float64(waited)/float64(packetTime), k-9-packets, k+2+packets)
+	}
+}
+
+// So a flow that needs more than a third of this link misses its deadline, where D3 would give it what it needs.
+func TestFQCoDelGivesFlowsEqualShares(t *testing.T) {
+	p := newPath(t, 20e6, 6*ms, "fq_codel")
+	for range 3 {
+		p.startReno()
+	}
+	for _, share := range p.measure(time.Second, 3*time.Second).shares {
+		within(t, "a share", share, 0.3, 0.37)
+	}
+}
