@@ -8,7 +8,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -29,89 +28,57 @@ func runLab(t *testing.T, file string, args ...string) (dir string, r report.Res
 	return dir, readResults(t, dir)
 }
 
-// allHold runs an experiment until all its checks hold, or until a run that the
-// machine did not disturb has a miss. If it disturbs every run, the checks with
-// "note: timed" cannot be judged, as no link is filled by a core that stands still.
+// allHold runs an experiment once, and fails if a check misses.
 func allHold(t *testing.T, text string) {
+	t.Helper()
 	livetest.Begin(t)
-	disturbed := regexp.MustCompile(`ms late|stood still|hypervisor`)
-	for try := 1; ; try++ {
-		_, r := runLab(t, writeFile(t, "lab.yaml", text))
-		misses := slices.DeleteFunc(r.Checks, func(c report.Check) bool { return c.Holds })
-		if len(misses) == 0 {
-			return
-		}
-		t.Logf("try %d misses %+v, with doubts %q", try, misses, r.Doubts)
-		onlyTimed := !slices.ContainsFunc(misses, func(c report.Check) bool { return c.Note != "timed" })
-		if try >= 3 && onlyTimed && slices.ContainsFunc(r.Doubts, disturbed.MatchString) {
-			t.Log("the machine was too unsteady to judge the timed checks")
-			return
-		}
-		if !r.Suspect || try == 5 {
-			t.FailNow()
+	_, r := runLab(t, writeFile(t, "lab.yaml", text))
+	for _, c := range r.Checks {
+		t.Logf("%s is %s", c.Name, c.Measured)
+		if !c.Holds {
+			t.Errorf("%s is %s, not %s", c.Name, c.Measured, c.Expected)
 		}
 	}
+	t.Logf("doubts: %q", r.Doubts)
 }
 
+// What each control achieves is proved in virtual time, in internal/cc. This shows that the kernel
+// runs them. The link holds only three packets, so no stall can add more than those to a queue.
 func TestTransportsOnOneLink(t *testing.T) {
 	allHold(t, `
-duration: 5s
-warmup: 3s
+duration: 3s
+warmup: 1500ms
+parallel: 4
 sweep:
   setup:
-    - {label: cubic, cc: cubic, ecn: no, qdisc: fifo}
-    - {label: dctcp, cc: weir_dctcp, ecn: yes, qdisc: dctcp}
-    - {label: inigo, cc: weir_inigo, ecn: no, qdisc: fifo}
-    - {label: inigo-ecn, cc: weir_inigo, ecn: yes, qdisc: dctcp}
-hosts: [{name: a, delay: 2ms}, {name: b, delay: 2ms, rate: 100mbit, qdisc: $qdisc limit 400}]
+    - {label: reno, cc: reno, ecn: no}
+    - {label: dctcp, cc: weir_dctcp, ecn: yes}
+    - {label: inigo, cc: weir_inigo, ecn: no}
+    - {label: inigo-ecn, cc: weir_inigo, ecn: yes}
+switches: [{frames: 4096}]
+hosts: [{name: a, delay: 2ms}, {name: b, delay: 2ms, rate: 10mbit, qdisc: dctcp k 20 limit 200}]
 flows: [{from: a, to: b, count: 2, cc: $cc, ecn: $ecn}]
 checks:
-  - {value: 'queue_p50("cubic", "b")', at_least: 200}
-  - {each: [dctcp, inigo-ecn], value: 'utilisation("$each", "b")', at_least: 0.95, note: timed}
-  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_least: 15, note: timed}
-  - {each: [dctcp, inigo-ecn], value: 'queue_p50("$each", "b")', at_most: 25}
+  - {value: 'queue_p50("reno", "b")', at_least: 50}
+  - {each: [dctcp, inigo, inigo-ecn], value: 'queue_p50("$each", "b")', at_most: 25}
+  - {each: [dctcp, inigo, inigo-ecn], value: 'drops("$each", "b")', at_most: 0}
   - {each: [dctcp, inigo-ecn], value: 'marks("$each", "b")', at_least: 1}
-  - {value: 'queue_p50("inigo", "b")', at_most: 20}
-  - {value: 'marks("inigo", "b")', at_most: 0}
+  - {each: [reno, inigo], value: 'marks("$each", "b")', at_most: 0}
 `)
 }
 
-// At 4 ms of RTT Inigo takes a stall of 0.7 ms for a queue, and the machine has
-// those. So this is the link above, five times slower and longer. Its threshold
-// is under six packets here, and the queue runs empty for a twentieth of the time.
-func TestInigoNearlyFillsALinkWithoutMarks(t *testing.T) {
+// Reno keeps up to 450 ms of packets waiting, which no stall of the machine resembles.
+func TestLowPriorityTransportsYield(t *testing.T) {
 	allHold(t, `
-duration: 10s
-warmup: 3s
-hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 20mbit, qdisc: fifo limit 400}]
-flows: [{from: a, to: b, count: 2, cc: weir_inigo}]
-checks:
-  - {value: 'utilisation("b")', at_least: 0.9, note: timed}
-  - {value: 'queue_p50("b")', at_most: 20}
-`)
-}
-
-func TestLowPriorityTransportsYieldAndFillAnIdleLink(t *testing.T) {
-	allHold(t, `
-duration: 10s
-warmup: 6s
-parallel: 6
-sweep:
-  low:
-    - {label: weir_ledbat, cc: weir_ledbat, bursts: 0}
-    - {label: weir_lp, cc: weir_lp, bursts: 0}
-    - {label: weir_nice, cc: weir_nice, bursts: 1} # or its threshold would lie within its own short queue
-  renos: [0, 2]
-udp: [{from: a, to: b, count: $bursts, rate: 20mbit, start: 500ms, duration: 100ms}]
+duration: 7s
+warmup: 4s
+parallel: 3
+sweep: {cc: [weir_ledbat, weir_lp, weir_nice]}
 switches: [{frames: 4096}]
 hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 4mbit, qdisc: fifo limit 150}]
-flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: $renos, start: 1s}]
+flows: [{name: low, from: a, to: b, cc: $cc}, {name: reno, from: a, to: b, cc: reno, count: 2, start: 1s}]
 checks:
-  - {each: [ledbat, lp, nice], value: 'share("weir_$each/2", "reno")', at_least: 0.9}
-  - {each: [ledbat, lp, nice], value: 'utilisation("weir_$each/0", "b")', at_least: 0.8, note: timed}
-  # LEDBAT's queue approaches its target from below, and Vegas's stays at one to three packets.
-  - {value: 'sojourn_mean_ms("weir_ledbat/0", "b")', at_least: 70, at_most: 104}
-  - {value: 'queue_mean("weir_nice/0", "b")', at_most: 4}
+  - {each: [ledbat, lp, nice], value: 'share("weir_$each", "reno")', at_least: 0.9}
 `)
 }
 

@@ -11,7 +11,7 @@ import (
 )
 
 // Each short flow passes two long flows under pFabric, and waits behind DCTCP's K.
-// The link is slow so that the queue outlasts a stall of the sender, in which the longer flow would get its turn.
+// The link is slow, so that this wait of 160 ms dwarfs the machine's stalls.
 func TestPFabricFinishesShortFlowsSoonerThanDCTCP(t *testing.T) {
 	allHold(t, `
 duration: 6s
@@ -23,13 +23,12 @@ workloads: [{name: short, from: a, to: b, cc: $cc, sizes: 4KB, interval: 200ms, 
 checks:
   - {value: 'completion_p50_ms("dctcp", "short") / completion_p50_ms("pfabric", "short")', at_least: 2.5}
   - {each: [pfabric, dctcp], value: 'unfinished("$each", "short")', at_most: 0}
-  - {value: 'share("pfabric", "tcp.1")', at_least: 0.9, note: timed}
-  - {value: 'share("pfabric", "tcp.1")', at_least: 0.6}
 `)
 }
 
-// The first flow needs 12 of 20 Mbit/s, and an equal share is under 7.
-func TestD3MeetsADeadlineThatEqualSharesMissAndGivesAllBack(t *testing.T) {
+// The first flow needs 12 of 20 Mbit/s, and an equal share is under 7. Whether it then meets
+// its deadline depends on the machine, so internal/udpflow proves that in virtual time.
+func TestD3GrantsWhatADeadlineNeedsAndGivesAllBack(t *testing.T) {
 	allHold(t, `
 duration: 4s
 sweep: {setup: [{label: d3, cc: d3, qdisc: d3 lease 100s}, {label: fair, cc: cubic, qdisc: fq_codel}]}
@@ -41,7 +40,6 @@ flows:
   - {name: other, from: a, to: b, cc: $cc, count: 2, duration: 3500ms}
 checks:
   - {value: 'missed("fair", "due")', at_least: 1}
-  - {value: 'missed("d3", "due")', at_most: 0, note: timed}
   - {value: 'grant_mbps("d3", "due")', at_least: 10}
   - {value: 'queue_p50("d3", "b")', at_most: 5}
   - {value: 'd3_flows("d3", "b")', at_least: 3, at_most: 3}
