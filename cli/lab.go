@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -52,13 +53,35 @@ func labPrintCommand() *cobra.Command {
 		Use: "print NAME|FILE", Aliases: []string{"show"}, Short: "Check an experiment and print its file",
 		Example: "  weir lab print incast > mine.yaml", Args: exactly(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if _, err := experiment.Load(args[0], experiment.Options{}); err != nil {
+			if _, err := loadExperiment(cmd.Context(), args[0], experiment.Options{}); err != nil {
 				return err
 			}
 			text, err := experiment.Text(args[0])
 			cmd.Print(text)
 			return err
 		},
+	}
+}
+
+func loadExperiment(ctx context.Context, name string, options experiment.Options) (*experiment.Experiment, error) {
+	return unlessInterrupted(ctx, func() (*experiment.Experiment, error) { return experiment.Load(name, options) })
+}
+
+// unlessInterrupted waits for work that only reads, such as from a long trace or a pipe.
+// If ctx ends first, the work is left to end with the process.
+func unlessInterrupted[T any](ctx context.Context, work func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, ctx.Err()
 	}
 }
 
@@ -85,7 +108,7 @@ A check that misses is a result and no failure, unless --strict is given.`,
 	force := cmd.Flags().Bool("force", false, "replace earlier results there")
 	strict := cmd.Flags().Bool("strict", false, "fail if a check misses or the numbers are suspect")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := experiment.Load(args[0], *options)
+		e, err := loadExperiment(cmd.Context(), args[0], *options)
 		if err != nil {
 			return err
 		}
@@ -96,7 +119,11 @@ A check that misses is a result and no failure, unless --strict is given.`,
 			if err := report.Prepare(*out, *force); err != nil {
 				return err
 			}
-			printWarnings(cmd, e.Warnings())
+			warnings, err := unlessInterrupted(cmd.Context(), func() ([]string, error) { return e.Warnings(), nil })
+			if err != nil {
+				return err
+			}
+			printWarnings(cmd, warnings)
 			runs, runErr := lab.Execute(cmd.Context(), e, progress.New(cmd.ErrOrStderr()))
 			if len(runs) == 0 {
 				return runErr

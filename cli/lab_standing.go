@@ -19,7 +19,6 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/internal/suggest"
@@ -50,7 +49,7 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
 	label := cmd.Flags().String("case", "", "the `LABEL` of the case to build (default the first)")
 	allowCapture := cmd.Flags().Bool("allow-capture", false, "let any local user capture its packets, with weir capture")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := experiment.Load(args[0], *options)
+		e, err := loadExperiment(cmd.Context(), args[0], *options)
 		if err != nil {
 			return err
 		}

@@ -2,7 +2,6 @@ package experiment
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"regexp"
 	"slices"
@@ -26,21 +25,25 @@ type Case struct {
 	Changes   []Change // in order of time
 }
 
-// caseKeys are read in this order, as the later refer to the earlier.
-var caseKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links", "flows", "udp", "probes", "workloads", "queries", "changes"}
+// A case's keys are read in this order, as the later refer to the earlier.
+var (
+	networkKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links"}
+	trafficKeys = []string{"flows", "udp", "probes", "workloads", "queries", "changes"}
+	caseKeys    = slices.Concat(networkKeys, trafficKeys)
+)
 
 // caseReader builds a case.
 type caseReader struct {
 	Case
-	dir    *directory
+	*library
 	groups map[string][]string // hosts by the name that they were declared with
 	names  map[string]bool     // all that a check can refer to
 }
 
 const maxSamples = 1 << 20
 
-func readCase(root *document.Node, vars variables, dir *directory) (Case, error) {
-	r := caseReader{Case: Case{Duration: 10 * time.Second}, dir: dir, groups: map[string][]string{}, names: map[string]bool{}}
+func readCase(root *document.Node, vars variables, shared *library) (Case, error) {
+	r := caseReader{Case: Case{Duration: 10 * time.Second}, library: shared, groups: map[string][]string{}, names: map[string]bool{}}
 	readers := document.Fields{
 		"duration": document.Value(&r.Duration, value.Time(100*time.Millisecond, 24*time.Hour)),
 		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return value.Time(0, r.Duration*9/10)(text) }),
@@ -51,27 +54,37 @@ func readCase(root *document.Node, vars variables, dir *directory) (Case, error)
 		"flows": document.Each(r.addFlows), "udp": document.Each(r.addStreams), "probes": document.Each(r.addProbe),
 		"workloads": document.Each(r.addArrivals), "queries": document.Each(r.addQueries), "changes": document.Each(r.addChange),
 	}
-	for _, key := range caseKeys {
-		n := root.Child(key)
-		if n == nil {
-			continue
-		}
-		n, err := vars.expand(key, n)
-		if err == nil {
-			err = document.At(key, n, readers[key](key, n))
-		}
-		if err != nil {
-			return Case{}, err
-		}
+	if err := r.read(root, vars, readers, networkKeys); err != nil {
+		return Case{}, err
+	}
+	// Traffic is weighed against its path, so every host must have one to every other by now.
+	if err := r.checkNetwork(); err != nil {
+		return Case{}, err
+	}
+	if err := r.read(root, vars, readers, trafficKeys); err != nil {
+		return Case{}, err
 	}
 	if r.Sample == 0 {
 		r.Sample = max(time.Millisecond, r.Duration/maxSamples)
 	}
-	if len(r.Hosts) < 2 {
-		return Case{}, &document.Error{Path: "hosts", Err: errors.New("needs two or more")}
-	}
 	slices.SortStableFunc(r.Changes, func(a, b Change) int { return cmp.Compare(a.At, b.At) })
-	return r.Case, errors.Join(r.checkConnected(), r.checkChanges())
+	return r.Case, r.checkChanges()
+}
+
+func (r *caseReader) read(root *document.Node, vars variables, readers document.Fields, keys []string) error {
+	for _, key := range keys {
+		if root.Child(key) == nil {
+			continue
+		}
+		n, err := vars.expand(key, root.Child(key), &r.budget)
+		if err != nil {
+			return err
+		}
+		if err := readers[key](key, n); err != nil {
+			return document.At(key, n, err)
+		}
+	}
+	return nil
 }
 
 var validName = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9_]*$`)

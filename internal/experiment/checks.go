@@ -11,6 +11,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
@@ -22,6 +23,7 @@ var Metrics = map[Kind][]string{
 	Flow: {
 		"goodput_mbps", "active_mbps", "share", "jain", "jain_1s", "rtt_min_ms", "rtt_p50_ms", "rtt_p99_ms", "latency_index",
 		"cwnd_mean", "retransmissions", "completion_s", "missed", "request_mbps", "grant_mbps", "largest_grant_mbps",
+		"host_limited",
 	},
 	Arrivals: transferMetrics,
 	Queries:  append([]string{"query_mean_ms", "query_p99_ms", "queries_missed_percent"}, transferMetrics...),
@@ -72,7 +74,7 @@ func (c Check) Expected() string {
 	}
 }
 
-func (e *Experiment) readChecks(list *document.Node, vars variables) error {
+func (e *Experiment) readChecks(list *document.Node, vars variables, b *budget) error {
 	return document.At("checks", list, document.Each(func(path string, n *document.Node) error {
 		values := []*document.Node{nil}
 		if each := n.Child("each"); each != nil {
@@ -81,8 +83,8 @@ func (e *Experiment) readChecks(list *document.Node, vars variables) error {
 			}
 		}
 		for _, each := range values {
-			expanded, err := vars.with(variables{"each": each}).expand(path, n)
-			if err != nil {
+			expanded, err := vars.with(scope{"each": each}).expand(path, n, b)
+			if err := cmp.Or(err, b.spend(checkCost)); err != nil {
 				return err
 			}
 			if err := e.readCheck(path, expanded); err != nil {
@@ -97,7 +99,7 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 	c := Check{AtLeast: math.Inf(-1), AtMost: math.Inf(1)}
 	if err := (document.Fields{
 		"name": document.Value(&c.Name, anyText), "published": document.Value(&c.Published, anyText), "note": document.Value(&c.Note, anyText),
-		"at_least": document.Value(&c.AtLeast, units.ParseNumber), "at_most": document.Value(&c.AtMost, units.ParseNumber),
+		"at_least": document.Value(&c.AtLeast, parseSigned), "at_most": document.Value(&c.AtMost, parseSigned),
 		"each": func(string, *document.Node) error { return nil },
 		"value": document.Value(&c.Value, func(text string) (_ string, err error) {
 			if c.expression, err = parser.ParseExpr(text); err != nil || len(text) > 1000 {
@@ -117,6 +119,17 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 	return nil
 }
 
+// parseSigned reads a number that may be negative, as a difference of two metrics can be.
+func parseSigned(text string) (float64, error) {
+	for prefix, sign := range map[string]float64{"-": -1, "−": -1, "+": 1} {
+		if digits, signed := strings.CutPrefix(text, prefix); signed {
+			number, err := units.ParseNumber(digits)
+			return sign * number, err
+		}
+	}
+	return units.ParseNumber(text)
+}
+
 type evaluator struct {
 	*Experiment
 	lookup Lookup
@@ -130,6 +143,11 @@ func (v evaluator) of(expression ast.Expr) (float64, error) {
 		return units.ParseNumber(x.Value)
 	case *ast.ParenExpr:
 		return v.of(x.X)
+	case *ast.UnaryExpr:
+		if sign, ok := (map[token.Token]float64{token.ADD: 1, token.SUB: -1})[x.Op]; ok {
+			operand, err := v.of(x.X)
+			return sign * operand, err
+		}
 	case *ast.CallExpr:
 		return v.metric(x)
 	case *ast.BinaryExpr:

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -84,31 +85,20 @@ func Load(name string, options Options) (*Experiment, error) {
 	return e, nil
 }
 
-// directory is where an experiment's files lie.
-type directory struct {
-	path string
-	used bool
-}
-
-func (d *directory) resolve(file string) string {
-	if filepath.IsAbs(file) {
-		return file
-	}
-	d.used = true
-	return filepath.Join(d.path, file)
-}
-
 // Parse reads an experiment that lies in dir.
 func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 	root, err := document.Parse(text)
 	if err != nil {
 		return nil, err
 	}
+	if err := (&expansion{budget: new(budget)}).count(root); err != nil {
+		return nil, err
+	}
 	if err := applyOptions(root, options); err != nil {
 		return nil, err
 	}
 	e := &Experiment{Seed: 1, Repeat: 1, Parallel: 1, Scale: 1, Quick: options.Quick}
-	vars, points, files := variables{}, []point{{}}, &directory{path: dir}
+	vars, points, shared := scope{}, []point{{}}, newLibrary(dir)
 	later := func(string, *document.Node) error { return nil }
 	fields := document.Fields{
 		"name": document.Value(&e.Name, anyText), "title": document.Value(&e.Title, anyText),
@@ -117,7 +107,7 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		"repeat":    document.Value(&e.Repeat, value.Whole[int](1, 1000)),
 		"parallel":  document.Value(&e.Parallel, value.Whole[int](1, 64)),
 		"scale":     document.Value(&e.Scale, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-6, 1e6)),
-		"directory": document.Value(&files.path, func(text string) (string, error) { return files.resolve(text), nil }),
+		"directory": document.Value(&shared.dir, func(text string) (string, error) { return shared.resolve(text), nil }),
 		"vars":      vars.read,
 		"sweep":     func(path string, n *document.Node) (err error) { points, err = readSweep(path, n); return err },
 		"checks":    later,
@@ -129,7 +119,7 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		return nil, err
 	}
 	for _, p := range points {
-		c, err := readCase(root, vars.with(p.vars), files)
+		c, err := readCase(root, variables{vars}.with(p.vars...), shared)
 		if c.Label = cmp.Or(p.label, "run"); err != nil && len(points) > 1 {
 			err = fmt.Errorf("%w (in the case %s)", err, c.Label)
 		}
@@ -139,12 +129,12 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		e.Cases = append(e.Cases, c)
 	}
 	if checks := root.Child("checks"); checks != nil {
-		if err := e.readChecks(checks, vars); err != nil {
+		if err := e.readChecks(checks, variables{vars}, &shared.budget); err != nil {
 			return nil, err
 		}
 	}
-	if files.used { // so that the run can be repeated from where its results are
-		replaceChildren(root, &document.Node{Kind: document.Scalar, Key: "directory", Text: files.path})
+	if shared.usedDir { // so that the run can be repeated from where its results are
+		replaceChildren(root, &document.Node{Kind: document.Scalar, Key: "directory", Text: shared.dir})
 	}
 	e.Effective, err = root.YAML()
 	return e, err
@@ -152,8 +142,13 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 
 // Length is how long its traffic runs in all.
 func (e *Experiment) Length() (total time.Duration) {
-	for batch := range slices.Chunk(slices.Repeat(e.Cases, e.Repeat), e.Parallel) {
-		total += slices.MaxFunc(batch, func(a, b Case) int { return cmp.Compare(a.Duration, b.Duration) }).Duration
+	runs := e.Repeat * len(e.Cases)
+	for first := 0; first < runs; first += e.Parallel {
+		var longest time.Duration
+		for run := first; run < min(first+e.Parallel, runs); run++ {
+			longest = max(longest, e.Cases[run%len(e.Cases)].Duration)
+		}
+		total += longest
 	}
 	return total
 }
@@ -171,13 +166,16 @@ func (e *Experiment) Case(label string) (Case, error) {
 }
 
 // Warnings lists those of its switches' configurations.
-func (e *Experiment) Warnings() (all []string) {
+func (e *Experiment) Warnings() []string {
+	all := map[string]bool{}
 	for _, c := range e.Cases {
 		for _, s := range c.Switches {
-			all = append(all, s.Config.Warnings()...)
+			for _, warning := range s.Config.Warnings() {
+				all[warning] = true
+			}
 		}
 	}
-	return slices.Compact(slices.Sorted(slices.Values(all)))
+	return slices.Sorted(maps.Keys(all))
 }
 
 func anyText(text string) (string, error) { return text, nil }

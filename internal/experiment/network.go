@@ -36,11 +36,20 @@ type Change struct {
 	Switch int
 	Port   string
 	Keys   map[string]string
+	edit   portEdit
 	node   *document.Node
 	path   string
 }
 
-const maxHosts = 250
+// Apply returns its switch's configuration after it.
+func (c Change) Apply(config control.Config) (control.Config, error) {
+	return c.edit.apply(config, c.Port)
+}
+
+// StartsProfile reports whether it gives its port a schedule or a trace.
+func (c Change) StartsProfile() bool { return c.edit.model != nil }
+
+const maxHosts, maxSwitches = 250, 256
 
 var portKeys = []string{
 	"rate", "schedule", "trace", "trace_file", "overhead", "delay", "jitter", "distribution", "reorder", "loss", "qdisc",
@@ -50,10 +59,14 @@ var portKeys = []string{
 func (r *caseReader) collect(fields document.Fields, into map[string]string, keys ...string) document.Fields {
 	for _, key := range keys {
 		fields[key] = func(_ string, n *document.Node) error {
-			if key == "trace_file" {
-				into[key] = r.dir.resolve(n.Text)
-			} else {
+			switch {
+			case key == "trace_file":
+				into[key] = r.resolve(n.Text)
+			case n.Kind == document.Scalar:
 				into[key] = n.Inline()
+			default:
+				into[key] = n.Inline()
+				return r.spend(len(into[key])) // unlike a scalar's, this text is the case's own
 			}
 			return nil
 		}
@@ -72,6 +85,9 @@ func relocate(path string, n *document.Node, err error) error {
 }
 
 func (r *caseReader) addSwitch(path string, n *document.Node) (err error) {
+	if len(r.Switches) == maxSwitches {
+		return fmt.Errorf("a lab may have %d switches", maxSwitches)
+	}
 	s, top, buffer := Switch{Name: "s", Config: control.DefaultConfig()}, map[string]string{}, map[string]string{}
 	if err := r.collect(document.Fields{
 		"name": document.Value(&s.Name, parseName), "buffer": r.collect(document.Fields{}, buffer, "size", "policy", "alpha").Read,
@@ -100,8 +116,12 @@ func (r *caseReader) addPort(sw int, name string, keys map[string]string) (err e
 	if err := r.claim(name); err != nil {
 		return err
 	}
-	r.Switches[sw].Config, err = r.Switches[sw].Config.WithPort(name, keys)
-	return err
+	edit, err := r.portEdit(keys)
+	if err != nil {
+		return err
+	}
+	r.Switches[sw].Config, err = edit.apply(r.Switches[sw].Config, name)
+	return cmp.Or(err, r.spend(portCost))
 }
 
 func (r *caseReader) addHosts(path string, n *document.Node) error {
@@ -178,9 +198,14 @@ func (c Case) SwitchOf(port string) int {
 
 func (c Case) reachable(from int) map[int]bool {
 	found := map[int]bool{from: true}
-	for range c.Links {
-		for _, link := range c.Links {
-			if a, b := c.SwitchOf(link[0]), c.SwitchOf(link[1]); found[a] || found[b] {
+	var joined [][2]int
+	for _, link := range c.Links {
+		joined = append(joined, [2]int{c.SwitchOf(link[0]), c.SwitchOf(link[1])})
+	}
+	for before := 0; len(found) > before; {
+		before = len(found)
+		for _, ends := range joined {
+			if a, b := ends[0], ends[1]; found[a] || found[b] {
 				found[a], found[b] = true, true
 			}
 		}
@@ -188,7 +213,10 @@ func (c Case) reachable(from int) map[int]bool {
 	return found
 }
 
-func (c Case) checkConnected() error {
+func (c Case) checkNetwork() error {
+	if len(c.Hosts) < 2 {
+		return &document.Error{Path: "hosts", Err: errors.New("needs two or more")}
+	}
 	found := c.reachable(0)
 	for i, s := range c.Switches {
 		if !found[i] || len(s.Config.Ports()) < 2 {
@@ -205,6 +233,11 @@ func (r *caseReader) addChange(path string, n *document.Node) error {
 	}, change.Keys, portKeys...).Read(path, n); err != nil {
 		return err
 	}
+	edit, err := r.portEdit(change.Keys)
+	if err != nil {
+		return relocate(path, n, err)
+	}
+	change.edit = edit
 	ports := r.groups[change.Port]
 	if ports == nil {
 		ports = []string{change.Port}
@@ -215,7 +248,7 @@ func (r *caseReader) addChange(path string, n *document.Node) error {
 		}
 		r.Changes = append(r.Changes, change)
 	}
-	return nil
+	return r.spend(len(ports) * portCost)
 }
 
 // checkChanges makes them all now, so that none can fail in the middle of a run.
@@ -223,7 +256,7 @@ func (c Case) checkChanges() (err error) {
 	switches := slices.Clone(c.Switches)
 	for _, change := range c.Changes {
 		config := &switches[change.Switch].Config
-		if *config, err = config.WithPort(change.Port, change.Keys); err != nil {
+		if *config, err = change.Apply(*config); err != nil {
 			return relocate(change.path, change.node, err)
 		}
 	}

@@ -131,7 +131,7 @@ func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, field
 		}
 		r.Traffic = append(r.Traffic, one)
 	}
-	return r.claim(t.Group)
+	return cmp.Or(r.claim(t.Group), r.spend(count*trafficCost))
 }
 
 func merge(fields document.Fields, more ...document.Fields) document.Fields {

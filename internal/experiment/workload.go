@@ -92,7 +92,7 @@ func (r *caseReader) addArrivals(path string, n *document.Node) error {
 		case (sizes == "") == (file == ""):
 			return 0, errors.New("needs either sizes or sizes_file")
 		case file != "":
-			w.Sizes, err = r.readSizes(file, packet)
+			w.Sizes, err = r.readSizes(sizesFile{file, packet, most})
 			err = document.At(path+".sizes_file", n.Child("sizes_file"), err)
 		default:
 			w.Sizes, err = namedSizes(sizes, packet)
@@ -115,18 +115,6 @@ func namedSizes(text string, packet int64) (flowsize.CDF, error) {
 	}
 	size, err := parseSize(text)
 	return flowsize.Fixed(size), err
-}
-
-func (r *caseReader) readSizes(file string, packet int64) (flowsize.CDF, error) {
-	text, err := document.ReadText(r.dir.resolve(file))
-	if err != nil {
-		return nil, err
-	}
-	sizes, err := flowsize.Parse(text, packet)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", file, err)
-	}
-	return sizes, nil
 }
 
 func (r *caseReader) addQueries(path string, n *document.Node) error {
@@ -190,7 +178,7 @@ func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fie
 		w.Interval = max(time.Duration(min(seconds/load, 1e9)*1e9), 1)
 	}
 	r.Workloads = append(r.Workloads, *w)
-	return cmp.Or(w.checkCount(), r.claim(w.Name))
+	return cmp.Or(w.checkCount(), r.claim(w.Name), r.spend(workloadCost))
 }
 
 func (w *Workload) readClasses(path string, n *document.Node) error {

@@ -67,7 +67,8 @@ func (f *Flow) close() (err error) {
 	return err
 }
 
-func (r *runner) drive(ctx context.Context, f *Flow) error {
+// drive runs a flow. The context offering ends with the run's time, which a stream that has fallen behind must not prolong.
+func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
 	if !r.until(ctx, f.Start) {
 		return nil
 	}
@@ -79,7 +80,7 @@ func (r *runner) drive(ctx context.Context, f *Flow) error {
 	f.mutex.Unlock()
 	if f.Kind == experiment.UDP {
 		// It is read to the end of the run, as its last packets may wait for long.
-		return f.stream.Send(ctx, f.Rate, f.Payload, f.Stop-f.Start)
+		return f.stream.Send(offering, f.Rate, f.Payload, f.Stop-f.Start)
 	}
 	sending, stop := context.WithDeadline(ctx, r.start.Add(f.Stop))
 	defer stop()

@@ -22,20 +22,19 @@ func Execute(ctx context.Context, e *experiment.Experiment, status *progress.Lin
 	if err := ts.load(e); err != nil {
 		return nil, err
 	}
-	var pending []*Run
-	for repetition := range e.Repeat {
-		for _, c := range e.Cases {
-			pending = append(pending, &Run{Case: c, Repetition: repetition + 1})
-		}
-	}
-	batches := slices.Collect(slices.Chunk(pending, e.Parallel))
+	total := e.Repeat * len(e.Cases)
+	batches := (total + e.Parallel - 1) / e.Parallel
 	left := e.Length()
-	for i, batch := range batches {
+	for i := range batches {
+		var batch []*Run
+		for n := i * e.Parallel; n < min((i+1)*e.Parallel, total); n++ {
+			batch = append(batch, &Run{Case: e.Cases[n%len(e.Cases)], Repetition: n/len(e.Cases) + 1})
+		}
 		what := batch[0].Label
 		if len(batch) > 1 {
 			what = fmt.Sprintf("%s and %d more side by side", what, len(batch)-1)
 		}
-		stop := status.Countdown(left, "[%d/%d] %s", i+1, len(batches), what)
+		stop := status.Countdown(left, "[%d/%d] %s", i+1, batches, what)
 		left -= slices.MaxFunc(batch, func(a, b *Run) int { return cmp.Compare(a.Duration, b.Duration) }).Duration
 		group, ctx := errgroup.WithContext(ctx)
 		for j, run := range batch {

@@ -100,6 +100,7 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 		completions = append(completions, cmp.Or(f.Completion.Seconds(), math.NaN()))
 	}
 	r.deadlineMetrics(flows, v)
+	v["host_limited"] = r.limitsOf(flows...).hostShare()
 	for _, other := range r.Flows {
 		if slices.ContainsFunc(flows, func(f *Flow) bool { return f.To == other.To }) {
 			competing += other.Goodput(r.Warmup, r.Length)
@@ -198,9 +199,9 @@ func (r *Run) portMetrics(p *Port) Values {
 	first, last := samples[0], samples[len(samples)-1]
 	var capacity, used float64
 	for i, s := range samples[1:] {
-		before := samples[i]
-		capacity += float64(before.Link.Rate) * (s.At - before.At).Seconds()
-		used += 8 * float64(s.TxBytes-before.TxBytes+(s.TxPackets-before.TxPackets)*uint64(before.Link.Overhead))
+		sent, possible := p.usage(samples[i], s)
+		used += sent
+		capacity += possible
 	}
 	v["utilisation"], v["marks"], v["drops"] = used/capacity, float64(last.Marks-first.Marks), float64(last.Dropped()-first.Dropped())
 	v["drop_percent"] = 100 * v["drops"] / (v["drops"] + float64(last.TxPackets-first.TxPackets))

@@ -123,10 +123,3 @@ func (n *Network) introduce() error {
 	}
 	return nil
 }
-
-func (n *Network) change(c experiment.Change) (err error) {
-	if n.configs[c.Switch], err = n.configs[c.Switch].WithPort(c.Port, c.Keys); err != nil {
-		return err
-	}
-	return n.Switches[c.Switch].Reload(n.configs[c.Switch])
-}

@@ -3,17 +3,16 @@ package lab
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"slices"
+	"sort"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/queues"
 )
 
 // Run is all that was measured in one repetition of one case.
@@ -31,27 +30,14 @@ type Run struct {
 	Busy, Stolen float64
 }
 
-// Port is the measurements of one port.
-type Port struct {
-	Name    string
-	Samples []PortSample
-	// Queue has a reading every Sample, if the port ever has a rate.
-	Queue []dataplane.QueueSample
-}
-
-// PortSample is a port's counters at a time, and what its link is set to from then on.
-type PortSample struct {
-	At time.Duration
-	dataplane.PortStats
-	Link queues.Link
-}
-
 // runner is a run under way.
 type runner struct {
 	*Run
 	*transports
 	net   *Network
 	start time.Time
+	// origins has the start by each switch's clock.
+	origins []time.Duration
 }
 
 // execute builds the case and runs it. The result is not nil once traffic has started, even with an error.
@@ -63,6 +49,9 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 		return nil, err
 	}
 	opened.Add(r.net)
+	if err := r.net.holdProfiles(); err != nil {
+		return nil, err
+	}
 	if err := r.net.introduce(); err != nil {
 		return nil, err
 	}
@@ -84,13 +73,16 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 		run.Workloads = append(run.Workloads, w)
 	}
 
-	stopRecording, cpu := r.recordQueues(), readCPU()
-	r.start = time.Now()
-	group, running := errgroup.WithContext(ctx)
-	for _, f := range run.Flows {
-		group.Go(func() error { return r.drive(running, f) })
+	cpu := readCPU()
+	stopRecording := r.recordQueues()
+	if err := r.begin(); err != nil {
+		return nil, err
 	}
+	group, running := errgroup.WithContext(ctx)
 	offering, stopOffering := context.WithCancel(running)
+	for _, f := range run.Flows {
+		group.Go(func() error { return r.drive(running, offering, f) })
+	}
 	for _, w := range run.Workloads {
 		group.Go(func() error { return r.offer(offering, w) })
 	}
@@ -102,7 +94,29 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 	stopRecording()
 	run.Length = min(time.Since(r.start), run.Duration)
 	run.Busy, run.Stolen = readCPU().sharesSince(cpu)
+	for _, w := range run.Workloads {
+		err = errors.Join(err, w.readLimits())
+	}
 	return run, cmp.Or(err, ctx.Err())
+}
+
+// begin starts the links' schedules and traces, and the run's clocks with them.
+func (r *runner) begin() error {
+	due, _ := splitChanges(r.Changes, 0)
+	if err := r.net.begin(due); err != nil {
+		return err
+	}
+	for _, sw := range r.net.Switches {
+		r.origins = append(r.origins, sw.Engine().Stats().Uptime)
+	}
+	r.start = time.Now()
+	return nil
+}
+
+// splitChanges parts those that are due by a time from the later ones.
+func splitChanges(changes []experiment.Change, at time.Duration) (due, later []experiment.Change) {
+	n := sort.Search(len(changes), func(i int) bool { return changes[i].At > at })
+	return changes[:n], changes[n:]
 }
 
 // until waits for a time of the run, and reports whether it is still on.
@@ -113,14 +127,16 @@ func (r *runner) until(ctx context.Context, at time.Duration) bool {
 // observe reads the flows and ports at intervals, and makes the timed changes.
 func (r *runner) observe(ctx context.Context) error {
 	interval := min(max(r.Duration/200, 10*time.Millisecond), max(100*time.Millisecond, r.Duration/3000))
-	changes := r.Changes
+	_, changes := splitChanges(r.Changes, 0)
 	for at := time.Duration(0); r.until(ctx, at); {
-		for ; len(changes) > 0 && changes[0].At <= at; changes = changes[1:] {
-			if err := r.net.change(changes[0]); err != nil {
+		var due []experiment.Change
+		due, changes = splitChanges(changes, at)
+		for _, c := range due {
+			if err := r.net.change(c); err != nil {
 				return err
 			}
 		}
-		r.readPorts()
+		r.readPorts(due)
 		for _, f := range r.Flows {
 			if err := r.read(f); err != nil {
 				return err
@@ -134,42 +150,4 @@ func (r *runner) observe(ctx context.Context) error {
 		}
 	}
 	return nil
-}
-
-func (r *runner) readPorts() {
-	ports := r.Ports
-	for i, sw := range r.net.Switches {
-		links := r.net.configs[i].Engine().Ports
-		for j, stats := range sw.Engine().Stats().Ports {
-			ports[0].Samples = append(ports[0].Samples, PortSample{time.Since(r.start), stats, links[j].Link()})
-			ports = ports[1:]
-		}
-	}
-}
-
-// recordQueues has the switches sample every queue that can build up.
-func (r *runner) recordQueues() (stop func()) {
-	var stops []func()
-	for i, sw := range r.net.Switches {
-		var indexes []int
-		var sampled []*Port
-		for j, name := range r.net.configs[i].Ports() {
-			port := &Port{Name: name}
-			r.Ports = append(r.Ports, port)
-			if r.net.configs[i].Engine().Ports[j].Link().Rate != 0 || slices.ContainsFunc(r.Changes, func(c experiment.Change) bool { return c.Port == name }) {
-				indexes, sampled = append(indexes, j), append(sampled, port)
-			}
-		}
-		series := sw.Engine().Record(indexes, r.Sample, int(r.Duration/r.Sample))
-		stops = append(stops, func() {
-			for j, queue := range series() {
-				sampled[j].Queue = queue
-			}
-		})
-	}
-	return func() {
-		for _, stop := range stops {
-			stop()
-		}
-	}
 }

@@ -18,6 +18,7 @@ func (r *Run) Doubts() []string {
 	for _, w := range r.Workloads {
 		doubts = append(doubts, r.workloadDoubts(w)...)
 	}
+	doubts = append(doubts, r.hostDoubts()...)
 	doubts = append(doubts, r.d3Doubts()...)
 	if r.Busy > 0.95 {
 		doubts = append(doubts, fmt.Sprintf("the CPUs were %.0f%% busy", 100*r.Busy))

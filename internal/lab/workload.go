@@ -21,8 +21,9 @@ type Workload struct {
 	experiment.Workload
 	Transfers []*Transfer
 
-	lanes []*lane // by connection
-	mutex sync.Mutex
+	limits limits
+	lanes  []*lane // by connection
+	mutex  sync.Mutex
 	// asking has the transfers with a deadline that D3 is sending, and whether the last request of each was met.
 	asking map[*Transfer]bool
 }
@@ -83,6 +84,18 @@ func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) erro
 	}
 	r.Algorithms[w.Name], err = r.algorithmOf(w.lanes[0])
 	return err
+}
+
+// readLimits adds up what held its connections back over the whole run.
+func (w *Workload) readLimits() error {
+	for _, l := range w.lanes {
+		state, err := l.State()
+		if err != nil {
+			return fmt.Errorf("%s: %w", w.Name, err)
+		}
+		w.limits.add(traffic.State{}, state)
+	}
+	return nil
 }
 
 func (w *Workload) close() (err error) {

@@ -86,18 +86,30 @@ func (spec TCP) control(congestion string) func(_, _ string, raw syscall.RawConn
 			if err := setCongestion(fd, congestion); err != nil {
 				return err
 			}
-			lowWater := 1
 			if spec.Endless {
-				lowWater = 32 << 10 // waking the reader for each packet would cost more than the switch does
+				if err := wakeSeldom(fd); err != nil {
+					return err
+				}
 			}
 			return errors.Join(
-				unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, lowWater),
 				// A reset at the end stops it at once, and leaves no socket to hold the namespace.
 				unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}),
 				unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, spec.DSCP<<2),
 			)
 		})
 	}
+}
+
+// wakeSeldom lets data gather before its reader is woken, as waking it for each packet would cost
+// more than the switch does. Linux does not grow the window of a socket in which data waits, so
+// the socket gets a large buffer at once. In a user namespace it cannot, and is left as it is.
+func wakeSeldom(fd int) error {
+	const lowWater, buffer = 32 << 10, 32 << 20
+	err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)
+	if errors.Is(err, unix.EPERM) {
+		return nil
+	}
+	return errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVLOWAT, lowWater))
 }
 
 func setCongestion(fd int, name string) error {
@@ -201,6 +213,9 @@ func (b *Bulk) State() (State, error) {
 	return State{
 		Delivered: int64(ends[1].Bytes_received), RTT: time.Duration(ends[0].Rtt) * time.Microsecond, Window: int(ends[0].Snd_cwnd),
 		Retransmissions: int(ends[0].Total_retrans), ECN: ends[0].Options&optionECN != 0,
+		Busy:          time.Duration(ends[0].Busy_time) * time.Microsecond,
+		WindowLimited: time.Duration(ends[0].Rwnd_limited) * time.Microsecond,
+		BufferLimited: time.Duration(ends[0].Sndbuf_limited) * time.Microsecond,
 	}, nil
 }
 

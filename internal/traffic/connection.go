@@ -28,6 +28,9 @@ type State struct {
 	Window          int
 	Retransmissions int
 	ECN             bool
+	// Busy is how long TCP has had data to send. It includes the times for which the
+	// receiver's window, and the sender's own buffer, held it back.
+	Busy, WindowLimited, BufferLimited time.Duration
 	// D3's latest request, and the least and greatest of its grants, in bit/s.
 	Request, Grant, LargestGrant int64
 }
