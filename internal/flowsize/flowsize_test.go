@@ -47,7 +47,7 @@ func TestEverySpellingOfAFile(t *testing.T) {
 	}
 	for text, want := range map[string]string{
 		"": "has no line", "100 0.5\n200 0.9": "must be 1", "100 0.5\n50 1": "line 2: neither", "100 0.5\n200 0.4\n300 1": "line 2: neither",
-		"NaN 0.5\n9 1": "line 1:", "100": "line 1: needs a size", "100;1,0": "needs a size", "1 0.5\nmany 1": "line 2:", "5ms 1": "is not a size", "1e20 1": "1 TiB",
+		"NaN 0.5\n9 1": "line 1:", "100": "line 1: needs a size", "100,1,0": "needs a size", "1 0.5\nmany 1": "line 2:", "5ms 1": "is not a size", "1e20 1": "1 TiB",
 	} {
 		if _, err := Parse(text, 1460); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %s", text, err, want)
@@ -57,6 +57,8 @@ func TestEverySpellingOfAFile(t *testing.T) {
 
 func FuzzParse(f *testing.F) {
 	f.Add(Published["web-search"], 0.5)
+	f.Add("Sizes in KB\n# size cdf\n,size,cdf\n3\n0,1,0.5\n1,\"9,000\",1", 0.9)
+	f.Add("size (KB);cdf\n1.000;0,5\n9 000;100 %", 0.1)
 	f.Add("0 0\n0 0\n5 100", 0.0)
 	f.Fuzz(func(t *testing.T, text string, share float64) {
 		c, err := Parse(text, 1460)

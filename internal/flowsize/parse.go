@@ -3,109 +3,140 @@ package flowsize
 import (
 	"errors"
 	"fmt"
-	"regexp"
+	"math"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/weir-switch/weir/internal/units"
 )
 
-// Parse reads lines of SIZE SHARE, or ns-2's PACKETS 1 SHARE. A size is bare in bytes, or like 30KB or 6p,
-// where a packet has the given bytes. The shares end at 1, or at 100. A heading may name the columns and the unit.
-func Parse(text string, packet int64) (cdf CDF, err error) {
-	var head heading
-	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n") {
-		line, _, _ = strings.Cut(line, "#")
-		if cells := split(line); len(cells) == 0 || cdf == nil && !slices.ContainsFunc(cells, isNumber) {
-			head.read(line)
-			continue
-		}
-		p, err := parsePoint(head.pick(line), packet)
-		if err == nil && cdf != nil && (p.Size < cdf[len(cdf)-1].Size || p.Share < cdf[len(cdf)-1].Share) {
-			err = errors.New("neither the size nor the cumulative share may fall")
-		}
+// Parse reads lines of SIZE SHARE, or ns-2's PACKETS 1 SHARE. A size is bare in bytes, or like 30KB or 6p, where
+// a packet has the given bytes. The shares end at 1, or at 100. A heading may name the columns and the unit.
+func Parse(text string, packet int64) (CDF, error) {
+	t, err := readTable(text)
+	if err != nil {
+		return nil, err
+	}
+	var first CDF
+	for _, column := range t.heading.shares {
+		cdf, err := t.distribution(column, packet)
 		if err != nil {
-			return nil, fmt.Errorf("line %d: %w", i+1, err)
+			return nil, err
 		}
-		cdf = append(cdf, p)
+		if first == nil {
+			first = cdf
+		}
+		if !slices.EqualFunc(first, cdf, func(a, b Point) bool { return math.Abs(a.Share-b.Share) < rounding }) {
+			return nil, errors.New("has more than one distribution: keep one column of cumulative shares")
+		}
 	}
-	if cdf == nil {
-		return nil, errors.New("has no line of a size and its cumulative share")
-	}
-	whole := cdf[len(cdf)-1].Share
-	if whole != 1 && whole != 100 {
-		return nil, fmt.Errorf("its last cumulative share is %g, and must be 1, or 100 for percentages", whole)
-	}
-	for i := range cdf {
-		cdf[i].Share /= whole
-	}
-	return cdf, nil
+	return first, t.checkLoneNumber(first, packet)
 }
 
-func isNumber(cell string) bool { return strings.ContainsAny(cell[:1], "0123456789.") }
+// rounding is how far a share may be off because it was rounded or summed: enough for three times 0.333.
+const rounding = 0.001 + 1e-9
 
-func parsePoint(cells []string, packet int64) (p Point, err error) {
-	if len(cells) != 2 {
-		return p, errors.New("needs a size and its cumulative share, such as 30KB 0.5")
+// distribution reads the sizes with one column of shares.
+func (t *table) distribution(column int, packet int64) (CDF, error) {
+	cdf := make(CDF, 0, len(t.rows))
+	mark, hasPercent := t.decimalMark(column), false
+	for _, row := range t.rows {
+		size, share, ok := t.pick(row, column)
+		if !ok {
+			return nil, row.fault(errors.New("needs a size and its cumulative share, such as 30KB 0.5: " +
+				"start any other line with #"))
+		}
+		p, err := t.point(size, share, mark, packet)
+		if err != nil {
+			return nil, row.fault(err)
+		}
+		if n := len(cdf); n > 0 && (p.Size < cdf[n-1].Size || p.Share < cdf[n-1].Share) {
+			return nil, row.fault(errors.New("neither the size nor the cumulative share may fall"))
+		}
+		hasPercent = hasPercent || p.Share > 0 && strings.HasSuffix(share, "%")
+		cdf = append(cdf, p)
 	}
-	if number, inPackets := strings.CutSuffix(cells[0], "p"); inPackets {
-		p.Size, err = units.ParseNumber(number)
-		p.Size *= float64(packet)
-	} else if p.Size, err = units.ParseNumber(cells[0]); !units.IsBare(cells[0]) {
-		var size int64
-		size, err = units.ParseSize(cells[0])
-		p.Size = float64(size)
+	return cdf, normalize(cdf, hasPercent)
+}
+
+func (t *table) point(size, share string, mark decimalMark, packet int64) (p Point, err error) {
+	size, err = mark.plain(size)
+	if err != nil {
+		return p, err
 	}
-	if err == nil {
-		p.Share, err = units.ParseNumber(cells[1])
+	p.Size, err = t.bytes(size, packet)
+	if err != nil {
+		return p, err
 	}
-	if err == nil && (min(p.Size, p.Share) < 0 || p.Size > Max) {
-		err = errors.New("a size is 0 to 1 TiB, and a share cannot be negative")
+	if p.Size > Max {
+		return p, errors.New("a size is 0 to 1 TiB")
 	}
+	// No share reaches the thousands, so its comma can only be a decimal one.
+	p.Share, err = units.ParseNumber(strings.Replace(share, ",", ".", 1))
 	return p, err
 }
 
-// heading is what the lines before the first number say of the columns.
-type heading struct {
-	columns, size, share int // columns is 0 unless the other two were found
-	unit                 string
-}
-
-var (
-	sizeName  = regexp.MustCompile(`size|byte|packet|pkt`)
-	shareName = regexp.MustCompile(`cdf|share|prob|cum|percent|fraction`)
-	unitName  = regexp.MustCompile(`(?:\b|_)(?:([kmg])i?b(?:ytes?)?|(p)(?:ackets?|kts?))\b`)
-)
-
-func (h *heading) read(line string) {
-	line = strings.ToLower(line)
-	if unit := unitName.FindStringSubmatch(line); unit != nil {
-		h.unit = unit[1] + unit[2]
+// bytes reads a size, which is in the table's unit unless it has its own.
+func (t *table) bytes(size string, packet int64) (float64, error) {
+	own := units.Unit(size)
+	number, err := units.ParseNumber(strings.TrimSuffix(size, own))
+	if err != nil {
+		return 0, err
 	}
-	names := split(line)
-	size, share := slices.IndexFunc(names, sizeName.MatchString), slices.IndexFunc(names, shareName.MatchString)
-	if min(size, share) >= 0 && size != share {
-		h.columns, h.size, h.share = len(names), size, share
+	if own == "" && t.unitDoubt != nil {
+		return 0, t.unitDoubt
 	}
-}
-
-// pick returns a row's size, with its unit, and its share. It returns all of a row that has no such two.
-func (h *heading) pick(line string) []string {
-	cells := split(line)
+	in, known := t.unit, true
+	if own != "" {
+		in, known = unitNamed(strings.ToLower(own))
+	}
 	switch {
-	// With commas, a third cell is more likely the rest of a decimal such as 1,5.
-	case len(cells) == 3 && cells[1] == "1" && h.columns != 3 && !strings.Contains(line, ","):
-		return []string{cells[0] + "p", cells[2]}
-	case len(cells) == h.columns:
-		cells = []string{cells[h.size], cells[h.share]}
+	case !known:
+		return 0, fmt.Errorf("%.40q is not a size: write it like 1500, 30KB or 6p", size)
+	case in == packets:
+		return number * float64(packet), nil
+	case own == "" && in == 1:
+		return number, nil
+	default:
+		return math.Round(number * float64(in)), nil
 	}
-	if units.IsBare(cells[0]) {
-		cells[0] += h.unit
-	}
-	return cells
 }
 
-func split(line string) []string {
-	return strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+// normalize makes the shares end at exactly 1.
+func normalize(cdf CDF, hasPercent bool) error {
+	last, sum := cdf[len(cdf)-1].Share, 0.0
+	for _, p := range cdf {
+		sum += p.Share
+	}
+	near := func(share, whole float64) bool { return math.Abs(share/whole-1) < rounding }
+	switch {
+	case near(last, 1), near(last, 100) && !hasPercent:
+	case near(last, 100):
+		return errors.New("some shares have a % and the last has none: write them all one way")
+	case near(sum, 1), near(sum, 100):
+		return fmt.Errorf("its last cumulative share is %g, and must be 1: if each is of one size, add them up", last)
+	default:
+		return fmt.Errorf("its last cumulative share is %g, and must be 1, or 100 for percentages", last)
+	}
+	for i := range cdf {
+		cdf[i].Share /= last
+	}
+	return nil
+}
+
+// checkLoneNumber accepts a number above the rows if it can be their mean, as in Homa's files, or
+// their count. Any other is more likely a row that has lost its share.
+func (t *table) checkLoneNumber(cdf CDF, packet int64) error {
+	if t.lone == nil {
+		return nil
+	}
+	text := strings.Replace(nonEmpty(t.split(t.lone.text))[0], ",", ".", 1)
+	if count, err := units.ParseCount(text); err == nil && count == int64(len(cdf)) {
+		return nil
+	}
+	if mean, err := t.bytes(text, packet); err == nil && cdf[0].Size <= mean && mean <= cdf[len(cdf)-1].Size {
+		return nil
+	}
+	return t.lone.fault(errors.New("has one number, which is neither the mean size nor the number of rows: " +
+		"give it a share, or start it with #"))
 }

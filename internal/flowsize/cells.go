@@ -1,0 +1,104 @@
+package flowsize
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+// splitter cuts a line into cells.
+type splitter func(line string) []string
+
+// at cuts at a delimiter outside quotes. It keeps empty cells, which hold a column's place.
+func at(delimiter rune) splitter {
+	return func(line string) (cells []string) {
+		start, quoted := 0, false
+		for i, r := range line {
+			if r == '"' {
+				quoted = !quoted
+			}
+			if r == delimiter && !quoted {
+				cells = append(cells, line[start:i])
+				start = i + 1
+			}
+		}
+		cells = append(cells, line[start:])
+		for i, cell := range cells {
+			cells[i] = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || r == '"' })
+		}
+		return cells
+	}
+}
+
+// atSpacesAnd cuts at spaces and at the given marks, but leaves a number its unit, as in 30 KB.
+func atSpacesAnd(marks string) splitter {
+	isGap := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(marks, r) }
+	return func(line string) (cells []string) {
+		for word := range strings.FieldsFuncSeq(line, isGap) {
+			last := len(cells) - 1
+			if last >= 0 && endsWithDigit(cells[last]) && isUnit(word) {
+				cells[last] += word
+			} else {
+				cells = append(cells, word)
+			}
+		}
+		return cells
+	}
+}
+
+var atAnyMark = atSpacesAnd(`,;|"`)
+
+// splitters is in the order to try them: a comma is no delimiter where semicolons or tabs are.
+var splitters = []splitter{at(';'), at('\t'), at('|'), at(','), atSpacesAnd(`"`), atAnyMark}
+
+func endsWithDigit(word string) bool { return unicode.IsDigit(rune(word[len(word)-1])) }
+
+func isUnit(word string) bool {
+	_, known := unitNamed(strings.ToLower(word))
+	return known || word == "%"
+}
+
+func nonEmpty(cells []string) []string {
+	return slices.DeleteFunc(slices.Clone(cells), func(cell string) bool { return cell == "" })
+}
+
+var (
+	number = regexp.MustCompile(`^[-+]?(?:\d+|\d{1,3}(?:[.,'\p{Zs}]\d{3})+|)[.,]?\d*(?:[eE][-+]?\d+)?\s*[\pL%]*$`)
+	// grouped has its thousands marked, and perhaps decimals after the other mark.
+	grouped = regexp.MustCompile(`^[1-9]\d{0,2}([.,'\p{Zs}])\d{3}(?:\D|$)`)
+)
+
+func isNumber(cell string) bool {
+	digits := strings.TrimLeft(cell, "+-.")
+	return digits != "" && unicode.IsDigit(rune(digits[0])) && number.MatchString(cell)
+}
+
+func countNumbers(cells []string) (n int) {
+	for _, cell := range cells {
+		if isNumber(cell) {
+			n++
+		}
+	}
+	return n
+}
+
+// decimalMark is the point or the comma, or "" if a file does not show which it uses.
+type decimalMark string
+
+// plain respells a size with a decimal point and no marks between its thousands.
+func (mark decimalMark) plain(size string) (string, error) {
+	match := grouped.FindStringSubmatch(size)
+	if match == nil {
+		return strings.Replace(size, ",", ".", 1), nil
+	}
+	between := match[1]
+	if strings.Count(size, between) == 1 && mark == "" && (between == "." || between == ",") {
+		return "", fmt.Errorf("%.40q is ambiguous, as %q may mark thousands or decimals: write it without", size, between)
+	}
+	if decimalMark(between) != mark || strings.Count(size, between) > 1 {
+		size = strings.ReplaceAll(size, between, "")
+	}
+	return strings.Replace(size, ",", ".", 1), nil
+}
