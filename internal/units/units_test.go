@@ -51,7 +51,9 @@ func TestSizesFollowTC(t *testing.T) {
 func TestTimes(t *testing.T) {
 	table(t, func(text string) (time.Duration, error) { return ParseTime(text, 0) }, map[string]time.Duration{
 		"5ms": 5e6, "5 MS": 5e6, "0.1s": 1e8, "250µs": 250e3, "250μs": 250e3, "250usec": 250e3, "7ns": 7, "0": 0, "5min": 3e11,
-	}, map[string]string{"5": "no unit", "5m": "not a time", "1e20s": "too large"})
+		"1h": 36e11, "0.5 hours": 18e11, "2 minutes": 12e10, "3 seconds": 3e9,
+		"1h30m": 54e11, "1h 30min": 54e11, "1m30.5s": 905e8, "1h0m0s": 36e11,
+	}, map[string]string{"5": "no unit", "5m": "not a time", "1e20s": "too large", "9999999h1m": "too large"})
 }
 
 func TestDepths(t *testing.T) {
