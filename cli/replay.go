@@ -1,18 +1,19 @@
 package cli
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"slices"
+	"syscall"
 	"text/tabwriter"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/atomicfile"
 	"github.com/weir-switch/weir/internal/capture"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/progress"
@@ -28,40 +29,40 @@ func replayCommand() *cobra.Command {
 		Short: "Run a capture through one port in virtual time",
 		Long: `Run a capture through one port of the real engine in virtual time, and write
 what leaves as a nanosecond pcap. The same input and seed give the same bytes.
-It needs no privileges. IN may be pcap or pcapng, gzipped, or - for standard input.`,
-		Example: `  weir replay in.pcap --out out.pcap --rate 10mbit --qdisc fq_codel --events events.csv`,
-		Args:    exactly(1),
+It needs no privileges. IN may be pcap or pcapng, gzipped, or - for standard input.
+With - as --out or --events, that goes to standard output and the summary to standard error.`,
+		Example: `  weir replay in.pcap --out out.pcap --rate 10mbit --qdisc fq_codel --events events.csv
+  tcpdump -r in.pcap -w - tcp | weir replay - --out - --rate 10mbit | tcpdump -nr -`,
+		Args: exactly(1),
 	}
-	out := cmd.Flags().StringP("out", "o", "", "write the packets that leave to `FILE`")
-	events := cmd.Flags().String("events", "", "write a CSV row for each packet to `FILE`")
+	var paths replayPaths
+	cmd.Flags().StringVarP(&paths.out, "out", "o", "", "write the packets that leave to `FILE`, or - for standard output")
+	cmd.Flags().StringVar(&paths.events, "events", "", "write a CSV row for each packet to `FILE`, or - for standard output")
 	asJSON := cmd.Flags().Bool("json", false, "print the summary as JSON")
 	for _, flags := range []keyFlags{portFlags, bufferFlags, replayFlags} {
 		flags.addTo(cmd)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		switch in, trace := args[0], portFlags.given(cmd)["trace_file"]; {
-		case *out == "" || *out == "-" || *events == "-":
-			return errors.New("--out needs a file, as does --events: standard output has the summary")
-		case atomicfile.Same(in, *out), atomicfile.Same(in, *events):
-			return fmt.Errorf("%s is the input: write to another file", in)
-		case trace != "" && (atomicfile.Same(trace, *out) || atomicfile.Same(trace, *events)):
-			return fmt.Errorf("%s is the trace: write to another file", trace)
-		case atomicfile.Same(*out, *events):
-			return errors.New("--out and --events name one file")
+		paths.in, paths.trace = args[0], portFlags.given(cmd)["trace_file"]
+		if err := paths.check(cmd.OutOrStdout()); err != nil {
+			return err
 		}
 		options, err := replayOptions(cmd)
 		if err != nil {
 			return err
 		}
-		summary, err := replayFiles(cmd, args[0], *out, *events, options)
-		switch {
-		case err != nil:
+		summary, err := replayFiles(cmd, paths, options)
+		if err != nil {
 			return err
-		case *asJSON:
-			return printJSON(cmd.OutOrStdout(), summary)
-		default:
-			return printSummary(cmd.OutOrStdout(), summary)
 		}
+		report := cmd.OutOrStdout()
+		if isStdout(paths.out) || isStdout(paths.events) {
+			report = cmd.ErrOrStderr()
+		}
+		if *asJSON {
+			return printJSON(report, summary)
+		}
+		return printSummary(report, summary)
 	}
 	return cmd
 }
@@ -85,44 +86,51 @@ func replayOptions(cmd *cobra.Command) (replay.Options, error) {
 	return replay.Options{Port: engine.Ports[0], Buffer: engine.Buffer, Frames: settings.Frames, Seed: uint64(settings.Seed)}, nil
 }
 
-func replayFiles(cmd *cobra.Command, in, out, events string, options replay.Options) (summary replay.Summary, err error) {
+func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) (summary replay.Summary, err error) {
 	var opened cleanup.Stack
 	defer opened.CloseInto(&err)
-	input := os.Stdin
-	if in != "-" {
-		if input, err = os.Open(in); err != nil {
+	input, name := os.Stdin, "standard input"
+	if paths.in != "-" {
+		name = paths.in
+		input, err = os.Open(name)
+		if err != nil {
 			return summary, err
 		}
 		opened.Add(input)
 	}
-	reader, err := capture.NewReader(input)
+	stream := interruptible(cmd.Context(), input)
+	opened.Add(stream)
+	reader, err := capture.NewReader(stream)
 	if err != nil {
-		return summary, fmt.Errorf("%s %w", in, err)
+		return summary, fmt.Errorf("%s %w", name, err)
 	}
-	var outputs []*atomicfile.File
-	for writer, path := range map[*io.Writer]string{&options.Out: out, &options.Events: events} {
-		if path == "" {
-			continue
-		}
-		file, err := atomicfile.Create(path)
-		if err != nil {
-			return summary, err
-		}
-		opened.Add(file)
-		*writer, outputs = file, append(outputs, file)
+	outputs := replayOutputs{stdout: bufio.NewWriterSize(cmd.OutOrStdout(), 1<<16), opened: &opened}
+	options.Out, err = outputs.create(paths.out)
+	if err == nil && paths.events != "" {
+		options.Events, err = outputs.create(paths.events)
+	}
+	if err != nil {
+		return summary, err
 	}
 
 	status := progress.New(cmd.ErrOrStderr())
 	options.Progress = replayProgress(status, input)
 	summary, err = replay.Run(cmd.Context(), reader, options)
-	if status.Clear(); err != nil {
-		return summary, fmt.Errorf("replay %s: %w", in, err)
+	status.Clear()
+	if err == nil {
+		err = outputs.commit()
+	}
+	if errors.Is(err, syscall.EPIPE) {
+		return summary, errors.New("the pipe that it writes to was closed before the replay ended")
+	}
+	if err != nil {
+		return summary, fmt.Errorf("replay %s: %w", name, err)
 	}
 	printWarnings(cmd, reader.Warnings())
 	if n := summary.Drops["pool"]; n > 0 {
 		printWarnings(cmd, []string{fmt.Sprintf("%d packets were dropped for want of frames: raise --frames from %d", n, options.Frames)})
 	}
-	return summary, atomicfile.Commit(outputs...)
+	return summary, nil
 }
 
 // replayProgress reports once a second, so that a short replay says nothing.

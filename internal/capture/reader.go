@@ -6,15 +6,17 @@ import (
 	"bufio"
 	"bytes"
 	"compress/gzip"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"slices"
 	"time"
 
-	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
-	"github.com/gopacket/gopacket/pcapgo"
+
+	"github.com/weir-switch/weir/packet"
 )
 
 const (
@@ -23,11 +25,13 @@ const (
 	// window is how far out of place a packet may be and still be sorted in.
 	// Captures from several queues or interfaces are seldom quite in order.
 	window = 1024
+	// windowBytes narrows the window only for packets of over 64 KiB.
+	windowBytes = 80 << 20
 	// maxBackwards is how far a packet beyond that may be moved in time.
 	maxBackwards = time.Second
 )
 
-// Record is one captured packet.
+// Record is one captured packet, without its FCS.
 type Record struct {
 	Number int // in the file, from 1
 	Time   time.Time
@@ -35,18 +39,30 @@ type Record struct {
 	Length int    // before any cut
 }
 
+// source reads one format.
+type source interface {
+	// next returns a packet as the file has it, and how many bytes at its end are an FCS. Its error
+	// is io.EOF at the end of the file, and io.ErrUnexpectedEOF if that comes within a packet.
+	next() (record Record, fcs int, err error)
+}
+
+// fcsUnknown stands for the FCS's length where a file does not give it.
+const fcsUnknown = -1
+
 // Reader gives a capture's packets in order of time.
 type Reader struct {
 	Link Link
 
-	source  gopacket.PacketDataSource
-	pending []Record // sorted
-	read    int
-	ended   bool
-	last    time.Time
+	source       source
+	pending      []Record // sorted
+	pendingBytes int
+	read         int
+	ended        bool
+	last         time.Time
 
 	cutShort bool
 	moved    int
+	foundFCS int
 }
 
 // NewReader reads a capture's header.
@@ -72,39 +88,54 @@ func startsWith(in *bufio.Reader, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(p string) bool { return bytes.HasPrefix(head, []byte(p)) })
 }
 
-func openSource(in *bufio.Reader) (_ gopacket.PacketDataSource, _ layers.LinkType, err error) {
-	defer asDamage(&err)
+func openSource(in *bufio.Reader) (s source, link layers.LinkType, err error) {
+	_, err = in.Peek(1)
 	switch {
+	case errors.Is(err, io.EOF):
+		err = errors.New("is empty")
+	case err != nil:
+		err = fmt.Errorf("cannot be read: %w", err)
 	case startsWith(in, "\n\r\r\n"):
-		r, err := pcapgo.NewNgReader(in, pcapgo.NgReaderOptions{ErrorOnMismatchingLinkType: true})
+		s, link, err = openPcapng(in)
 		if err != nil {
-			return nil, 0, fmt.Errorf("has a damaged pcapng header: %w", err)
+			err = fmt.Errorf("has a damaged pcapng header: %w", err)
 		}
-		return r, r.LinkType(), nil
-	case startsWith(in, "\xa1\xb2", "\xd4\xc3", "\x4d\x3c"):
-		r, err := pcapgo.NewReader(in)
+	case startsWith(in, "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"):
+		s, link, err = openPcap(in)
 		if err != nil {
-			return nil, 0, fmt.Errorf("has a damaged pcap header: %w", err)
+			err = fmt.Errorf("has a damaged pcap header: %w", err)
 		}
-		r.SetSnaplen(MaxLength) // some writers state a length that they do not keep to
-		return r, r.LinkType(), nil
-	case in.Buffered() == 0:
-		return nil, 0, errors.New("is empty")
+	case startsWith(in, "\x28\xb5\x2f\xfd", "\xfd7zX", "BZh", "\x04\x22\x4d\x18"):
+		err = errors.New("is compressed with zstd, xz, bzip2 or lz4: unpack it into a pipe, and give - as the input")
 	default:
-		return nil, 0, errors.New("is not a pcap or pcapng capture")
+		err = errors.New("is not a pcap or pcapng capture")
 	}
+	return s, link, err
 }
 
-// asDamage turns a panic of the parsers, which trust a file's lengths, into an error.
-func asDamage(err *error) {
-	if cause := recover(); cause != nil {
-		*err = fmt.Errorf("is damaged: %v", cause)
+// readRest fills data, which the file has promised.
+func readRest(in io.Reader, data []byte) error {
+	_, err := io.ReadFull(in, data)
+	return unexpected(err)
+}
+
+func unexpected(err error) error {
+	if errors.Is(err, io.EOF) {
+		return io.ErrUnexpectedEOF
 	}
+	return err
+}
+
+func checkLength(length uint32) error {
+	if length > MaxLength {
+		return fmt.Errorf("is %d bytes long, and the limit is %d", length, MaxLength)
+	}
+	return nil
 }
 
 // Next returns the next packet, or io.EOF.
 func (r *Reader) Next() (Record, error) {
-	for !r.ended && len(r.pending) <= window {
+	for !r.ended && len(r.pending) <= window && r.pendingBytes < windowBytes {
 		if err := r.readOne(); err != nil {
 			return Record{}, fmt.Errorf("packet %d: %w", r.read+1, err)
 		}
@@ -113,7 +144,9 @@ func (r *Reader) Next() (Record, error) {
 		return Record{}, io.EOF
 	}
 	record := r.pending[0]
+	r.pending[0] = Record{} // so that its data can be freed
 	r.pending = r.pending[1:]
+	r.pendingBytes -= len(record.Data)
 	if back := r.last.Sub(record.Time); back > maxBackwards {
 		return Record{}, fmt.Errorf("packet %d: its time goes back by %v: sort the file first, as with reordercap", record.Number, back)
 	} else if back > 0 {
@@ -124,29 +157,48 @@ func (r *Reader) Next() (Record, error) {
 	return record, nil
 }
 
-func (r *Reader) readOne() (err error) {
-	defer asDamage(&err)
-	data, info, err := r.source.ReadPacketData()
+func (r *Reader) readOne() error {
+	record, fcs, err := r.source.next()
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
-		r.ended, r.cutShort = true, info.CaptureLength > 0 || errors.Is(err, io.ErrUnexpectedEOF)
+		r.ended, r.cutShort = true, errors.Is(err, io.ErrUnexpectedEOF)
 		return nil
-	case errors.Is(err, pcapgo.ErrNgLinkTypeMismatch):
-		return errors.New("is from an interface of another link type, and a pcap holds one: split the file by interface")
 	case err != nil:
 		return err
-	case max(info.Length, len(data)) > MaxLength:
-		return fmt.Errorf("is %d bytes long, and the limit is %d", max(info.Length, len(data)), MaxLength)
-	case info.Timestamp.Unix() < 0 || info.Timestamp.Unix() >= 1<<32:
+	case record.Time.Unix() < 0 || record.Time.Unix() >= 1<<32:
 		return errors.New("has no timestamp that a pcap can hold")
 	}
 	r.read++
+	record.Number = r.read
+	record.Length = max(record.Length, len(record.Data))
+	r.removeFCS(&record, fcs)
 	at := len(r.pending)
-	for at > 0 && r.pending[at-1].Time.After(info.Timestamp) {
+	for at > 0 && r.pending[at-1].Time.After(record.Time) {
 		at--
 	}
-	r.pending = slices.Insert(r.pending, at, Record{r.read, info.Timestamp, data, max(info.Length, len(data))})
+	r.pending = slices.Insert(r.pending, at, record)
+	r.pendingBytes += len(record.Data)
 	return nil
+}
+
+// removeFCS leaves the frame as a device would hand it over, since a link's overhead counts the FCS.
+// Linux's captures with rx-fcs on keep it without saying so, but a CRC matches by chance only once in 2^32.
+func (r *Reader) removeFCS(record *Record, fcs int) {
+	if fcs == fcsUnknown {
+		if r.Link.Type != layers.LinkTypeEthernet || !endsInFCS(*record) {
+			return
+		}
+		fcs = crc32.Size
+		r.foundFCS++
+	}
+	record.Length = max(record.Length-fcs, 0)
+	record.Data = record.Data[:min(len(record.Data), record.Length)]
+}
+
+func endsInFCS(record Record) bool {
+	end := record.Length - crc32.Size
+	return len(record.Data) == record.Length && end >= packet.EthernetHeader &&
+		crc32.ChecksumIEEE(record.Data[:end]) == binary.LittleEndian.Uint32(record.Data[end:])
 }
 
 // Warnings lists what was wrong with the file so far, and was put up with.
@@ -156,6 +208,10 @@ func (r *Reader) Warnings() (warnings []string) {
 	}
 	if r.moved > 0 {
 		warnings = append(warnings, fmt.Sprintf("%d packets were too far out of order to sort, and were given the time of the one before", r.moved))
+	}
+	if r.foundFCS > 0 {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d packets end in a valid FCS that the capture does not announce, and it was taken off", r.foundFCS))
 	}
 	return warnings
 }

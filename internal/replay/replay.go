@@ -32,6 +32,9 @@ type Options struct {
 	Progress func(packets int)
 }
 
+// leastMaxHeld keeps a replay with the default pool within 512 MiB.
+const leastMaxHeld = 160 << 20
+
 // run is a replay under way. It is the switch's tracer.
 type run struct {
 	engine *dataplane.Switch
@@ -42,8 +45,10 @@ type run struct {
 
 	origin   time.Time // of virtual time, on the capture's clock
 	journeys []journey // by frame
-	lastSent time.Duration
-	err      error // the first from writing
+	// held is the captured bytes of those packets. Long ones take more than the one frame that each is given.
+	held, maxHeld int
+	lastSent      time.Duration
+	err           error // the first from writing
 }
 
 // journey is what is known of a packet that is in the switch.
@@ -59,6 +64,7 @@ func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summ
 	var opened cleanup.Stack
 	defer opened.CloseInto(&err)
 	r := &run{link: in.Link, out: pcapgo.NewWriterNanos(options.Out), journeys: make([]journey, options.Frames)}
+	r.maxHeld = max(leastMaxHeld, options.Frames*packet.FrameSize)
 	if r.pool, err = packet.NewPool(options.Frames); err != nil {
 		return summary, err
 	}
@@ -114,6 +120,11 @@ func (r *run) feed(ctx context.Context, in *capture.Reader, entry *ports.Memory,
 		}
 		now := record.Time.Sub(r.origin)
 		r.engine.Advance(now)
+		r.held += len(record.Data)
+		if r.held > r.maxHeld {
+			return fmt.Errorf("packet %d: the queue and the link hold over %d MiB of captured bytes: "+
+				"cut the packets to their headers with `editcap -s 128`, or raise --frames", record.Number, r.maxHeld>>20)
+		}
 		var length int
 		head, length = r.link.Frame(head[:0], record)
 		// The engine always keeps some frames free for receiving.
@@ -161,5 +172,6 @@ func (r *run) finish(p *packet.Packet, cause string) {
 	if r.events != nil {
 		r.events.write(p, j, r.origin, r.engine.Now(), cause)
 	}
+	r.held -= len(j.Data)
 	j.Data = nil
 }

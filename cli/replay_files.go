@@ -1,0 +1,98 @@
+package cli
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"golang.org/x/term"
+
+	"github.com/weir-switch/weir/internal/atomicfile"
+	"github.com/weir-switch/weir/internal/cleanup"
+)
+
+// replayPaths names a replay's files. As in tcpdump, - is standard input or output.
+type replayPaths struct{ in, trace, out, events string }
+
+func isStdout(path string) bool { return path == "-" || path == "/dev/stdout" }
+
+// check refuses paths by which a replay would spoil a file or the terminal.
+func (p replayPaths) check(stdout io.Writer) error {
+	width, _ := terminalSize(stdout)
+	switch {
+	case p.out == "":
+		return errors.New("--out needs a file, or - for standard output")
+	case isStdout(p.out) && isStdout(p.events):
+		return errors.New("only one of --out and --events can go to standard output")
+	case isStdout(p.out) && width > 0:
+		return errors.New("a capture is not text: pipe it into `tcpdump -nr -`, or give --out a file")
+	case p.in == "-" && term.IsTerminal(int(os.Stdin.Fd())):
+		return errors.New("standard input is a terminal: pipe a capture in, or name its file")
+	}
+	// The shell may have opened any of the files as a standard stream.
+	in, out, events := dashAs("/dev/stdin", p.in), dashAs("/dev/stdout", p.out), dashAs("/dev/stdout", p.events)
+	for _, output := range []string{out, events} {
+		if atomicfile.Same(in, output) {
+			return fmt.Errorf("%s is the input: write to another file", output)
+		}
+		if p.trace != "" && atomicfile.Same(p.trace, output) {
+			return fmt.Errorf("%s is the trace: write to another file", p.trace)
+		}
+	}
+	if atomicfile.Same(out, events) {
+		return errors.New("--out and --events name one file")
+	}
+	return nil
+}
+
+func dashAs(stream, path string) string {
+	if path == "-" {
+		return stream
+	}
+	return path
+}
+
+// interruptible reads in until ctx ends, even if in is a pipe on which nothing comes.
+func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
+	reader, writer := io.Pipe()
+	stop := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+	go func() {
+		defer stop()
+		_, err := io.Copy(writer, in)
+		writer.CloseWithError(err)
+	}()
+	return reader
+}
+
+// replayOutputs is what a replay writes to. Its files appear only once all are whole.
+type replayOutputs struct {
+	stdout *bufio.Writer
+	files  []*atomicfile.File
+	opened *cleanup.Stack
+}
+
+func (o *replayOutputs) create(path string) (io.Writer, error) {
+	if isStdout(path) {
+		signal.Ignore(syscall.SIGPIPE) // or a reader that leaves would end weir before it removed its unfinished file
+		return o.stdout, nil
+	}
+	file, err := atomicfile.Create(path)
+	if err != nil {
+		return nil, err
+	}
+	o.opened.Add(file)
+	o.files = append(o.files, file)
+	return file, nil
+}
+
+func (o *replayOutputs) commit() error {
+	if err := o.stdout.Flush(); err != nil {
+		return err
+	}
+	return atomicfile.Commit(o.files...)
+}

@@ -1,0 +1,67 @@
+package capture
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+)
+
+const pcapMicroseconds, pcapNanoseconds = 0xa1b2c3d4, 0xa1b23c4d // its magic numbers
+
+// pcapFile reads the format of the IETF's draft-ietf-opsawg-pcap.
+type pcapFile struct {
+	in    io.Reader
+	order binary.ByteOrder
+	tick  time.Duration
+	fcs   int
+	head  [16]byte // of a packet
+}
+
+func openPcap(in io.Reader) (source, layers.LinkType, error) {
+	var header [24]byte
+	if _, err := io.ReadFull(in, header[:]); err != nil {
+		return nil, 0, err
+	}
+	f := &pcapFile{in: in, order: binary.LittleEndian, tick: time.Microsecond, fcs: fcsUnknown}
+	if header[0] == 0xa1 {
+		f.order = binary.BigEndian
+	}
+	if f.order.Uint32(header[:]) == pcapNanoseconds {
+		f.tick = time.Nanosecond
+	}
+	if major, minor := f.order.Uint16(header[4:]), f.order.Uint16(header[6:]); major != 2 || minor != 4 {
+		return nil, 0, fmt.Errorf("its version is %d.%d, and weir reads 2.4", major, minor)
+	}
+	// Above the link type is a flag, which says that the top four bits are the FCS's length in 16-bit words.
+	const hasFCSLength = 1 << 26
+	link := f.order.Uint32(header[20:])
+	if link&hasFCSLength != 0 {
+		f.fcs = 2 * int(link>>28)
+	}
+	return f, layers.LinkType(link & 0xffff), nil
+}
+
+func (f *pcapFile) next() (record Record, fcs int, err error) {
+	if _, err := io.ReadFull(f.in, f.head[:]); err != nil {
+		return record, 0, err
+	}
+	seconds, fraction := f.order.Uint32(f.head[0:]), time.Duration(f.order.Uint32(f.head[4:]))*f.tick
+	captured, length := f.order.Uint32(f.head[8:]), f.order.Uint32(f.head[12:])
+	switch {
+	case f.head == [len(f.head)]byte{}:
+		return record, 0, errors.New("is only zeros: the file is damaged from here")
+	case (seconds == pcapMicroseconds || seconds == pcapNanoseconds) && length == 0:
+		return record, 0, errors.New("is the header of another file: join captures with mergecap")
+	case fraction > time.Second: // some writers round up to a whole one
+		return record, 0, errors.New("is damaged: the fraction of its timestamp is over a second")
+	}
+	if err := checkLength(max(captured, length)); err != nil {
+		return record, 0, err
+	}
+	record = Record{Time: time.Unix(int64(seconds), int64(fraction)), Data: make([]byte, captured), Length: int(length)}
+	return record, f.fcs, readRest(f.in, record.Data)
+}

@@ -1,0 +1,254 @@
+package capture
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"iter"
+	"math/bits"
+	"slices"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+)
+
+// The types of block that matter to a replay. Any other is skipped.
+const (
+	sectionBlock        = 0x0a0d0d0a
+	interfaceBlock      = 1
+	obsoletePacketBlock = 2
+	simplePacketBlock   = 3
+	packetBlock         = 6
+)
+
+// fixedPart is the length of each such block's body before its data and options.
+var fixedPart = map[uint32]int{
+	sectionBlock: 16, interfaceBlock: 8, obsoletePacketBlock: 20, simplePacketBlock: 4, packetBlock: 20,
+}
+
+const maxBlock, maxInterfaces = 1 << 20, 1 << 16
+
+// pcapngFile reads the format of the IETF's draft-ietf-opsawg-pcapng. gopacket's
+// reader rounds resolutions that are powers of two, and does not give the FCS's length.
+type pcapngFile struct {
+	in         *bufio.Reader
+	link       layers.LinkType  // of the first interface
+	order      binary.ByteOrder // of this section
+	interfaces []pcapngInterface
+	body       []byte // of the latest block
+}
+
+type pcapngInterface struct {
+	link           layers.LinkType
+	ticksPerSecond uint64
+	offset         int64 // in seconds
+	fcs            int
+}
+
+func openPcapng(in *bufio.Reader) (source, layers.LinkType, error) {
+	f := &pcapngFile{in: in, order: binary.LittleEndian}
+	for len(f.interfaces) == 0 {
+		isPacket, _, err := f.step()
+		if err != nil {
+			return nil, 0, err
+		}
+		if isPacket {
+			return nil, 0, errors.New("a packet comes before any interface")
+		}
+	}
+	f.link = f.interfaces[0].link
+	return f, f.link, nil
+}
+
+func (f *pcapngFile) next() (record Record, fcs int, err error) {
+	for {
+		isPacket, kind, err := f.step()
+		if err != nil {
+			return record, 0, err
+		}
+		if isPacket {
+			return f.packet(kind)
+		}
+	}
+}
+
+// step reads a block, and takes it in unless it is a packet.
+func (f *pcapngFile) step() (isPacket bool, kind uint32, err error) {
+	kind, err = f.readBlock()
+	if err != nil {
+		return false, 0, err
+	}
+	switch kind {
+	case sectionBlock:
+		f.interfaces = f.interfaces[:0]
+		if major := f.order.Uint16(f.body[4:]); major != 1 {
+			err = fmt.Errorf("its section is of version %d, and weir reads 1", major)
+		}
+	case interfaceBlock:
+		err = f.addInterface()
+	case simplePacketBlock, obsoletePacketBlock, packetBlock:
+		isPacket = true
+	}
+	return isPacket, kind, err
+}
+
+// readBlock reads a block's body, which is at least its fixed part, or skips a block that does not matter.
+func (f *pcapngFile) readBlock() (kind uint32, err error) {
+	const framing = 12 // the type, and the length before and after the body
+	head, err := f.in.Peek(framing)
+	if errors.Is(err, io.EOF) && len(head) > 0 {
+		err = io.ErrUnexpectedEOF
+	}
+	if err != nil {
+		return 0, err
+	}
+	kind = f.order.Uint32(head) // a section's reads the same in both orders
+	if kind == sectionBlock {
+		switch string(head[8:]) {
+		case "\x1a\x2b\x3c\x4d":
+			f.order = binary.BigEndian
+		case "\x4d\x3c\x2b\x1a":
+			f.order = binary.LittleEndian
+		default:
+			return 0, errors.New("its section has no byte-order mark")
+		}
+	}
+	length := f.order.Uint32(head[4:])
+	least, matters := fixedPart[kind]
+	size, skipped := int(length)-framing, 0
+	switch {
+	case size < least || length%4 != 0:
+		return 0, fmt.Errorf("is damaged: it has a block of %d bytes", length)
+	case !matters:
+		size, skipped = 0, size
+	case length > maxBlock:
+		return 0, fmt.Errorf("has a block of %d bytes, and the limit is %d", length, maxBlock)
+	}
+	if _, err := f.in.Discard(8 + skipped); err != nil {
+		return 0, unexpected(err)
+	}
+	f.body = slices.Grow(f.body[:0], size+4)[:size+4]
+	if err := readRest(f.in, f.body); err != nil {
+		return 0, err
+	}
+	if f.order.Uint32(f.body[size:]) != length {
+		return 0, errors.New("is damaged: a block's two lengths differ")
+	}
+	f.body = f.body[:size]
+	return kind, nil
+}
+
+// options gives the code and value of each option from a place in the block's body.
+func (f *pcapngFile) options(from int) iter.Seq2[uint16, []byte] {
+	return func(yield func(uint16, []byte) bool) {
+		for rest := f.body[from:]; len(rest) >= 4; {
+			code, end := f.order.Uint16(rest), 4+int(f.order.Uint16(rest[2:]))
+			if code == 0 || end > len(rest) || !yield(code, rest[4:end]) {
+				return
+			}
+			rest = rest[aligned(end):]
+		}
+	}
+}
+
+func aligned(n int) int { return (n + 3) &^ 3 }
+
+func (f *pcapngFile) addInterface() (err error) {
+	const resolutionOption, fcsOption, offsetOption = 9, 13, 14
+	if len(f.interfaces) == maxInterfaces {
+		return fmt.Errorf("has more than the limit of %d interfaces", maxInterfaces)
+	}
+	device := pcapngInterface{link: layers.LinkType(f.order.Uint16(f.body)), ticksPerSecond: 1e6, fcs: fcsUnknown}
+	for code, value := range f.options(fixedPart[interfaceBlock]) {
+		switch {
+		case code == resolutionOption && len(value) > 0:
+			device.ticksPerSecond, err = ticksPerSecond(value[0])
+		case code == fcsOption && len(value) > 0:
+			device.fcs, err = fcsBytes(value[0])
+		case code == offsetOption && len(value) >= 8:
+			device.offset = int64(f.order.Uint64(value))
+		}
+		if err != nil {
+			return err
+		}
+	}
+	f.interfaces = append(f.interfaces, device)
+	return nil
+}
+
+// ticksPerSecond reads if_tsresol: an exponent of 2 if its top bit is set, and otherwise of 10.
+func ticksPerSecond(resolution uint8) (uint64, error) {
+	base, ticks := uint64(10), uint64(1)
+	if resolution&0x80 != 0 {
+		base = 2
+	}
+	for range resolution & 0x7f {
+		var overflow uint64
+		overflow, ticks = bits.Mul64(ticks, base)
+		if overflow != 0 {
+			return 0, fmt.Errorf("an interface's resolution of %d^-%d s is too fine", base, resolution&0x7f)
+		}
+	}
+	return ticks, nil
+}
+
+// fcsBytes reads if_fcslen. The draft counts it in bits, but its example
+// is 4, so writers differ. No FCS is shorter than 8 bits or longer than 7 bytes.
+func fcsBytes(length uint8) (int, error) {
+	switch {
+	case length < 8:
+		return int(length), nil
+	case length%8 == 0:
+		return int(length / 8), nil
+	default:
+		return 0, fmt.Errorf("an interface has an FCS of %d bits, which is no whole number of bytes", length)
+	}
+}
+
+// time is exact, but for what is finer than a nanosecond.
+func (i pcapngInterface) time(ticks uint64) time.Time {
+	high, low := bits.Mul64(ticks%i.ticksPerSecond, uint64(time.Second))
+	nanoseconds, _ := bits.Div64(high, low, i.ticksPerSecond)
+	return time.Unix(int64(ticks/i.ticksPerSecond)+i.offset, int64(nanoseconds))
+}
+
+// packet reads the latest block, which is a packet's.
+func (f *pcapngFile) packet(kind uint32) (record Record, fcs int, err error) {
+	if kind == simplePacketBlock {
+		return record, 0, errors.New("has no timestamp, as it is in a simple packet block")
+	}
+	id := f.order.Uint32(f.body)
+	if kind == obsoletePacketBlock {
+		id = uint32(f.order.Uint16(f.body))
+	}
+	ticks := uint64(f.order.Uint32(f.body[4:]))<<32 | uint64(f.order.Uint32(f.body[8:]))
+	captured, length := f.order.Uint32(f.body[12:]), f.order.Uint32(f.body[16:])
+	if err := checkLength(max(captured, length)); err != nil {
+		return record, 0, err
+	}
+	start := fixedPart[packetBlock]
+	end := start + int(captured)
+	switch {
+	case end > len(f.body):
+		return record, 0, errors.New("is damaged: it is longer than its block")
+	case id >= uint32(len(f.interfaces)):
+		return record, 0, fmt.Errorf("is from interface %d, which its section does not describe", id)
+	case f.interfaces[id].link != f.link:
+		return record, 0, errors.New("is from an interface of another link type, and a pcap holds one: " +
+			"split the file by interface")
+	}
+	device := f.interfaces[id]
+	record = Record{Time: device.time(ticks), Data: slices.Clone(f.body[start:end]), Length: int(length)}
+	for code, value := range f.options(aligned(end)) {
+		const flagsOption = 2
+		if code != flagsOption || len(value) < 4 {
+			continue
+		}
+		if own := int(f.order.Uint32(value) >> 5 & 0xf); own != 0 { // bits 5 to 8 are its FCS's bytes, if known
+			return record, own, nil
+		}
+	}
+	return record, device.fcs, nil
+}
