@@ -1,0 +1,69 @@
+package dataplane_test
+
+import (
+	"bytes"
+	"encoding/binary"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/internal/testing/enginetest"
+	"github.com/weir-switch/weir/internal/testing/frames"
+)
+
+func TestEachFrameOfABatchGoesByItsOwnAddresses(t *testing.T) {
+	const unknown, newcomer = 8, 9
+	r := enginetest.Learned(t, 3)
+	for _, spec := range []frames.Spec{
+		{From: 0, To: 1, ID: 1},
+		{From: 0, To: 2, ID: 2},
+		{From: 0, To: unknown, ID: 3},
+		{From: newcomer, To: unknown, ID: 4},
+	} {
+		r.Ports[0].Inject(spec.Bytes())
+	}
+	r.Wait(0)
+	if one, two := r.IDs(1), r.IDs(2); !slices.Equal(one, []uint32{1, 3, 4}) || !slices.Equal(two, []uint32{2, 3, 4}) {
+		t.Errorf("port 1 sent %v, and port 2 %v", one, two)
+	}
+	wantHeard(t, r, 1, frames.Spec{From: 1, To: newcomer}, 0)
+}
+
+func TestMoreArrivalsThanOneBatchAreAllReadAtOnce(t *testing.T) {
+	const arrivals = 1000
+	r := enginetest.Learned(t, 2)
+	for range arrivals {
+		r.Ports[0].Inject(full.Bytes())
+	}
+	r.Wait(ms)
+	wantTimes(t, r, make([]time.Duration, arrivals)...)
+}
+
+// An address of zeros is no host's, and an unused slot of the MAC table has it.
+func TestTheAddressOfZerosIsNotLearned(t *testing.T) {
+	r := enginetest.Learned(t, 3)
+	fromZeros, toZeros := full.Bytes(), full.Bytes()
+	clear(fromZeros[6:12])
+	clear(toZeros[:6])
+	copy(fromZeros, frames.MAC(0))
+	r.Inject(2, fromZeros)
+	if heard := hearers(t, r, 0, toZeros); !slices.Equal(heard, []int{1, 2}) {
+		t.Errorf("it left by %v, and was not flooded", heard)
+	}
+}
+
+func TestChecksumsAreFinishedOnlyForADeviceThatLeavesThemPartial(t *testing.T) {
+	whole := frames.Spec{To: 1, Length: 100}.Bytes()
+	partial := slices.Clone(whole)
+	// RFC 768's pseudo-header: 198.18.0.0, 198.18.0.1, UDP, and the datagram's length.
+	binary.BigEndian.PutUint16(partial[40:], (0xc612+0xc612+1+17+100-34)%0xffff)
+	for leavesPartial, want := range map[bool][]byte{true: whole, false: partial} {
+		r := enginetest.Learned(t, 2)
+		device := replaceDevice(t, r, 0, func(d *fakeDevice) { d.partialChecksums = leavesPartial })
+		device.Inject(partial)
+		r.Wait(0)
+		if got := r.Sent[1][0].Frame; !bytes.Equal(got, want) {
+			t.Errorf("partial checksums %v: sent %x, want %x", leavesPartial, got, want)
+		}
+	}
+}
