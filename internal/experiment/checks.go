@@ -82,8 +82,10 @@ func (e *Experiment) readChecks(list *document.Node, vars variables, b *budget) 
 				return document.At(path+".each", each, each.Expect(document.List))
 			}
 		}
+		template, list := *n, n.Child("each")
+		template.Children = slices.DeleteFunc(slices.Clone(n.Children), func(c *document.Node) bool { return c == list })
 		for _, each := range values {
-			expanded, err := vars.with(scope{"each": each}).expand(path, n, b)
+			expanded, err := vars.with(scope{"each": each}).expand(path, &template, b)
 			if err := cmp.Or(err, b.spend(checkCost)); err != nil {
 				return err
 			}
@@ -100,7 +102,7 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 	if err := (document.Fields{
 		"name": document.Value(&c.Name, anyText), "published": document.Value(&c.Published, anyText), "note": document.Value(&c.Note, anyText),
 		"at_least": document.Value(&c.AtLeast, parseSigned), "at_most": document.Value(&c.AtMost, parseSigned),
-		"each": func(string, *document.Node) error { return nil },
+		"each": func(string, *document.Node) error { return nil }, // listed so that a misspelling is told of it
 		"value": document.Value(&c.Value, func(text string) (_ string, err error) {
 			if c.expression, err = parser.ParseExpr(text); err != nil || len(text) > 1000 {
 				return "", fmt.Errorf(`%.80q is not an expression such as queue_mean("a", "host") / 2`, text)

@@ -242,10 +242,11 @@ func (r *caseReader) addChange(path string, n *document.Node) error {
 	if ports == nil {
 		ports = []string{change.Port}
 	}
+	change.Switch = r.SwitchOf(ports[0]) // the hosts of a group are on one switch
+	if change.At < 0 || change.Switch < 0 {
+		return errors.New("needs at, and a port: a host's name, or FROM-TO for a link")
+	}
 	for _, change.Port = range ports {
-		if change.Switch = r.SwitchOf(change.Port); change.At < 0 || change.Switch < 0 {
-			return errors.New("needs at, and a port: a host's name, or FROM-TO for a link")
-		}
 		r.Changes = append(r.Changes, change)
 	}
 	return r.spend(len(ports) * portCost)
