@@ -12,7 +12,7 @@ import (
 )
 
 // A link can send less than it should on a busy machine, but never more. The bounds below are
-// generous, so that they hold unless the loop stands still for a third of the time.
+// generous: they hold unless the loop stands still for a third of the time, or is usually 5 ms late.
 func TestALabsLinkHasItsRateAndDelay(t *testing.T) {
 	allHold(t, `
 duration: 3s
@@ -24,7 +24,7 @@ probes: [{from: a, to: c}]
 checks:
   - {value: 'utilisation("b")', at_least: 0.67, at_most: 1.02}
   - {value: 'rtt_min_ms("probe")', at_least: 20}
-  - {value: 'rtt_p50_ms("probe")', at_most: 30}
+  - {value: 'rtt_p50_ms("probe")', at_most: 25}
 `)
 }
 

@@ -45,12 +45,26 @@ func (r *Run) portDoubts() (doubts []string) {
 		if skipped := last.Skipped - first.Skipped; skipped > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf("the switch stood still, and port %s lost %v of sending time", p.Name, skipped.Round(time.Millisecond)))
 		}
+		doubts = append(doubts, deviceDoubts(p.Name, first, last)...)
 		if last.Late.P99 > late && last.Late.Count >= 1000 {
 			latest, late = p.Name, last.Late.P99
 		}
 	}
 	if latest != "" {
 		doubts = append(doubts, fmt.Sprintf("the latest port, %s, sent one packet in a hundred over %v late", latest, late.Round(10*time.Microsecond)))
+	}
+	return doubts
+}
+
+// deviceDoubts says where a port's device did not keep up between two samples.
+func deviceDoubts(port string, first, last PortSample) (doubts []string) {
+	if stall := last.DeviceStall - first.DeviceStall; stall > 0 {
+		doubts = append(doubts, fmt.Sprintf(
+			"the device of port %s was slower than its rate, and the link sent nothing for %s", port, sample.Time(stall)))
+	}
+	if times := last.RxStarved - first.RxStarved; times > 0 {
+		doubts = append(doubts, fmt.Sprintf(
+			"the card of port %s found no buffer to receive into %d times, and may have lost packets", port, times))
 	}
 	return doubts
 }
