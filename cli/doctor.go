@@ -1,10 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -12,6 +12,7 @@ import (
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/internal/doctor"
 	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/ports"
 )
 
 func doctorCommand() *cobra.Command {
@@ -19,34 +20,75 @@ func doctorCommand() *cobra.Command {
 		Use:   "doctor [IFACE...]",
 		Short: "Say what stands in the way on this machine, and the fix",
 		Long: `Check this machine and the named interfaces, changing nothing. It fails if weir
-would not run on them. With none named, it shows every Ethernet interface.`,
-		Example: "  sudo weir doctor eth1 eth2",
+would not run on them. With none named, it shows every Ethernet interface.
+
+With --loop it takes over two interfaces that are cabled to each other, as
+weir run would. It sends a frame of every size each way, and says what came back.`,
+		Example: "  sudo weir doctor eth1 eth2\n  sudo weir doctor --loop eth1 eth2",
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	cmd.RunE = func(cmd *cobra.Command, names []string) (err error) {
-		decisive := append(doctor.Machine(control.DefaultConfig().Settings().Frames), doctor.Interfaces(names)...)
-		findings := decisive
+	loop := cmd.Flags().Bool("loop", false, "send every size of frame between two interfaces that are cabled together")
+	driverFlags.addTo(cmd)
+	cmd.RunE = func(cmd *cobra.Command, names []string) error {
+		options, err := loopOptions(cmd, *loop, names)
+		if err != nil {
+			return err
+		}
+		findings := append(doctor.Machine(control.DefaultConfig().Settings().Frames), doctor.Interfaces(names)...)
+		var verdict error
+		switch {
+		case doctor.Failed(findings):
+			verdict = errors.New("it would not run: see what is marked fail")
+		case *loop:
+			findings = append(findings, doctor.Loop(cmd.Context(), [2]string(names), options)...)
+			if doctor.Failed(findings) {
+				verdict = errors.New("the loop did not carry every frame whole: see what is marked fail")
+			}
+		}
 		if len(names) == 0 {
-			if names, err = netdev.Names(); err != nil {
+			every, err := everyInterface()
+			if err != nil {
 				return err
 			}
-			for _, name := range names {
-				if _, err := netdev.Find(name); err == nil {
-					findings = append(slices.Clip(findings), doctor.Interfaces([]string{name})...)
-				}
-			}
+			findings = append(findings, every...)
 		}
 		if *asJSON {
-			err = printJSON(cmd.OutOrStdout(), findings)
-		} else {
-			err = printFindings(cmd.OutOrStdout(), findings)
+			return cmp.Or(printJSON(cmd.OutOrStdout(), findings), verdict)
 		}
-		if slices.ContainsFunc(decisive, func(f doctor.Finding) bool { return f.Status == doctor.Fail }) {
-			return errors.New("it would not run: see what is marked fail")
-		}
-		return err
+		return cmp.Or(printFindings(cmd.OutOrStdout(), findings), verdict)
 	}
 	return cmd
+}
+
+// loopOptions checks the arguments that go with --loop, and reads its flags as weir run does.
+func loopOptions(cmd *cobra.Command, loop bool, names []string) (ports.Options, error) {
+	given := driverFlags.given(cmd)
+	switch {
+	case !loop && len(given) > 0:
+		return ports.Options{}, errors.New("--driver and --xdp-mode go with --loop")
+	case !loop:
+		return ports.Options{}, nil
+	case len(names) != 2 || names[0] == names[1]:
+		return ports.Options{}, errors.New("--loop needs two interfaces that are cabled to each other, " +
+			"as in `weir doctor --loop eth1 eth2`")
+	}
+	config, err := control.DefaultConfig().WithPort(names[0], given)
+	if err != nil {
+		return ports.Options{}, err
+	}
+	port := config.Settings().Ports[0]
+	return ports.Options{Driver: ports.Driver(port.Driver), Mode: ports.Mode(port.Mode)}, nil
+}
+
+// everyInterface checks each Ethernet interface by itself.
+func everyInterface() (findings []doctor.Finding, err error) {
+	names, err := netdev.Names()
+	for _, name := range names {
+		if _, err := netdev.Find(name); err == nil {
+			findings = append(findings, doctor.Interfaces([]string{name})...)
+		}
+	}
+	return findings, err
 }
 
 func printFindings(out io.Writer, findings []doctor.Finding) error {

@@ -22,10 +22,11 @@ var (
 		{"allow-capture", "allow_capture", "let all who reach the API capture the traffic"},
 		seedFlag,
 	}
-	startFlags = append(keyFlags{
+	driverFlags = keyFlags{
 		{"driver", "driver", "`DRIVER`: auto, xdp or packet"},
-		{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native or generic"},
-	}, portFlags...)
+		{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native, copy (native without zero-copy) or generic"},
+	}
+	startFlags = slices.Concat(driverFlags, portFlags)
 )
 
 func runCommand() *cobra.Command {

@@ -83,7 +83,7 @@ func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
 	err := document.Fields{
 		"name":         document.Value(&p.name, parseName),
 		"driver":       document.Value(&p.driver, oneOf(ports.AnyDriver, ports.XDP, ports.Packet)),
-		"xdp_mode":     document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Generic)),
+		"xdp_mode":     document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Copy, ports.Generic)),
 		"overhead":     document.Value(&p.Overhead, value.Within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
 		"delay":        document.Value(&p.Delay, value.Time(0, time.Minute)),
 		"jitter":       document.Value(&p.Jitter, value.Time(0, time.Minute)),

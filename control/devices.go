@@ -19,11 +19,12 @@ import (
 // attachment is a port's hold on its interface.
 type attachment struct {
 	portConfig
-	device  netdev.Interface // as it was when opened
-	info    ports.Info
-	frames  int // what the pool was made with for it
-	open    bool
-	trouble string // why it is not open, as last logged
+	device    netdev.Interface // as it was when opened
+	info      ports.Info
+	frames    int // what the pool was made with for it
+	open      bool
+	noCarrier bool
+	trouble   string // why it is not open, as last logged
 }
 
 // devices keeps a switch's ports on their interfaces as those come and go.
@@ -37,7 +38,7 @@ type devices struct {
 
 func (s *Server) openEngine(force bool) (_ *devices, err error) {
 	d := &devices{Server: s, force: force}
-	frames := s.config.frames
+	frames, frameSize := s.config.frames, packet.FrameSize
 	for _, p := range s.config.ports {
 		device, err := d.find(p.name)
 		if err != nil {
@@ -50,12 +51,17 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		if err != nil {
 			return nil, err
 		}
+		size, err := ports.FrameSizeFor(p.name, ports.Options{Driver: p.driver, Mode: p.mode})
+		if err != nil {
+			return nil, err
+		}
+		frameSize = max(frameSize, size)
 		d.all, frames = append(d.all, attachment{portConfig: p, device: device, frames: held}), frames+held
 	}
 	if len(d.all) < 2 {
 		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.all))
 	}
-	if d.pool, err = packet.NewPool(frames); err != nil {
+	if d.pool, err = packet.NewPoolOf(frames, frameSize); err != nil {
 		return nil, err
 	}
 	s.opened.Add(d.pool)
@@ -97,8 +103,13 @@ func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, er
 	if err != nil {
 		return nil, err
 	}
+	// Opening it may have changed the number of its queues, which is no reason to open it again.
+	if opened, err := netdev.Find(a.name); err == nil {
+		device.Queues = opened.Queues
+	}
 	a.device, a.info, a.open, a.trouble = device, port.Info(), true, ""
-	d.log.Printf("port %q: %s", a.name, describe(a.info))
+	a.noCarrier = false
+	d.log.Printf("port %q: %s", a.name, a.info.Describe())
 	if master := device.Master(); master != "" {
 		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.name, master, device.Shell())
 	}
@@ -108,18 +119,14 @@ func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, er
 	return port, nil
 }
 
-func describe(info ports.Info) string {
-	text := "driver " + string(info.Driver)
-	switch {
-	case info.ZeroCopy:
-		text += fmt.Sprintf(", %s mode, zero-copy", info.Mode)
-	case info.Driver == ports.XDP:
-		text += fmt.Sprintf(", %s mode, copying", info.Mode)
+// awaitCarriers waits for the links that opening the ports took down, as attaching XDP resets most cards.
+func (d *devices) awaitCarriers() {
+	deadline := time.Now().Add(netdev.CarrierPatience)
+	for _, a := range d.all {
+		if a.device.Carrier {
+			a.device.AwaitCarrier(deadline) // one that stays down is logged with any other
+		}
 	}
-	if info.Why != "" {
-		text += ", as " + info.Why
-	}
-	return text
 }
 
 // follow reconciles the ports with their interfaces whenever one changes, until the server closes.
@@ -194,17 +201,50 @@ func (d *devices) update(index int, a *attachment) error {
 			d.log.Printf("warning: port %q: %v", a.name, closeErr)
 		}
 	}
-	if a.open || err != nil {
-		return err
+	if err == nil && !a.open {
+		now, err = d.reopen(index, a)
 	}
-	if now, err = d.find(a.name); err != nil {
-		return err
-	}
-	port, err := d.attach(a, now)
 	if err != nil {
 		return err
 	}
+	d.followLink(index, a, now)
+	return nil
+}
+
+// reopen returns the interface as it is afterwards.
+func (d *devices) reopen(index int, a *attachment) (netdev.Interface, error) {
+	device, err := d.find(a.name)
+	if err != nil {
+		return device, err
+	}
+	port, err := d.attach(a, device)
+	if err != nil {
+		return device, err
+	}
+	if after, err := netdev.Find(a.name); err == nil {
+		device = after
+	}
 	d.changing.Lock()
 	defer d.changing.Unlock()
-	return errors.Join(d.engine.Replace(index, port), d.engine.Apply(d.config.Engine()))
+	return device, errors.Join(d.engine.Replace(index, port), d.engine.Apply(d.config.Engine()))
+}
+
+// followLink tells the engine and the log of a change of carrier, and notes the speed of a link that has come up.
+func (d *devices) followLink(index int, a *attachment, now netdev.Interface) {
+	speed := &d.monitor.speeds[index]
+	if !now.Carrier {
+		speed.Store(0)
+	} else if speed.Load() == 0 {
+		speed.Store(now.Speed())
+	}
+	if a.noCarrier == !now.Carrier {
+		return
+	}
+	a.noCarrier = !now.Carrier
+	d.engine.SetCarrier(index, now.Carrier)
+	if now.Carrier {
+		d.log.Printf("port %q has a carrier", a.name)
+	} else {
+		d.log.Printf("warning: port %q has no carrier; it drops what it is sent, and will resume by itself", a.name)
+	}
 }

@@ -5,9 +5,11 @@ import (
 	"log"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/units"
 )
 
 const (
@@ -71,6 +73,11 @@ type monitor struct {
 	mutex     sync.Mutex
 	last      []dataplane.Stats    // by trouble, as of when it was last judged
 	incidents map[[2]int]*incident // by port and trouble
+
+	// speeds has the rate of each card's own link in bit/s, or 0. It is written without the mutex.
+	speeds [maxPorts]atomic.Int64
+	// tooFast has the warning of each port whose rate is over that speed, as last logged.
+	tooFast [maxPorts]string
 }
 
 type incident struct {
@@ -114,8 +121,25 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 			stats.Troubled = stats.Troubled || stats.Uptime-i.seen < troubledFor
 		}
 	}
+	m.checkSpeeds(&stats, log)
 	stats.Ports = slices.Clone(stats.Ports) // the caller may write to it
 	return stats
+}
+
+// checkSpeeds warns of a rate that the card cannot reach, before any packet has had to wait for it.
+func (m *monitor) checkSpeeds(stats *dataplane.Stats, log *log.Logger) {
+	for i, port := range stats.Ports {
+		warning := ""
+		if speed := m.speeds[i].Load(); speed != 0 && port.Rate > speed {
+			warning = fmt.Sprintf("port %q has a rate of %s, and its card's link runs at %s: the card is the bottleneck",
+				port.Name, units.FormatRate(port.Rate), units.FormatRate(speed))
+			stats.Warnings = append(stats.Warnings, warning)
+			if warning != m.tooFast[i] {
+				log.Printf("warning: %s", warning)
+			}
+		}
+		m.tooFast[i] = warning
+	}
 }
 
 func (s *Server) stats() dataplane.Stats {

@@ -461,7 +461,7 @@ components:
       properties:
         name: {type: string, description: Fixed. The interface.}
         driver: {type: string, enum: [auto, xdp, packet], description: "Fixed. AF_XDP, AF_PACKET, or the first of them that works."}
-        xdp_mode: {type: string, enum: [auto, native, generic], description: Fixed. Where the XDP program runs.}
+        xdp_mode: {type: string, enum: [auto, native, copy, generic], description: Fixed. Where the XDP program runs.}
         rate:
           description: Such as `100mbit`, `100 Mb/s` or `1.5G`. It needs a unit, except for 0 (the default), which is as fast as the device takes packets.
           oneOf: &withUnit [{type: string}, {type: number, minimum: 0, maximum: 0}]
@@ -543,7 +543,7 @@ components:
       properties:
         name: {type: string, description: The interface.}
         driver: {type: string, description: "As asked for: `auto`, `xdp` or `packet`. The statistics have the one in use."}
-        xdp_mode: {type: string, description: "As asked for: `auto`, `native` or `generic`."}
+        xdp_mode: {type: string, description: "As asked for: `auto`, `native`, `copy` or `generic`."}
         rate: {type: string, description: "`0bit` if it is unlimited, or follows a schedule or trace.", example: 100mbit}
         schedule: {type: string, description: "The rates that it goes through, if set.", example: "10mbit for 2s, down for 500ms"}
         trace: {type: string, description: "The milliseconds of its Mahimahi trace, if set.", example: 1 1 3 8}

@@ -44,7 +44,7 @@ type Server struct {
 }
 
 // Start opens the ports, in the calling thread's network namespace, and returns
-// once the switch forwards and the API answers.
+// once the switch forwards, the links that it reset are back, and the API answers.
 func Start(config Config, options Options) (*Server, error) {
 	s := &Server{config: config, log: options.Log}
 	if s.log == nil {
@@ -77,6 +77,7 @@ func (s *Server) start(options Options) (err error) {
 		return err
 	}
 	s.warn(s.config.Warnings())
+	devices.awaitCarriers()
 	if err := devices.follow(); err != nil {
 		return err
 	}

@@ -10,8 +10,8 @@ import "time"
 // Packet describes one Ethernet frame in a [Pool].
 type Packet struct {
 	next, prev *Packet
-	frame      *[Capacity]byte
-	more       *Packet // the next part of a packet that is longer than a frame
+	frame      *[largeCapacity]byte // of which only capacity is its own
+	more       *Packet              // the next part of a packet that is longer than a frame
 	flow       uint64
 
 	// These are the switch's bookkeeping. Disciplines only read them.
@@ -29,6 +29,7 @@ type Packet struct {
 	index     uint32 // of its frame in the pool
 	length    uint32
 	stored    uint16 // in this frame
+	capacity  uint16
 
 	// Scratch is for the discipline that holds the packet to use as it likes.
 	Scratch int32
@@ -38,16 +39,16 @@ type Packet struct {
 func (p *Packet) Len() int { return int(p.length) }
 
 // Bytes is the frame itself, not a copy: all of it, or the first part of a long one.
-func (p *Packet) Bytes() []byte { return p.frame[:p.stored] }
+func (p *Packet) Bytes() []byte { return p.frame[:p.stored:p.stored] }
 
 // More is the next part of a long packet, or nil. Only its Bytes and More are of use.
 func (p *Packet) More() *Packet { return p.more }
 
 // Resize makes a packet of one part n bytes long, and returns its Bytes for
-// filling in. Beyond [Capacity] they have a length and no content.
+// filling in. Beyond what its frame holds, at least [Capacity], they have a length and no content.
 // [Packet.Parse] must follow.
 func (p *Packet) Resize(n int) []byte {
-	p.length, p.stored = uint32(n), uint16(min(n, Capacity))
+	p.length, p.stored = uint32(n), uint16(min(n, int(p.capacity)))
 	return p.Bytes()
 }
 

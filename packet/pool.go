@@ -2,44 +2,60 @@ package packet
 
 import (
 	"fmt"
+	"math/bits"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
-	// FrameSize is the memory that a packet, or each part of a long one, takes in a pool.
+	// FrameSize is the memory that a packet, or each part of a long one, takes in a pool from [NewPool].
 	FrameSize = 2048
-	// Capacity is the bytes that a frame holds. The kernel keeps the rest as headroom.
-	Capacity = FrameSize - unix.XDP_PACKET_HEADROOM
-	// MaxFrames is the size of the largest pool, 8 GiB.
+	// LargeFrameSize is the frame size that some cards need for zero-copy.
+	LargeFrameSize = 4096
+	// Capacity is the bytes that a frame of [FrameSize] holds. The kernel keeps the rest as headroom.
+	Capacity      = FrameSize - unix.XDP_PACKET_HEADROOM
+	largeCapacity = LargeFrameSize - unix.XDP_PACKET_HEADROOM
+	// MaxFrames is the size of the largest pool, 8 GiB in frames of [FrameSize].
 	MaxFrames = 1 << 22
 )
 
 // Pool is a fixed number of frames in one mapping, which AF_XDP ports register
 // as their UMEM.
 type Pool struct {
-	memory  []byte
+	mapping []byte
+	shift   int // the frame size as a power of two; masking it spares each shift a check
 	packets []Packet
 	free    []*Packet // a stack, so that the warmest frame is used next
 }
 
-// NewPool maps a pool of the given number of frames.
-func NewPool(frames int) (*Pool, error) {
+// NewPool maps a pool of the given number of frames, each of [FrameSize].
+func NewPool(frames int) (*Pool, error) { return NewPoolOf(frames, FrameSize) }
+
+// NewPoolOf maps a pool whose frames are of [FrameSize] or of [LargeFrameSize].
+func NewPoolOf(frames, frameSize int) (*Pool, error) {
 	if frames < 1 || frames > MaxFrames {
 		return nil, fmt.Errorf("a pool holds 1 to %d frames, not %d", MaxFrames, frames)
 	}
-	memory, err := unix.Mmap(-1, 0, frames*FrameSize,
+	if frameSize != FrameSize && frameSize != LargeFrameSize {
+		return nil, fmt.Errorf("a frame has %d or %d bytes, not %d", FrameSize, LargeFrameSize, frameSize)
+	}
+	// A packet points to an array of the largest capacity, which must lie in the mapping for the last frame too.
+	mapping, err := unix.Mmap(-1, 0, frames*frameSize+LargeFrameSize,
 		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
-		return nil, fmt.Errorf("map %d MiB for the frame pool: %w", frames*FrameSize>>20, err)
+		return nil, fmt.Errorf("map %d MiB for the frame pool: %w", frames*frameSize>>20, err)
 	}
-	_ = unix.Madvise(memory, unix.MADV_HUGEPAGE) // only a hint
+	_ = unix.Madvise(mapping, unix.MADV_HUGEPAGE) // only a hint
 
-	pool := &Pool{memory: memory, packets: make([]Packet, frames), free: make([]*Packet, 0, frames)}
+	pool := &Pool{
+		mapping: mapping, shift: bits.TrailingZeros(uint(frameSize)),
+		packets: make([]Packet, frames), free: make([]*Packet, 0, frames),
+	}
 	for i := frames - 1; i >= 0; i-- {
 		p := &pool.packets[i]
 		p.index = uint32(i)
-		p.frame = (*[Capacity]byte)(memory[pool.Address(p):])
+		p.capacity = uint16(frameSize - unix.XDP_PACKET_HEADROOM)
+		p.frame = (*[largeCapacity]byte)(mapping[pool.Address(p):])
 		pool.Put(p)
 	}
 	return pool, nil
@@ -69,18 +85,20 @@ func (pool *Pool) Put(p *Packet) {
 	}
 }
 
-// Parts is the number of frames that a packet of that length takes.
+// Parts is the number of frames of [FrameSize] that a packet of that length takes.
 func Parts(length int) int { return max(1, (length+Capacity-1)/Capacity) }
 
 // Load takes a packet with a copy of frame, or returns nil if too few frames are free.
 func (pool *Pool) Load(frame []byte) *Packet {
-	if pool.Free() < Parts(len(frame)) {
+	capacity := pool.FrameSize() - unix.XDP_PACKET_HEADROOM
+	if pool.Free()*capacity < max(len(frame), 1) {
 		return nil
 	}
 	p := pool.Get()
-	for frame = frame[copy(p.Resize(min(len(frame), Capacity)), frame):]; len(frame) > 0; {
+	copied := copy(p.Resize(min(len(frame), capacity)), frame)
+	for copied < len(frame) {
 		part := pool.Get()
-		frame = frame[copy(part.Resize(min(len(frame), Capacity)), frame):]
+		copied += copy(part.Resize(min(len(frame)-copied, capacity)), frame[copied:])
 		p.Extend(part)
 	}
 	return p
@@ -110,16 +128,22 @@ func (pool *Pool) Frames() int { return len(pool.packets) }
 // Free is how many frames have no owner.
 func (pool *Pool) Free() int { return len(pool.free) }
 
-// Memory is the whole mapping.
-func (pool *Pool) Memory() []byte { return pool.memory }
+// FrameSize is the memory that each of its frames takes.
+func (pool *Pool) FrameSize() int { return 1 << (pool.shift & 63) }
+
+// Memory is all of its frames.
+func (pool *Pool) Memory() []byte { return pool.mapping[:len(pool.mapping)-LargeFrameSize] }
 
 // Address is the offset of p's first byte in [Pool.Memory].
-func (*Pool) Address(p *Packet) uint64 {
-	return uint64(p.index)*FrameSize + unix.XDP_PACKET_HEADROOM
+func (pool *Pool) Address(p *Packet) uint64 {
+	return uint64(p.index)<<(pool.shift&63) + unix.XDP_PACKET_HEADROOM
 }
 
+// Index is the place of p's frame in the pool, from 0.
+func (*Pool) Index(p *Packet) int { return int(p.index) }
+
 // At returns the packet whose frame contains the given offset.
-func (pool *Pool) At(address uint64) *Packet { return &pool.packets[address/FrameSize] }
+func (pool *Pool) At(address uint64) *Packet { return &pool.packets[address>>(pool.shift&63)] }
 
 // Close unmaps the pool. None of its packets may be used afterwards.
-func (pool *Pool) Close() error { return unix.Munmap(pool.memory) }
+func (pool *Pool) Close() error { return unix.Munmap(pool.mapping) }

@@ -93,21 +93,26 @@ func newGenerator(tx, rx end) (*generator, error) {
 	err := tx.Do(func() error {
 		device, findErr := netdev.Find(tx.device)
 		frames, err := ports.FramesFor(tx.device)
-		if err := cmp.Or(findErr, err); err != nil {
+		options := ports.Options{Driver: ports.XDP, SendOnly: true}
+		if device.Virtual {
+			options.Mode = ports.Generic // native mode would change the other end's offloads
+		}
+		frameSize, sizeErr := ports.FrameSizeFor(tx.device, options)
+		if err := cmp.Or(findErr, err, sizeErr); err != nil {
 			return err
 		}
-		if g.pool, err = packet.NewPool(frames); err != nil {
+		if g.pool, err = packet.NewPoolOf(frames, frameSize); err != nil {
 			return err
 		}
 		g.Add(g.pool)
-		mode := ports.Auto
-		if device.Virtual {
-			mode = ports.Generic // native mode would change the other end's offloads
+		if g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, options); err != nil {
+			return err
 		}
-		if g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, ports.Options{Driver: ports.XDP, Mode: mode, SendOnly: true}); err == nil {
-			g.Add(g.port)
+		g.Add(g.port)
+		if device.Carrier && !device.AwaitCarrier(time.Now().Add(netdev.CarrierPatience)) {
+			return fmt.Errorf("%s has had no carrier since XDP was attached", tx.device)
 		}
-		return err
+		return nil
 	})
 	if err != nil {
 		return nil, errors.Join(err, g.Close())

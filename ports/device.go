@@ -3,16 +3,15 @@ package ports
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 	"net"
 	"os"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/afpacket"
 	"github.com/weir-switch/weir/internal/namespace"
 	"github.com/weir-switch/weir/internal/netdev"
-	"github.com/weir-switch/weir/packet"
 )
 
 // netDevice is a network interface, with the sizes of a port on it.
@@ -20,45 +19,6 @@ type netDevice struct {
 	netdev.Interface
 	budget int // of frames, if set
 }
-
-// FramesFor is the most that a port on an interface, in the calling thread's
-// network namespace, holds of its pool. It needs no privileges.
-func FramesFor(name string) (int, error) {
-	found, err := netdev.Find(name)
-	if err != nil {
-		return 0, err
-	}
-	d := netDevice{Interface: found}
-	return d.Queues*d.rxRing() + d.txRing(), nil
-}
-
-const (
-	// txWindow bounds the packets that a device holds. It is small so that a
-	// device slower than its link leaves the queue in the discipline.
-	txWindow = 128
-	// maxParts is the most that the kernel sends as one packet.
-	maxParts = 17
-)
-
-// maxFrame allows for one VLAN tag, as the kernel does.
-func (d netDevice) maxFrame() int {
-	return min(d.MTU+packet.EthernetHeader+4, maxParts*packet.Capacity)
-}
-
-// rxRing is deep enough for a stall of 25 ms at 1 Gbit/s, and shallower where
-// many queues share the load.
-func (d netDevice) rxRing() int {
-	size := 2048
-	if d.Queues > 4 {
-		size = 512
-	}
-	for d.budget != 0 && size > 64 && d.Queues*size > d.budget-txWindow {
-		size /= 2
-	}
-	return size
-}
-
-func (d netDevice) txRing() int { return txWindow << bits.Len(uint(packet.Parts(d.maxFrame())-1)) }
 
 // claim keeps a second weir off the device. An abstract socket belongs to its
 // network namespace, and goes with its process.
@@ -85,40 +45,81 @@ func (d netDevice) holdPromiscuous() (*os.File, error) {
 	return holder, nil
 }
 
-// uncover turns off the offloads that hide something from XDP, until the port
-// closes. The port works without, so a failure is only a warning.
-func (o *Opener) uncover(port *devicePort, d netDevice) error {
-	offloads, err := d.StillOn(d.HiddenFromXDP(port.info.Mode == Generic))
-	if len(offloads.Features) == 0 {
+// untilClosed has a port undo a change to its device when it closes, and log how that went.
+// The change is named as in "offloads are off".
+func (o *Opener) untilClosed(port *devicePort, changed, undone string, undo func() error) error {
+	home, err := namespace.Current()
+	if err != nil {
+		return err
+	}
+	port.opened.Add(home)
+	port.opened.AddFunc(func() error {
+		switch err := home.Do(undo); {
+		case err == nil:
+			o.log.Printf("port %q: %s", port.info.Name, undone)
+		case errors.Is(err, netdev.ErrAbsent):
+			o.log.Printf("port %q: the interface has left; if it still exists, %s", port.info.Name, changed)
+		default:
+			o.log.Printf("warning: port %q: %s, which could not be undone: %v", port.info.Name, changed, err)
+		}
 		return nil
+	})
+	return nil
+}
+
+// uncover turns off the offloads that hide something from the port's driver, until the port
+// closes. The port works without, so a failure is only a warning.
+func (o *Opener) uncover(port *devicePort, d netDevice) {
+	var hidden netdev.Offloads
+	advice := "use `driver: packet`, or run"
+	switch {
+	case port.info.Driver == XDP:
+		hidden = d.HiddenFromXDP(port.info.Mode == Generic)
+	case !afpacket.DescribesUDPSegments():
+		hidden, advice = d.UDPSegmentation(), "run"
+	}
+	if len(hidden.Features) == 0 {
+		return
+	}
+	offloads, err := d.StillOn(hidden)
+	if len(offloads.Features) == 0 {
+		return
 	}
 	where, device, features := "the device", d.Shell(), strings.Join(offloads.Features, ", ")
 	if offloads.AtPeer {
 		where, device = "the veth's other end", "PEER"
 	}
 	if err == nil {
-		home, homeErr := namespace.Current()
-		if homeErr != nil {
-			return homeErr
-		}
-		port.opened.Add(home)
-		port.opened.AddFunc(func() error {
-			if err := home.Do(func() error { return d.Switch(offloads, true) }); err == nil {
-				o.log.Printf("port %q: turned %s back on at %s", d.Name, features, where)
-			} else if errors.Is(err, netdev.ErrAbsent) {
-				o.log.Printf("port %q: the interface has left; if it still exists, %s are off at %s", d.Name, features, where)
-			} else {
-				o.log.Printf("warning: port %q: could not turn %s back on at %s: %v", d.Name, features, where, err)
-			}
-			return nil
-		})
+		err = o.untilClosed(port, features+" are off at "+where, "turned "+features+" back on at "+where,
+			func() error { return d.Switch(offloads, true) })
+	}
+	if err == nil {
 		err = d.Switch(offloads, false)
 	}
 	if err != nil {
 		o.log.Printf("warning: port %q: offloads at %s may hide VLAN tags or segments, and could not be turned off (%v): "+
-			"use `driver: packet`, or run `ethtool -K %s %s off`", d.Name, where, err, device, strings.Join(offloads.Features, " off "))
-		return nil
+			"%s `ethtool -K %s %s off`", d.Name, where, err, advice, device, strings.Join(offloads.Features, " off "))
+		return
 	}
 	o.log.Printf("port %q: turned %s off at %s while weir runs", d.Name, features, where)
-	return nil
+}
+
+// limitQueues lowers a card's queues to the limit until the port closes.
+// The port works without, so a failure is only a warning.
+func (o *Opener) limitQueues(port *devicePort, d netDevice) {
+	if !d.IsCard() || !d.QueuesCounted || d.Queues <= netdev.QueueLimit {
+		return
+	}
+	err := d.SetQueues(netdev.QueueLimit)
+	if err == nil {
+		err = o.untilClosed(port, fmt.Sprintf("it has %d queues in place of %d", netdev.QueueLimit, d.Queues),
+			fmt.Sprintf("gave the card its %d queues back", d.Queues), func() error { return d.SetQueues(d.Queues) })
+	}
+	if err != nil {
+		const perFrame = 128
+		o.log.Printf("warning: port %q: its %d queues take %d MiB of the kernel's memory, and could not be made fewer (%v): "+
+			"see `ethtool -L`", d.Name, d.Queues, d.Queues*o.pool.Frames()*perFrame>>20, err)
+		return
+	}
+	o.log.Printf("port %q: lowered the card's queues from %d to %d while weir runs", d.Name, d.Queues, netdev.QueueLimit)
 }

@@ -19,15 +19,14 @@ import (
 type Opener struct {
 	pool *packet.Pool
 	log  *log.Logger
-	// umems holds a socket that has registered the pool, for each kind of
-	// device. Sharing a registration also shares its choice of zero-copy, so
-	// unlike devices register the same memory again and choose for themselves.
-	umems map[umemKey]*xsk.Socket
+	// umems holds a socket that has registered the pool, for each kind of socket.
+	// Sockets of another kind register the same memory again.
+	umems map[socketKind]*xsk.Socket
 }
 
 // NewOpener returns an opener that tells logger, if set, of each device setting that it changes.
 func NewOpener(pool *packet.Pool, logger *log.Logger) *Opener {
-	return &Opener{pool: pool, log: cmp.Or(logger, log.New(io.Discard, "", 0)), umems: map[umemKey]*xsk.Socket{}}
+	return &Opener{pool: pool, log: cmp.Or(logger, log.New(io.Discard, "", 0)), umems: map[socketKind]*xsk.Socket{}}
 }
 
 // Options chooses how a device is opened. The zero value chooses the best that works.
@@ -40,18 +39,31 @@ type Options struct {
 	Frames int
 }
 
+// insistsOnXDP is true also of a choice of mode, as only XDP has modes.
+func (o Options) insistsOnXDP() bool { return o.Driver == XDP || cmp.Or(o.Mode, Auto) != Auto }
+
 // devicePort is what the drivers have in common.
 type devicePort struct {
 	pool     *packet.Pool
 	info     Info
 	opened   cleanup.Stack
 	counters Counters
+	card     *netdev.MissedCounter // or nil, for a device of the kernel's own
 
 	splitter offload.Splitter
 	arrived  packet.List // more than the last batch could take
 }
 
 func (d *devicePort) Info() Info { return d.info }
+
+// deviceCounters adds what the card missed to the port's own counters.
+func (d *devicePort) deviceCounters() Counters {
+	counters := d.counters
+	if d.card != nil {
+		counters.RxMissed += d.card.Missed()
+	}
+	return counters
+}
 
 func (d *devicePort) Close() error { return d.opened.Close() }
 
@@ -73,8 +85,8 @@ func (o *Opener) open(device netDevice, options Options) (Port, error) {
 	var xdpErr error
 	if options.Driver != Packet {
 		port, err := o.openXDP(device, options)
-		// Asking for a mode is asking for XDP, and a foreign program would take the frames first.
-		if err == nil || options.Driver == XDP || cmp.Or(options.Mode, Auto) != Auto || isTaken(err) {
+		// A foreign program would take the frames before AF_PACKET sees them.
+		if err == nil || options.insistsOnXDP() || isTaken(err) {
 			return port, withRemedy(err, device)
 		}
 		xdpErr = withRemedy(err, device)
@@ -112,8 +124,16 @@ func (o *Opener) take(port *devicePort, device netDevice, options Options, setUp
 	if err != nil {
 		return err
 	}
-	if port.opened.Add(promiscuous); port.info.Driver == XDP {
-		return o.uncover(port, device)
+	port.opened.Add(promiscuous)
+	o.uncover(port, device)
+	if device.IsCard() {
+		if port.card, err = device.CountMissed(port.info.Driver == XDP); err != nil {
+			return fmt.Errorf("read the card's counters: %w", err)
+		}
+		port.opened.Add(port.card)
+		if port.info.Driver == Packet { // an XDP port begins once it has lent the card frames
+			port.card.Begin()
+		}
 	}
 	return nil
 }

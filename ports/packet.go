@@ -132,8 +132,10 @@ func (p *packetPort) free(n int) {
 }
 
 func (p *packetPort) Counters() Counters {
-	counters := p.counters
-	counters.RxMissed += p.rx.Missed()
+	counters := p.deviceCounters()
+	missed, undescribed := p.rx.Lost()
+	counters.RxMissed += missed
+	counters.RxTooLong += undescribed
 	counters.TxPending, counters.Frames = len(p.unsent), p.arrived.Frames()
 	for _, unsent := range p.unsent {
 		counters.Frames += unsent.Frames()

@@ -1,7 +1,11 @@
 // Package ports moves frames between a switch's pool and the outside, in batches.
 package ports
 
-import "github.com/weir-switch/weir/packet"
+import (
+	"fmt"
+
+	"github.com/weir-switch/weir/packet"
+)
 
 // Port is one attachment of a switch. One goroutine at a time calls it, and
 // owns the pool. Only Close may block, and only Close leaves the pool alone.
@@ -55,6 +59,24 @@ type Info struct {
 	Wake []int
 }
 
+// Describe says how the port runs, and why not in a better way.
+func (i Info) Describe() string {
+	text := "driver " + string(i.Driver)
+	switch {
+	case i.ZeroCopy:
+		text += fmt.Sprintf(", %s mode, zero-copy", i.Mode)
+	case i.Driver == XDP:
+		text += fmt.Sprintf(", %s mode, copying", i.Mode)
+	}
+	if queues := len(i.Wake); queues > 1 {
+		text += fmt.Sprintf(", %d queues", queues)
+	}
+	if i.Why != "" {
+		text += ", as " + i.Why
+	}
+	return text
+}
+
 // Driver is the way that a port reaches its device.
 type Driver string
 
@@ -72,7 +94,8 @@ type Mode string
 // The XDP modes.
 const (
 	Auto    Mode = "auto"    // Native where the driver has it, else Generic
-	Native  Mode = "native"  // in the driver
+	Native  Mode = "native"  // in the driver, with zero-copy where that works
+	Copy    Mode = "copy"    // Native without zero-copy; a port that runs so reports Native
 	Generic Mode = "generic" // in the kernel's receive path, for any device
 )
 

@@ -3,108 +3,195 @@ package ports
 import (
 	"errors"
 	"fmt"
+	"math/bits"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/offload"
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/internal/xsk"
-	"github.com/weir-switch/weir/packet"
 )
 
-type umemKey struct {
-	driver      string
-	mode        Mode
-	multiBuffer bool
+// socketKind is what all sockets that share a registration of the pool have in common.
+type socketKind struct{ zeroCopy, multiBuffer bool }
+
+// xdpSetUp is the opening of one port.
+type xdpSetUp struct {
+	*Opener
+	port     *xdpPort
+	device   netDevice
+	options  Options
+	plan     netdev.XDPPlan
+	redirect *xsk.Redirect
 }
 
 func (o *Opener) openXDP(device netDevice, options Options) (Port, error) {
-	try := func(multiBuffer bool) (Port, error) {
-		port := &xdpPort{
-			lent: make([]bool, o.pool.Frames()), rxRing: device.rxRing(), txRing: device.txRing(),
-			maxParts: packet.Parts(device.maxFrame()), whole: make([]byte, 0, offload.MaxFrame),
-		}
-		if err := o.take(&port.devicePort, device, options, func() error { return o.setUpXDP(port, device, options.Mode, multiBuffer) }); err != nil {
-			return nil, err
-		}
-		return port, nil
+	s := &xdpSetUp{Opener: o, port: new(xdpPort), device: device, options: options}
+	if err := o.take(&s.port.devicePort, device, options, s.run); err != nil {
+		return nil, err
 	}
-	// Asking for it can cost a card its zero-copy. A virtual device may bring long segments at any MTU.
-	jumbo := device.maxFrame() > packet.Capacity
-	port, err := try(jumbo || device.Virtual)
-	if errors.Is(err, unix.EINVAL) && device.Virtual && !jumbo {
-		return try(false) // before Linux 6.6
-	}
-	return port, err
+	return s.port, nil
 }
 
-func (o *Opener) setUpXDP(port *xdpPort, device netDevice, mode Mode, multiBuffer bool) error {
+func (s *xdpSetUp) run() (err error) {
 	if err := privilege.Check(privilege.XDP...); err != nil {
 		return err
 	}
-	redirect, err := xsk.LoadRedirect(device.Queues, multiBuffer)
-	if err != nil {
+	s.plan = s.device.XDPPlan(xsk.HasMultiBuffer())
+	if why := s.plan.WhyNotXDP(s.pool.FrameSize()); why != "" {
+		return errors.New(why)
+	}
+	longest := xsk.AnyLength
+	if !s.copiesLongFrames() {
+		longest = s.capacity()
+	}
+	if s.redirect, err = xsk.LoadRedirect(s.device.MaxQueues, longest); err != nil {
 		return err
 	}
-	port.opened.Add(redirect)
-	port.info.Driver, port.info.PartialChecksums = XDP, device.Virtual
-	if err := attach(redirect, device, mode, &port.info); err != nil {
+	if !s.options.SendOnly {
+		s.limitQueues(&s.port.devicePort, s.device)
+	}
+	s.port.opened.Add(s.redirect)
+	s.port.info.Driver = XDP
+	s.port.info.PartialChecksums = s.device.Virtual
+	if err := s.attach(); err != nil {
 		return err
 	}
-	for queue := range device.Queues {
-		socket, err := o.openSocket(port, device, queue, umemKey{device.Driver, port.info.Mode, multiBuffer})
+	// Attaching can change the number of queues, as it does on virtio.
+	if s.device.Interface, err = netdev.Find(s.device.Name); err != nil {
+		return err
+	}
+	return s.openBestSockets()
+}
+
+// capacity is the bytes that a frame of the pool holds.
+func (s *xdpSetUp) capacity() int { return s.pool.FrameSize() - unix.XDP_PACKET_HEADROOM }
+
+// copiesLongFrames reports whether a packet may take several frames in copy mode.
+// A virtual device may bring long segments at any MTU.
+func (s *xdpSetUp) copiesLongFrames() bool {
+	jumbo := s.device.maxFrame() > s.capacity() || s.plan.ZeroCopyParts > 1 && !s.plan.FitsOneBuffer(s.pool.FrameSize())
+	return s.plan.KernelMultiBuffer && (jumbo || s.device.Virtual)
+}
+
+func (s *xdpSetUp) attach() error {
+	info := &s.port.info
+	if s.options.Mode != Generic {
+		info.Mode = Native
+		err := s.attachNative()
+		if err == nil || isTaken(err) {
+			return err
+		}
+		if s.options.Mode == Native || s.options.Mode == Copy {
+			return fmt.Errorf("%w; leave xdp_mode at auto", err)
+		}
+		info.Why = err.Error()
+	}
+	info.Mode = Generic
+	if why := s.plan.WhyNotGeneric(); why != "" && !s.options.SendOnly {
+		if !s.options.insistsOnXDP() {
+			return errors.New(why)
+		}
+		s.log.Printf("warning: port %q: %s: use `driver: packet`", s.device.Name, why)
+	}
+	return s.redirect.Attach(s.device.Index, false)
+}
+
+func (s *xdpSetUp) attachNative() error {
+	if why := s.plan.WhyNotNative(); why != "" {
+		return errors.New(why)
+	}
+	err := s.redirect.Attach(s.device.Index, true)
+	switch {
+	case err == nil || isTaken(err):
+		return err
+	case errors.Is(err, unix.EOPNOTSUPP) && !s.plan.Known:
+		return errors.New("its driver has no native XDP")
+	default:
+		return fmt.Errorf("its driver refused native mode: %w", err)
+	}
+}
+
+// openBestSockets asks for zero-copy outright, as the kernel would otherwise fall back to copying without a reason.
+func (s *xdpSetUp) openBestSockets() error {
+	info := &s.port.info
+	if info.Mode == Native && s.options.Mode != Copy {
+		info.Why = s.plan.WhyNotZeroCopy(s.pool.FrameSize())
+		if info.Why == "" {
+			err := s.openSockets(socketKind{zeroCopy: true, multiBuffer: !s.plan.FitsOneBuffer(s.pool.FrameSize())})
+			if err == nil || isTaken(err) || errors.Is(err, xsk.ErrLockedMemory) {
+				return err
+			}
+			info.Why = "its driver refused zero-copy: " + err.Error()
+		}
+	}
+	return s.openSockets(socketKind{multiBuffer: s.copiesLongFrames()})
+}
+
+// openSockets serves every queue, or none.
+func (s *xdpSetUp) openSockets(kind socketKind) error {
+	rings := s.device.rings(kind.zeroCopy, s.capacity())
+	var sockets []*xsk.Socket
+	var opened cleanup.Stack
+	for queue := range s.device.Queues {
+		socket, err := s.openSocket(queue, kind, rings, &opened)
+		if errors.Is(err, unix.EINVAL) && queue > 0 && !s.device.QueuesCounted {
+			break // that is how a driver that does not count its queues says that there are no more
+		}
+		if err == nil {
+			err = s.redirect.Serve(queue, socket)
+		}
 		if err != nil {
-			return err
+			return errors.Join(err, opened.Close())
 		}
-		port.queues = append(port.queues, rxQueue{Socket: socket})
-		port.info.Wake = append(port.info.Wake, socket.FD)
-		port.info.ZeroCopy = socket.ZeroCopy
-		if err := redirect.Serve(queue, socket); err != nil {
-			return err
-		}
+		sockets = append(sockets, socket)
 	}
-	port.tx = port.queues[0].Socket
+	s.port.opened.Add(&opened)
+	s.port.use(sockets, s.redirect, rings)
+	if rings.rxFrames <= rings.cardRing {
+		s.log.Printf("warning: port %q has too few frames for its card's ring of %d: restart weir, or shorten the ring",
+			s.device.Name, rings.cardRing)
+	}
 	return nil
 }
 
-func attach(redirect *xsk.Redirect, device netDevice, mode Mode, info *Info) error {
-	if info.Mode = Native; mode != Generic {
-		err := redirect.Attach(device.Index, true)
-		if err == nil || mode == Native || isTaken(err) {
-			return err
-		}
-		if info.Why = "its driver has no native XDP"; !errors.Is(err, unix.EOPNOTSUPP) {
-			info.Why = "its driver refused native mode: " + err.Error()
-		}
-	}
-	info.Mode = Generic
-	return redirect.Attach(device.Index, false)
-}
-
-func (o *Opener) openSocket(port *xdpPort, device netDevice, queue int, key umemKey) (*xsk.Socket, error) {
+func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened *cleanup.Stack) (*xsk.Socket, error) {
 	config := xsk.Config{
-		Interface: device.Index, Queue: queue, RxSize: port.rxRing, TxSize: port.txRing, Share: o.umems[key],
-		Memory: o.pool.Memory(), FrameSize: packet.FrameSize, ForceCopy: key.mode == Generic, MultiBuffer: key.multiBuffer,
+		Interface: s.device.Index, Queue: queue, FillSize: rings.fillSize(), RxSize: rings.rxSize(),
+		Share: s.umems[kind], Memory: s.pool.Memory(), FrameSize: s.pool.FrameSize(),
+		ZeroCopy: kind.zeroCopy, MultiBuffer: kind.multiBuffer,
+	}
+	if queue == 0 {
+		config.TxSize = rings.txFrames
 	}
 	socket, err := xsk.Open(config)
-	if err != nil && config.Share != nil && !isTaken(err) {
-		config.Share = nil // one driver can serve cards with and without zero-copy
+	if errors.Is(err, unix.EBADF) && config.Share != nil {
+		config.Share = nil // its interface has left
 		socket, err = xsk.Open(config)
 	}
 	if err != nil {
 		return nil, err
 	}
 	if config.Share == nil {
-		o.umems[key] = socket
+		s.umems[kind] = socket
 	}
-	port.opened.AddFunc(func() error {
-		if o.umems[key] == socket {
-			delete(o.umems, key)
+	opened.AddFunc(func() error {
+		if s.umems[kind] == socket {
+			delete(s.umems, kind)
 		}
 		return socket.Close()
 	})
 	return socket, nil
 }
+
+// rxSize holds every frame that was lent, so that the receive ring never overflows.
+func (r xdpRings) rxSize() int { return ceilPowerOfTwo(r.rxFrames) }
+
+// fillSize also has room for the slots that the kernel has read and not yet released.
+func (r xdpRings) fillSize() int { return 2 * r.rxSize() }
+
+func ceilPowerOfTwo(n int) int { return 1 << bits.Len(uint(n-1)) }
 
 func isTaken(err error) bool { return errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) }
 
@@ -118,10 +205,6 @@ func withRemedy(err error, device netDevice) error {
 		return errors.New("BPF is not permitted in a user namespace or an unprivileged container; for XDP, run as root on the machine itself")
 	case errors.Is(err, unix.EAFNOSUPPORT):
 		remedy = "XDP needs Linux 5.11 or later with CONFIG_XDP_SOCKETS"
-	case errors.Is(err, unix.EINVAL) && device.maxFrame() > packet.Capacity:
-		remedy = "with this MTU, XDP needs Linux 6.6 or later"
-	case errors.Is(err, unix.EOPNOTSUPP):
-		remedy = "if its driver has no native XDP, leave xdp_mode at auto"
 	case isTaken(err):
 		remedy = fmt.Sprintf("another XDP program has the interface: stop its owner, or remove it with `ip link set %s xdp off`", device.Shell())
 	default:

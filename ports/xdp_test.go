@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/internal/namespace"
@@ -193,6 +194,80 @@ func TestWhatTheKernelDropsIsCounted(t *testing.T) {
 	for _, p := range batch[10:] {
 		pool.Put(p)
 	}
+}
+
+// A veth refuses a frame that is too long for its other end.
+func TestRefusedFramesAreNotCountedAsSent(t *testing.T) {
+	for name, options := range map[string]ports.Options{
+		"native": {Mode: ports.Native}, "generic": {Mode: ports.Generic}, "packet": {Driver: ports.Packet},
+	} {
+		t.Run(name, func(t *testing.T) {
+			star, pool := livetest.Star(t, 1), newPool(t)
+			host := star.Hosts[0]
+			livetest.Link(t, host.Namespace, netlab.HostInterface, func(link netlink.Link) error {
+				return netlink.LinkSetMTU(link, 600)
+			})
+			var port ports.Port
+			livetest.Must(t, star.Switch.Do(func() (err error) {
+				port, err = ports.NewOpener(pool, nil).Open(host.Port, options)
+				return err
+			}))
+			t.Cleanup(port.Release)
+			livetest.Closing(t, port, nil)
+			var batch []*packet.Packet
+			for i := range 125 {
+				length := []int{1000, 1000, 100 + i, 1001, 1000}[i%5]
+				batch = append(batch, pool.Load(frames.Spec{To: 9, Length: length}.Bytes()))
+			}
+			port.Send(batch)
+			livetest.Eventually(t, func() error {
+				port.Room()
+				c, arrived := port.Counters(), attrs(t, host.Namespace, netlab.HostInterface).Statistics
+				if c.TxPackets != 25 || c.TxRefused != 100 || arrived.RxPackets != 25 || c.TxBytes != arrived.RxBytes {
+					return fmt.Errorf("%d packets of %d bytes arrived: %+v", arrived.RxPackets, arrived.RxBytes, c)
+				}
+				return nil
+			})
+		})
+	}
+}
+
+func TestWhatArrivesOnAQueueWithoutASocketIsCounted(t *testing.T) {
+	star, pool := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 }), newPool(t)
+	host := star.Hosts[0]
+	livetest.Must(t, host.Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
+	setQueues := func(in *namespace.Namespace, name string, n uint32) {
+		livetest.Must(t, in.Do(func() error {
+			tool, err := ethtool.NewEthtool()
+			if err != nil {
+				return err
+			}
+			defer tool.Close()
+			_, err = tool.SetChannels(name, ethtool.Channels{RxCount: n, TxCount: n})
+			return err
+		}))
+	}
+	setQueues(host.Namespace, netlab.HostInterface, 1)
+	setQueues(star.Switch, host.Port, 1)
+	port := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), host.Port, ports.Native)
+	setQueues(star.Switch, host.Port, 4)
+	setQueues(host.Namespace, netlab.HostInterface, 4)
+	tap := livetest.NewTap(t, host)
+	const sent = 200
+	for flow := range uint16(sent) {
+		tap.Send(frames.Spec{To: 9, Port: flow}.Bytes())
+	}
+	batch, received := make([]*packet.Packet, sent), 0
+	livetest.Eventually(t, func() error {
+		for _, p := range batch[:port.Receive(batch)] {
+			pool.Put(p)
+			received++
+		}
+		if missed := int(port.Counters().RxMissed); missed == 0 || missed+received != sent {
+			return fmt.Errorf("of %d frames, %d arrived and %d are counted as missed", sent, received, missed)
+		}
+		return nil
+	})
 }
 
 func TestMovingFramesDoesNotAllocate(t *testing.T) {

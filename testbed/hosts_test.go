@@ -18,6 +18,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/system"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -28,6 +29,18 @@ func eachDriver(t *testing.T, test func(t *testing.T, driver keys)) {
 	for name, driver := range drivers {
 		t.Run(name, func(t *testing.T) { test(t, driver) })
 	}
+}
+
+// forMTU returns the driver, unless this kernel has no XDP for such frames.
+// Then asking for XDP must fail with that reason, and the switch is left to choose.
+func forMTU(t *testing.T, star *netlab.Star, mtu int, driver keys) keys {
+	if mtu <= 1500 || system.KernelAtLeast(6, 6) || driver["xdp_mode"] == "" {
+		return driver
+	}
+	if _, err := rig.Start(t.Context(), star, driver); err == nil || !strings.Contains(err.Error(), "needs Linux 6.6") {
+		t.Fatalf("asking for XDP: %v", err)
+	}
+	return nil
 }
 
 // wantWireSized runs TCP from host 0, and checks that the queue saw full packets of the MTU and none longer.
@@ -48,28 +61,35 @@ func (l lab) wantWireSized(address netip.Addr, mtu int) {
 	})
 }
 
-// wantDatagrams sends ten datagrams in one call, for the device to cut.
-func (l lab) wantDatagrams(address netip.Addr) {
-	var from, to *net.UDPConn
+const datagramSize = 1001
+
+var datagrams = bytes.Repeat([]byte("0123456789abcdefg"), 560)
+
+// sendDatagrams sends ten datagrams in one call, for the device to cut, and returns the socket that they are for.
+func (l lab) sendDatagrams(address netip.Addr) (to *net.UDPConn) {
+	var from *net.UDPConn
 	livetest.Must(l.t, l.hosts[1].Do(func() (err error) {
 		to, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
 		return err
 	}))
-	defer to.Close()
+	livetest.Closing(l.t, to, nil)
 	livetest.Must(l.t, l.hosts[0].Do(func() (err error) {
 		from, err = net.DialUDP("udp", nil, to.LocalAddr().(*net.UDPAddr))
 		return err
 	}))
 	defer from.Close()
-	const size = 1001
 	raw, err := from.SyscallConn()
 	livetest.Must(l.t, err)
-	livetest.Must(l.t, raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, size) }))
-	payload := bytes.Repeat([]byte("0123456789abcdefg"), 560)
-	_, writeErr := from.Write(payload)
+	livetest.Must(l.t, raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, datagramSize) }))
+	_, writeErr := from.Write(datagrams)
 	livetest.Must(l.t, errors.Join(err, writeErr, to.SetDeadline(time.Now().Add(livetest.Patience))))
-	for want := range slices.Chunk(payload, size) {
-		got := make([]byte, len(payload))
+	return to
+}
+
+func (l lab) wantDatagrams(address netip.Addr) {
+	to := l.sendDatagrams(address)
+	for want := range slices.Chunk(datagrams, datagramSize) {
+		got := make([]byte, len(datagrams))
 		if n, err := to.Read(got); err != nil || !bytes.Equal(got[:n], want) {
 			l.t.Fatalf("UDP to %v: %d bytes, %v", address, n, err)
 		}
@@ -80,7 +100,8 @@ func TestHostsWithTheirOffloadsOn(t *testing.T) {
 	for _, mtu := range []int{1500, 9000} {
 		t.Run(fmt.Sprint("MTU ", mtu), func(t *testing.T) {
 			eachDriver(t, func(t *testing.T, driver keys) {
-				l := startLab(t, livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = mtu }), driver)
+				star := livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = mtu })
+				l := startLab(t, star, forMTU(t, star, mtu, driver))
 				for _, address := range []netip.Addr{l.hosts[1].IPv4, l.hosts[1].IPv6} {
 					l.wantWireSized(address, mtu)
 					l.wantDatagrams(address)
@@ -92,22 +113,51 @@ func TestHostsWithTheirOffloadsOn(t *testing.T) {
 }
 
 // Behind a macvlan there is no peer to turn segmentation off at.
-func TestGenericModeCutsLongSegments(t *testing.T) {
+func starBehindMacvlan(t *testing.T) *netlab.Star {
 	star := livetest.Star(t, 2)
 	livetest.Link(t, star.Switch, "p1", func(below netlink.Link) error {
 		attrs := netlink.LinkAttrs{Name: "above", ParentIndex: below.Attrs().Index, Flags: net.FlagUp}
 		return netlink.LinkAdd(&netlink.Macvlan{LinkAttrs: attrs, Mode: netlink.MACVLAN_MODE_PASSTHRU})
 	})
 	star.Hosts[0].Port = "above"
-	l := startLab(t, star, nil)
-	l.log.Await(t, `"above": driver xdp, generic mode, copying, as its driver has no native XDP`)
+	return star
+}
+
+func TestLongSegmentsFromAnyVirtualDeviceAreCut(t *testing.T) {
+	l := startLab(t, starBehindMacvlan(t), nil)
+	if system.KernelAtLeast(6, 6) {
+		l.log.Await(t, `"above": driver xdp, generic mode, copying, as its driver has no native XDP`)
+	} else {
+		l.log.Await(t, `"above": driver packet, as .* before Linux 6.6, generic mode drops the long segments`)
+	}
 	l.wantWireSized(l.hosts[1].IPv4, 1500)
 	l.wantWireSized(l.hosts[1].IPv6, 1500)
 }
 
+// Whether a kernel cannot describe the segment or hand it over whole, it is no sign of overload, and the port goes on.
+func TestALongUDPSegmentIsCarriedOrDroppedAsTooLong(t *testing.T) {
+	for name, driver := range map[string]keys{"generic": drivers["generic"], "packet": drivers["packet"]} {
+		t.Run(name, func(t *testing.T) {
+			l := startLab(t, starBehindMacvlan(t), driver)
+			waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, 100), 1)
+			if name == "packet" && system.KernelAtLeast(6, 2) {
+				l.wantDatagrams(l.hosts[1].IPv4)
+				return
+			}
+			l.sendDatagrams(l.hosts[1].IPv4)
+			l.log.Await(t, "dropped 1 frames that were too long")
+			waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, 100), 1)
+			if drops := l.stats().Ports[0].Drops; drops["rx_ring"] != 0 {
+				t.Errorf("drops %v", drops)
+			}
+		})
+	}
+}
+
 func TestAWrongChecksumStaysWrong(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
-		l := startLab(t, livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = 9000 }), driver)
+		star := livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = 9000 })
+		l := startLab(t, star, forMTU(t, star, 9000, driver))
 		from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
 		for variant := range 8 {
 			frame := frames.Spec{From: 101, To: 102, TCP: variant&1 != 0, IPv6: variant&2 != 0, Length: 200 + variant/4*8000}.Bytes()
@@ -157,7 +207,8 @@ func TestVLANTagsSurviveOffloading(t *testing.T) {
 
 func TestAFrameTooLongForItsWayOut(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
-		l := startLab(t, livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = map[string]int{"p1": 9000, "p2": 1500}[v.Name] }), driver)
+		star := livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = map[string]int{"p1": 9000, "p2": 1500}[v.Name] })
+		l := startLab(t, star, forMTU(t, star, 9000, driver))
 		from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
 		for n := range uint64(3) {
 			from.Send(frames.Spec{From: 101, To: 102, Length: 5000}.Bytes())

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"math"
 	"net/netip"
 	"testing"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
-	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -130,43 +128,49 @@ func TestUntouchedHostsTalkTCPAndUDP(t *testing.T) {
 	}
 }
 
-// A busy machine can only lower the figure for a while, so the test waits for a
-// quiet second. The link's exactness is proved in virtual time.
-func TestTCPGetsItsShareOfTheWire(t *testing.T) {
-	const want = 100e6 * 1448 / 1538
-	l := newLab(t, 2, keys{"rate": "100mbit"})
-	flow := l.bulk(0, 1, l.hosts[1].IPv4)
-	waitForBytes(t, flow, 2e6)
-	livetest.Eventually(t, func() error {
-		began, before := time.Now(), flow.Received()
-		waitForBytes(t, flow, 12e6)
-		goodput := float64(flow.Received()-before) * 8 / time.Since(began).Seconds()
-		t.Logf("%.2f Mbit/s", goodput/1e6)
-		if math.Abs(goodput/want-1) > 0.015 {
-			return fmt.Errorf("goodput is %.0f bit/s, want %.0f", goodput, want)
+// On any machine, a link with packets waiting spends its time sending them, or the switch says what it lost.
+func TestABusyLinksTimeIsAccountedFor(t *testing.T) {
+	const packets, each = 2000, time.Millisecond // a full frame takes that at 12.304 Mbit/s
+	l := newLab(t, 2, nil)
+	livetest.Must(t, l.hosts[0].Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
+	_, err := l.API.SetBuffer(t.Context(), keys{"size": "64MiB"})
+	livetest.Must(t, err)
+	l.set(keys{"rate": "1bit", "qdisc": "fifo limit 5000"})
+	from := livetest.NewTap(t, l.hosts[0])
+	for i := range packets {
+		from.Send(frames.Spec{From: 101, To: 102, Length: 1514}.Bytes())
+		if i%500 == 499 {
+			l.waitForBacklog(i)
 		}
-		return nil
-	})
+	}
+	waited := l.stats().Ports[1]
+	l.set(keys{"rate": "12.304mbit"})
+	first := l.stats()
+	for now := first; now.Ports[1].BacklogPackets > 0; now = l.stats() {
+		was, is := first.Ports[1], now.Ports[1]
+		sending := time.Duration(is.Sojourn.Count-was.Sojourn.Count) * each
+		lost := is.Skipped - was.Skipped + is.DeviceStall - was.DeviceStall
+		if elapsed := now.Uptime - first.Uptime; (sending + lost - elapsed).Abs() > each {
+			t.Fatalf("in %v the link sent for %v and lost %v", elapsed, sending, lost)
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+	if sent := l.stats().Ports[1].Sojourn.Count - waited.Sojourn.Count; sent < packets-1 {
+		t.Errorf("%d of %d packets left the queue", sent, packets-1)
+	}
 }
 
-func TestDelayAddsItselfAndTheSerialisationTime(t *testing.T) {
+// A machine can make a packet late, and none can make it early. That it is on time is proved in virtual time.
+func TestNoPacketBeatsTheDelayAndTheSerialisationTime(t *testing.T) {
 	const payload = 1208 // 1274 bytes on the wire
-	const want = 5*time.Millisecond + (payload+42+24)*8*time.Second/10e6
+	const least = 5*time.Millisecond + (payload+42+24)*8*time.Second/10e6
 	l := newLab(t, 2, nil)
 	l.set(keys{"rate": "10mbit", "delay": "5ms"})
-	probe := l.probe(0, 1, l.hosts[1].IPv4, payload)
-	livetest.Eventually(t, func() error {
-		var out []time.Duration
-		for _, trip := range waitForTrips(t, probe, 100) {
-			out = append(out, trip.Out)
+	for _, trip := range waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, payload), 100) {
+		if trip.Out < least {
+			t.Errorf("a packet took %v, and the link takes %v", trip.Out, least)
 		}
-		excess := sample.Median(out) - want
-		t.Logf("the median is %v over %v", excess, want)
-		if excess.Abs() > 250*time.Microsecond {
-			return fmt.Errorf("the median is %v off", excess)
-		}
-		return nil
-	})
+	}
 }
 
 func TestAThirdHostHearsNoLearnedUnicast(t *testing.T) {

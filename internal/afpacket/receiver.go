@@ -6,16 +6,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/system"
 )
 
 const (
-	slotSize  = 2048
-	slots     = 2048
-	blockSize = 64 << 10
 	// offloadHeader is the length of the struct virtio_net_hdr before each frame.
 	offloadHeader = 10
 	vlanTag       = 4
@@ -23,7 +21,7 @@ const (
 
 // Frame is an arrival. Its bytes may be changed, and are valid until [Receiver.Release].
 type Frame struct {
-	// Bytes is nil if the frame was too long to keep.
+	// Bytes is nil if the frame was lost, which the receiver has counted.
 	Bytes []byte
 	// ChecksumField, unless 0, is where an unfinished checksum lies, which covers all from ChecksumStart.
 	ChecksumStart, ChecksumField int
@@ -31,126 +29,161 @@ type Frame struct {
 	SegmentSize int
 }
 
-// Receiver sees every frame that arrives on a device. The kernel fills a slot
-// of its ring and sets TP_STATUS_USER, and we clear that when done with it.
+// Receiver sees every frame that arrives on a device, through a ring or else with a system call for each.
 type Receiver struct {
-	FD     int
-	ring   []byte
-	next   int
-	long   []byte // for a frame that does not fit a slot
-	missed uint64
+	FD   int
+	ring ring
+	// These are for a frame that is read from the socket.
+	buffer  []byte
+	control auxiliaryData
+
+	missed, undescribed uint64
 }
+
+// auxiliaryData is the control message that PACKET_AUXDATA asks for.
+type auxiliaryData struct {
+	unix.Cmsghdr
+	unix.TpacketAuxdata
+}
+
+// DescribesUDPSegments reports whether the kernel can tell a receiver of a long UDP segment. If not, it is lost.
+func DescribesUDPSegments() bool { return system.KernelAtLeast(6, 2) }
 
 // NewReceiver opens a receiver for frames of up to maxFrame bytes.
 func NewReceiver(ifindex, maxFrame int) (*Receiver, error) {
+	// Where a segment that cannot be described is as common as QUIC, a ring would soon jam.
+	return newReceiver(ifindex, maxFrame, DescribesUDPSegments())
+}
+
+func newReceiver(ifindex, maxFrame int, withRing bool) (*Receiver, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("open a packet socket: %w", err)
 	}
-	r := &Receiver{FD: fd, long: make([]byte, offloadHeader+maxFrame)}
-	if err := r.setUp(ifindex); err != nil {
-		return nil, errors.Join(fmt.Errorf("set up a packet ring: %w", err), r.Close())
+	r := &Receiver{FD: fd, buffer: make([]byte, offloadHeader+maxFrame)}
+	if err := r.setUp(ifindex, withRing); err != nil {
+		return nil, errors.Join(fmt.Errorf("set up a packet socket: %w", err), r.Close())
 	}
 	return r, nil
 }
 
-func (r *Receiver) setUp(ifindex int) (err error) {
-	// Version 3 would hold frames back to fill a block.
-	for _, option := range [][2]int{
-		{unix.PACKET_VERSION, unix.TPACKET_V2},
-		{unix.PACKET_VNET_HDR, 1},
-		{unix.PACKET_IGNORE_OUTGOING, 1},
-		{unix.PACKET_COPY_THRESH, 1}, // queue the whole of a long frame on the socket too
-	} {
-		if err := unix.SetsockoptInt(r.FD, unix.SOL_PACKET, option[0], option[1]); err != nil {
+func (r *Receiver) setUp(ifindex int, withRing bool) error {
+	for _, option := range []int{unix.PACKET_VNET_HDR, unix.PACKET_AUXDATA, unix.PACKET_IGNORE_OUTGOING} {
+		if err := unix.SetsockoptInt(r.FD, unix.SOL_PACKET, option, 1); err != nil {
 			return err
 		}
 	}
-	const longFrames = 8 << 20
-	if unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, longFrames) != nil {
-		_ = unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUF, longFrames) // as much as is allowed
+	const queued = 8 << 20
+	if unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queued) != nil {
+		_ = unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUF, queued) // as much as is allowed
 	}
-	request := unix.TpacketReq{Block_size: blockSize, Block_nr: slots * slotSize / blockSize, Frame_size: slotSize, Frame_nr: slots}
-	if err := unix.SetsockoptTpacketReq(r.FD, unix.SOL_PACKET, unix.PACKET_RX_RING, &request); err != nil {
-		return err
-	}
-	if r.ring, err = unix.Mmap(r.FD, 0, slots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE); err != nil {
-		return err
+	if withRing {
+		if err := r.ring.open(r.FD); err != nil {
+			return err
+		}
 	}
 	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	return unix.Bind(r.FD, &unix.SockaddrLinklayer{Protocol: all, Ifindex: ifindex})
 }
 
-func (r *Receiver) header() *unix.Tpacket2Hdr {
-	return (*unix.Tpacket2Hdr)(unsafe.Pointer(&r.ring[r.next*slotSize]))
-}
-
 // Next returns the next arrival, if there is one. Release must follow.
 func (r *Receiver) Next() (f Frame, ok bool) {
-	h := r.header()
-	status := atomic.LoadUint32(&h.Status)
-	if status&unix.TP_STATUS_USER == 0 {
+	if r.ring.memory == nil {
+		return r.nextFromSocket()
+	}
+	if !r.ring.ready() {
 		return f, false
 	}
-	data := r.ring[r.next*slotSize:][int(h.Mac)-offloadHeader : int(h.Mac)+int(h.Snaplen)]
-	if status&unix.TP_STATUS_COPY != 0 {
-		data = r.readLong()
+	h, data := r.ring.slot()
+	if h.Status&unix.TP_STATUS_COPY != 0 {
+		data, _ = r.read() // it is empty after an error
 	}
 	if len(data) != offloadHeader+int(h.Len) {
 		r.missed++
 		return f, true
 	}
+	return decode(data, h.Status, h.Vlan_tpid, h.Vlan_tci), true
+}
+
+func (r *Receiver) nextFromSocket() (f Frame, ok bool) {
+	data, errno := r.read()
+	aux := &r.control.TpacketAuxdata
+	switch {
+	case errno == unix.EINVAL:
+		r.undescribed++
+		return f, true
+	case errno != 0:
+		return f, false
+	case len(data) != offloadHeader+int(aux.Len):
+		r.missed++
+		return f, true
+	}
+	return decode(data, aux.Status, aux.Vlan_tpid, aux.Vlan_tci), true
+}
+
+// read takes a frame, with its offload header, from the socket's own queue.
+func (r *Receiver) read() ([]byte, unix.Errno) {
+	part := unix.Iovec{Base: &r.buffer[0]}
+	part.SetLen(len(r.buffer))
+	for {
+		message := unix.Msghdr{Iov: &part, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.control))}
+		message.SetControllen(int(unsafe.Sizeof(r.control)))
+		n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(r.FD), uintptr(unsafe.Pointer(&message)), unix.MSG_DONTWAIT)
+		switch errno {
+		case 0:
+			return r.buffer[:n], 0
+		case unix.ENETDOWN: // told once, ahead of the data
+		default:
+			return nil, errno
+		}
+	}
+}
+
+// decode reads the offload header at the start of data.
+func decode(data []byte, status uint32, vlanType, vlanID uint16) (f Frame) {
 	ne := binary.NativeEndian
 	if data[0]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0 {
 		f.ChecksumStart = int(ne.Uint16(data[6:]))
 		f.ChecksumField = f.ChecksumStart + int(ne.Uint16(data[8:]))
 	}
-	if f.Bytes = data[offloadHeader:]; data[1] != unix.VIRTIO_NET_HDR_GSO_NONE {
+	if data[1] != unix.VIRTIO_NET_HDR_GSO_NONE {
 		f.SegmentSize = int(ne.Uint16(data[4:]))
 	}
+	f.Bytes = data[offloadHeader:]
 	// The kernel always takes the outer VLAN tag off. It goes back in the header's place.
 	if status&unix.TP_STATUS_VLAN_VALID != 0 && len(f.Bytes) >= 12 {
 		f.Bytes = data[offloadHeader-vlanTag:]
 		copy(f.Bytes, f.Bytes[vlanTag:][:12])
-		binary.BigEndian.PutUint32(f.Bytes[12:], uint32(h.Vlan_tpid)<<16|uint32(h.Vlan_tci))
+		binary.BigEndian.PutUint32(f.Bytes[12:], uint32(vlanType)<<16|uint32(vlanID))
 		if f.ChecksumField != 0 {
-			f.ChecksumStart, f.ChecksumField = f.ChecksumStart+vlanTag, f.ChecksumField+vlanTag
+			f.ChecksumStart += vlanTag
+			f.ChecksumField += vlanTag
 		}
 	}
-	return f, true
+	return f
 }
 
-func (r *Receiver) readLong() []byte {
-	for {
-		n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(r.FD), uintptr(unsafe.Pointer(&r.long[0])), uintptr(len(r.long)), unix.MSG_DONTWAIT, 0, 0)
-		switch errno {
-		case 0:
-			return r.long[:n]
-		case unix.ENETDOWN: // told once, ahead of the data
-		default:
-			return nil
-		}
-	}
-}
-
-// Release gives the last arrival's slot back.
+// Release is done with the last arrival.
 func (r *Receiver) Release() {
-	atomic.StoreUint32(&r.header().Status, unix.TP_STATUS_KERNEL)
-	r.next = (r.next + 1) % slots
+	if r.ring.memory != nil {
+		r.ring.advance()
+	}
 }
 
-// Missed counts the frames that there was no room for.
-func (r *Receiver) Missed() uint64 {
-	if stats, err := unix.GetsockoptTpacketStats(r.FD, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
-		r.missed += uint64(stats.Drops) // reading resets it
+// Lost counts the frames that there was no room for, and the long segments that the kernel could not describe.
+// It also gives up a ring that has jammed, which blocks once for some milliseconds.
+func (r *Receiver) Lost() (missed, undescribed uint64) {
+	var stats unix.TpacketStats
+	size := uint32(unsafe.Sizeof(stats))
+	// Reading resets them, and cannot fail while the socket is open.
+	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(r.FD), unix.SOL_PACKET, unix.PACKET_STATISTICS,
+		uintptr(unsafe.Pointer(&stats)), uintptr(unsafe.Pointer(&size)), 0)
+	r.missed += uint64(stats.Drops)
+	if r.ring.memory != nil && r.ring.jammed(stats) {
+		r.ring.abandon(r.FD)
 	}
-	return r.missed
+	return r.missed, r.undescribed
 }
 
 // Close closes the socket.
-func (r *Receiver) Close() (err error) {
-	if r.ring != nil {
-		err = unix.Munmap(r.ring)
-	}
-	return errors.Join(err, unix.Close(r.FD))
-}
+func (r *Receiver) Close() error { return errors.Join(r.ring.unmap(), unix.Close(r.FD)) }

@@ -1,11 +1,11 @@
-// Package doctor finds what stands in weir's way on this machine. It changes nothing.
+// Package doctor finds what stands in weir's way on this machine. It changes nothing, except in [Loop].
 package doctor
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
@@ -35,6 +35,11 @@ type Finding struct {
 	Status  Status `json:"status"`
 	Detail  string `json:"detail"`
 	Fix     string `json:"fix,omitempty"`
+}
+
+// Failed reports whether any of the findings has failed.
+func Failed(all []Finding) bool {
+	return slices.ContainsFunc(all, func(f Finding) bool { return f.Status == Fail })
 }
 
 type findings struct {
@@ -82,13 +87,11 @@ func (f *findings) kernel() {
 	if err == nil {
 		_ = unix.Close(fd)
 	}
-	var major, minor int
-	_, _ = fmt.Sscanf(release, "Linux %d.%d", &major, &minor) // 0 if it is odd
-	if errors.Is(err, unix.EAFNOSUPPORT) || major*1000+minor < 5011 {
+	if errors.Is(err, unix.EAFNOSUPPORT) || !system.KernelAtLeast(5, 11) {
 		f.add("kernel", Warn, release+" lacks the AF_XDP that weir needs; "+fallback, "use Linux 5.11 or later with CONFIG_XDP_SOCKETS")
 		return
 	}
-	program, err := xsk.LoadRedirect(1, false)
+	program, err := xsk.LoadRedirect(1, packet.Capacity)
 	switch {
 	case err != nil && privilege.Check(privilege.XDP...) != nil:
 		f.add("kernel", Warn, release+" has AF_XDP; BPF cannot be tried without privileges", "run this as root")
@@ -96,7 +99,7 @@ func (f *findings) kernel() {
 		f.add("kernel", Warn, release+" does not permit BPF here; "+fallback, "run as root on the machine itself, outside any container")
 	case err != nil:
 		f.add("kernel", Warn, fmt.Sprintf("%s refuses the XDP program (%v); %s", release, err, fallback), "")
-	case major*1000+minor < 6006:
+	case !xsk.HasMultiBuffer():
 		f.add("kernel", Warn, release+" has AF_XDP, but not for jumbo frames; for those, "+fallback, "use Linux 6.6 or later")
 	default:
 		f.add("kernel", OK, release+" has AF_XDP, BPF and jumbo frames", "")
@@ -143,32 +146,32 @@ func (f *findings) link(d netdev.Interface, largestMTU int) {
 	} else {
 		f.add("mtu", OK, fmt.Sprint(d.MTU), "")
 	}
-	if many := 16; d.Queues > many {
-		f.add("queues", Warn, fmt.Sprintf("%d, which one thread must poll in turn", d.Queues), "`ethtool -L "+d.Shell()+" combined 1`")
-	} else {
+	f.queues(d)
+}
+
+func (f *findings) queues(d netdev.Interface) {
+	const many = 16
+	switch {
+	case !d.QueuesCounted:
+		f.add("queues", OK, fmt.Sprintf("%d at most, all served", d.Queues), "")
+	case d.IsCard() && d.Queues > netdev.QueueLimit:
+		f.add("queues", OK, fmt.Sprintf("%d, which weir lowers to %d while it runs", d.Queues, netdev.QueueLimit), "")
+	case d.Queues > many:
+		f.add("queues", Warn, fmt.Sprintf("%d, which one thread must poll in turn", d.Queues), "lower them with `ethtool -L`")
+	default:
 		f.add("queues", OK, fmt.Sprintf("%d, all served", d.Queues), "")
 	}
 }
 
 func (f *findings) xdp(d netdev.Interface) {
-	support, known := d.XDPSupport()
-	driver := cmp.Or(d.Driver, "its driver")
-	switch {
-	case !known:
-		f.add("driver mode", OK, driver+" does not say before Linux 6.3; weir's log will", "")
-	case support.ZeroCopy:
-		f.add("driver mode", OK, driver+": native XDP, zero-copy", "")
-	case support.Native:
-		f.add("driver mode", OK, driver+": native XDP, copying", "")
-	default:
-		f.add("driver mode", Warn, driver+": generic XDP only", "it works; on a virtual device whose hosts use UDP segmentation, choose `driver: packet`")
-	}
+	plan := d.XDPPlan(xsk.HasMultiBuffer())
+	f.mode(plan)
 	if d.HasXDP {
 		f.add("xdp program", Fail, "another is attached, perhaps a running weir's", "stop its owner, or `ip link set "+d.Shell()+" xdp off`")
 	} else {
 		f.add("xdp program", OK, "none attached", "")
 	}
-	offloads, err := d.StillOn(d.HiddenFromXDP(known && !support.Native))
+	offloads, err := d.StillOn(d.HiddenFromXDP(plan.WhyNotNative() != ""))
 	features := strings.Join(offloads.Features, ", ")
 	if offloads.AtPeer {
 		features += " at the other end"

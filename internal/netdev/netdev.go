@@ -11,16 +11,22 @@ import (
 
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/suggest"
 )
 
 // Interface is an Ethernet interface, as it was when found.
 type Interface struct {
-	Name               string
-	Index, MTU, Queues int // Queues receive
-	Up, Carrier        bool
-	Driver             string
+	Name       string
+	Index, MTU int
+	// Queues is the number of receive queues in use. Unless QueuesCounted, it is only the most that there may be.
+	Queues        int
+	QueuesCounted bool
+	// MaxQueues is the most that it can be given.
+	MaxQueues   int
+	Up, Carrier bool
+	Driver      string
 	// Virtual is set unless it is a network card.
 	Virtual bool
 	HasXDP  bool // a program is attached
@@ -45,20 +51,30 @@ func Find(name string) (Interface, error) {
 		return Interface{}, fmt.Errorf("interface %q is not Ethernet but %s: give weir a network card or a veth", name, a.EncapType)
 	}
 	d := Interface{
-		Name: name, Index: a.Index, MTU: a.MTU, Queues: 1, link: link,
-		Up: a.Flags&net.FlagUp != 0, Carrier: a.Flags&net.FlagRunning != 0, HasXDP: a.Xdp != nil && a.Xdp.Attached,
+		Name: name, Index: a.Index, MTU: a.MTU, MaxQueues: max(a.NumRxQueues, 1), link: link,
+		Up: a.Flags&net.FlagUp != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0, HasXDP: a.Xdp != nil && a.Xdp.Attached,
 	}
+	d.Queues = d.MaxQueues
 	err = withEthtool(func(tool *ethtool.Ethtool) error {
 		// A driver need answer neither question.
 		d.Driver, _ = tool.DriverName(name)
 		if channels, err := tool.GetChannels(name); err == nil {
 			d.Queues = max(1, int(channels.RxCount+channels.CombinedCount))
+			d.QueuesCounted = true
 		}
 		return nil
 	})
-	d.Virtual = link.Type() != "device" || d.Driver == "virtio_net"
+	d.Virtual = !d.IsCard() || d.Driver == virtio
 	return d, err
 }
+
+const virtio = "virtio_net"
+
+// IsCard reports whether it is a network card, real or of a virtual machine, and not the kernel's own device.
+func (d Interface) IsCard() bool { return d.link.Type() == "device" }
+
+// IsVeth reports whether it is one end of a veth.
+func (d Interface) IsVeth() bool { return d.link.Type() == "veth" }
 
 // Names lists all interfaces.
 func Names() (names []string, err error) {

@@ -21,14 +21,25 @@ type Offloads struct {
 // wire would carry. A card takes VLAN tags off; the host at the end of a veth
 // never puts them on, and in generic mode does not cut its segments either.
 func (d Interface) HiddenFromXDP(generic bool) Offloads {
-	if d.link.Type() != "veth" {
+	if !d.IsVeth() {
 		return Offloads{Features: []string{"rx-vlan-hw-parse", "rx-vlan-stag-hw-parse"}}
 	}
 	o := Offloads{AtPeer: true, Features: []string{"tx-vlan-hw-insert", "tx-vlan-stag-hw-insert"}}
 	if generic {
-		o.Features = append(o.Features, "tx-tcp-segmentation", "tx-tcp6-segmentation", "tx-udp-segmentation", "tx-gso-list")
+		o.Features = append(o.Features, "tx-tcp-segmentation", "tx-tcp6-segmentation")
+		o.Features = append(o.Features, udpSegmentation...)
 	}
 	return o
+}
+
+var udpSegmentation = []string{"tx-udp-segmentation", "tx-gso-list"}
+
+// UDPSegmentation returns the offloads by which a veth's host sends long UDP segments. Other devices have none.
+func (d Interface) UDPSegmentation() Offloads {
+	if !d.IsVeth() {
+		return Offloads{}
+	}
+	return Offloads{AtPeer: true, Features: udpSegmentation}
 }
 
 // StillOn returns those of the offloads that are on.

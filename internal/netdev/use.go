@@ -1,11 +1,9 @@
 package netdev
 
 import (
-	"encoding/binary"
 	"slices"
 
 	"github.com/vishvananda/netlink"
-	"github.com/vishvananda/netlink/nl"
 	"golang.org/x/sys/unix"
 )
 
@@ -61,34 +59,4 @@ func (d Interface) CarriesDefaultRoute() (bool, error) {
 		return slices.Contains(stack, r.LinkIndex) ||
 			slices.ContainsFunc(r.MultiPath, func(hop *netlink.NexthopInfo) bool { return slices.Contains(stack, hop.LinkIndex) })
 	}), ignoreInterrupted(err)
-}
-
-// XDPSupport is what a driver says that it can do.
-type XDPSupport struct{ Native, ZeroCopy, MultiBuffer bool }
-
-// XDPSupport asks the driver without touching the device. Known is false before Linux 6.3.
-func (d Interface) XDPSupport() (support XDPSupport, known bool) {
-	// From linux/netdev.h.
-	const (
-		devGet, ifindex, xdpFeatures  = 1, 1, 3
-		redirect, zeroCopy, rxScatter = 1 << 1, 1 << 3, 1 << 5
-	)
-	family, err := netlink.GenlFamilyGet("netdev")
-	if err != nil {
-		return support, false
-	}
-	request := nl.NewNetlinkRequest(int(family.ID), 0)
-	request.AddRawData(append([]byte{devGet, 1, 0, 0}, nl.NewRtAttr(ifindex, nl.Uint32Attr(uint32(d.Index))).Serialize()...))
-	replies, err := request.Execute(unix.NETLINK_GENERIC, 0)
-	if err != nil || len(replies) == 0 {
-		return support, false
-	}
-	attributes, _ := nl.ParseRouteAttr(replies[0][nl.SizeofGenlmsg:]) // none, if malformed
-	for _, a := range attributes {
-		if a.Attr.Type == xdpFeatures && len(a.Value) == 8 {
-			features := binary.NativeEndian.Uint64(a.Value)
-			return XDPSupport{features&redirect != 0, features&zeroCopy != 0, features&rxScatter != 0}, true
-		}
-	}
-	return support, false
 }

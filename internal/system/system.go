@@ -2,6 +2,7 @@
 package system
 
 import (
+	"fmt"
 	"runtime"
 	"runtime/debug"
 	"strings"
@@ -15,6 +16,13 @@ func Kernel() string {
 	var names unix.Utsname
 	_ = unix.Uname(&names) // it cannot fail
 	return unix.ByteSliceToString(names.Release[:])
+}
+
+// KernelAtLeast reports whether the running kernel is of that release or a later one.
+func KernelAtLeast(major, minor int) bool {
+	var gotMajor, gotMinor int
+	_, _ = fmt.Sscanf(Kernel(), "%d.%d", &gotMajor, &gotMinor) // an odd release counts as old
+	return gotMajor > major || gotMajor == major && gotMinor >= minor
 }
 
 // Build is what the Go toolchain recorded in a program.

@@ -3,9 +3,13 @@ package xsk
 import (
 	"errors"
 	"fmt"
+	"os"
+	"sync/atomic"
+	"unsafe"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
+	"github.com/cilium/ebpf/features"
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 )
@@ -13,42 +17,96 @@ import (
 // Redirect is the XDP program that hands each frame of a device to the socket
 // of its queue. It is attached through a link, so it goes away with the process.
 type Redirect struct {
-	sockets *ebpf.Map
-	program *ebpf.Program
-	link    link.Link
+	sockets, counters *ebpf.Map
+	program           *ebpf.Program
+	link              link.Link
+	mapping           []byte
+	drops             *programDrops
 }
 
-// LoadRedirect loads the program for a device with that many receive queues.
-// With multiBuffer it also takes packets longer than a page.
-func LoadRedirect(queues int, multiBuffer bool) (*Redirect, error) {
-	sockets, err := ebpf.NewMap(&ebpf.MapSpec{
+// programDrops is the one value of the map of counters. Only the program writes it.
+type programDrops struct{ unserved, tooLong atomic.Uint64 }
+
+// AnyLength as the longest frame makes a program for multi-buffer sockets.
+const AnyLength = 0
+
+// LoadRedirect loads the program for a device with at most that many receive queues.
+// It drops and counts a frame over the longest, which a socket would count as overload.
+func LoadRedirect(queues, longest int) (*Redirect, error) {
+	r := new(Redirect)
+	if err := r.load(queues, longest); err != nil {
+		return nil, errors.Join(err, r.Close())
+	}
+	return r, nil
+}
+
+func (r *Redirect) load(queues, longest int) (err error) {
+	r.sockets, err = ebpf.NewMap(&ebpf.MapSpec{
 		Name: "weir_sockets", Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(queues),
 	})
 	if err != nil {
-		return nil, fmt.Errorf("make the socket map: %w", err)
+		return fmt.Errorf("make the socket map: %w", err)
 	}
-	const (
-		rxQueueIndex = 16 // offset in struct xdp_md
-		xdpDrop      = 1  // until the queue has a socket
-	)
-	var flags uint32
-	if multiBuffer {
-		flags = unix.BPF_F_XDP_HAS_FRAGS
-	}
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{
-		Name: "weir", Type: ebpf.XDP, AttachType: ebpf.AttachXDP, Flags: flags,
-		Instructions: asm.Instructions{
-			asm.LoadMem(asm.R2, asm.R1, rxQueueIndex, asm.Word),
-			asm.LoadMapPtr(asm.R1, sockets.FD()),
-			asm.Mov.Imm(asm.R3, xdpDrop),
-			asm.FnRedirectMap.Call(),
-			asm.Return(),
-		},
+	r.counters, err = ebpf.NewMap(&ebpf.MapSpec{
+		Name: "weir_drops", Type: ebpf.Array, Flags: unix.BPF_F_MMAPABLE,
+		KeySize: 4, ValueSize: uint32(unsafe.Sizeof(programDrops{})), MaxEntries: 1,
 	})
 	if err != nil {
-		return nil, errors.Join(fmt.Errorf("load the XDP program: %w", err), sockets.Close())
+		return fmt.Errorf("make the map of counters: %w", err)
 	}
-	return &Redirect{sockets: sockets, program: program}, nil
+	r.mapping, err = unix.Mmap(r.counters.FD(), 0, os.Getpagesize(), unix.PROT_READ, unix.MAP_SHARED)
+	if err != nil {
+		return fmt.Errorf("map the counters: %w", err)
+	}
+	r.drops = (*programDrops)(unsafe.Pointer(&r.mapping[0]))
+
+	spec := &ebpf.ProgramSpec{Name: "weir", Type: ebpf.XDP, AttachType: ebpf.AttachXDP}
+	if longest == AnyLength {
+		spec.Flags = unix.BPF_F_XDP_HAS_FRAGS
+	} else if features.HaveProgramHelper(ebpf.XDP, asm.FnXdpGetBuffLen) == nil { // from Linux 5.18
+		spec.Instructions = r.dropLongerThan(longest)
+	}
+	spec.Instructions = append(spec.Instructions, r.redirect()...)
+	if r.program, err = ebpf.NewProgram(spec); err != nil {
+		return fmt.Errorf("load the XDP program: %w", err)
+	}
+	return nil
+}
+
+const xdpDrop, xdpRedirect = 1, 4
+
+// dropLongerThan leaves the context in R1 for the instructions that follow.
+func (r *Redirect) dropLongerThan(longest int) asm.Instructions {
+	program := asm.Instructions{
+		asm.Mov.Reg(asm.R6, asm.R1),
+		asm.FnXdpGetBuffLen.Call(),
+		asm.JLE.Imm(asm.R0, int32(longest), "fits"),
+	}
+	program = append(program, r.countAndDrop(unsafe.Offsetof(r.drops.tooLong))...)
+	return append(program, asm.Mov.Reg(asm.R1, asm.R6).WithSymbol("fits"))
+}
+
+func (r *Redirect) redirect() asm.Instructions {
+	const rxQueueIndex = 16 // offset in struct xdp_md
+	program := asm.Instructions{
+		asm.LoadMem(asm.R2, asm.R1, rxQueueIndex, asm.Word),
+		asm.LoadMapPtr(asm.R1, r.sockets.FD()),
+		asm.Mov.Imm(asm.R3, xdpDrop), // if the queue has no socket
+		asm.FnRedirectMap.Call(),
+		asm.JEq.Imm(asm.R0, xdpRedirect, "served"),
+	}
+	program = append(program, r.countAndDrop(unsafe.Offsetof(r.drops.unserved))...)
+	return append(program, asm.Return().WithSymbol("served"))
+}
+
+func (r *Redirect) countAndDrop(counter uintptr) asm.Instructions {
+	return asm.Instructions{
+		asm.LoadMapValue(asm.R1, r.counters.FD(), uint32(counter)),
+		asm.Mov.Imm(asm.R2, 1),
+		asm.StoreXAdd(asm.R1, asm.R2, asm.DWord),
+		asm.Mov.Imm(asm.R0, xdpDrop),
+		asm.Return(),
+	}
 }
 
 // Attach puts the program on a device: in its driver, or else in the generic path.
@@ -72,10 +130,19 @@ func (r *Redirect) Serve(queue int, s *Socket) error {
 	return nil
 }
 
+// Dropped counts the frames that came on a queue without a socket, and those that were too long.
+func (r *Redirect) Dropped() (unserved, tooLong uint64) {
+	return r.drops.unserved.Load(), r.drops.tooLong.Load()
+}
+
 // Close detaches and unloads the program.
 func (r *Redirect) Close() (err error) {
 	if r.link != nil {
 		err = r.link.Close()
 	}
-	return errors.Join(err, r.program.Close(), r.sockets.Close())
+	if r.mapping != nil {
+		r.drops = &programDrops{}
+		err = errors.Join(err, unix.Munmap(r.mapping))
+	}
+	return errors.Join(err, r.program.Close(), r.counters.Close(), r.sockets.Close())
 }

@@ -23,12 +23,22 @@ func (r *ring[T]) mmap(fd int, page int64, layout unix.XDPRingOffset, size int) 
 	if err != nil {
 		return fmt.Errorf("map a ring: %w", err)
 	}
-	r.producer = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Producer]))
-	r.consumer = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Consumer]))
-	r.flags = (*atomic.Uint32)(unsafe.Pointer(&r.mapping[layout.Flags]))
-	r.slots = unsafe.Slice((*T)(unsafe.Pointer(&r.mapping[layout.Desc])), size)
+	word := func(offset uint64) *atomic.Uint32 { return (*atomic.Uint32)(unsafe.Pointer(&r.mapping[offset])) }
+	slots := unsafe.Slice((*T)(unsafe.Pointer(&r.mapping[layout.Desc])), size)
+	r.Use(word(layout.Producer), word(layout.Consumer), word(layout.Flags), slots)
 	return nil
 }
+
+// Use puts the ring in memory that it shares with the kernel, or with a model of it.
+func (r *ring[T]) Use(producer, consumer, flags *atomic.Uint32, slots []T) {
+	r.producer = producer
+	r.consumer = consumer
+	r.flags = flags
+	r.slots = slots
+}
+
+// Size is the number of slots.
+func (r *ring[T]) Size() int { return len(r.slots) }
 
 func (r *ring[T]) munmap() error {
 	if r.mapping == nil {
@@ -57,7 +67,10 @@ func (r *Producer[T]) Push(value T) {
 // Publish shows the kernel what was pushed.
 func (r *Producer[T]) Publish() { r.producer.Store(r.Head) }
 
-// Taken is the index up to which the kernel has read.
+// PublishTo shows the kernel the slots before an index, and keeps the rest back.
+func (r *Producer[T]) PublishTo(index uint32) { r.producer.Store(index) }
+
+// Taken is the index up to which the kernel says that it has read. It may have read further.
 func (r *Producer[T]) Taken() uint32 { return r.consumer.Load() }
 
 // NeedsWakeup reports whether the kernel reads on only after a system call.

@@ -14,17 +14,17 @@ import (
 // Config describes a socket.
 type Config struct {
 	Interface, Queue int
-	// RxSize and TxSize are ring sizes, powers of two.
-	RxSize, TxSize int
+	// These are ring sizes, powers of two. With a TxSize of 0 the socket only receives.
+	FillSize, RxSize, TxSize int
 
-	// Share is a socket whose UMEM and copy mode this one takes. Without it,
-	// Memory is registered in frames of FrameSize bytes, and used without
-	// copying if the driver can and ForceCopy is unset.
+	// Share is a socket whose UMEM this one takes, and with it ZeroCopy and MultiBuffer.
+	// Without it, Memory is registered in frames of FrameSize bytes.
 	Share     *Socket
 	Memory    []byte
 	FrameSize int
-	ForceCopy bool
-	// MultiBuffer lets a packet take several frames. A sharer inherits it.
+	// ZeroCopy has the card work in the frames, or the socket fail to open.
+	ZeroCopy bool
+	// MultiBuffer lets a packet take several frames.
 	MultiBuffer bool
 }
 
@@ -34,31 +34,52 @@ type Socket struct {
 	Rx         Consumer[unix.XDPDesc]
 	Tx         Producer[unix.XDPDesc]
 	Completion Consumer[uint64]
+	Calls
 
+	// FD is readable while the receive ring has a frame.
 	FD       int
 	ZeroCopy bool
+	// PromptIndex is set if the transmit ring's consumer index is exact after each Transmit, as from Linux 6.17.
+	// Older kernels publish it only when they find the ring empty, and send [OldBudget] descriptors a call at most.
+	PromptIndex bool
+
+	// In copy mode, polling a socket that has a transmit ring sends what that holds, and hides any refusal.
+	// So the transmit ring has a socket of its own, which is never polled.
+	txFD int
+	// fence is set in zero-copy mode.
+	fence *fence
 }
+
+// OldBudget is the most descriptors that one Transmit sends without [Socket.PromptIndex].
+const OldBudget = 32
 
 // ErrLockedMemory says that the UMEM is more than this process may lock.
 var ErrLockedMemory = errors.New("the frame pool is over the locked-memory limit")
 
+const none = -1
+
 // Open makes and binds a socket.
 func Open(config Config) (*Socket, error) {
-	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	fd, err := newFD()
 	if err != nil {
-		return nil, fmt.Errorf("open an AF_XDP socket: %w", err)
+		return nil, err
 	}
-	s := &Socket{FD: fd}
-	for _, step := range []func(Config) error{s.register, s.mapRings, s.bind} {
+	s := &Socket{FD: fd, ZeroCopy: config.ZeroCopy, txFD: none}
+	for _, step := range []func(Config) error{s.register, s.mapRings, s.bind, s.openTx, s.prepareFence} {
 		if err := step(config); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
 	}
-	// Without this a system call sends 32 frames at most. Older kernels lack it.
-	_ = unix.SetsockoptInt(fd, unix.SOL_XDP, unix.XDP_MAX_TX_SKB_BUDGET, config.TxSize)
-	options, err := unix.GetsockoptInt(fd, unix.SOL_XDP, unix.XDP_OPTIONS)
-	s.ZeroCopy = err == nil && options&unix.XDP_OPTIONS_ZEROCOPY != 0
+	s.Calls = systemCalls{rx: s.FD, tx: s.txFD}
 	return s, nil
+}
+
+func newFD() (int, error) {
+	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return none, fmt.Errorf("open an AF_XDP socket: %w", err)
+	}
+	return fd, nil
 }
 
 func (s *Socket) register(config Config) error {
@@ -82,40 +103,50 @@ func (s *Socket) register(config Config) error {
 }
 
 func (s *Socket) mapRings(config Config) error {
-	for option, size := range map[int]int{
-		unix.XDP_UMEM_FILL_RING: config.RxSize, unix.XDP_RX_RING: config.RxSize,
-		unix.XDP_TX_RING: config.TxSize, unix.XDP_UMEM_COMPLETION_RING: config.TxSize,
-	} {
-		if err := unix.SetsockoptInt(s.FD, unix.SOL_XDP, option, size); err != nil {
-			return fmt.Errorf("make a ring: %w", err)
-		}
-	}
-	layout, err := getOption[unix.XDPMmapOffsets](s.FD, unix.XDP_MMAP_OFFSETS)
+	completionSize := max(config.TxSize, 1) // every queue must have this ring
+	layout, err := makeRings(s.FD, map[int]int{
+		unix.XDP_UMEM_FILL_RING: config.FillSize, unix.XDP_RX_RING: config.RxSize,
+		unix.XDP_UMEM_COMPLETION_RING: completionSize,
+	})
 	if err != nil {
-		return fmt.Errorf("read the rings' layout: %w", err)
+		return err
 	}
 	return errors.Join(
-		s.Fill.mmap(s.FD, unix.XDP_UMEM_PGOFF_FILL_RING, layout.Fr, config.RxSize),
+		s.Fill.mmap(s.FD, unix.XDP_UMEM_PGOFF_FILL_RING, layout.Fr, config.FillSize),
 		s.Rx.mmap(s.FD, unix.XDP_PGOFF_RX_RING, layout.Rx, config.RxSize),
-		s.Tx.mmap(s.FD, unix.XDP_PGOFF_TX_RING, layout.Tx, config.TxSize),
-		s.Completion.mmap(s.FD, unix.XDP_UMEM_PGOFF_COMPLETION_RING, layout.Cr, config.TxSize),
+		s.Completion.mmap(s.FD, unix.XDP_UMEM_PGOFF_COMPLETION_RING, layout.Cr, completionSize),
 	)
+}
+
+// makeRings takes the size of each ring by its socket option.
+func makeRings(fd int, sizes map[int]int) (layout unix.XDPMmapOffsets, err error) {
+	for option, size := range sizes {
+		if err := unix.SetsockoptInt(fd, unix.SOL_XDP, option, size); err != nil {
+			return layout, fmt.Errorf("make a ring: %w", err)
+		}
+	}
+	if layout, err = getOption[unix.XDPMmapOffsets](fd, unix.XDP_MMAP_OFFSETS); err != nil {
+		return layout, fmt.Errorf("read the rings' layout: %w", err)
+	}
+	return layout, nil
 }
 
 func (s *Socket) bind(config Config) error {
 	address := unix.SockaddrXDP{
-		Flags: unix.XDP_USE_NEED_WAKEUP, Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
+		Flags: unix.XDP_USE_NEED_WAKEUP | unix.XDP_COPY, Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
+	}
+	if config.ZeroCopy {
+		address.Flags = unix.XDP_USE_NEED_WAKEUP | unix.XDP_ZEROCOPY
 	}
 	if config.MultiBuffer {
 		address.Flags |= unix.XDP_USE_SG
 	}
 	if config.Share != nil {
-		address.Flags, address.SharedUmemFD = unix.XDP_SHARED_UMEM, uint32(config.Share.FD)
-	} else if config.ForceCopy {
-		address.Flags |= unix.XDP_COPY
+		address.Flags = unix.XDP_SHARED_UMEM
+		address.SharedUmemFD = uint32(config.Share.FD)
 	}
-	// The kernel frees a queue some time after its last socket has closed.
-	deadline := time.Now().Add(3 * time.Second)
+	// The kernel frees a queue some time after its last socket has closed, and a card may reset in between.
+	deadline := time.Now().Add(10 * time.Second)
 	for {
 		err := unix.Bind(s.FD, &address)
 		if err == nil {
@@ -128,36 +159,53 @@ func (s *Socket) bind(config Config) error {
 	}
 }
 
-// Transmit asks the kernel to send what the transmit ring holds. It returns
-// EBUSY if the device dropped the last frame that it took.
-func (s *Socket) Transmit() unix.Errno { return s.kick(unix.SYS_SENDTO) }
-
-// WakeReceive tells the driver that the fill ring has frames again.
-func (s *Socket) WakeReceive() { _ = s.kick(unix.SYS_RECVFROM) } // it is retried while the ring asks
-
-// kick bypasses the Go scheduler, as these calls do not block.
-func (s *Socket) kick(call uintptr) unix.Errno {
-	_, _, errno := unix.RawSyscall6(call, uintptr(s.FD), 0, 0, unix.MSG_DONTWAIT, 0, 0)
-	return errno
-}
-
-// Missed counts the frames that the kernel had no room for.
-func (s *Socket) Missed() uint64 {
-	stats, _ := getOption[unix.XDPStatistics](s.FD, unix.XDP_STATISTICS) // cannot fail while open
-	return stats.Rx_dropped + stats.Rx_ring_full
-}
-
-// Close closes the socket. The kernel writes to no frame afterwards.
-func (s *Socket) Close() error {
-	return errors.Join(s.Fill.munmap(), s.Rx.munmap(), s.Tx.munmap(), s.Completion.munmap(), unix.Close(s.FD))
-}
-
-func getOption[T any](fd, option int) (value T, err error) {
-	size := uint32(unsafe.Sizeof(value))
-	_, _, errno := unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.SOL_XDP, uintptr(option),
-		uintptr(unsafe.Pointer(&value)), uintptr(unsafe.Pointer(&size)), 0)
-	if errno != 0 {
-		err = errno
+func (s *Socket) openTx(config Config) (err error) {
+	if config.TxSize == 0 {
+		return nil
 	}
-	return value, err
+	if s.txFD, err = newFD(); err != nil {
+		return err
+	}
+	layout, err := makeRings(s.txFD, map[int]int{unix.XDP_TX_RING: config.TxSize})
+	if err != nil {
+		return err
+	}
+	if err := s.Tx.mmap(s.txFD, unix.XDP_PGOFF_TX_RING, layout.Tx, config.TxSize); err != nil {
+		return err
+	}
+	if err := unix.Bind(s.txFD, &unix.SockaddrXDP{
+		Flags: unix.XDP_SHARED_UMEM, SharedUmemFD: uint32(s.FD),
+		Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
+	}); err != nil {
+		return fmt.Errorf("bind for sending on queue %d: %w", config.Queue, err)
+	}
+	// This option came with the same release as the prompt index.
+	s.PromptIndex = unix.SetsockoptInt(s.txFD, unix.SOL_XDP, unix.XDP_MAX_TX_SKB_BUDGET, config.TxSize) == nil
+	return nil
+}
+
+// Close closes the socket. Nothing writes to a frame afterwards.
+func (s *Socket) Close() error {
+	err := errors.Join(s.Fill.munmap(), s.Rx.munmap(), s.Tx.munmap(), s.Completion.munmap())
+	if s.txFD != none {
+		err = errors.Join(err, unix.Close(s.txFD))
+	}
+	err = errors.Join(err, unix.Close(s.FD))
+	if s.fence != nil {
+		err = errors.Join(err, s.fence.wait())
+	}
+	return err
+}
+
+// HasMultiBuffer reports whether a packet may take several frames, as from Linux 6.6.
+// A process that may not open a socket is taken to have it, so that it hears of the privilege first.
+func HasMultiBuffer() bool {
+	fd, err := newFD()
+	if err != nil {
+		return true
+	}
+	// The kernel refuses a flag that it does not know before it looks for the interface.
+	err = unix.Bind(fd, &unix.SockaddrXDP{Flags: unix.XDP_USE_SG})
+	_ = unix.Close(fd) // nothing was written to it
+	return !errors.Is(err, unix.EINVAL)
 }

@@ -20,6 +20,7 @@ import (
 	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/packet"
 )
 
 // Patience bounds every wait. It is long, as only a failing test uses it up.
@@ -32,7 +33,7 @@ func Begin(t testing.TB) {
 	if err := privilege.Check(privilege.Lab...); err != nil {
 		Skip(t, err)
 	}
-	probe, err := xsk.LoadRedirect(1, false) // a container can grant the capabilities and still refuse
+	probe, err := xsk.LoadRedirect(1, packet.Capacity) // a container can grant the capabilities and still refuse
 	if errors.Is(err, unix.EPERM) {
 		Skip(t, err)
 	}

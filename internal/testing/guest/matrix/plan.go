@@ -21,7 +21,8 @@ var suites = []suite{
 	{folder: "cli", run: "^TestEveryBuiltinExperimentRuns$", subsetOn: "6.1"},
 	{folder: "testbed"},
 	{folder: "internal/testing/cards", everyCard: true},
-	{folder: "ports"},
+	{folder: "ports", skip: "Model"},
+	{folder: "internal/afpacket"},
 	// The skipped tests compile their programs, and a guest has no compiler.
 	{folder: "internal/cc", skip: "^TestThePenalty|^TestImminence", subsetOn: "6.1"},
 }

@@ -1,0 +1,125 @@
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log"
+	"strings"
+	"time"
+
+	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
+)
+
+// Loop opens two interfaces that are cabled to each other as a switch would, and sends every size of frame each way.
+func Loop(ctx context.Context, names [2]string, options ports.Options) []Finding {
+	var f findings
+	var warnings strings.Builder
+	var opened cleanup.Stack
+	l, err := openLoop(names, options, log.New(&warnings, "", 0), &opened)
+	if err == nil {
+		err = f.loop(ctx, l)
+	}
+	opened.CloseInto(&err)
+	for line := range strings.Lines(warnings.String()) {
+		if warning, is := strings.CutPrefix(strings.TrimSpace(line), "warning: "); is {
+			f.add("loop", Warn, warning, "")
+		}
+	}
+	if err != nil {
+		f.add("loop", Fail, err.Error(), "")
+	}
+	return f.all
+}
+
+// loop is two ports and the cable between them.
+type loop struct {
+	pool  *packet.Pool
+	ports [2]ports.Port
+	// silence is how long nothing must arrive for the frames on their way to count as lost.
+	silence time.Duration
+	trials  byte // so far
+}
+
+func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *cleanup.Stack) (*loop, error) {
+	// On top of the rings' frames come those on their way, which may each take several.
+	frames, frameSize := 8*window, packet.FrameSize
+	var devices [2]netdev.Interface
+	for i, name := range names {
+		device, findErr := netdev.Find(name)
+		held, framesErr := ports.FramesFor(name)
+		size, sizeErr := ports.FrameSizeFor(name, options)
+		if err := cmp.Or(findErr, framesErr, sizeErr); err != nil {
+			return nil, err
+		}
+		if !device.Up {
+			return nil, fmt.Errorf("interface %q is down: `ip link set %s up`", name, device.Shell())
+		}
+		devices[i] = device
+		frames += held
+		frameSize = max(frameSize, size)
+	}
+	if devices[0].Index == devices[1].Index {
+		return nil, fmt.Errorf("%q and %q are names of one interface", names[0], names[1])
+	}
+	pool, err := packet.NewPoolOf(frames, frameSize)
+	if err != nil {
+		return nil, err
+	}
+	opened.Add(pool)
+	l, opener := &loop{pool: pool, silence: time.Second}, ports.NewOpener(pool, log)
+	for i, name := range names {
+		if l.ports[i], err = opener.Open(name, options); err != nil {
+			return nil, err
+		}
+		opened.Add(l.ports[i])
+	}
+	deadline := time.Now().Add(netdev.CarrierPatience)
+	for _, device := range devices {
+		if !device.AwaitCarrier(deadline) {
+			return nil, fmt.Errorf("interface %q has no carrier: cable it to the other", device.Name)
+		}
+	}
+	return l, nil
+}
+
+func (f *findings) loop(ctx context.Context, l *loop) error {
+	for from, port := range l.ports {
+		to := l.ports[1-from].Info()
+		f.subject = port.Info().Name
+		f.add("loop", OK, port.Info().Describe(), "")
+		if !l.connect(ctx, from) {
+			f.add("loop", Fail, fmt.Sprintf("nothing reaches %q", to.Name),
+				"cable the two straight to each other; if they are, try `--xdp-mode copy`, then `--driver packet`")
+			continue
+		}
+		full := min(port.Info().MTU, to.MTU) + packet.EthernetHeader
+		f.trial("every size", to.Name, l.try(ctx, from, everySize(full)))
+		f.trial("VLAN tags", to.Name, l.try(ctx, from, taggedSizes(full)))
+	}
+	return ctx.Err()
+}
+
+// trial says what became of the probes that were sent to an interface.
+func (f *findings) trial(check, to string, t *trial) {
+	first, last := t.probes[0].length, t.probes[len(t.probes)-1].length
+	if t.whole == len(t.probes) && t.damaged+t.repeated == 0 {
+		f.add(check, OK, fmt.Sprintf("all %d frames of %d to %d bytes reached %q whole", t.whole, first, last, to), "")
+		return
+	}
+	detail := fmt.Sprintf("%d of %d frames reached %q whole", t.whole, len(t.probes), to)
+	if t.whole < len(t.probes) {
+		detail += ", but not those of " + t.lostSizes() + " bytes"
+	}
+	if t.damaged > 0 {
+		detail += fmt.Sprintf("; %d came cut or changed", t.damaged)
+	}
+	if t.repeated > 0 {
+		detail += fmt.Sprintf("; %d came twice", t.repeated)
+	}
+	f.add(check, Fail, detail,
+		"try `--xdp-mode copy`, `--xdp-mode generic` and `--driver packet`, and run weir with the first that passes")
+}

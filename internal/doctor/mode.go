@@ -1,0 +1,36 @@
+package doctor
+
+import (
+	"cmp"
+
+	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/packet"
+)
+
+// mode says how `weir run` will drive an interface, from the plan that it follows.
+func (f *findings) mode(plan netdev.XDPPlan) {
+	frameSize := packet.FrameSize
+	if plan.GainsZeroCopy(packet.FrameSize, packet.LargeFrameSize) {
+		frameSize = packet.LargeFrameSize
+	}
+	noXDP, noNative, noZeroCopy := plan.WhyNotXDP(frameSize), plan.WhyNotNative(), plan.WhyNotZeroCopy(frameSize)
+	if noNative != "" {
+		noXDP = cmp.Or(noXDP, plan.WhyNotGeneric())
+	}
+	say := func(status Status, detail, fix string) {
+		f.add("driver mode", status, cmp.Or(plan.Driver, "its driver")+detail, fix)
+	}
+	switch {
+	case noXDP != "":
+		say(Warn, ": the packet driver, as "+noXDP, "")
+	case noNative != "":
+		say(Warn, ": generic XDP, as "+noNative,
+			"it works; on a virtual device whose hosts use UDP segmentation, choose `driver: packet`")
+	case !plan.Known:
+		say(OK, " does not say before Linux 6.3; weir's log will", "")
+	case noZeroCopy != "":
+		say(OK, ": native XDP, copying, as "+noZeroCopy, "")
+	default:
+		say(OK, ": native XDP, zero-copy; `weir doctor --loop` tests it", "")
+	}
+}

@@ -1,0 +1,184 @@
+package doctor
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/gopacket/gopacket"
+	"github.com/gopacket/gopacket/layers"
+
+	"github.com/weir-switch/weir/packet"
+)
+
+const (
+	shortest = 60
+	vlanTag  = 4
+	// window is the most probes that are on their way at once. No card's ring is shorter.
+	window = 64
+)
+
+// probe describes a frame. Its bytes follow from that, so the receiver knows what to expect.
+type probe struct {
+	length int
+	tagged bool
+}
+
+func everySize(full int) (probes []probe) {
+	for length := shortest; length <= full; length++ {
+		probes = append(probes, probe{length: length})
+	}
+	return probes
+}
+
+// taggedSizes has both extremes, as a tag makes the longest frame longer.
+func taggedSizes(full int) []probe {
+	return []probe{{shortest + vlanTag, true}, {full, true}, {full + vlanTag, true}}
+}
+
+// probeAddress is the source of every probe: a locally administered address, which nothing else has.
+var probeAddress = net.HardwareAddr{2, 'w', 'e', 'i', 'r', 0}
+
+// frame is UDP with a source port of its own, so that the probes spread over a card's queues.
+// The last byte of its destination says which trial it is of, and the two before that which probe.
+func (p probe) frame(trial byte, index int) []byte {
+	ethernet := &layers.Ethernet{
+		SrcMAC: probeAddress, DstMAC: net.HardwareAddr{2, 0, 0, byte(index >> 8), byte(index), trial},
+		EthernetType: layers.EthernetTypeIPv4,
+	}
+	stack, headers := []gopacket.SerializableLayer{ethernet}, 14+20+8
+	if p.tagged {
+		ethernet.EthernetType = layers.EthernetTypeDot1Q
+		stack = append(stack, &layers.Dot1Q{VLANIdentifier: 7, Type: layers.EthernetTypeIPv4})
+		headers += vlanTag
+	}
+	ip := &layers.IPv4{
+		Version: 4, TTL: 1, Protocol: layers.IPProtocolUDP,
+		SrcIP: net.IP{198, 18, byte(index >> 8), byte(index)}, DstIP: net.IP{198, 19, 0, 1},
+	}
+	udp := &layers.UDP{SrcPort: layers.UDPPort(1024 + index), DstPort: 9}
+	payload := make([]byte, p.length-headers)
+	buffer := gopacket.NewSerializeBuffer()
+	// None of these can fail, as the layers are complete.
+	_, _ = rand.NewChaCha8([32]byte{byte(index), byte(index >> 8)}).Read(payload)
+	_ = udp.SetNetworkLayerForChecksum(ip)
+	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true},
+		append(stack, ip, udp, gopacket.Payload(payload))...)
+	return buffer.Bytes()
+}
+
+// trial is some probes, and what became of them.
+type trial struct {
+	id                       byte
+	probes                   []probe
+	arrived                  []bool
+	whole, damaged, repeated int
+}
+
+// see judges an arrival, and reports whether it was one of this trial's.
+func (t *trial) see(frame []byte) bool {
+	if len(frame) < packet.EthernetHeader || !bytes.Equal(frame[6:12], probeAddress) || frame[5] != t.id {
+		return false
+	}
+	index := int(binary.BigEndian.Uint16(frame[3:]))
+	switch {
+	case index >= len(t.probes) || !bytes.Equal(frame, t.probes[index].frame(t.id, index)):
+		t.damaged++
+	case t.arrived[index]:
+		t.repeated++
+	default:
+		t.arrived[index] = true
+		t.whole++
+	}
+	return true
+}
+
+// lostSizes lists the lengths that did not arrive whole, as ranges.
+func (t *trial) lostSizes() string {
+	const most = 8
+	var ranges []string
+	for i := 0; i < len(t.probes); i++ {
+		if t.arrived[i] {
+			continue
+		}
+		first := t.probes[i].length
+		for i+1 < len(t.probes) && !t.arrived[i+1] && t.probes[i+1].length == t.probes[i].length+1 {
+			i++
+		}
+		if last := t.probes[i].length; last > first {
+			ranges = append(ranges, fmt.Sprint(first, " to ", last))
+		} else {
+			ranges = append(ranges, fmt.Sprint(first))
+		}
+	}
+	if len(ranges) > most {
+		return strings.Join(ranges[:most], ", ") + " and more"
+	}
+	return strings.Join(ranges, ", ")
+}
+
+// connect reports whether a short frame gets through, as a link may pass nothing for a moment after it has come up.
+func (l *loop) connect(ctx context.Context, from int) bool {
+	const tries = 5
+	for range tries {
+		if l.try(ctx, from, []probe{{length: shortest}}).whole > 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// try sends probes from one port, and gathers them at the other.
+func (l *loop) try(ctx context.Context, from int, probes []probe) *trial {
+	l.trials++
+	t := &trial{id: l.trials, probes: probes, arrived: make([]bool, len(probes))}
+	sent, onTheirWay, lastProgress := 0, 0, time.Now()
+	for ctx.Err() == nil && t.whole < len(probes) {
+		arrivals := l.gather(from, t)
+		onTheirWay = max(onTheirWay-arrivals, 0)
+		silent := time.Since(lastProgress)
+		canSend := l.ports[from].Room() > 0 && sent < len(probes)
+		switch {
+		case arrivals > 0:
+			lastProgress = time.Now()
+		case canSend && onTheirWay < window:
+			l.send(from, probes[sent].frame(t.id, sent))
+			sent++
+			onTheirWay++
+			lastProgress = time.Now()
+		case canSend && silent > l.silence/20: // a whole window is missing, which need not hold up the rest
+			onTheirWay = 0
+		case silent > l.silence:
+			return t
+		default:
+			runtime.Gosched()
+		}
+	}
+	return t
+}
+
+func (l *loop) send(from int, frame []byte) {
+	if p := l.pool.Load(frame); p != nil { // otherwise it is reported as lost
+		l.ports[from].Send([]*packet.Packet{p})
+	}
+}
+
+// gather empties both ports, and returns how many of the trial's probes reached the far one.
+func (l *loop) gather(from int, t *trial) (arrivals int) {
+	var batch [window]*packet.Packet
+	for i, port := range l.ports {
+		for _, p := range batch[:port.Receive(batch[:])] {
+			if i != from && t.see(p.AppendTo(nil)) {
+				arrivals++
+			}
+			l.pool.Put(p)
+		}
+	}
+	return arrivals
+}

@@ -1,0 +1,76 @@
+package netdev
+
+import (
+	"errors"
+	"math"
+	"time"
+
+	"github.com/safchain/ethtool"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+// RxRing is the number of buffers that a card keeps for each receive queue, or 0 if it does not say.
+func (d Interface) RxRing() (slots int) {
+	_ = withEthtool(func(tool *ethtool.Ethtool) error {
+		ring, err := tool.GetRing(d.Name)
+		slots = int(ring.RxPending)
+		return err
+	})
+	return slots
+}
+
+// Speed is the rate of a real card's link in bit/s, or 0 if it has none or does not say.
+func (d Interface) Speed() (rate int64) {
+	if d.Virtual || !d.Carrier {
+		return 0
+	}
+	_ = withEthtool(func(tool *ethtool.Ethtool) error {
+		settings, err := tool.GetLinkSettings(d.Name)
+		if err == nil && settings.Speed != math.MaxUint32 && settings.Speed != math.MaxUint16 {
+			rate = int64(settings.Speed) * 1e6
+		}
+		return err
+	})
+	return rate
+}
+
+// QueueLimit is the most queues that a card keeps under XDP. For each of them the kernel
+// takes 128 bytes for every frame of the pool, and one thread polls them in turn.
+const QueueLimit = 4
+
+// SetQueues sets the number of a card's combined queues, which resets most cards.
+func (d Interface) SetQueues(n int) error {
+	return d.atEnd(false, func(tool *ethtool.Ethtool, name string) error {
+		channels, err := tool.GetChannels(name)
+		if err != nil {
+			return err
+		}
+		if channels.RxCount != 0 {
+			return errors.New("its receive queues are not combined with its transmit queues")
+		}
+		channels.CombinedCount = uint32(n)
+		_, err = tool.SetChannels(name, channels)
+		return err
+	})
+}
+
+// CarrierPatience is how long a card may take to negotiate its link again. 10GBASE-T takes the longest.
+const CarrierPatience = 15 * time.Second
+
+// AwaitCarrier waits until the interface has a carrier or the deadline has passed, and reports which.
+func (d Interface) AwaitCarrier(deadline time.Time) bool {
+	for {
+		link, err := netlink.LinkByIndex(d.Index)
+		if err != nil {
+			return false
+		}
+		if link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 {
+			return true
+		}
+		if time.Now().After(deadline) {
+			return false
+		}
+		time.Sleep(20 * time.Millisecond)
+	}
+}

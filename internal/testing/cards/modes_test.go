@@ -1,0 +1,231 @@
+package cards
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/system"
+	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+)
+
+// offered lists the modes that the card has on this kernel, the best first, from its driver's history.
+func offered() (modes []string) {
+	switch card {
+	case "igb":
+		if system.KernelAtLeast(6, 14) {
+			modes = append(modes, "zero-copy")
+		}
+	case "virtio-net", "virtio-net-4q":
+		if system.KernelAtLeast(6, 13) {
+			modes = append(modes, "zero-copy")
+		}
+	}
+	if card != "e1000e" && (card != "vmxnet3" || system.KernelAtLeast(6, 6)) {
+		modes = append(modes, "native")
+	}
+	return append(modes, "generic", "packet")
+}
+
+var flagsOf = map[string][]string{
+	"zero-copy": {"--xdp-mode", "native"},
+	"native":    {"--xdp-mode", "copy"},
+	"generic":   {"--xdp-mode", "generic"},
+	"packet":    {"--driver", "packet"},
+}
+
+func TestCards(t *testing.T) {
+	b := newBench(t)
+	for _, mode := range offered() {
+		t.Run(mode, func(t *testing.T) {
+			w := b.start(t, flagsOf[mode]...)
+			w.wantMode(t, mode)
+			t.Run("sizes", w.testEverySize)
+			t.Run("VLANs", w.testVLANs)
+			t.Run("queues", w.testFlowsOnEveryQueue)
+			t.Run("flood", w.testFlood)
+			t.Run("stall", w.testStall)
+			t.Run("flap", w.testFlap)
+			t.Run("TCP", w.testTCP)
+			t.Run("restart", func(t *testing.T) { w.testRestart(t, mode) })
+		})
+	}
+}
+
+func (w *weir) wantMode(t *testing.T, mode string) {
+	t.Helper()
+	for _, port := range w.stats(t).Ports {
+		if got := modeOf(port); got != mode {
+			t.Fatalf("%s runs as %s, not %s", port.Name, got, mode)
+		}
+	}
+}
+
+// window is how many frames the tests have on their way at once, so that no ring overflows.
+const window = 64
+
+// cross sends frames from the first host, and wants the second to get them whole and in order.
+func (w *weir) cross(t *testing.T, specs []frames.Spec) {
+	t.Helper()
+	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
+	before := w.ledger(t)
+	var onTheirWay [][]byte
+	for i, spec := range specs {
+		spec.From, spec.To, spec.ID = 1, stranger, uint32(i)
+		spec.Payload = pattern[:max(spec.Length-100, 0)]
+		frame := spec.Bytes()
+		from.Send(frame)
+		onTheirWay = append(onTheirWay, frame)
+		for len(onTheirWay) >= window || i == len(specs)-1 && len(onTheirWay) > 0 {
+			if got, want := to.Next(), onTheirWay[0]; !bytes.Equal(got, want) {
+				t.Fatalf("sent %d bytes, %.40x, and got %d, %.40x", len(want), want, len(got), got)
+			}
+			onTheirWay = onTheirWay[1:]
+		}
+	}
+	w.settle(t, before, uint64(len(specs)))
+}
+
+// stranger is a host that the second one's card lets in and its stack ignores, so that nothing answers.
+const stranger = frames.Broadcast
+
+// pattern does not repeat at any power of two, so that the parts of a frame cannot change places unseen.
+var pattern = bytes.Repeat([]byte("0123456789abcdefg"), 600)
+
+func (w *weir) testEverySize(t *testing.T) {
+	var specs []frames.Spec
+	for length := 60; length <= 1514; length++ {
+		specs = append(specs, frames.Spec{Length: length})
+	}
+	w.cross(t, specs)
+}
+
+func (w *weir) testVLANs(t *testing.T) {
+	w.cross(t, []frames.Spec{
+		{VLANs: []uint16{5}, Length: 64}, {VLANs: []uint16{4094}, Length: 1100}, {VLANs: []uint16{5}, Length: 1518},
+	})
+	w.cross(t, []frames.Spec{{VLANs: []uint16{5, 6}, Length: 68}, {VLANs: []uint16{5, 6}, Length: 1514}})
+}
+
+func (w *weir) testFlowsOnEveryQueue(t *testing.T) {
+	const rounds = 4
+	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
+	before := w.ledger(t)
+	for first := uint32(0); first < 8*window; first += window {
+		for id := first; id < first+window; id++ {
+			from.Send(frames.Spec{From: 1, To: stranger, TCP: true, Port: uint16(1000 + id/rounds), ID: id}.Bytes())
+		}
+		seen := map[uint32]uint32{}
+		for range window {
+			id := frames.ID(to.Next())
+			if id%rounds != seen[id/rounds] {
+				t.Fatalf("frame %d is out of its flow's order", id)
+			}
+			seen[id/rounds]++
+		}
+	}
+	w.settle(t, before, 8*window)
+}
+
+// pour sends frames as fast as the first host's card takes them.
+func (w *weir) pour(t *testing.T, n int) {
+	from := livetest.NewTap(t, w.hosts[0])
+	frame := frames.Spec{From: 1, To: stranger, Length: 200}.Bytes()
+	for range n {
+		livetest.Eventually(t, func() error {
+			if !from.TrySend(frame) {
+				return fmt.Errorf("the card of the host at %s takes nothing", w.hosts[0].Port)
+			}
+			return nil
+		})
+	}
+}
+
+func (w *weir) testFlood(t *testing.T) {
+	const flood, limit = 6000, 100
+	before := w.ledger(t)
+	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
+	w.pour(t, flood)
+	livetest.Eventually(t, func() error {
+		if l := w.ledger(t).since(before); l.missed+l.received != flood || l.held != limit+1 {
+			return fmt.Errorf("during the flood: %+v", l)
+		}
+		return nil
+	})
+	w.set(t, keys{"rate": "0", "qdisc": "fifo"})
+	if l := w.settle(t, before, flood); l.sent != limit+1 {
+		t.Errorf("the queue and the link should have held %d: %+v", limit+1, l)
+	}
+}
+
+// pause stops the switch's process, and returns what continues it.
+func (w *weir) pause(t *testing.T) (resume func()) {
+	livetest.Must(t, w.cmd.Process.Signal(syscall.SIGSTOP))
+	var info unix.Siginfo
+	livetest.Must(t, unix.Waitid(unix.P_PID, w.cmd.Process.Pid, &info, unix.WSTOPPED|unix.WNOWAIT, nil))
+	return func() { livetest.Must(t, w.cmd.Process.Signal(syscall.SIGCONT)) }
+}
+
+func (w *weir) testStall(t *testing.T) {
+	const poured = 8000 // more than the rings hold
+	before := w.ledger(t)
+	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
+	resume := w.pause(t)
+	w.pour(t, poured)
+	resume()
+	w.log.Await(t, `warning: port "p1" could not keep up`)
+	show := startProcess(t, w.center, "show", "--api", w.address)
+	if show.wait() != 0 || !strings.Contains(show.stdout.String(), `WARNING: port "p1" could not keep up`) {
+		t.Error("weir show does not say that the switch fell behind")
+	}
+	livetest.Eventually(t, func() error {
+		if l := w.ledger(t).since(before); l.missed+l.received != poured {
+			return fmt.Errorf("after the stall: %+v", l)
+		}
+		return nil
+	})
+	w.set(t, keys{"rate": "0", "qdisc": "fifo"})
+	t.Logf("%+v", w.settle(t, before, poured))
+}
+
+func (w *weir) testFlap(t *testing.T) {
+	const refused = 20
+	before := w.ledger(t)
+	port := w.ends(1)[1]
+	port.change(t, netlink.LinkSetDown)
+	w.await(t, "the port to be down", func(p dataplane.PortStats) bool { return p.Down })
+	w.pour(t, refused)
+	if l := w.settle(t, before, refused); l.refused != refused {
+		t.Errorf("while it was down: %+v", l)
+	}
+	port.change(t, netlink.LinkSetUp)
+	w.await(t, "the port to resume", func(p dataplane.PortStats) bool { return !p.Down && !p.NoCarrier })
+	w.awaitCarriers(t)
+	w.cross(t, []frames.Spec{{Length: 60}, {Length: 1514}})
+}
+
+// testRestart sends each switch one frame as soon as it says that it forwards.
+func (w *weir) testRestart(t *testing.T, mode string) {
+	last := w
+	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
+		if status := last.stop(signal); signal == syscall.SIGTERM && status != 0 {
+			t.Errorf("it ended with status %d", status)
+		}
+		w.awaitCarriers(t)
+		last = w.start(t, flagsOf[mode]...)
+		for i := range w.hosts {
+			if port := w.ends(i)[1]; port.attrs(t).RawFlags&unix.IFF_LOWER_UP == 0 {
+				t.Errorf("it says that it forwards, and %s has no carrier", port.name)
+			}
+		}
+		last.cross(t, []frames.Spec{{Length: 1514}})
+		last.wantMode(t, mode)
+	}
+}

@@ -1,0 +1,28 @@
+package ports
+
+import (
+	"testing"
+
+	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/packet"
+)
+
+func TestTheFillRingCoversTheCardsRingAndTheSockets(t *testing.T) {
+	for _, cardRing := range []int{256, 512, 2048, 4096, 8160} {
+		for queues := 1; queues <= 64; queues *= 2 {
+			device := netDevice{Interface: netdev.Interface{MTU: 1500, Queues: queues}}
+			r := device.ringsWith(cardRing, packet.Capacity)
+			if r.rxFrames < cardRing+512 || r.rxSize() < r.rxFrames || r.fillSize() < cardRing+r.rxSize() {
+				t.Errorf("%d queues with rings of %d: %+v", queues, cardRing, r)
+			}
+		}
+	}
+}
+
+func TestRingsKeepToTheirBudget(t *testing.T) {
+	const budget = 5000
+	device := netDevice{netdev.Interface{MTU: 9000, Queues: 4}, budget}
+	if r := device.ringsWith(256, packet.Capacity); 4*r.rxFrames+r.txFrames != budget {
+		t.Errorf("%+v", r)
+	}
+}
