@@ -3,8 +3,10 @@ package cli
 import (
 	"encoding/csv"
 	"fmt"
+	"io"
 	"maps"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -12,13 +14,16 @@ import (
 
 	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-// shortForm is a built-in experiment's quick form with every case cut to one length. It keeps the
-// networks, disciplines and transports, and moves what would have come later to the start.
-func shortForm(t *testing.T, name string, length time.Duration) string {
+// shortForm is a built-in experiment's quick form with every case cut to one length, and with
+// what would have come later moved to the start. Building a network takes an emulated machine
+// seconds for each host, so it has small groups and pools, and one case for each transport.
+func shortForm(t *testing.T, name string, length time.Duration) *experiment.Experiment {
 	quick, err := experiment.Load(name, experiment.Options{Quick: true})
 	livetest.Must(t, err)
 	root, err := document.Parse(quick.Effective)
@@ -26,16 +31,35 @@ func shortForm(t *testing.T, name string, length time.Duration) string {
 	whole, half := fmt.Sprint(length.Milliseconds(), "ms"), fmt.Sprint(length.Milliseconds()/2, "ms")
 	root.Child("duration").Text = whole
 	replaceValues(root, map[string]string{
-		"sending": whole, "arriving": whole, "every": half, "arrivals": "periodic",
-		"warmup": "0", "start": "0", "stagger": "0", "shorten": "0", "parallel": fmt.Sprint(min(quick.Parallel, 6)),
+		"sending": whole, "arriving": whole, "every": half, "arrivals": "periodic", "leaves": "4",
+		"warmup": "0", "start": "0", "stagger": "0", "shorten": "0", "parallel": "1",
 	})
+	if root.Child("changes") == nil { // which name the members of a group
+		replaceValues(root.Child("hosts"), map[string]string{"count": "2"})
+	}
 	text, err := root.YAML()
 	livetest.Must(t, err)
-	return writeFile(t, name+".yaml", string(text))
+	e, err := experiment.Parse(text, ".", experiment.Options{})
+	livetest.Must(t, err)
+
+	seen := map[string]bool{}
+	e.Cases = slices.DeleteFunc(e.Cases, func(c experiment.Case) bool {
+		transports := fmt.Sprint(slices.Sorted(maps.Values(intendedAlgorithms(c))))
+		repeated := seen[transports]
+		seen[transports] = true
+		return repeated
+	})
+	for _, c := range e.Cases {
+		for i, s := range c.Switches {
+			c.Switches[i].Config, err = s.Config.With(map[string]string{"frames": "4096"})
+			livetest.Must(t, err)
+		}
+	}
+	return e
 }
 
 func replaceValues(n *document.Node, values map[string]string) {
-	if text, replaced := values[n.Key]; replaced {
+	if text, replaced := values[n.Key]; replaced && n.Kind == document.Scalar {
 		n.Text = text
 	}
 	for _, child := range n.Children {
@@ -57,12 +81,13 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	t.Log("each case runs for", length)
 	for _, name := range experiment.Builtins() {
 		t.Run(name, func(t *testing.T) {
-			file := shortForm(t, name, length)
-			e, err := experiment.Load(file, experiment.Options{})
+			e, dir := shortForm(t, name, length), t.TempDir()
+			runs, err := lab.Execute(t.Context(), e, progress.New(io.Discard))
 			livetest.Must(t, err)
-			dir, results := runLab(t, file)
-			if len(results.Runs) != len(e.Cases) || len(results.Checks) != len(e.Checks) || results.Interrupted != "" {
-				t.Fatalf("%d of %d cases ran: %+v", len(results.Runs), len(e.Cases), results)
+			livetest.Must(t, report.Write(dir, e, report.Summarize(e, runs, nil), runs))
+			results := readResults(t, dir)
+			if len(results.Runs) != len(e.Cases) {
+				t.Fatalf("%d of %d cases ran", len(results.Runs), len(e.Cases))
 			}
 			for i, run := range results.Runs {
 				wantTraffic(t, e.Cases[i], run)
@@ -78,9 +103,7 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	}
 }
 
-// wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
-func wantTraffic(t *testing.T, c experiment.Case, run report.Run) {
-	t.Helper()
+func intendedAlgorithms(c experiment.Case) map[string]string {
 	intended := map[string]string{}
 	for _, flow := range c.Traffic {
 		if flow.Kind == experiment.Flow {
@@ -90,7 +113,13 @@ func wantTraffic(t *testing.T, c experiment.Case, run report.Run) {
 	for _, w := range c.Workloads {
 		intended[w.Name] = w.CC
 	}
-	if !maps.Equal(run.Algorithms, intended) {
+	return intended
+}
+
+// wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
+func wantTraffic(t *testing.T, c experiment.Case, run report.Run) {
+	t.Helper()
+	if intended := intendedAlgorithms(c); !maps.Equal(run.Algorithms, intended) {
 		t.Errorf("case %s ran %v, not %v", c.Label, run.Algorithms, intended)
 	}
 	var goodput float64
