@@ -160,3 +160,16 @@ func TestAPatternReachesTheShellAsTyped(t *testing.T) {
 		t.Errorf("got %q and %v", got, err)
 	}
 }
+
+func TestStreamedOutputIsLabelledByWholeLines(t *testing.T) {
+	var got strings.Builder
+	stream := withoutMarkers{&labelledLines{out: &got, label: "igb"}}
+	for _, piece := range []string{"\x16=== RU", "N A\nlog\n\x16---", " PASS: A\n"} {
+		if n, err := stream.Write([]byte(piece)); n != len(piece) || err != nil {
+			t.Fatalf("wrote %d bytes of %q: %v", n, piece, err)
+		}
+	}
+	if want := "[igb] === RUN A\n[igb] log\n[igb] --- PASS: A\n"; got.String() != want {
+		t.Errorf("got %q, want %q", &got, want)
+	}
+}

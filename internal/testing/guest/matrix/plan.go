@@ -23,8 +23,8 @@ var suites = []suite{
 	{folder: "internal/testing/cards", everyCard: true},
 	{folder: "ports", skip: "Model"},
 	{folder: "internal/afpacket"},
-	// The skipped tests compile their programs, and a guest has no compiler.
-	{folder: "internal/cc", skip: "^TestThePenalty|^TestImminence", subsetOn: "6.1"},
+	// These use the kernel's sockets. The package's other tests need a compiler, or take minutes under emulation.
+	{folder: "internal/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
 }
 
 type pair struct{ kernel, card string }

@@ -108,9 +108,9 @@ func (c *command) runJob(ctx context.Context, builder builder, j job) outcome {
 	var output bytes.Buffer
 	options := c.guestOptions(j.pair, j.script(c.machine.Timeout))
 	options.Files = builder.files(j.suite)
-	options.Output = &output
+	options.Output = withoutMarkers{&output}
 	if c.verbose {
-		options.Output = io.MultiWriter(&output, &labelledLines{out: c.out, label: j.String()})
+		options.Output = withoutMarkers{io.MultiWriter(&output, &labelledLines{out: c.out, label: j.String()})}
 	}
 	start := time.Now()
 	result, err := guest.Run(ctx, options)
@@ -143,9 +143,10 @@ func (c *command) guestOptions(p pair, script string) guest.Options {
 }
 
 // script runs the suite. The tests time out before their guest does, so that they say where they hang.
+// With test2json a subtest's verdict is printed when it ends, and so is known even if its parent never does.
 func (s suite) script(guestTimeout time.Duration) string {
-	return fmt.Sprintf("cd %s && ./test -test.v -test.run=%s -test.skip=%s -test.timeout=%v\n",
-		quote(s.folder), quote(s.run), quote(s.skip), guestTimeout*9/10)
+	return fmt.Sprintf("cd %s && ./test -test.v=test2json -test.run=%s -test.skip=%s -test.timeout=%v\n",
+		quote(s.folder), quote(s.run), quote(s.skip), guestTimeout*4/5)
 }
 
 // quote makes text a single word for the shell.
@@ -162,25 +163,4 @@ func summarise(outcomes []outcome) error {
 		return nil
 	}
 	return fmt.Errorf("%d of %d guests failed:\n  %s", len(failures), len(outcomes), strings.Join(failures, "\n  "))
-}
-
-// labelledLines passes on whole lines behind a label, so that the output of two guests can be told apart.
-type labelledLines struct {
-	out     io.Writer
-	label   string
-	partial []byte
-}
-
-func (l *labelledLines) Write(data []byte) (int, error) {
-	l.partial = append(l.partial, data...)
-	for {
-		line, rest, complete := bytes.Cut(l.partial, []byte("\n"))
-		if !complete {
-			return len(data), nil
-		}
-		l.partial = rest
-		if _, err := fmt.Fprintf(l.out, "[%s] %s\n", l.label, line); err != nil {
-			return 0, err
-		}
-	}
 }
