@@ -125,3 +125,20 @@ func TestEachDropThatIsTheSwitchsOwnIsAWarning(t *testing.T) {
 		}
 	}
 }
+
+// starvedCard has found no buffer three times, and never does again.
+type starvedCard struct{ *ports.Memory }
+
+func (starvedCard) Counters() ports.Counters { return ports.Counters{RxStarved: 3} }
+
+func TestACardThatFoundNoBufferIsATroubleOnce(t *testing.T) {
+	w := newWatchedRig(t)
+	livetest.Must(t, w.Replace(1, starvedCard{ports.NewMemory("p1", w.Pool)}))
+	for _, troubled := range []bool{true, false} {
+		stats := w.read(false)
+		if stats.Troubled != troubled || !strings.Contains(strings.Join(stats.Warnings, ""), " 3 times") {
+			t.Errorf("at %v, troubled is %v, with the warnings %q", w.Now(), stats.Troubled, stats.Warnings)
+		}
+		w.Wait(time.Minute)
+	}
+}

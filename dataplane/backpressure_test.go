@@ -128,3 +128,32 @@ func TestAFullDeviceIsAskedAgainSoon(t *testing.T) {
 		}
 	}
 }
+
+func TestAFullDeviceCostsALinkWithNothingToSendNoTime(t *testing.T) {
+	r := enginetest.Learned(t, 2)
+	r.Shape(1, framePerMs, "fifo")
+	replaceDevice(t, r, 1, func(d *fakeDevice) { d.slots = 1 })
+	r.Send(full)
+	r.Wait(time.Second)
+	if stall := r.Port(1).DeviceStall; stall != 0 {
+		t.Errorf("it lost %v", stall)
+	}
+}
+
+func TestANewDeviceThatIsUpKeepsThePortsAddresses(t *testing.T) {
+	r := enginetest.Learned(t, 3)
+	replaceDevice(t, r, 1, func(d *fakeDevice) { d.slots = 1 })
+	r.Send(full)
+	if len(r.Sent[2]) != 0 {
+		t.Error("a frame for its host was flooded")
+	}
+}
+
+func TestANewDeviceIsTakenToHaveACarrier(t *testing.T) {
+	r := enginetest.Learned(t, 2)
+	r.SetCarrier(1, false)
+	replaceDevice(t, r, 1, func(*fakeDevice) {})
+	if r.Port(1).NoCarrier {
+		t.Error("it is shown without one")
+	}
+}

@@ -44,3 +44,13 @@ func TestD3FindsNoUnusedGrantInAFlowThatFillsItWithShortFrames(t *testing.T) {
 	}
 	qt.Near(t, "C while it is used", r.Port(1).QdiscStats["capacity_bps"], shortFramePerMs, 0)
 }
+
+func TestD3ForgetsAGrantAfterTwoLeasesWithoutAnyPacket(t *testing.T) {
+	d := newD3Port(t, fixedD3+" lease 100ms")
+	var silent packet.RateHeader
+	d.ask(&silent, gigabit)
+	d.Advance(200*ms - 1)
+	qt.Near(t, "the flows within two leases", d.booked()[0], 1, 0)
+	d.Advance(200 * ms)
+	qt.Near(t, "the flows after them", d.booked()[0], 0, 0)
+}

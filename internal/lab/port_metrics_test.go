@@ -63,3 +63,14 @@ func TestAD3PortHasItsMediansAndItsLastValues(t *testing.T) {
 		"b d3_flows_end": 1, "b d3_demand_end_mbps": 10, "b d3_allocation_end_mbps": 20,
 	})
 }
+
+func TestUtilisationFollowsAChangeOfRate(t *testing.T) {
+	r := runWithPort(t, func(second int, s *PortSample) {
+		s.TxBytes = uint64(second) * 1e6
+		s.Link.Rate = 10e6
+		if second >= 4 {
+			s.Link.Rate = 50e6
+		}
+	})
+	wantMeasured(t, r, map[string]float64{"b utilisation": 4 * 8 / (3*10 + 50.0)})
+}
