@@ -87,7 +87,8 @@ func (m *modelMachine) sleep(d time.Duration) {
 	time.Sleep(max(min(d, event-m.now()), 0) + wakingTime)
 }
 
-func (m *modelMachine) run(t *testing.T, options RunOptions, length time.Duration, arrivals ...time.Duration) {
+// run forwards for one second.
+func (m *modelMachine) run(t *testing.T, options RunOptions, arrivals ...time.Duration) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
 		thread, err := spin.Lock(nil)
@@ -95,7 +96,7 @@ func (m *modelMachine) run(t *testing.T, options RunOptions, length time.Duratio
 			t.Fatal(err)
 		}
 		defer thread.Unlock()
-		m.start, m.end, m.arrivals = time.Now(), length, arrivals
+		m.start, m.end, m.arrivals = time.Now(), time.Second, arrivals
 		m.engine.loop(thread, m.sleep, options.NoSpin, &m.stopped)
 	})
 }
@@ -122,7 +123,7 @@ func (m *modelMachine) wantAwake(t *testing.T, want time.Duration) {
 
 func TestTheLoopWakesHalfAMillisecondBeforeADeparture(t *testing.T) {
 	m := newModelMachine(t, PortConfig{Rate: slowRate})
-	m.run(t, RunOptions{}, time.Second, 0, 0, 0)
+	m.run(t, RunOptions{}, 0, 0, 0)
 	m.wantSent(t, frameTime, 2*frameTime, 3*frameTime)
 	m.wantAwake(t, time.Millisecond+3*(500*time.Microsecond-wakingTime))
 }
@@ -130,14 +131,14 @@ func TestTheLoopWakesHalfAMillisecondBeforeADeparture(t *testing.T) {
 func TestTheLoopSpinsForAMillisecondAfterAnArrival(t *testing.T) {
 	const soon, afterAPause = 990 * time.Microsecond, 50 * time.Millisecond
 	m := newModelMachine(t, PortConfig{})
-	m.run(t, RunOptions{}, time.Second, 0, soon, afterAPause)
+	m.run(t, RunOptions{}, 0, soon, afterAPause)
 	m.wantSent(t, 0, soon, afterAPause+wakingTime)
 	m.wantAwake(t, soon+2*time.Millisecond)
 }
 
 func TestWithNoSpinEveryPacketIsLateByTheTimeThatWakingTakes(t *testing.T) {
 	m := newModelMachine(t, PortConfig{Rate: slowRate})
-	m.run(t, RunOptions{NoSpin: true}, time.Second, 0, 0, 0)
+	m.run(t, RunOptions{NoSpin: true}, 0, 0, 0)
 	m.wantSent(t, frameTime+wakingTime, 2*frameTime+wakingTime, 3*frameTime+wakingTime)
 	m.wantAwake(t, 0)
 	if late := m.engine.Stats().Ports[1].Late; late.Sum != 3*wakingTime {
@@ -148,14 +149,14 @@ func TestWithNoSpinEveryPacketIsLateByTheTimeThatWakingTakes(t *testing.T) {
 func TestALongRoundShortensTheSleepAfterIt(t *testing.T) {
 	m := newModelMachine(t, PortConfig{Rate: slowRate})
 	m.stallAt, m.stall = frameTime+2*roundTime, 2*time.Millisecond // in the round that sends the first
-	m.run(t, RunOptions{}, time.Second, 0, 0)
+	m.run(t, RunOptions{}, 0, 0)
 	m.wantSent(t, frameTime, 2*frameTime)
 }
 
 func TestTheLiveClockGoesOnFromVirtualTime(t *testing.T) {
 	m := newModelMachine(t, PortConfig{})
 	m.engine.now = time.Hour
-	m.run(t, RunOptions{}, time.Second)
+	m.run(t, RunOptions{})
 	if uptime, want := m.engine.Stats().Uptime, time.Hour+time.Second+wakingTime; uptime != want {
 		t.Errorf("the uptime is %v, want %v", uptime, want)
 	}
@@ -167,7 +168,7 @@ func TestTimeLostWithinARoundCountsAsLateness(t *testing.T) {
 	m.outputs[0].OnSend = func(*packet.Packet) { time.Sleep(sending) }
 	var captured time.Duration
 	m.engine.Tap(2, func(sent time.Duration, _ []*packet.Packet) { captured = sent })
-	m.run(t, RunOptions{}, time.Second, 0)
+	m.run(t, RunOptions{}, 0)
 	m.wantSent(t, delay+sending)
 	if port := m.engine.Stats().Ports[2]; port.Late.Max != sending || port.LatePackets != 1 {
 		t.Errorf("it waited %v for another port, and %d are counted late: %+v", sending, port.LatePackets, port.Late)

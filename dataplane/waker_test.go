@@ -2,6 +2,7 @@ package dataplane
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -56,7 +57,7 @@ func pending(t *testing.T, descriptor int) int16 {
 	t.Helper()
 	polled := []unix.PollFd{{Fd: int32(descriptor), Events: unix.POLLIN}}
 	_, err := unix.Poll(polled, 0)
-	for err == unix.EINTR { //nolint:errorlint // a system call's error is not wrapped
+	for errors.Is(err, unix.EINTR) {
 		_, err = unix.Poll(polled, 0)
 	}
 	if err != nil {

@@ -117,7 +117,8 @@ func TestD3sRequestsAndGrantsAreMedians(t *testing.T) {
 	r := unmeasuredRun(t, `flows: [{name: x, from: a, to: b}]`)
 	for second, scale := range []int64{99e6, 1e6, 50e6, 2e6} {
 		state := traffic.State{Request: 2 * scale, Grant: scale, LargestGrant: 3 * scale}
-		r.Flows[0].Samples = append(r.Flows[0].Samples, FlowSample{At: time.Duration(second) * time.Second, State: state})
+		at := time.Duration(second) * time.Second
+		r.Flows[0].Samples = append(r.Flows[0].Samples, FlowSample{At: at, State: state})
 	}
 	wantMeasured(t, r, map[string]float64{"x request_mbps": 4, "x grant_mbps": 2, "x largest_grant_mbps": 6})
 }
