@@ -49,7 +49,8 @@ checks:
 `)
 }
 
-// Slow start doubles the window until the queue overflows, however slow the machine is, unless a host's window stops it.
+// Slow start doubles the window until the queue overflows, however slow the machine is,
+// unless a host's window stops it.
 func TestAnEndlessFlowFillsAQueue(t *testing.T) {
 	allHold(t, `
 duration: 4s

@@ -37,7 +37,8 @@ func (p *path) measure(warmUp, length time.Duration) (o outcome) {
 	}
 	o.medianQueue = sample.Median(queue)
 	o.utilisation = float64(after.TxPackets-before.TxPackets) * wireBits / float64(after.Rate) / length.Seconds()
-	o.meanWaitMs = (after.Sojourn.Sum - before.Sojourn.Sum).Seconds() * 1e3 / float64(after.Sojourn.Count-before.Sojourn.Count)
+	waited := after.Sojourn.Sum - before.Sojourn.Sum
+	o.meanWaitMs = waited.Seconds() * 1e3 / float64(after.Sojourn.Count-before.Sojourn.Count)
 	o.marks, o.drops = float64(after.Marks-before.Marks), float64(after.Dropped()-before.Dropped())
 	var total float64
 	for i, f := range p.flows {

@@ -84,7 +84,8 @@ func (s *Set) newCollection(spec *ebpf.CollectionSpec) (*ebpf.Collection, error)
 
 // newToken returns the ID of a map that lasts until the set is closed or the process ends.
 func (s *Set) newToken() (ebpf.MapID, error) {
-	token, err := ebpf.NewMap(&ebpf.MapSpec{Name: "weir_owner", Type: ebpf.Array, KeySize: 4, ValueSize: 1, MaxEntries: 1})
+	spec := &ebpf.MapSpec{Name: "weir_owner", Type: ebpf.Array, KeySize: 4, ValueSize: 1, MaxEntries: 1}
+	token, err := ebpf.NewMap(spec)
 	if err != nil {
 		return 0, err
 	}

@@ -51,7 +51,8 @@ func newSocket(t *testing.T, control string, ecn bool) *socket {
 	livetest.Must(t, err)
 	spec, err := ebpf.LoadCollectionSpecFromReader(bytes.NewReader(object))
 	livetest.Must(t, err)
-	s := &socket{window: 10, threshold: 1<<31 - 1, clamp: 1<<32 - 1, windowLimited: 1, mss: mss, hooks: map[string]*program{}}
+	s := &socket{window: 10, threshold: 1<<31 - 1, clamp: 1<<32 - 1, windowLimited: 1, mss: mss}
+	s.hooks = map[string]*program{}
 	if ecn {
 		s.ecn = ecnOK
 	}
@@ -85,9 +86,9 @@ func (s *socket) bind(t *testing.T, layout *btf.Struct, base uint64) {
 	byName := map[string]*uint64{
 		"snd_una": &s.una, "snd_nxt": &s.next, "rcv_nxt": &s.received,
 		"snd_cwnd": &s.window, "snd_cwnd_cnt": &s.credit, "snd_cwnd_clamp": &s.clamp, "snd_ssthresh": &s.threshold,
-		"prior_cwnd": &s.prior, "packets_out": &s.out, "max_packets_out": &s.mostOut, "is_cwnd_limited": &s.windowLimited,
+		"prior_cwnd": &s.prior, "packets_out": &s.out, "max_packets_out": &s.mostOut,
 		"mss_cache": &s.mss, "srtt_us": &s.srttEighths, "bytes_acked": &s.bytesAcked, "tcp_mstamp": &s.now,
-		"ecn_flags": &s.ecn, "pending": &s.ackPending,
+		"ecn_flags": &s.ecn, "pending": &s.ackPending, "is_cwnd_limited": &s.windowLimited,
 	}
 	for _, member := range layout.Members {
 		address := base + uint64(member.Offset.Bytes())

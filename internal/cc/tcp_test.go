@@ -120,7 +120,7 @@ func (p *path) start(control string, useECN bool) *flow {
 }
 
 // startReno relies on RFC 8257: without marks, DCTCP is Reno.
-func (p *path) startReno() *flow { return p.start(cc.DCTCP, false) }
+func (p *path) startReno() { p.start(cc.DCTCP, false) }
 
 // poll does what is due, and returns when more will be.
 func (f *flow) poll() time.Duration {

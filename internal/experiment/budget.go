@@ -18,7 +18,8 @@ const (
 )
 
 var errTooLarge = fmt.Errorf(
-	"the experiment would take more than the limit of %d MiB to hold: give it fewer cases, or split the file", maxSpent>>20)
+	"the experiment would take more than the limit of %d MiB to hold: give it fewer cases, or split the file",
+	maxSpent>>20)
 
 func (b *budget) spend(bytes int) error {
 	b.spent += bytes

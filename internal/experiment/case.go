@@ -43,7 +43,8 @@ type caseReader struct {
 const maxSamples = 1 << 20
 
 func readCase(root *document.Node, vars variables, shared *library) (Case, error) {
-	r := caseReader{Case: Case{Duration: 10 * time.Second}, library: shared, groups: map[string][]string{}, names: map[string]bool{}}
+	r := caseReader{library: shared, groups: map[string][]string{}, names: map[string]bool{}}
+	r.Duration = 10 * time.Second
 	readers := document.Fields{
 		"duration": document.Value(&r.Duration, value.Time(100*time.Millisecond, 24*time.Hour)),
 		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return value.Time(0, r.Duration*9/10)(text) }),

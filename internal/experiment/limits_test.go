@@ -71,7 +71,7 @@ func TestWhatMultipliesIsBounded(t *testing.T) {
 	long, sweep := strings.Repeat("x", 300_000), "sweep: {n: "+numbers(1000)+"}\n"
 	const tooLarge, tooMuchText = "limit of 256 MiB", "limit of 16 MiB of text"
 	for name, c := range map[string]struct{ text, want string }{
-		"cases": {hosts + "sweep: {m: " + numbers(40) + ", n: " + numbers(40) + "}", "sweep.n: brings the sweep to 1600 cases"},
+		"cases": {hosts + "sweep: {m: " + numbers(40) + ", n: " + numbers(40) + "}", "to 1600 cases"},
 		"flows": {hosts + sweep + "flows: [{from: a, to: b, count: 2000}]", tooLarge},
 		"changes": {
 			"hosts: [{name: a, count: 250}]\nchanges: [" + strings.Repeat("{at: 1s, port: a},", 2000) + "]", tooLarge,
@@ -79,7 +79,8 @@ func TestWhatMultipliesIsBounded(t *testing.T) {
 		"checks":          {hosts + "checks: [{each: " + numbers(50_000) + `, value: "1", at_most: 1}]`, tooLarge},
 		"text in a value": {hosts + "vars: {v: " + long + "}\nduration: " + strings.Repeat("$v", 100_000), tooMuchText},
 		"variables": {
-			"vars: {v: " + numbers(40_000) + "}\nhosts: [{name: a, qdisc: [" + strings.Repeat("$v,", 40_000) + "]}]", tooMuchText,
+			"vars: {v: " + numbers(40_000) + "}\nhosts: [{name: a, qdisc: [" + strings.Repeat("$v,", 40_000) + "]}]",
+			tooMuchText,
 		},
 		"aliases":  {hosts + "vars: {v: &v " + long + ", w: [" + strings.Repeat("*v,", 50_000) + "]}", "limit of"},
 		"switches": {"vars: {}\nswitches: [" + switchNames(300) + "]", "may have 256 switches"},

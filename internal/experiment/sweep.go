@@ -44,7 +44,8 @@ func readSweep(path string, n *document.Node) ([]point, error) {
 			return nil, document.At(path, axis, errors.New("needs a list of values"))
 		}
 		if cases := len(points) * len(axis.Children); cases > maxCases {
-			return nil, document.At(path, axis, fmt.Errorf("brings the sweep to %d cases, and it may have %d", cases, maxCases))
+			err := fmt.Errorf("brings the sweep to %d cases, and it may have %d", cases, maxCases)
+			return nil, document.At(path, axis, err)
 		}
 		steps, err := readAxis(path, axis)
 		if err != nil {
@@ -53,7 +54,8 @@ func readSweep(path string, n *document.Node) ([]point, error) {
 		var product []point
 		for _, p := range points {
 			for _, step := range steps {
-				product = append(product, point{strings.TrimPrefix(p.label+"/"+step.label, "/"), p.vars.with(step.vars...)})
+				label := strings.TrimPrefix(p.label+"/"+step.label, "/")
+				product = append(product, point{label, p.vars.with(step.vars...)})
 			}
 		}
 		points = product

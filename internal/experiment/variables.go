@@ -54,7 +54,8 @@ type expansion struct {
 // maxText leaves room for all that a file can spell out.
 const maxText = 2 * document.MaxBytes
 
-var errTooMuchText = fmt.Errorf("has more than the limit of %d MiB of text, with variables and aliases expanded", maxText>>20)
+var errTooMuchText = fmt.Errorf(
+	"has more than the limit of %d MiB of text, with variables and aliases expanded", maxText>>20)
 
 var reference = regexp.MustCompile(`\$(\w+|\{\w+\})`)
 

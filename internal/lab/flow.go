@@ -67,7 +67,8 @@ func (f *Flow) close() (err error) {
 	return err
 }
 
-// drive runs a flow. The context offering ends with the run's time, which a stream that has fallen behind must not prolong.
+// drive runs a flow. The context offering ends with the run's time,
+// which a stream that has fallen behind must not prolong.
 func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
 	if !r.until(ctx, f.Start) {
 		return nil

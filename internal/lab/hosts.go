@@ -44,7 +44,8 @@ func (l limits) doubt(name string) string {
 	if l.buffer > l.window {
 		cause = "the sender's buffer"
 	}
-	return fmt.Sprintf("%s was limited by %s, not by the network, for %.0f%% of its time", name, cause, 100*l.hostShare())
+	percent := 100 * l.hostShare()
+	return fmt.Sprintf("%s was limited by %s, not by the network, for %.0f%% of its time", name, cause, percent)
 }
 
 // hostDoubts names the traffic that its hosts held back. In a group, the worst flow stands for the rest.
@@ -56,7 +57,8 @@ func (r *Run) hostDoubts() (doubts []string) {
 			worst[f.Group] = f
 		}
 		if share := r.sentShare(f); share < 0.95 {
-			doubts = append(doubts, fmt.Sprintf("the host of %s kept up with only %.0f%% of its rate", f.Name, 100*share))
+			doubt := fmt.Sprintf("the host of %s kept up with only %.0f%% of its rate", f.Name, 100*share)
+			doubts = append(doubts, doubt)
 		}
 	}
 	for _, group := range slices.Sorted(maps.Keys(worst)) {

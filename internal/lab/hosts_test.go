@@ -45,7 +45,9 @@ func TestAFlowThatItsHostsHoldBackIsDoubted(t *testing.T) {
 func TestAStreamThatFallsBehindIsDoubted(t *testing.T) {
 	r := handMade(t)
 	stream := &Flow{
-		Traffic: experiment.Traffic{Kind: experiment.UDP, Name: "udp.1", Start: time.Second, Stop: 2 * time.Second, Rate: 8e6},
+		Traffic: experiment.Traffic{
+			Kind: experiment.UDP, Name: "udp.1", Start: time.Second, Stop: 2 * time.Second, Rate: 8e6,
+		},
 		Samples: []FlowSample{{At: time.Second}, {3 * time.Second, traffic.State{}}},
 		Sent:    1e6,
 	}

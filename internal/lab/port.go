@@ -99,7 +99,8 @@ func (r *runner) recordQueues() (stop func()) {
 		for j, name := range r.net.configs[i].Ports() {
 			port := &Port{Name: name}
 			r.Ports = append(r.Ports, port)
-			if r.net.configs[i].Engine().Ports[j].Link().Rate != 0 || slices.ContainsFunc(r.Changes, func(c experiment.Change) bool { return c.Port == name }) {
+			changes := slices.ContainsFunc(r.Changes, func(c experiment.Change) bool { return c.Port == name })
+			if changes || r.net.configs[i].Engine().Ports[j].Link().Rate != 0 {
 				indexes, sampled = append(indexes, j), append(sampled, port)
 			}
 		}

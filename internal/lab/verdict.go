@@ -60,7 +60,8 @@ func (r *Run) portDoubts() (doubts []string) {
 func deviceDoubts(port string, first, last PortSample) (doubts []string) {
 	if stall := last.DeviceStall - first.DeviceStall; stall > 0 {
 		doubts = append(doubts, fmt.Sprintf(
-			"the device of port %s was slower than its rate, and the link sent nothing for %s", port, sample.Time(stall)))
+			"the device of port %s was slower than its rate, and the link sent nothing for %s",
+			port, sample.Time(stall)))
 	}
 	if times := last.RxStarved - first.RxStarved; times > 0 {
 		doubts = append(doubts, fmt.Sprintf(

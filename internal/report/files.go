@@ -166,7 +166,10 @@ func (o output) portsCSV(out io.Writer) error {
 	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
 		for _, p := range run.Ports {
 			for i, s := range p.Samples {
-				cells := []any{p.Name, s.At.Seconds(), p.Rate(i), s.TxPackets, s.TxBytes, int64(s.Sojourn.Sum), s.Sojourn.Count, s.Marks}
+				cells := []any{
+					p.Name, s.At.Seconds(), p.Rate(i), s.TxPackets, s.TxBytes,
+					int64(s.Sojourn.Sum), s.Sojourn.Count, s.Marks,
+				}
 				for _, cause := range causes {
 					cells = append(cells, s.Drops[cause])
 				}

@@ -118,7 +118,10 @@ func portSubjects(c experiment.Case) (shaped []string) {
 	for _, s := range c.Switches {
 		for i, p := range s.Config.Engine().Ports {
 			name := s.Config.Ports()[i]
-			if p.Link().Rate != 0 || p.Loss != (dataplane.Loss{}) || slices.ContainsFunc(c.Changes, func(c experiment.Change) bool { return c.Port == name && (c.Keys["rate"] != "" || c.StartsProfile()) }) {
+			shapedLater := slices.ContainsFunc(c.Changes, func(c experiment.Change) bool {
+				return c.Port == name && (c.Keys["rate"] != "" || c.StartsProfile())
+			})
+			if p.Link().Rate != 0 || p.Loss != (dataplane.Loss{}) || shapedLater {
 				shaped = append(shaped, name)
 			}
 		}

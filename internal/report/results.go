@@ -65,7 +65,9 @@ func Summarize(e *experiment.Experiment, runs []*lab.Run, cause error) Results {
 		r.Interrupted = cause.Error()
 	}
 	for _, run := range runs {
-		r.Runs = append(r.Runs, Run{run.Label, run.Repetition, run.Length.Seconds(), run.Busy, run.Metrics(), run.Algorithms})
+		r.Runs = append(r.Runs, Run{
+			run.Label, run.Repetition, run.Length.Seconds(), run.Busy, run.Metrics(), run.Algorithms,
+		})
 		for _, doubt := range run.Doubts() {
 			r.Suspect, r.Doubts = true, append(r.Doubts, fmt.Sprintf("%s: %s", runName(e, run), doubt))
 		}
