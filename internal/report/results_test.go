@@ -12,7 +12,13 @@ import (
 )
 
 func TestStoredResultsKeepEveryField(t *testing.T) {
-	stored, err := os.ReadFile("testdata/results.json")
+	for _, sample := range []string{"testdata/results.json", "testdata/results-cc.json"} {
+		wantEveryFieldKept(t, sample)
+	}
+}
+
+func wantEveryFieldKept(t *testing.T, sample string) {
+	stored, err := os.ReadFile(sample)
 	var r Results
 	var want, got any
 	if err := errors.Join(err, json.Unmarshal(stored, &r), json.Unmarshal(stored, &want)); err != nil {
