@@ -101,7 +101,12 @@ var stepSpelling = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
 
 // schedule reads "10mbit for 2s, down for 1s", or a list of {rate, for}.
 func (p *pace) schedule(path string, n *document.Node) error {
+	const maxSteps = 10_000
 	items := n.Children
+	count := max(len(items), strings.Count(strings.ToLower(n.Text), "for"))
+	if count > maxSteps {
+		return fmt.Errorf("has %d steps, and the limit is %d", count, maxSteps)
+	}
 	if n.Kind == document.Scalar {
 		for text := range strings.SplitSeq(stepEnd.ReplaceAllString(n.Text, "$1;"), ";") {
 			match := stepSpelling.FindStringSubmatch(text)
@@ -112,10 +117,6 @@ func (p *pace) schedule(path string, n *document.Node) error {
 		}
 	} else if err := n.Expect(document.List); err != nil {
 		return err
-	}
-	const maxSteps = 10_000
-	if len(items) > maxSteps {
-		return fmt.Errorf("has %d steps, and the limit is %d", len(items), maxSteps)
 	}
 	steps, texts := make([]dataplane.Step, len(items)), make([]string, len(items))
 	for i, item := range items {

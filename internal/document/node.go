@@ -127,7 +127,16 @@ func (n *Node) Expect(kind Kind) error {
 }
 
 // budget counts nodes against the limits while a tree is built.
-type budget struct{ nodes int }
+type budget struct{ nodes, text int }
+
+// spendText counts a key or a value. Each alias to a long one makes its reader work through it again.
+func (b *budget) spendText(line int, text string) error {
+	b.text += len(text)
+	if b.text > MaxBytes {
+		return &Error{Line: line, Err: fmt.Errorf("%w of %d MiB, with aliases expanded", ErrTooLarge, MaxBytes>>20)}
+	}
+	return nil
+}
 
 func (b *budget) spend(line, depth int) error {
 	switch b.nodes++; {

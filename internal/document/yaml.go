@@ -81,7 +81,7 @@ func (b *budget) fromYAML(y *yaml.Node, depth int) (*Node, error) {
 	default:
 		node.Kind, node.Text = Scalar, y.Value
 	}
-	return node, nil
+	return node, b.spendText(y.Line, node.Text)
 }
 
 func (b *budget) mappingFromYAML(y *yaml.Node, depth int) (*Node, error) {
@@ -89,6 +89,9 @@ func (b *budget) mappingFromYAML(y *yaml.Node, depth int) (*Node, error) {
 	var merged []*Node
 	for i := 0; i < len(y.Content); i += 2 {
 		key := y.Content[i]
+		if err := b.spendText(key.Line, key.Value); err != nil {
+			return nil, err
+		}
 		child, err := b.fromYAML(y.Content[i+1], depth+1)
 		switch {
 		case err != nil:

@@ -1,0 +1,28 @@
+package document
+
+import (
+	"errors"
+	"strings"
+	"testing"
+)
+
+func TestAliasesCountForTheirText(t *testing.T) {
+	long := strings.Repeat("x", 512<<10)
+	for name, anchored := range map[string]string{"value": long, "key": "{? " + long + " : 1}"} {
+		withAliases := func(n int) []byte { return []byte("[&a " + anchored + strings.Repeat(", *a", n) + "]") }
+		if _, err := Parse(withAliases(14)); err != nil {
+			t.Errorf("7.5 MiB in a %s: %v", name, err)
+		}
+		if _, err := Parse(withAliases(16)); !errors.Is(err, ErrTooLarge) {
+			t.Errorf("8.5 MiB in a %s: %v", name, err)
+		}
+	}
+}
+
+func TestAnEndlessFileIsRefused(t *testing.T) {
+	for path, want := range map[string]string{"/dev/zero": "is not text", "/dev/urandom": "over the limit"} {
+		if _, err := ReadText(path); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: %v, want %s", path, err, want)
+		}
+	}
+}
