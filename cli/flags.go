@@ -31,7 +31,7 @@ var (
 		{"distribution", "distribution", "`SHAPE` of the jitter: uniform or normal"},
 		{"reorder", "reorder", "let jitter reorder packets"},
 		{"schedule", "schedule", "`STEPS` that the rate repeats, such as \"10mbit for 2s, 1mbit for 500ms\""},
-		{"trace", "trace_file", "Mahimahi trace `FILE` that the rate follows"},
+		{"trace", "trace_file", "Mahimahi trace `FILE` that the rate follows: a millisecond on each line, at which a packet can leave"},
 		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\"; see weir qdiscs"},
 	}
 	bufferFlags = keyFlags{

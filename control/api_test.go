@@ -247,6 +247,9 @@ func TestClient(t *testing.T) {
 
 func TestOneRateReplacesAnother(t *testing.T) {
 	s := newTestServer(t)
+	if reply := s.do("PATCH /v1/ports/p1", `{"trace": 500000}`, 200); !strings.Contains(string(reply), "a mean rate of 24bit") {
+		t.Errorf("no warning in %s", reply)
+	}
 	trace := s.do("PATCH /v1/ports/p1", `{"trace": "2\n4\n4\n"}`, 200)
 	wantJSON(t, trace, `{"rate": "0bit", "trace": "2 4 4"}`)
 	s.rig.Wait(time.Millisecond)

@@ -1,9 +1,12 @@
 package control
 
 import (
+	"bufio"
 	"encoding/json"
+	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -80,5 +83,40 @@ func TestALongTraceIsReadAndShownSoThatItReadsBack(t *testing.T) {
 		if link := c.Settings().Ports[0].Link(); !strings.HasPrefix(link, "a trace of 1500000 packets in 150000 ms,") {
 			t.Errorf("it is described as %.100q", link)
 		}
+	}
+}
+
+// All that is ever allocated bounds the peak, whenever the collector runs.
+func TestAnHourOf120MbitFitsInMemory(t *testing.T) {
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer reader.Close()
+	go func() {
+		defer writer.Close()
+		out := bufio.NewWriterSize(writer, 1<<16)
+		var line []byte
+		for ms := int64(1); ms <= 3_600_000; ms++ {
+			line = append(strconv.AppendInt(line[:0], ms, 10), '\n')
+			for range 10 {
+				_, _ = out.Write(line) // the count shows if any is lost
+			}
+		}
+		_ = out.Flush()
+	}()
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	config, err := DefaultConfig().WithPort("a", map[string]string{"trace_file": fmt.Sprint("/dev/fd/", reader.Fd())})
+	if err != nil {
+		t.Fatal(err)
+	}
+	link := config.Settings().Ports[0].Link()
+	runtime.ReadMemStats(&after)
+	if !strings.HasPrefix(link, "a trace of 36000000 packets in 3600000 ms,") {
+		t.Errorf("it is read as %.100q", link)
+	}
+	if allocated := (after.TotalAlloc - before.TotalAlloc) >> 20; allocated > 256 {
+		t.Errorf("reading it allocated %d MiB", allocated)
 	}
 }

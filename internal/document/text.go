@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
+	"strings"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -70,6 +72,20 @@ func checkIsText(head []byte) error {
 		return errors.New("is a spreadsheet or an archive: save it as plain text or CSV")
 	case starts("\x00\x00\x00\x00"):
 		return errors.New("is not text: it starts with zero bytes")
+	}
+	return nil
+}
+
+var spreadsheetErrors = []string{"N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"}
+
+// CheckComment refuses what follows a # if that is no comment, but a cell such
+// as #N/A or #DIV/0!. Skipping it would leave out a row without a word.
+func CheckComment(comment string) error {
+	if end := strings.IndexAny(comment, ",;\" \t"); end >= 0 {
+		comment = comment[:end]
+	}
+	if slices.Contains(spreadsheetErrors, comment) {
+		return errors.New("has a spreadsheet's error, #" + comment + ", in place of a number")
 	}
 	return nil
 }

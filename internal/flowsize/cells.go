@@ -56,7 +56,7 @@ var splitters = []splitter{at(';'), at('\t'), at('|'), at(','), atSpacesAnd(`"`)
 func endsWithDigit(word string) bool { return unicode.IsDigit(rune(word[len(word)-1])) }
 
 func isUnit(word string) bool {
-	_, known := unitNamed(strings.ToLower(word))
+	_, known := unitNames[strings.ToLower(word)]
 	return known || word == "%"
 }
 
@@ -89,6 +89,9 @@ type decimalMark string
 
 // plain respells a size with a decimal point and no marks between its thousands.
 func (mark decimalMark) plain(size string) (string, error) {
+	if !strings.ContainsFunc(size, func(r rune) bool { return !unicode.IsDigit(r) }) {
+		return size, nil
+	}
 	match := grouped.FindStringSubmatch(size)
 	if match == nil {
 		return strings.Replace(size, ",", ".", 1), nil

@@ -108,27 +108,23 @@ type unit float64
 
 const packets unit = -1
 
-var (
-	unitSpelling = regexp.MustCompile(`^(?:(k|m|g)i?|(k)ilo|(m)ega|(g)iga)?(b|bytes?|octets?|bits?)?$`)
-	packetWords  = []string{"p", "packet", "packets", "pkt", "pkts", "mss", "segments"}
-	prefixes     = map[string]unit{"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30}
-)
-
-// unitNamed knows a unit's word in lower case. As in tc, prefixes are powers of 1024.
-func unitNamed(word string) (unit, bool) {
-	if slices.Contains(packetWords, word) {
-		return packets, true
+// unitNames has each unit's words in lower case. As in tc, prefixes are powers of 1024.
+var unitNames = func() map[string]unit {
+	names := map[string]unit{}
+	for _, name := range []string{"p", "packet", "packets", "pkt", "pkts", "mss", "segments"} {
+		names[name] = packets
 	}
-	match := unitSpelling.FindStringSubmatch(word)
-	if match == nil || word == "" {
-		return 0, false
+	for prefix, factor := range map[string]unit{
+		"": 1, "k": 1 << 10, "ki": 1 << 10, "kilo": 1 << 10,
+		"m": 1 << 20, "mi": 1 << 20, "mega": 1 << 20, "g": 1 << 30, "gi": 1 << 30, "giga": 1 << 30,
+	} {
+		for name, size := range map[string]unit{"": 1, "b": 1, "byte": 1, "bytes": 1, "octets": 1, "bit": .125, "bits": .125} {
+			names[prefix+name] = factor * size
+		}
 	}
-	size := prefixes[strings.Join(match[1:5], "")]
-	if strings.HasPrefix(match[5], "bit") {
-		size /= 8
-	}
-	return size, true
-}
+	delete(names, "")
+	return names
+}()
 
 var (
 	word      = regexp.MustCompile(`[a-z]+|\d+`)
@@ -143,7 +139,7 @@ func unitInName(name string) string {
 		// Neither "packet size" nor "under 100 KB" nor "per packet" says what is counted.
 		describes := (w == "packet" || w == "pkt") && i+1 < len(words) && words[i+1] != "count"
 		measures := i > 0 && (endsWithDigit(words[i-1]) || words[i-1] == "per")
-		if _, known := unitNamed(w); known && !describes && !measures {
+		if _, known := unitNames[w]; known && !describes && !measures {
 			return w
 		}
 	}
@@ -173,7 +169,7 @@ func (t *table) findUnit(above []line) {
 	var statedOn int32
 	for _, l := range above {
 		name, stated := t.unitOn(l)
-		named, known := unitNamed(name)
+		named, known := unitNames[name]
 		switch {
 		case name == "":
 		case !known:
@@ -195,7 +191,7 @@ func (t *table) findUnit(above []line) {
 func (t *table) unitOn(l line) (name string, stated bool) {
 	if h, ok := t.asHeading(l); ok {
 		name = unitInName(h.names[h.size])
-		if _, known := unitNamed(name); known || !l.comment {
+		if _, known := unitNames[name]; known || !l.comment {
 			return name, true
 		}
 	}

@@ -43,8 +43,7 @@ func (t *table) distribution(column int, packet int64) (CDF, error) {
 	for _, row := range t.rows {
 		size, share, ok := t.pick(row, column)
 		if !ok {
-			return nil, row.fault(errors.New("needs a size and its cumulative share, such as 30KB 0.5: " +
-				"start any other line with #"))
+			return nil, row.notARow()
 		}
 		p, err := t.point(size, share, mark, packet)
 		if err != nil {
@@ -88,7 +87,7 @@ func (t *table) bytes(size string, packet int64) (float64, error) {
 	}
 	in, known := t.unit, true
 	if own != "" {
-		in, known = unitNamed(strings.ToLower(own))
+		in, known = unitNames[strings.ToLower(own)]
 	}
 	switch {
 	case !known:

@@ -82,6 +82,8 @@ func TestADoubtfulFileIsRefusedWithItsCause(t *testing.T) {
 		"Sizes in KB\n# unit: MB\n1 0.5\n9 1":             "line 2: gives another unit than line 1",
 		"size (cells),cdf\n1,0.5\n9,1":                    `unit "cells"`,
 		"500\n1000 0.5\n9000 1":                           "line 1: has one number",
+		"size,cdf\n10,0.1\n#N/A,0.5\n9000,1":              "line 3: has a spreadsheet's error",
+		"size cdf\n10 n/a\n9000 1":                        `not "10 n/a"`,
 		"1000 O.5\n9000 1":                                "line 1:",
 		"size cdf\nabout 1000 or 0.5\n9000 1":             "line 2:",
 		"1000 0.5\n9000 0.99":                             "must be 1",

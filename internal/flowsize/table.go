@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/weir-switch/weir/internal/document"
 )
 
 // line is a line's text, or the text of a line that is all comment.
@@ -31,6 +33,11 @@ func (l line) fault(err error) error {
 	return lineError{l.number, err}
 }
 
+func (l line) notARow() error {
+	return l.fault(fmt.Errorf("needs a size and its cumulative share, such as 30KB 0.5, not %.40q: "+
+		"start a title or a remark with #", strings.TrimSpace(l.text)))
+}
+
 // table is a file's rows, with what the lines above them say.
 type table struct {
 	rows    []line
@@ -47,22 +54,23 @@ type table struct {
 // The layout is told from this many lines, above the rows and of them.
 const mostAbove, sampledRows = 1000, 100
 
-const longestLine = 4096
+const longestLine, mostLines = 1024, 1_000_000
 
 func readTable(text string) (*table, error) {
 	lines, err := readLines(text)
 	if err != nil {
 		return nil, err
 	}
-	start := slices.IndexFunc(lines, isRow)
+	top := lines[:min(len(lines), mostAbove+1)]
+	start := slices.IndexFunc(top, isRow)
+	if start < 0 && len(top) > mostAbove {
+		return nil, fmt.Errorf("has no size and its cumulative share in its first %d lines", mostAbove)
+	}
 	if start < 0 {
-		start = slices.IndexFunc(lines, func(l line) bool { return !l.comment && countNumbers(atAnyMark(l.text)) > 0 })
+		start = slices.IndexFunc(top, func(l line) bool { return !l.comment && countNumbers(atAnyMark(l.text)) > 0 })
 	}
 	if start < 0 {
 		return nil, errors.New("has no line of a size and its cumulative share")
-	}
-	if start > mostAbove {
-		return nil, fmt.Errorf("has more than the limit of %d lines above its first size", mostAbove)
 	}
 	t := &table{rows: slices.DeleteFunc(lines[start:], func(l line) bool { return l.comment })}
 	t.findLayout()
@@ -78,7 +86,13 @@ func readLines(text string) (lines []line, err error) {
 	for whole := range strings.SplitSeq(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n") {
 		number++
 		content, comment, _ := strings.Cut(whole, "#")
+		// A spreadsheet's error does no harm in a column after the size and the share.
+		if err := document.CheckComment(comment); err != nil && countNumbers(atAnyMark(content)) < 2 {
+			return nil, lineError{number, err}
+		}
 		switch {
+		case len(lines) == mostLines:
+			return nil, fmt.Errorf("has more than the limit of %d lines: keep fewer of its points", mostLines)
 		case len(content) > longestLine:
 			return nil, lineError{number, fmt.Errorf("is over the limit of %d bytes: give each size a line", longestLine)}
 		case strings.TrimSpace(content) == ",0,1": // pandas' names for columns that have none
@@ -139,7 +153,7 @@ func (t *table) checkAbove(above []line) error {
 		case len(words) == 1 && t.lone == nil:
 			t.lone = &above[i]
 		case inTable, len(words) <= 2*numbers:
-			return l.fault(errors.New("needs a size and its cumulative share, such as 30KB 0.5: start a title with #"))
+			return l.notARow()
 		}
 	}
 	return nil

@@ -30,6 +30,7 @@ func TestEverySpellingOfATrace(t *testing.T) {
 	want := map[time.Duration]int{0: 1, ms: 2, 3 * ms: 1, 80 * ms: 1}
 	for _, text := range []string{
 		plain, wide, wider, "\ufeff" + plain, "0\r1\r1\r3\r80", "0 1\t1\u00a03 80", "# caf\xe9 9\n0#9\n1\n\n1\n003\n80 # 9",
+		"0,\n1,\n1;;\n3,\n80,\n,\n", "0, 1, 1, 3, 80",
 		"0.0\n1.0\n1.0\n3.0\n80.0", "0.0e+00\n1.0e+00\n1.0e+00\n3.0e+00\n8.0e+01", "\"0\"\n\"1\"\n\"1\"\n\"3\"\n\"80\"",
 		"#" + strings.Repeat("é", 1<<15-6) + "\n" + plain, // the 80 lies across two reads
 	} {
@@ -45,7 +46,7 @@ func TestEverySpellingOfATrace(t *testing.T) {
 
 func TestRefusals(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                         "needs ascending times",
+		"":                         "has no times",
 		"1\r\n5\r\n4\r\n":          "line 3 of the trace: 4 is before",
 		"time_us\n1000\n":          "start a title or heading with #",
 		"0.001\n0.002\n":           `"0.001" is not a whole number`,
@@ -53,8 +54,10 @@ func TestRefusals(t *testing.T) {
 		"1,1,3,8":                  "in plain digits",
 		"86400001":                 "up to a day's",
 		"18446744073709551617":     "up to a day's",
+		"1\n#VALUE!\n3\n":          "line 2 of the trace: has a spreadsheet's error",
+		"1\n#N/A":                  "line 2 of the trace: has a spreadsheet's error",
 		"-1":                       "not a whole number",
-		`"`:                        "not a whole number",
+		"1\n\"\"\n3":               "not a whole number",
 		"\x1f\x8b\x08":             "gzip",
 		strings.Repeat("0", 1<<17): "not a whole number",
 	} {

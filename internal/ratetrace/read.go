@@ -112,23 +112,26 @@ type scanner struct {
 	word      []byte
 	line      int
 	inComment bool
+	comment   []byte // its start
 	previous  byte
 
 	lastLine, linesWithTimes, firstCrowdedLine int
 }
 
 func (s *scanner) scan(chunk []byte) error {
-	const longestWord = 1 << 10
+	const longestWord, commentChecked = 1 << 10, 16
 	for _, c := range chunk {
 		var err error
 		switch {
 		case c == '\n' || c == '\r':
-			err = s.endWord()
+			err = s.endLine()
 			if c == '\r' || s.previous != '\r' {
 				s.line++
 			}
-			s.inComment = false
 		case s.inComment:
+			if len(s.comment) < commentChecked {
+				s.comment = append(s.comment, c)
+			}
 		case c == '#':
 			s.inComment = true
 		case c == ' ' || c == '\t':
@@ -146,6 +149,16 @@ func (s *scanner) scan(chunk []byte) error {
 	return nil
 }
 
+func (s *scanner) endLine() error {
+	if s.inComment {
+		if err := document.CheckComment(string(s.comment)); err != nil {
+			return fmt.Errorf("line %d of the trace: %w", s.line, err)
+		}
+		s.inComment, s.comment = false, s.comment[:0]
+	}
+	return s.endWord()
+}
+
 func (s *scanner) endWord() error {
 	word := s.word
 	s.word = s.word[:0]
@@ -153,6 +166,10 @@ func (s *scanner) endWord() error {
 		return s.addTime(ms)
 	}
 	for part := range strings.FieldsSeq(string(word)) { // which knows the rarer kinds of space
+		part = strings.TrimRight(part, ",;") // a spreadsheet's empty columns
+		if part == "" {
+			continue
+		}
 		ms, ok := spelledTime(part)
 		if !ok {
 			return s.notATime(part)
@@ -175,16 +192,16 @@ func plainTime(word []byte) (ms uint64, ok bool) {
 	return ms, len(word) > 0 && ms <= maxTime
 }
 
-var (
-	decimal = regexp.MustCompile(`^\d+(\.\d*)?([eE]\+?\d+)?$`)
-	// In much of Europe, 1.000 is a thousand.
-	perhapsThousands = regexp.MustCompile(`^[1-9]\d{0,2}\.\d{3}$`)
-)
+// perhapsThousands matches the likes of 1.000, which is a thousand in much of Europe.
+func perhapsThousands(word string) bool {
+	whole, fraction, _ := strings.Cut(word, ".")
+	return len(fraction) == 3 && 1 <= len(whole) && len(whole) <= 3 && whole[0] != '0'
+}
 
 // spelledTime reads a whole number as NumPy, pandas or a spreadsheet saves it: 12.0, 1.2e+01 or "12".
 func spelledTime(word string) (ms uint64, ok bool) {
 	word = strings.Trim(word, `"`)
-	if !decimal.MatchString(word) || perhapsThousands.MatchString(word) {
+	if word == "" || !isDigit(word[0]) || strings.ContainsAny(word, "xX_") || perhapsThousands(word) {
 		return 0, false
 	}
 	value, err := strconv.ParseFloat(word, 64)
@@ -196,7 +213,7 @@ func (s *scanner) notATime(word string) error {
 	switch {
 	case s.count == 0 && strings.ContainsFunc(word, unicode.IsLetter) && !isDigit(word[0]):
 		hint = ": start a title or heading with #"
-	case perhapsThousands.MatchString(word) || strings.Contains(word, ","):
+	case perhapsThousands(word) || strings.Contains(word, ","):
 		hint = ": write each time in plain digits, on a line of its own"
 	}
 	return fmt.Errorf("line %d of the trace: %.40q is not a whole number of milliseconds, up to a day's%s",
@@ -225,8 +242,11 @@ func (s *scanner) addTime(ms uint64) error {
 }
 
 func (s *scanner) finish() (*Trace, error) {
-	if err := s.endWord(); err != nil {
+	if err := s.endLine(); err != nil {
 		return nil, err
+	}
+	if s.count == 0 {
+		return nil, errors.New("has no times: a trace lists the millisecond of each chance to send a packet")
 	}
 	if s.at == 0 {
 		return nil, errors.New("needs ascending times, of which the last is above 0")

@@ -34,6 +34,13 @@ func split(text string) (number *big.Rat, unit string, err error) {
 	return nil, "", fmt.Errorf("%.40q is not a number", text)
 }
 
+// isPlainDecimal reports whether text is a few digits, with a point or without.
+func isPlainDecimal(text string) bool {
+	whole, fraction, _ := strings.Cut(text, ".")
+	const digits = "0123456789"
+	return whole != "" && len(text) <= 30 && strings.Trim(whole, digits) == "" && strings.Trim(fraction, digits) == ""
+}
+
 // scale returns number × factor, to the nearest integer.
 func scale(text string, number *big.Rat, factor int64) (int64, error) {
 	product := new(big.Rat).Mul(number, new(big.Rat).SetInt64(factor))
@@ -51,6 +58,9 @@ func scale(text string, number *big.Rat, factor int64) (int64, error) {
 // Unit is what follows the number in text: "" for a bare number, and for text
 // that is no number.
 func Unit(text string) string {
+	if isPlainDecimal(text) {
+		return ""
+	}
 	_, unit, _ := split(text)
 	return unit
 }
@@ -63,6 +73,9 @@ func IsBare(text string) bool {
 
 // ParseNumber reads a plain decimal, or a percentage as its fraction.
 func ParseNumber(text string) (float64, error) {
+	if isPlainDecimal(text) { // a table has a million of these, and ParseFloat rounds them the same
+		return strconv.ParseFloat(text, 64)
+	}
 	number, unit, err := split(text)
 	switch {
 	case err != nil:
