@@ -36,8 +36,10 @@ With - as --out or --events, that goes to standard output and the summary to sta
 		Args: exactly(1),
 	}
 	var paths replayPaths
-	cmd.Flags().StringVarP(&paths.out, "out", "o", "", "write the packets that leave to `FILE`, or - for standard output")
-	cmd.Flags().StringVar(&paths.events, "events", "", "write a CSV row for each packet to `FILE`, or - for standard output")
+	cmd.Flags().StringVarP(&paths.out, "out", "o", "",
+		"write the packets that leave to `FILE`, or - for standard output")
+	cmd.Flags().StringVar(&paths.events, "events", "",
+		"write a CSV row for each packet to `FILE`, or - for standard output")
 	asJSON := cmd.Flags().Bool("json", false, "print the summary as JSON")
 	for _, flags := range []keyFlags{portFlags, bufferFlags, replayFlags} {
 		flags.addTo(cmd)

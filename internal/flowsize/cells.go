@@ -98,7 +98,8 @@ func (mark decimalMark) plain(size string) (string, error) {
 	}
 	between := match[1]
 	if strings.Count(size, between) == 1 && mark == "" && (between == "." || between == ",") {
-		return "", fmt.Errorf("%.40q is ambiguous, as %q may mark thousands or decimals: write it without", size, between)
+		return "", fmt.Errorf("%.40q is ambiguous, as %q may mark thousands or decimals: write it without",
+			size, between)
 	}
 	if decimalMark(between) != mark || strings.Count(size, between) > 1 {
 		size = strings.ReplaceAll(size, between, "")

@@ -46,7 +46,9 @@ func (t *table) asHeading(l line) (heading, bool) {
 		return heading{}, false
 	}
 	text := strings.ToLower(l.text)
-	ways := [][]string{t.split(text), wideGap.Split(strings.TrimSpace(text), -1), nonEmpty(at(',')(text)), atAnyMark(text)}
+	ways := [][]string{
+		t.split(text), wideGap.Split(strings.TrimSpace(text), -1), nonEmpty(at(',')(text)), atAnyMark(text),
+	}
 	if match := twoNames.FindStringSubmatch(text); match != nil {
 		ways = append(ways, match[1:])
 	}
@@ -79,7 +81,9 @@ func nameColumns(names []string) (h heading, ok bool) {
 	const mostWords = 5 // more make a sentence
 	isShare := func(name string) bool { return shareNames[1].MatchString(name) || shareNames[2].MatchString(name) }
 	h.names = names
-	h.size = slices.IndexFunc(names, func(name string) bool { return sizeName.MatchString(spaced(name)) && !isShare(name) })
+	h.size = slices.IndexFunc(names, func(name string) bool {
+		return sizeName.MatchString(spaced(name)) && !isShare(name)
+	})
 	if h.size < 0 || len(strings.Fields(names[h.size])) > mostWords {
 		return h, false
 	}
@@ -118,7 +122,9 @@ var unitNames = func() map[string]unit {
 		"": 1, "k": 1 << 10, "ki": 1 << 10, "kilo": 1 << 10,
 		"m": 1 << 20, "mi": 1 << 20, "mega": 1 << 20, "g": 1 << 30, "gi": 1 << 30, "giga": 1 << 30,
 	} {
-		for name, size := range map[string]unit{"": 1, "b": 1, "byte": 1, "bytes": 1, "octets": 1, "bit": .125, "bits": .125} {
+		for name, size := range map[string]unit{
+			"": 1, "b": 1, "byte": 1, "bytes": 1, "octets": 1, "bit": .125, "bits": .125,
+		} {
 			names[prefix+name] = factor * size
 		}
 	}

@@ -67,7 +67,9 @@ func readTable(text string) (*table, error) {
 		return nil, fmt.Errorf("has no size and its cumulative share in its first %d lines", mostAbove)
 	}
 	if start < 0 {
-		start = slices.IndexFunc(top, func(l line) bool { return !l.comment && countNumbers(atAnyMark(l.text)) > 0 })
+		start = slices.IndexFunc(top, func(l line) bool {
+			return !l.comment && countNumbers(atAnyMark(l.text)) > 0
+		})
 	}
 	if start < 0 {
 		return nil, errors.New("has no line of a size and its cumulative share")
@@ -94,7 +96,7 @@ func readLines(text string) (lines []line, err error) {
 		case len(lines) == mostLines:
 			return nil, fmt.Errorf("has more than the limit of %d lines: keep fewer of its points", mostLines)
 		case len(content) > longestLine:
-			return nil, lineError{number, fmt.Errorf("is over the limit of %d bytes: give each size a line", longestLine)}
+			return nil, lineError{number, fmt.Errorf("is over the limit of %d bytes for a line", longestLine)}
 		case strings.TrimSpace(content) == ",0,1": // pandas' names for columns that have none
 		case len(atAnyMark(content)) > 0:
 			lines = append(lines, line{number, false, content})

@@ -85,7 +85,9 @@ func checkNoTable(head string, whole bool) error {
 	var first string
 	for _, line := range lines {
 		line, _, _ = strings.Cut(line, "#")
-		cells := strings.FieldsFunc(line, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r) })
+		cells := strings.FieldsFunc(line, func(r rune) bool {
+			return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r)
+		})
 		if len(cells) == 0 || !isDigit(cells[0][0]) {
 			continue
 		}

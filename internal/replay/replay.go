@@ -123,7 +123,8 @@ func (r *run) feed(ctx context.Context, in *capture.Reader, entry *ports.Memory,
 		r.held += len(record.Data)
 		if r.held > r.maxHeld {
 			return fmt.Errorf("packet %d: the queue and the link hold over %d MiB of captured bytes: "+
-				"cut the packets to their headers with `editcap -s 128`, or raise --frames", record.Number, r.maxHeld>>20)
+				"cut the packets to their headers with `editcap -s 128`, or raise --frames",
+				record.Number, r.maxHeld>>20)
 		}
 		var length int
 		head, length = r.link.Frame(head[:0], record)
