@@ -26,9 +26,9 @@ func (d Interface) Speed() (rate int64) {
 		return 0
 	}
 	_ = withEthtool(func(tool *ethtool.Ethtool) error {
-		settings, err := tool.GetLinkSettings(d.Name)
-		if err == nil && settings.Speed != math.MaxUint32 && settings.Speed != math.MaxUint16 {
-			rate = int64(settings.Speed) * 1e6
+		megabits, err := tool.CmdGet(new(ethtool.EthtoolCmd), d.Name)
+		if err == nil && megabits != math.MaxUint32 && megabits != math.MaxUint16 { // which both mean unknown
+			rate = int64(megabits) * 1e6
 		}
 		return err
 	})

@@ -35,8 +35,10 @@ const (
 	sharedInfo = 320
 	// maxChain is the most buffers that i40e and ice receive one packet into.
 	maxChain = 5
+	// largestFrame is a page, which is all that AF_XDP allows.
+	largestFrame = 4096
 	// onePageMTU is the most that a driver without multi-buffer XDP can have.
-	onePageMTU = 4096 - unix.XDP_PACKET_HEADROOM - sharedInfo - 14
+	onePageMTU = largestFrame - unix.XDP_PACKET_HEADROOM - sharedInfo - 14
 )
 
 // nativeMTU has the drivers that allow less than that under native XDP.
@@ -90,7 +92,10 @@ func (p XDPPlan) WhyNotZeroCopy(frameSize int) string {
 	if parts > 1 && p.MTU+framing <= parts*p.bufferOf(frameSize-sharedInfo) {
 		return ""
 	}
-	return fmt.Sprintf("its driver has no zero-copy at an MTU of %d with frames of %d bytes", p.MTU, frameSize)
+	if frameSize < largestFrame && p.WhyNotZeroCopy(largestFrame) == "" {
+		return fmt.Sprintf("zero-copy at an MTU of %d needs larger frames than the pool was made with", p.MTU)
+	}
+	return fmt.Sprintf("its driver has no zero-copy at an MTU of %d", p.MTU)
 }
 
 // GainsZeroCopy reports whether the card needs the larger of two frame sizes for zero-copy.
