@@ -148,7 +148,7 @@ const (
 	// defaultFrames carries 1 Gbit/s with 200 ms of delay each way (32,510
 	// frames), and leaves 16,642 for queues.
 	defaultFrames = 48 << 10
-	// maxAutoFrames is 1 GiB, the most that weir takes unasked.
+	// maxAutoFrames is 1 GiB of small frames, the most that weir takes unasked.
 	maxAutoFrames = 512 << 10
 	fullFrame     = 1514
 )

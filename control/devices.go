@@ -195,7 +195,11 @@ func (d *devices) update(index int, a *attachment) error {
 	if err == nil && !now.Up {
 		err = fmt.Errorf("its interface is down (bring it up with `ip link set %s up`)", now.Shell())
 	}
-	if a.open && (err != nil || now.Index != a.device.Index || now.MTU != a.device.MTU || now.Queues != a.device.Queues) {
+	changed := now.Index != a.device.Index || now.MTU != a.device.MTU || now.Queues != a.device.Queues
+	if a.open && err == nil && changed {
+		d.log.Printf("port %q: its interface has changed (MTU %d, %d queues), so it is opened again", a.name, now.MTU, now.Queues)
+	}
+	if a.open && (err != nil || changed) {
 		a.open = false
 		if closeErr := d.engine.Replace(index, ports.Unplugged(a.info, d.pool)); closeErr != nil {
 			d.log.Printf("warning: port %q: %v", a.name, closeErr)

@@ -65,3 +65,20 @@ func TestTheSwitchSaysWhenADeviceIsSlowerThanItsLink(t *testing.T) {
 		"port \"p1\" lost 30 ms of sending time to a device that is slower than its rate: `+
 		`results from that time are not valid (last seen 0s ago)"]}`)
 }
+
+func TestTheSwitchSaysWhenACardCannotReachItsRate(t *testing.T) {
+	s := newTestServer(t)
+	var logged strings.Builder
+	s.log = log.New(&logged, "", 0)
+	s.monitor.speeds[1].Store(1e9)
+	s.do("PATCH /v1/ports/p1", `{"rate": "1gbit"}`, 200)
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null}`)
+	s.do("PATCH /v1/ports/p1", `{"rate": "2gbit"}`, 200)
+	for range 2 {
+		wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": [
+			"port \"p1\" has a rate of 2gbit, and its card's link runs at 1gbit: the card is the bottleneck"]}`)
+	}
+	if got := logged.String(); strings.Count(got, "the card is the bottleneck") != 1 {
+		t.Errorf("logged:\n%s", got)
+	}
+}

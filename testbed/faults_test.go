@@ -77,6 +77,23 @@ func TestAPortFailsAloneAndResumesByItself(t *testing.T) {
 	})
 }
 
+func TestAHostThatHasMovedIsFoundByFlooding(t *testing.T) {
+	for _, f := range faults {
+		t.Run(f.name, func(t *testing.T) {
+			l := newLab(t, 3, nil)
+			from, moved := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+			livetest.NewTap(t, l.hosts[2]).Send(frames.Spec{From: 103, To: frames.Broadcast}.Bytes())
+			moved.Next()
+			f.do(l)
+			l.log.Await(t, `"p3"( has no carrier|: its interface is)`)
+			from.Send(frames.Spec{From: 101, To: 103, ID: 7}.Bytes())
+			if id := frames.ID(moved.Next()); id != 7 {
+				t.Errorf("got frame %d", id)
+			}
+		})
+	}
+}
+
 func TestANewMTUIsFollowed(t *testing.T) {
 	l := newLab(t, 2, nil)
 	for _, host := range l.hosts {

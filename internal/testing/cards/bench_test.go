@@ -48,6 +48,7 @@ func newBench(t *testing.T) *bench {
 				netlink.LinkSetHardwareAddr(link, host.MAC), netlink.AddrAdd(link, &netlink.Addr{IPNet: address}))
 		})
 		livetest.Must(t, host.Sysctl("net.ipv4.tcp_ecn", "1"))
+		b.ends(i)[1].useSeveralQueues(t)
 		for _, e := range b.ends(i) {
 			e.change(t, netlink.LinkSetUp)
 		}
@@ -100,6 +101,19 @@ func (e end) ethtool(t *testing.T, work func(*ethtool.Ethtool) error) {
 		defer tool.Close()
 		return work(tool)
 	}))
+}
+
+// useSeveralQueues gives a card two queues if it can have more, however few CPUs the machine has.
+func (e end) useSeveralQueues(t *testing.T) {
+	e.ethtool(t, func(tool *ethtool.Ethtool) error {
+		channels, _ := tool.GetChannels(e.name) // a driver that does not answer has none to give
+		if channels.MaxCombined <= 2 {
+			return nil
+		}
+		channels.CombinedCount = 2
+		_, err := tool.SetChannels(e.name, channels)
+		return err
+	})
 }
 
 func (e end) awaitCarrier(t *testing.T) {

@@ -132,6 +132,9 @@ func (w *weir) testFlowsOnEveryQueue(t *testing.T) {
 		}
 	}
 	w.settle(t, before, 8*window)
+	if strings.Contains(w.log.String(), "opened again") {
+		t.Error("a port took its own queues for a change")
+	}
 }
 
 // pour sends frames as fast as the first host's card takes them.
