@@ -45,7 +45,8 @@ func newBench(t *testing.T) *bench {
 		livetest.Link(t, host.Namespace, netlab.HostInterface, func(link netlink.Link) error {
 			address := &net.IPNet{IP: host.IPv4.AsSlice(), Mask: net.CIDRMask(24, 32)}
 			return errors.Join(
-				netlink.LinkSetHardwareAddr(link, host.MAC), netlink.AddrAdd(link, &netlink.Addr{IPNet: address}))
+				netlink.LinkSetHardwareAddr(link, host.MAC), netlink.AddrAdd(link, &netlink.Addr{IPNet: address}),
+				netlink.SetPromiscOn(link)) // or a card filters out the VLANs
 		})
 		livetest.Must(t, host.Sysctl("net.ipv4.tcp_ecn", "1"))
 		b.ends(i)[1].useSeveralQueues(t)

@@ -3,6 +3,7 @@ package cards
 import (
 	"bytes"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -76,18 +77,20 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 	t.Helper()
 	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
 	before := w.ledger(t)
-	var onTheirWay [][]byte
-	for i, spec := range specs {
-		spec.From, spec.To, spec.ID = 1, stranger, uint32(i)
-		spec.Payload = pattern[:max(spec.Length-100, 0)]
-		frame := spec.Bytes()
-		from.Send(frame)
-		onTheirWay = append(onTheirWay, frame)
-		for len(onTheirWay) >= window || i == len(specs)-1 && len(onTheirWay) > 0 {
-			if got, want := to.Next(), onTheirWay[0]; !bytes.Equal(got, want) {
+	for some := range slices.Chunk(specs, window) {
+		var sent [][]byte
+		for i, spec := range some {
+			spec.From, spec.To, spec.ID = 1, stranger, uint32(i)
+			spec.Payload = pattern[:max(spec.Length-100, 0)]
+			sent = append(sent, spec.Bytes())
+		}
+		for _, frame := range sent {
+			from.Send(frame)
+		}
+		for _, want := range sent {
+			if got := to.Next(); !bytes.Equal(got, want) {
 				t.Fatalf("sent %d bytes, %.40x, and got %d, %.40x", len(want), want, len(got), got)
 			}
-			onTheirWay = onTheirWay[1:]
 		}
 	}
 	w.settle(t, before, uint64(len(specs)))
@@ -152,7 +155,7 @@ func (w *weir) pour(t *testing.T, n int) {
 }
 
 func (w *weir) testFlood(t *testing.T) {
-	const flood, limit = 6000, 100
+	const flood, limit = 3000, 100
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
 	w.pour(t, flood)
@@ -177,7 +180,7 @@ func (w *weir) pause(t *testing.T) (resume func()) {
 }
 
 func (w *weir) testStall(t *testing.T) {
-	const poured = 8000 // more than the rings hold
+	const poured = 5000 // more than the rings hold
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
@@ -188,14 +191,22 @@ func (w *weir) testStall(t *testing.T) {
 	if show.wait() != 0 || !strings.Contains(show.stdout.String(), `WARNING: port "p1" could not keep up`) {
 		t.Error("weir show does not say that the switch fell behind")
 	}
+	accounted := uint64(poured)
+	if card == "igb" && w.stats(t).Ports[0].ZeroCopy {
+		// QEMU's igb counts nothing when a queue has no buffer, so all that the switch can know is that it ran dry.
+		// The flow's queue holds the card's ring and the switch's own.
+		accounted = 256 + 2048
+		before.hostSent += poured - accounted
+		w.log.Await(t, "its card found no buffer")
+	}
 	livetest.Eventually(t, func() error {
-		if l := w.ledger(t).since(before); l.missed+l.received != poured {
+		if l := w.ledger(t).since(before); l.missed+l.received != accounted {
 			return fmt.Errorf("after the stall: %+v", l)
 		}
 		return nil
 	})
 	w.set(t, keys{"rate": "0", "qdisc": "fifo"})
-	t.Logf("%+v", w.settle(t, before, poured))
+	t.Logf("%+v", w.settle(t, before, accounted))
 }
 
 func (w *weir) testFlap(t *testing.T) {

@@ -37,7 +37,7 @@ type Options struct {
 	// Output receives the script's standard output and error as they are written.
 	Output io.Writer
 
-	CPUs      int           // 2 by default
+	CPUs      int           // 1 by default: with more, QEMU now and then runs stale code where the kernel has patched itself
 	MemoryMiB int           // 2,048 by default
 	Timeout   time.Duration // 10 minutes by default, not counting a download
 	// ICount gives the guest one CPU and a clock that counts a nanosecond for each
@@ -138,7 +138,7 @@ func (o Options) machineFlags(kernel Kernel) []string {
 	if o.ICount {
 		return append(flags, "-smp", "1", "-icount", "shift=0,sleep=off")
 	}
-	return append(flags, "-smp", strconv.Itoa(cmp.Or(o.CPUs, 2)))
+	return append(flags, "-smp", strconv.Itoa(cmp.Or(o.CPUs, 1)))
 }
 
 // runAsChild runs a command that cannot outlive this process.

@@ -18,6 +18,7 @@ import (
 type Tap struct {
 	t      testing.TB
 	socket *os.File
+	buffer []byte
 }
 
 // NewTap opens a packet socket on the host's interface.
@@ -29,7 +30,7 @@ func NewTap(t testing.TB, host *netlab.Host) *Tap {
 // NewTapOn opens one on another of its devices.
 func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 	t.Helper()
-	tap := &Tap{t: t}
+	tap := &Tap{t: t, buffer: make([]byte, 1<<17)}
 	err := host.Do(func() error {
 		iface, err := net.InterfaceByName(device)
 		if err != nil {
@@ -71,7 +72,7 @@ func (tap *Tap) Next() []byte {
 	Must(tap.t, tap.socket.SetReadDeadline(time.Now().Add(Patience)))
 	raw, err := tap.socket.SyscallConn()
 	Must(tap.t, err)
-	for frame, control := make([]byte, 1<<17), make([]byte, 64); ; {
+	for frame, control := tap.buffer, make([]byte, 64); ; {
 		var n int
 		Must(tap.t, raw.Read(func(fd uintptr) bool {
 			n, _, _, _, err = unix.Recvmsg(int(fd), frame, control, 0)

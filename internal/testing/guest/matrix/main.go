@@ -78,7 +78,7 @@ func parse(args []string, help io.Writer) (*command, error) {
 	flags.StringVar(&c.script, "script", "", "run this bash `file` in one guest, instead of the tests")
 	flags.StringVar(&c.files, "files", "", "with -script, a `folder` to copy to the script's working directory")
 	flags.IntVar(&c.parallel, "parallel", 2, "how many guests run at a time")
-	flags.IntVar(&c.machine.CPUs, "cpus", 0, "a guest's CPUs (default 2)")
+	flags.IntVar(&c.machine.CPUs, "cpus", 0, "a guest's CPUs (default 1)")
 	flags.IntVar(&c.machine.MemoryMiB, "memory", 0, "a guest's memory in `MiB` (default 2048)")
 	flags.BoolVar(&c.machine.ICount, "icount", false, "give a guest one CPU, and a clock that counts its instructions")
 	flags.DurationVar(&c.machine.Timeout, "timeout", 15*time.Minute, "how long a guest may run")
