@@ -32,6 +32,8 @@ var troubles = []struct {
 	{dropsGrew("rx_ring"), "could not keep up, and missed %d arrivals: results from that time are not valid", false, 0},
 	{lateGrew, "could not keep up, and sent %d packets over 1 ms late: results from that time are not valid", false, lateWindow},
 	{skippedGrew, "stood still for so long that its link lost %d ms of sending time: results from that time are not valid", false, 0},
+	{rxStallGrew, "could not keep up, and left its arrivals unread for up to %d ms: " +
+		"results from that time are not valid", false, 0},
 	{starvedGrew, "could not keep up, and its card found no buffer to receive into %d times: " +
 		"arrivals may be lost uncounted, and results from that time are not valid", false, 0},
 	{stallGrew, "lost %d ms of sending time to a device that is slower than its rate: " +
@@ -56,6 +58,10 @@ func lateGrew(before, now dataplane.PortStats) uint64 {
 
 func skippedGrew(before, now dataplane.PortStats) uint64 {
 	return uint64(now.Skipped.Milliseconds() - before.Skipped.Milliseconds())
+}
+
+func rxStallGrew(before, now dataplane.PortStats) uint64 {
+	return uint64(now.RxStall.Milliseconds() - before.RxStall.Milliseconds())
 }
 
 func starvedGrew(before, now dataplane.PortStats) uint64 { return now.RxStarved - before.RxStarved }
@@ -113,7 +119,7 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 				continue
 			}
 			text := "port %q " + trouble.text
-			if i.unlogged > 0 && stats.Uptime-i.logged >= logAgainAfter && (!trouble.once || i.logged < 0) {
+			if i.unlogged > 0 && (final || stats.Uptime-i.logged >= logAgainAfter) && (!trouble.once || i.logged < 0) {
 				log.Printf("warning: "+text, now.Name, i.unlogged)
 				i.unlogged, i.logged = 0, stats.Uptime
 			}

@@ -646,7 +646,7 @@ components:
       description: The state of one port. Its counters survive changes of discipline.
       required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies, tx_packets, tx_bytes, marks, drops,
         backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved,
-        capture_missed_packets, qdisc, qdisc_stats]
+        rx_stall_ns, capture_missed_packets, qdisc, qdisc_stats]
       properties:
         name: {type: string, description: The interface.}
         driver: {type: string, description: "The one in use: `xdp` or `packet`."}
@@ -671,6 +671,7 @@ components:
         late_packets: {type: integer, format: int64, description: Packets sent over about 1 ms after their due time.}
         skipped_ns: {type: integer, format: int64, description: Sending time that the link lost in stalls of over 10 ms.}
         device_stall_ns: {type: integer, format: int64, description: Sending time that a link with a rate lost while its device took no packets.}
+        rx_stall_ns: {type: integer, format: int64, description: "Time, in stalls of over 10 ms, after which arrivals were found waiting to be read."}
         rx_starved: {type: integer, format: int64, description: Times that a card in zero-copy mode found no frame to receive into.}
         capture_missed_packets: {type: integer, format: int64, description: Packets that captures were too slow for. They were sent all the same.}
         qdisc: {type: string, description: "The discipline, as tc spells it.", example: fifo limit 1000p}

@@ -65,6 +65,7 @@ func (s *Switch) advanceTo(now time.Duration) {
 // forward decides where a port's arrivals go.
 func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
 	in.counters.rxPackets += uint64(len(batch))
+	in.lastArrival = now
 	var out *port
 	source, destination := noAddress, noAddress
 	for _, p := range batch {

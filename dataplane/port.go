@@ -24,6 +24,8 @@ type port struct {
 	link   link
 	wake   time.Duration // when it next has work
 
+	lastArrival time.Duration
+
 	outbox    []*packet.Packet // due in this round
 	room      int              // how many the device will take
 	blocked   bool             // the device takes nothing, so the link stands still
@@ -43,7 +45,7 @@ type port struct {
 
 type counters struct {
 	rxPackets, rxBytes, floodCopies, marks uint64
-	skipped, deviceStall                   time.Duration
+	skipped, deviceStall, rxStall          time.Duration
 	drops                                  [packet.DropMalformed + 1]uint64
 }
 

@@ -14,6 +14,8 @@ const (
 	linger = time.Millisecond
 	// wakeEarly is how long before a departure the loop stops sleeping, for the same reason.
 	wakeEarly = 500 * time.Microsecond
+	// maxSleep bounds the stall that can pass for a sleep.
+	maxSleep = 100 * time.Millisecond
 )
 
 // RunOptions tunes the loop's thread.
@@ -73,15 +75,31 @@ func (s *Switch) loop(thread *spin.Thread, sleep func(time.Duration), noSpin boo
 	if noSpin {
 		linger, wakeEarly = 0, 0
 	}
+	due := s.now // when the ports should next be read
 	for !*stopped {
 		next := s.Step(s.clock())
+		if stall := s.now - due; stall > maxCatchUp {
+			s.countRxStall(due, stall)
+		}
+		due = s.now
 		thread.Breathe(s.now)
 		switch now := s.now; {
 		case s.runErrand():
 		case next <= now:
 			spinUntil = now + linger
 		case now >= spinUntil && next-now > wakeEarly:
-			sleep(next - wakeEarly - s.clock())
+			due = min(next-wakeEarly, now+maxSleep)
+			sleep(due - s.clock())
+		}
+	}
+}
+
+// countRxStall charges a stall to the ports that had arrivals after it. Those may have waited for all of it in
+// their ring, which neither their sojourn time nor their lateness shows.
+func (s *Switch) countRxStall(since, stall time.Duration) {
+	for _, in := range s.ports {
+		if in.lastArrival > since {
+			in.counters.rxStall += stall
 		}
 	}
 }

@@ -177,3 +177,26 @@ func TestTimeLostWithinARoundCountsAsLateness(t *testing.T) {
 		t.Errorf("it was sent at %v, and a capture says %v", m.sent[0], captured)
 	}
 }
+
+func TestAStallThatKeptArrivalsWaitingIsCounted(t *testing.T) {
+	const ms = time.Millisecond
+	for name, c := range map[string]struct {
+		stallAt, stall time.Duration
+		arrivals       []time.Duration
+		least, most    time.Duration
+	}{
+		"while it spins":       {100 * time.Microsecond, 500 * ms, []time.Duration{0, ms}, 500 * ms, 501 * ms},
+		"as it wakes":          {310 * ms, 500 * ms, []time.Duration{310 * ms}, 400 * ms, 501 * ms},
+		"with nothing to read": {100 * time.Microsecond, 500 * ms, []time.Duration{0, 900 * ms}, 0, 0},
+		"within a time slice":  {100 * time.Microsecond, 9 * ms, []time.Duration{0, ms}, 0, 0},
+		"long sleeps are none": {0, 0, []time.Duration{0, 400 * ms, 900 * ms}, 0, 0},
+	} {
+		m := newModelMachine(t, PortConfig{Rate: slowRate})
+		m.stallAt, m.stall = c.stallAt, c.stall
+		m.run(t, RunOptions{}, c.arrivals...)
+		ports := m.engine.Stats().Ports
+		if got := ports[0].RxStall; got < c.least || got > c.most || ports[1].RxStall != 0 {
+			t.Errorf("%s: %v, and %v at the silent port", name, got, ports[1].RxStall)
+		}
+	}
+}

@@ -82,6 +82,8 @@ type PortStats struct {
 	Skipped time.Duration `json:"skipped_ns"`
 	// DeviceStall is the sending time that a link with a rate lost while its device took no packets.
 	DeviceStall time.Duration `json:"device_stall_ns"`
+	// RxStall is the time, in stalls of over 10 ms, after which arrivals were found waiting to be read.
+	RxStall time.Duration `json:"rx_stall_ns"`
 	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
 	// Not every card counts the packets that it then loses.
 	RxStarved uint64 `json:"rx_starved"`
@@ -208,6 +210,7 @@ func (snap *portSnapshot) stats(p *port) PortStats {
 	}
 	stats.NoCarrier = p.noCarrier
 	stats.DeviceStall = snap.counters.deviceStall
+	stats.RxStall = snap.counters.rxStall
 	stats.RxStarved = snap.device.RxStarved
 	drops := snap.counters.drops
 	// A frame that was too long to take in did reach the port, and was not lost to overload.

@@ -15,14 +15,13 @@ import (
 type MissedCounter struct {
 	total             atomic.Uint64
 	begin, stop, done chan struct{}
+	source            missedSource
+}
 
-	// These belong to the goroutine. Their sockets stay in the card's namespace.
-	device  Interface
-	xdp     bool
-	netlink *netlink.Handle
-	ethtool *ethtool.Ethtool
-	strings *ethtool.EthtoolGStrings
-	values  *ethtool.EthtoolStats
+// missedSource has a card's count since it was last reset.
+type missedSource interface {
+	read() (uint64, error)
+	close()
 }
 
 const missedInterval = 200 * time.Millisecond
@@ -39,48 +38,75 @@ func (d Interface) CountMissed(xdp bool) (*MissedCounter, error) {
 		handle.Close()
 		return nil, err
 	}
-	c := &MissedCounter{
-		begin: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}),
-		device: d, xdp: xdp, netlink: handle, ethtool: tool,
-	}
-	first, err := c.read()
-	if err != nil {
-		c.release()
-		return nil, err
-	}
-	go c.follow(first)
-	return c, nil
+	return newMissedCounter(&driverCounters{device: d, xdp: xdp, netlink: handle, ethtool: tool}), nil
 }
 
-func (c *MissedCounter) follow(last uint64) {
+func newMissedCounter(source missedSource) *MissedCounter {
+	c := &MissedCounter{
+		begin: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}), source: source,
+	}
+	go c.follow()
+	return c
+}
+
+func (c *MissedCounter) follow() {
 	defer close(c.done)
 	select {
 	case <-c.stop:
 		return
 	case <-c.begin:
 	}
-	if now, err := c.read(); err == nil {
-		last = now
-	}
+	var last uint64
+	var haveLast bool
 	for ticks := time.Tick(missedInterval); ; {
+		// Reading fails if the interface has left, and then its port will be closed.
+		if now, err := c.source.read(); err == nil {
+			if now < last {
+				last = 0 // a reset cleared the card's counters
+			}
+			if haveLast {
+				c.total.Add(now - last)
+			}
+			last, haveLast = now, true
+		}
 		select {
 		case <-c.stop:
 			return
 		case <-ticks:
 		}
-		now, err := c.read()
-		if err != nil {
-			continue // the interface has left, and its port will be closed
-		}
-		if now < last {
-			last = 0 // a reset cleared the card's counters
-		}
-		c.total.Add(now - last)
-		last = now
 	}
 }
 
-func (c *MissedCounter) read() (uint64, error) {
+// Begin starts the count from 0, unless it has begun. It does not block.
+func (c *MissedCounter) Begin() {
+	select {
+	case c.begin <- struct{}{}:
+	default:
+	}
+}
+
+// Missed is the count as of a moment ago.
+func (c *MissedCounter) Missed() uint64 { return c.total.Load() }
+
+// Close stops counting.
+func (c *MissedCounter) Close() error {
+	close(c.stop)
+	<-c.done
+	c.source.close()
+	return nil
+}
+
+// driverCounters asks a card's driver, through sockets that stay in the card's namespace.
+type driverCounters struct {
+	device  Interface
+	xdp     bool
+	netlink *netlink.Handle
+	ethtool *ethtool.Ethtool
+	strings *ethtool.EthtoolGStrings
+	values  *ethtool.EthtoolStats
+}
+
+func (c *driverCounters) read() (uint64, error) {
 	link, err := c.netlink.LinkByIndex(c.device.Index)
 	if err != nil {
 		return 0, err
@@ -104,6 +130,11 @@ func (c *MissedCounter) read() (uint64, error) {
 	return missed, nil
 }
 
+func (c *driverCounters) close() {
+	c.netlink.Close()
+	c.ethtool.Close()
+}
+
 // missedIn reads an interface's standard counters as its driver means them.
 func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 	// igb and igc count an overflow of the card's FIFO in both, and a queue without buffers in the second alone.
@@ -117,27 +148,3 @@ func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 
 // privateMissed names the counters of `ethtool -S` that a driver leaves out of the standard ones.
 var privateMissed = map[string]string{"ixgbe": "rx_no_dma_resources"}
-
-// Begin starts the count from 0, unless it has begun. It does not block.
-func (c *MissedCounter) Begin() {
-	select {
-	case c.begin <- struct{}{}:
-	default:
-	}
-}
-
-// Missed is the count as of a moment ago.
-func (c *MissedCounter) Missed() uint64 { return c.total.Load() }
-
-// Close stops counting.
-func (c *MissedCounter) Close() error {
-	close(c.stop)
-	<-c.done
-	c.release()
-	return nil
-}
-
-func (c *MissedCounter) release() {
-	c.netlink.Close()
-	c.ethtool.Close()
-}

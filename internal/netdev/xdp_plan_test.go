@@ -3,8 +3,6 @@ package netdev
 import (
 	"strings"
 	"testing"
-
-	"github.com/vishvananda/netlink"
 )
 
 // The features are those that each driver declares in its source, as are the limits that the cases expect.
@@ -71,23 +69,5 @@ func TestADriverThatCannotRedirectIsNotRunNatively(t *testing.T) {
 	}
 	if why := (XDPPlan{XDPFeatures: silent, Driver: "i40e", MTU: 1500}).WhyNotNative(); why != "" {
 		t.Errorf("a driver that does not say is not even tried: %s", why)
-	}
-}
-
-func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
-	// In each case the card lost 3 frames in its FIFO and 4 at a queue.
-	for name, c := range map[string]struct {
-		driver string
-		xdp    bool
-		stats  netlink.LinkStatistics
-	}{
-		"igb counts the first kind twice":     {"igb", true, netlink.LinkStatistics{RxMissedErrors: 3, RxFifoErrors: 7}},
-		"ice calls the second kind dropped":   {"ice", true, netlink.LinkStatistics{RxMissedErrors: 3, RxDropped: 4}},
-		"the stack's own drops are not":       {"i40e", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
-		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
-	} {
-		if got := missedIn(&c.stats, c.driver, c.xdp); got != 7 {
-			t.Errorf("%s: %d", name, got)
-		}
 	}
 }

@@ -186,7 +186,7 @@ func (w *weir) testStall(t *testing.T) {
 	resume := w.pause(t)
 	w.pour(t, poured)
 	resume()
-	w.log.Await(t, `warning: port "p1" could not keep up`)
+	w.log.Await(t, `warning: port "p1" could not keep up, and (missed|its card found no buffer)`)
 	show := startProcess(t, w.center, "show", "--api", w.address)
 	if show.wait() != 0 || !strings.Contains(show.stdout.String(), `WARNING: port "p1" could not keep up`) {
 		t.Error("weir show does not say that the switch fell behind")

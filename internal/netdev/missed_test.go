@@ -1,0 +1,59 @@
+package netdev
+
+import (
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/vishvananda/netlink"
+)
+
+func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
+	// In each case the card lost 3 frames in its FIFO and 4 at a queue.
+	for name, c := range map[string]struct {
+		driver string
+		xdp    bool
+		stats  netlink.LinkStatistics
+	}{
+		"igb counts the first kind twice":     {"igb", true, netlink.LinkStatistics{RxMissedErrors: 3, RxFifoErrors: 7}},
+		"ice calls the second kind dropped":   {"ice", true, netlink.LinkStatistics{RxMissedErrors: 3, RxDropped: 4}},
+		"the stack's own drops are not":       {"i40e", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+	} {
+		if got := missedIn(&c.stats, c.driver, c.xdp); got != 7 {
+			t.Errorf("%s: %d", name, got)
+		}
+	}
+}
+
+type cardCounter struct{ atomic.Uint64 }
+
+func (c *cardCounter) read() (uint64, error) { return c.Load(), nil }
+
+func (*cardCounter) close() {}
+
+func TestMissedFramesAreCountedFromTheBeginningAndThroughAReset(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		card := new(cardCounter)
+		counter := newMissedCounter(card)
+		defer counter.Close()
+		want := func(onCard, missed uint64) {
+			t.Helper()
+			card.Store(onCard)
+			time.Sleep(missedInterval)
+			synctest.Wait()
+			if got := counter.Missed(); got != missed {
+				t.Errorf("with %d on the card, %d are missed, want %d", onCard, got, missed)
+			}
+		}
+		want(100, 0)
+		want(200, 0)
+		counter.Begin()
+		synctest.Wait()
+		want(230, 30)
+		counter.Begin()
+		want(240, 40)
+		want(5, 45)
+	})
+}
