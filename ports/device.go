@@ -104,11 +104,11 @@ func (o *Opener) uncover(port *devicePort, d netDevice) {
 	o.log.Printf("port %q: turned %s off at %s while weir runs", d.Name, features, where)
 }
 
-// limitQueues lowers a card's queues to the limit until the port closes.
+// limitQueues lowers a card's queues to the limit until the port closes, and returns how many it has.
 // The port works without, so a failure is only a warning.
-func (o *Opener) limitQueues(port *devicePort, d netDevice) {
+func (o *Opener) limitQueues(port *devicePort, d netDevice) int {
 	if !d.IsCard() || !d.QueuesCounted || d.Queues <= netdev.QueueLimit {
-		return
+		return d.Queues
 	}
 	err := d.SetQueues(netdev.QueueLimit)
 	if err == nil {
@@ -119,7 +119,8 @@ func (o *Opener) limitQueues(port *devicePort, d netDevice) {
 		const perFrame = 128
 		o.log.Printf("warning: port %q: its %d queues take %d MiB of the kernel's memory, and could not be made fewer (%v): "+
 			"see `ethtool -L`", d.Name, d.Queues, d.Queues*o.pool.Frames()*perFrame>>20, err)
-		return
+		return d.Queues
 	}
 	o.log.Printf("port %q: lowered the card's queues from %d to %d while weir runs", d.Name, d.Queues, netdev.QueueLimit)
+	return netdev.QueueLimit
 }

@@ -24,6 +24,8 @@ type xdpSetUp struct {
 	options  Options
 	plan     netdev.XDPPlan
 	redirect *xsk.Redirect
+	// ownQueues is how many the device has without the program.
+	ownQueues int
 }
 
 func (o *Opener) openXDP(device netDevice, options Options) (Port, error) {
@@ -49,8 +51,9 @@ func (s *xdpSetUp) run() (err error) {
 	if s.redirect, err = xsk.LoadRedirect(s.device.MaxQueues, longest); err != nil {
 		return err
 	}
+	s.ownQueues = s.device.Queues
 	if !s.options.SendOnly {
-		s.limitQueues(&s.port.devicePort, s.device)
+		s.ownQueues = s.limitQueues(&s.port.devicePort, s.device)
 	}
 	s.port.opened.Add(s.redirect)
 	s.port.info.Driver = XDP
@@ -126,8 +129,10 @@ func (s *xdpSetUp) openBestSockets() error {
 			info.Why = "its driver refused zero-copy: " + err.Error()
 		}
 	}
-	return s.openSockets(socketKind{multiBuffer: s.copiesLongFrames()})
+	return s.openSockets(s.copying())
 }
+
+func (s *xdpSetUp) copying() socketKind { return socketKind{multiBuffer: s.copiesLongFrames()} }
 
 // openSockets serves every queue, or none.
 func (s *xdpSetUp) openSockets(kind socketKind) error {
@@ -135,6 +140,11 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	var sockets []*xsk.Socket
 	var opened cleanup.Stack
 	for queue := range s.device.Queues {
+		// Queues that came with the program go with it. If the process is killed, that is before their sockets have
+		// closed, and virtio_net then goes on using a zero-copy socket's freed memory, which crashes the kernel.
+		if queue == s.ownQueues {
+			kind = s.copying()
+		}
 		socket, err := s.openSocket(queue, kind, rings, &opened)
 		if errors.Is(err, unix.EINVAL) && queue > 0 && !s.device.QueuesCounted {
 			break // that is how a driver that does not count its queues says that there are no more
@@ -149,6 +159,9 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	}
 	s.port.opened.Add(&opened)
 	s.port.use(sockets, s.redirect, rings)
+	if copying := len(sockets) - s.ownQueues; copying > 0 && sockets[0].ZeroCopy {
+		s.log.Printf("port %q: copies what arrives on the %d of its queues that attaching XDP added", s.device.Name, copying)
+	}
 	if rings.rxFrames <= rings.cardRing {
 		s.log.Printf("warning: port %q has too few frames for its card's ring of %d: restart weir, or shorten the ring",
 			s.device.Name, rings.cardRing)

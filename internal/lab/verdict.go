@@ -45,6 +45,10 @@ func (r *Run) portDoubts() (doubts []string) {
 		if skipped := last.Skipped - first.Skipped; skipped > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf("the switch stood still, and port %s lost %v of sending time", p.Name, skipped.Round(time.Millisecond)))
 		}
+		if stall := last.RxStall - first.RxStall; stall > r.Length/200 {
+			doubts = append(doubts, fmt.Sprintf(
+				"the switch stood still, and left the arrivals of port %s unread for up to %s", p.Name, sample.Time(stall)))
+		}
 		doubts = append(doubts, deviceDoubts(p.Name, first, last)...)
 		if last.Late.P99 > late && last.Late.Count >= 1000 {
 			latest, late = p.Name, last.Late.P99
