@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log"
 	"slices"
+	"sync"
 
 	"github.com/vishvananda/netlink"
 
@@ -49,7 +50,7 @@ func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin
 	}
 	n.Add(star)
 	for _, h := range c.Hosts {
-		if n.Hosts[h.Name], err = star.AddHost(h.Name); err != nil {
+		if n.Hosts[h.Name], err = addHost(star, h.Name); err != nil {
 			return err
 		}
 	}
@@ -76,6 +77,16 @@ func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin
 		n.Switches, n.configs = append(n.Switches, sw), append(n.configs, config)
 	}
 	return nil
+}
+
+// addingHost has runs that start side by side add their hosts in turn. The first veth on
+// a machine loads the driver's module, and the kernel may refuse another in the meantime.
+var addingHost sync.Mutex
+
+func addHost(star *netlab.Star, name string) (*netlab.Host, error) {
+	addingHost.Lock()
+	defer addingHost.Unlock()
+	return star.AddHost(name)
 }
 
 // prepareHost takes out of a host what would disturb a measurement: bursts of
