@@ -1,7 +1,6 @@
 package control
 
 import (
-	"encoding/json"
 	"fmt"
 	"regexp"
 	"strings"
@@ -12,7 +11,8 @@ import (
 
 func warningsOf(t *testing.T, buffer, rate, qdisc string) string {
 	t.Helper()
-	config, err := ParseConfig(fmt.Appendf(nil, "buffer: {%s}\nports: [{name: a, rate: %s, qdisc: %q}]", buffer, rate, qdisc))
+	text := fmt.Appendf(nil, "buffer: {%s}\nports: [{name: a, rate: %s, qdisc: %q}]", buffer, rate, qdisc)
+	config, err := ParseConfig(text)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -42,7 +42,8 @@ func TestALimitThatTheBufferCutsIsWarnedOf(t *testing.T) {
 
 func TestTheAdvisedBufferHoldsTheLimit(t *testing.T) {
 	for _, policy := range []string{"policy: dynamic", "alpha: 0.3", "policy: static", "policy: shared"} {
-		advice := regexp.MustCompile(`buffer.size to (\d+)MiB`).FindStringSubmatch(warningsOf(t, policy, "1gbit", "fifo limit 20000"))
+		warnings := warningsOf(t, policy, "1gbit", "fifo limit 20000")
+		advice := regexp.MustCompile(`buffer.size to (\d+)MiB`).FindStringSubmatch(warnings)
 		if advice == nil {
 			t.Fatalf("%s: no size is advised", policy)
 		}
@@ -54,7 +55,8 @@ func TestTheAdvisedBufferHoldsTheLimit(t *testing.T) {
 
 func TestLimitsThatHoldAndDefaultsAreNotWarnedOf(t *testing.T) {
 	qdiscs := []string{
-		"fifo limit 1385", "fifo limit none", "fq_codel limit 20000 memory_limit 1MiB", "fq_codel limit 100 memory_limit 64MiB",
+		"fifo limit 1385", "fifo limit none", "fq_codel limit 20000 memory_limit 1MiB",
+		"fq_codel limit 100 memory_limit 64MiB",
 		"sfq depth 5000", "red min 500KB", "dctcp k 0", "dctcp phantom 0.9",
 	}
 	for _, kind := range queues.Kinds() {
@@ -72,7 +74,7 @@ func TestLimitsThatHoldAndDefaultsAreNotWarnedOf(t *testing.T) {
 // The API and the web page send back every parameter, defaults included.
 func TestDefaultsThatAreSpelledOutAreNotWarnedOf(t *testing.T) {
 	for _, kind := range queues.Kinds() {
-		spelledOut := json.RawMessage(effective(t, fmt.Appendf(nil, "ports: [{name: a, rate: 1gbit, qdisc: %s}]", kind.Name)))
+		spelledOut := effective(t, fmt.Appendf(nil, "ports: [{name: a, rate: 1gbit, qdisc: %s}]", kind.Name))
 		config, err := ParseConfig(spelledOut)
 		if err != nil || len(config.Warnings()) > 0 {
 			t.Errorf("%s: %v, %v", kind.Name, config.Warnings(), err)
@@ -97,7 +99,8 @@ func TestAnAmountUnderOneFrameIsWarnedOf(t *testing.T) {
 			t.Errorf("%s: warnings %q, want %q", qdisc, got, want)
 		}
 	}
-	if got := warningsOf(t, "size: 1000", "200kbit", "fifo"); !strings.Contains(got, "drops every full frame: raise buffer.size") {
+	got := warningsOf(t, "size: 1000", "200kbit", "fifo")
+	if !strings.Contains(got, "drops every full frame: raise buffer.size") {
 		t.Errorf("a buffer of 1000 bytes: warnings %q", got)
 	}
 }

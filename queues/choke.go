@@ -17,7 +17,16 @@ func init() {
 			"of one flow, both are dropped, even with `ecn`. Otherwise RED decides. Bare numbers are packets, and the defaults are `red`'s, except that a given `limit` comes before `min` in setting `max`.",
 		Source: "Pan, Prabhakar and Psounis, \"CHOKe\" (INFOCOM 2000), with tc's defaults.",
 		Departures: "The draw is uniform over the waiting packets, where Linux falls back on the head after three misses. " +
-			"`limit` and `bandwidth` have defaults, and all of `red`'s flags work.",
+			"`limit` and `bandwidth` have defaults, and all of `red`'s flags work. " +
+			"Linux rounds the average down to whole packets within each update, which leaves it about half a packet too high. " +
+			"weir keeps the fraction, so it drops a little less at low thresholds, such as the `min 5 max 15` measured here." +
+			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n| `choke`, load 0.9 | drops | 5.4% | 4.7% |" +
+			"\n| `choke`, load 0.9 | mean wait | 8.7 ms | 9.1 ms |" +
+			"\n| `choke`, load 1.2 | mean wait | 13.2 ms | 14.1 ms |" +
+			"\n| `choke ecn`, load 0.9 | drops | 5.2% | 4.8% |" +
+			"\n| `choke ecn`, load 0.9 | mean wait | 8.8 ms | 9.1 ms |" +
+			"\n| `choke ecn`, load 1.2 | mean wait | 13.1 ms | 14.1 ms |",
 		Params: redParams(Packets),
 		Derive: deriveCHOKe,
 		New: func(env *Env, s Settings) Discipline {

@@ -15,7 +15,11 @@ func init() {
 			"at gaps of `interval`/√count until the delay is under `target` again. Nothing is dropped while at most one full frame is left.",
 		Source: "RFC 8289, section 5.",
 		Departures: "The square root is exact, where Linux's estimate makes the second gap 50 ms and not 70.7. Times are in " +
-			"nanoseconds, so microsecond targets work. A timer expires at its time, not after it. `ecn` and `ce_threshold` are as in Linux.",
+			"nanoseconds, so microsecond targets work. A timer expires at its time, not after it. " +
+			"`ecn` and `ce_threshold` are as in Linux. " +
+			"The square root makes weir's drops start a little later." +
+			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n| `codel`, load 0.9 | mean wait | 15.7 ms | 15.9 ms |",
 		Params: []Param{
 			Limit("1000p"),
 			{Name: "target", Unit: Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},

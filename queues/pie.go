@@ -16,7 +16,18 @@ func init() {
 			"Of the RFC's options it has the cap of 0.02 on a step, marking while the probability is at most 0.1, and drops spaced 0.85/p to 8.5/p apart.",
 		Source: "RFC 8033.",
 		Departures: "It follows the RFC where Linux does not: no extra step above 250 ms, a decay of 0.98, the last update's delay " +
-			"in the test against half the target, a burst allowance spent by updates, and the RFC's rate estimator.",
+			"in the test against half the target, a burst allowance spent by updates, and the RFC's rate estimator. " +
+			"`tupdate` is exact, where Linux waits for a timer tick: its default acts as `tupdate 20ms` does in weir. " +
+			"The rows for `pie` at load 1.2 show that difference. In the others weir has `tupdate 20ms`." +
+			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n| `pie`, load 1.2 | mean wait | 36.7 ms | 32.7 ms |" +
+			"\n| `pie`, load 1.2 | p99 wait | 191 ms | 168 ms |" +
+			"\n| `pie`, load 1.2 | sparse wait | 37.5 ms | 32.8 ms |" +
+			"\n| `pie`, bursts | drops | 24.9% | 23.0% |" +
+			"\n| `pie`, bursts | drop run | 1.12 | 1.07 |" +
+			"\n| `pie`, bursts | mean wait | 91 ms | 109 ms |" +
+			"\n| `pie`, bursts | sparse wait | 94 ms | 111 ms |" +
+			"\n| `pie dq_rate_estimator`, load 1.2 | p99 wait | 196 ms | 178 ms |",
 		Params: []Param{
 			Limit("1000p"),
 			{Name: "target", Unit: Time, Default: "15ms", Min: "1us", Max: "60s", Onset: true, Help: "the delay to hold"},

@@ -17,7 +17,14 @@ func init() {
 		Source: "Floyd and Jacobson, \"Random Early Detection Gateways for Congestion Avoidance\" (1993), with tc's defaults, " +
 			"Linux's `adaptive`, and ns-2's `gentle` and automatic settings.",
 		Departures: "Idle decay is exact and not from a table, and by default follows the port's rate and not 10 Mbit/s. " +
-			"`limit` and `avpkt` have defaults. `gentle` and `weight` are added. The counter `other` is left out.",
+			"`limit` and `avpkt` have defaults. `gentle` and `weight` are added. The counter `other` is left out. " +
+			"`adaptive` made no measurable difference on Linux, as set by tc 6.1. In weir it lowers `probability` while " +
+			"the link rests, so the next overload meets a longer queue. Without it, nothing was measured to differ." +
+			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n| `red adaptive`, load 1.2 | mean wait | 44.4 ms | 48.4 ms |" +
+			"\n| `red adaptive`, load 1.2 | p99 wait | 69.6 ms | 71.1 ms |" +
+			"\n| `red adaptive`, load 1.2 | sparse wait | 44.1 ms | 48.3 ms |" +
+			"\n| `red adaptive`, load 1.2 | drop run | 1.6 | 2.7 |",
 		Lacks:  []string{"qevent"},
 		Params: redParams(Bytes),
 		Derive: deriveRED,

@@ -20,7 +20,14 @@ func init() {
 			"For the shared buffer it loses only what is needed. A new `flows` starts the queues' state afresh.",
 		Source: "RFC 8290, with `codel`'s law.",
 		Departures: "As in the RFC, an emptied new queue always goes through the old list, and overflow drops do not raise CoDel's count. " +
-			"Memory is counted in frame bytes, not in the kernel's buffer sizes. The hash is weir's own.",
+			"Memory is counted in frame bytes, not in the kernel's buffer sizes. The hash is weir's own. " +
+			"`codel`'s exact square root makes signals start a little later." +
+			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n| `fq_codel noecn`, bursts | drops | 16.7% | 16.3% |" +
+			"\n| `fq_codel noecn`, bursts | mean wait | 46.8 ms | 48.4 ms |" +
+			"\n| `fq_codel`, load 0.9 | marks | 3.23% | 3.07% |" +
+			"\n| `fq_codel`, load 1.2 | marks | 27.94% | 27.88% |" +
+			"\n| `fq_codel limit 30`, load 1.2 | marks | 20.1% | 19.6% |",
 		Params: []queues.Param{
 			queues.Limit("10240p"),
 			{Name: "flows", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of queues"},

@@ -18,9 +18,11 @@ func init() {
 			"sends while its allotment is positive. Over the limit, the bucket with most packets loses one. " +
 			"At each `perturb` the hash changes, and the waiting packets are sorted anew, in order. " +
 			"A new `divisor`, or fewer `flows` than are active, starts the round afresh.",
-		Source:     "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
-		Departures: "`depth` may exceed 127, and `limit` is shown as given even above `depth` × `flows`. Of equally long buckets, the lowest loses the packet. There is no RED within a bucket.",
-		Lacks:      []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
+		Source: "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
+		Departures: "`depth` may exceed 127, and `limit` is shown as given even above `depth` × `flows`. " +
+			"Of equally long buckets, the lowest loses the packet. There is no RED within a bucket. " +
+			"Nothing was [measured](from-tc.md#measured-against-linux) to differ.",
+		Lacks: []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
 		Params: []queues.Param{
 			queues.Limit("127p"),
 			quantum("1B"),

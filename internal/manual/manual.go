@@ -84,7 +84,11 @@ func takes(p queues.Param) string {
 	}
 }
 
+// wrap breaks a paragraph into lines, unless it is a table.
 func wrap(paragraph string, width int) string {
+	if strings.HasPrefix(paragraph, "|") {
+		return paragraph
+	}
 	var text strings.Builder
 	column := 0
 	for word := range strings.FieldsSeq(paragraph) {
