@@ -21,12 +21,14 @@ func init() {
 			"Linux rounds the average down to whole packets within each update, which leaves it about half a packet too high. " +
 			"weir keeps the fraction, so it drops a little less at low thresholds, such as the `min 5 max 15` measured here." +
 			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
-			"\n| `choke`, load 0.9 | drops | 5.4% | 4.7% |" +
-			"\n| `choke`, load 0.9 | mean wait | 8.7 ms | 9.1 ms |" +
+			"\n| `choke`, load 0.9 | drops | 5.2% | 4.7% |" +
+			"\n| `choke`, load 0.9 | mean wait | 8.8 ms | 9.1 ms |" +
 			"\n| `choke`, load 1.2 | mean wait | 13.2 ms | 14.1 ms |" +
-			"\n| `choke ecn`, load 0.9 | drops | 5.2% | 4.8% |" +
-			"\n| `choke ecn`, load 0.9 | mean wait | 8.8 ms | 9.1 ms |" +
-			"\n| `choke ecn`, load 1.2 | mean wait | 13.1 ms | 14.1 ms |",
+			"\n| `choke`, load 1.2 | sparse wait | 14.4 ms | 15.6 ms |" +
+			"\n| `choke ecn`, load 0.9 | drops | 5.3% | 4.8% |" +
+			"\n| `choke ecn`, load 0.9 | mean wait | 8.9 ms | 9.1 ms |" +
+			"\n| `choke ecn`, load 1.2 | mean wait | 13.2 ms | 14.3 ms |" +
+			"\n| `choke ecn`, load 1.2 | sparse wait | 14.9 ms | 15.7 ms |",
 		Params: redParams(Packets),
 		Derive: deriveCHOKe,
 		New: func(env *Env, s Settings) Discipline {

@@ -18,16 +18,17 @@ func init() {
 		Departures: "It follows the RFC where Linux does not: no extra step above 250 ms, a decay of 0.98, the last update's delay " +
 			"in the test against half the target, a burst allowance spent by updates, and the RFC's rate estimator. " +
 			"`tupdate` is exact, where Linux waits for a timer tick: its default acts as `tupdate 20ms` does in weir. " +
-			"The rows for `pie` at load 1.2 show that difference. In the others weir has `tupdate 20ms`." +
+			"The rows for `pie` at load 1.2 show that difference. In the others weir has `tupdate 20ms`. " +
+			"Linux's extra step and slower decay explain about half of the difference in bursts." +
 			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
-			"\n| `pie`, load 1.2 | mean wait | 36.7 ms | 32.7 ms |" +
-			"\n| `pie`, load 1.2 | p99 wait | 191 ms | 168 ms |" +
-			"\n| `pie`, load 1.2 | sparse wait | 37.5 ms | 32.8 ms |" +
-			"\n| `pie`, bursts | drops | 24.9% | 23.0% |" +
-			"\n| `pie`, bursts | drop run | 1.12 | 1.07 |" +
-			"\n| `pie`, bursts | mean wait | 91 ms | 109 ms |" +
-			"\n| `pie`, bursts | sparse wait | 94 ms | 111 ms |" +
-			"\n| `pie dq_rate_estimator`, load 1.2 | p99 wait | 196 ms | 178 ms |",
+			"\n| `pie`, load 1.2 | mean wait | 36.1 ms | 32.2 ms |" +
+			"\n| `pie`, load 1.2 | p99 wait | 189 ms | 166 ms |" +
+			"\n| `pie`, load 1.2 | sparse wait | 36.0 ms | 33.0 ms |" +
+			"\n| `pie`, bursts | drops | 24.7% | 22.5% |" +
+			"\n| `pie`, bursts | drop run | 1.11 | 1.06 |" +
+			"\n| `pie`, bursts | mean wait | 92 ms | 108 ms |" +
+			"\n| `pie`, bursts | sparse wait | 93 ms | 110 ms |" +
+			"\n| `pie dq_rate_estimator`, load 1.2 | p99 wait | 199 ms | 179 ms |",
 		Params: []Param{
 			Limit("1000p"),
 			{Name: "target", Unit: Time, Default: "15ms", Min: "1us", Max: "60s", Onset: true, Help: "the delay to hold"},
