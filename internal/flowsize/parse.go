@@ -10,27 +10,73 @@ import (
 	"github.com/weir-switch/weir/internal/units"
 )
 
-// Parse reads lines of SIZE SHARE, or ns-2's PACKETS 1 SHARE. A size is bare in bytes, or like 30KB or 6p, where
-// a packet has the given bytes. The shares end at 1, or at 100. A heading may name the columns and the unit.
+// Parse is [Read] for a table that is known to be sound.
 func Parse(text string, packet int64) (CDF, error) {
-	t, err := readTable(text)
+	cdf, _, err := Read(text, packet)
+	return cdf, err
+}
+
+// Read reads lines of SIZE SHARE, or ns-2's PACKETS 1 SHARE. A size is bare in bytes, or like 30KB or 6p, where
+// a packet has the given bytes. The shares end at 1, or at 100. A heading may name the columns and the unit.
+// Each warning says what the text leaves in doubt, and how it was read.
+func Read(text string, packet int64) (cdf CDF, warnings []string, err error) {
+	lines, skipped := readLines(text)
+	t, err := readTable(lines)
+	if err == nil {
+		cdf, err = t.likeliestDistribution(packet)
+	}
 	if err != nil {
-		return nil, err
+		var ok bool
+		cdf, ok = t.readPlainly(lines, packet)
+		if !ok {
+			return nil, nil, err
+		}
+		t.warn(fmt.Errorf("%w; it is read as plain columns, with a decimal point", err))
 	}
-	var first CDF
-	for _, column := range t.heading.shares {
+	t.warn(skipped)
+	if t.hasBareSizes && t.unitDoubt != nil {
+		t.warn(fmt.Errorf(`%w; sizes are read in %s: settle it with a heading such as "size_bytes cdf"`,
+			t.unitDoubt, t.unit))
+	}
+	return cdf, t.warnings, nil
+}
+
+// likeliestDistribution reads the leftmost column that holds a distribution,
+// but takes one of flows before one of bytes. It warns if another may be meant.
+func (t *table) likeliestDistribution(packet int64) (CDF, error) {
+	h := t.heading
+	rank := func(column int) int {
+		if strings.Contains(h.names[column], "byte") {
+			return len(h.names) + column
+		}
+		return column
+	}
+	sameShare := func(a, b Point) bool { return math.Abs(a.Share-b.Share) < rounding }
+	var chosen CDF
+	var name string
+	var surestErr error
+	differ := false
+	for _, column := range slices.SortedFunc(slices.Values(h.shares), func(a, b int) int { return rank(a) - rank(b) }) {
 		cdf, err := t.distribution(column, packet)
-		if err != nil {
-			return nil, err
-		}
-		if first == nil {
-			first = cdf
-		}
-		if !slices.EqualFunc(first, cdf, func(a, b Point) bool { return math.Abs(a.Share-b.Share) < rounding }) {
-			return nil, errors.New("has more than one distribution: keep one column of cumulative shares")
+		switch {
+		case err != nil && column == h.shares[0]:
+			surestErr = err
+		case err != nil:
+		case chosen == nil:
+			chosen, name = cdf, h.names[column]
+		case !slices.EqualFunc(chosen, cdf, sameShare):
+			differ = true
 		}
 	}
-	return first, t.checkLoneNumber(first, packet)
+	switch {
+	case chosen == nil:
+		return nil, surestErr
+	case surestErr != nil:
+		t.warn(fmt.Errorf("%w; the column %.40q is read in place of %.40q", surestErr, name, h.names[h.shares[0]]))
+	case differ:
+		t.warn(fmt.Errorf("has more than one distribution, and %.40q is read: keep one column of shares", name))
+	}
+	return chosen, t.checkLoneNumber(chosen, packet)
 }
 
 // rounding is how far a share may be off because it was rounded or summed: enough for three times 0.333.
@@ -49,13 +95,18 @@ func (t *table) distribution(column int, packet int64) (CDF, error) {
 		if err != nil {
 			return nil, row.fault(err)
 		}
-		if n := len(cdf); n > 0 && (p.Size < cdf[n-1].Size || p.Share < cdf[n-1].Share) {
+		if cdf.fallsTo(p) {
 			return nil, row.fault(errors.New("neither the size nor the cumulative share may fall"))
 		}
 		hasPercent = hasPercent || p.Share > 0 && strings.HasSuffix(share, "%")
 		cdf = append(cdf, p)
 	}
 	return cdf, normalize(cdf, hasPercent)
+}
+
+// fallsTo reports whether p has a smaller size or share than the last point.
+func (c CDF) fallsTo(p Point) bool {
+	return len(c) > 0 && (p.Size < c[len(c)-1].Size || p.Share < c[len(c)-1].Share)
 }
 
 func (t *table) point(size, share string, mark decimalMark, packet int64) (p Point, err error) {
@@ -82,9 +133,7 @@ func (t *table) bytes(size string, packet int64) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	if own == "" && t.unitDoubt != nil {
-		return 0, t.unitDoubt
-	}
+	t.hasBareSizes = t.hasBareSizes || own == ""
 	in, known := t.unit, true
 	if own != "" {
 		in, known = unitNames[strings.ToLower(own)]

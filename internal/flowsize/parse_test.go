@@ -74,27 +74,18 @@ func TestSharesThatMissTheWholeByRounding(t *testing.T) {
 	}
 }
 
-func TestADoubtfulFileIsRefusedWithItsCause(t *testing.T) {
+func TestABadFileIsRefusedWithItsCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"Flow sizes KB, by host\n1 0.5\n9 1":              `line 1: mentions "kb"`,
-		"# converted from sizes in packets\n1 0.5\n9 1":   `line 1: mentions "packets"`,
-		"Sizes from 40 hosts, in KB\nsize cdf\n1 .5\n9 1": `line 1: mentions "kb"`,
-		"Sizes in KB\n# unit: MB\n1 0.5\n9 1":             "line 2: gives another unit than line 1",
-		"size (cells),cdf\n1,0.5\n9,1":                    `unit "cells"`,
-		"500\n1000 0.5\n9000 1":                           "line 1: has one number",
-		"size,cdf\n10,0.1\n#N/A,0.5\n9000,1":              "line 3: has a spreadsheet's error",
-		"size cdf\n10 n/a\n9000 1":                        `not "10 n/a"`,
-		"1000 O.5\n9000 1":                                "line 1:",
-		"size cdf\nabout 1000 or 0.5\n9000 1":             "line 2:",
-		"1000 0.5\n9000 0.99":                             "must be 1",
-		"1000 0.5\n9000 0.5":                              "add them up",
-		"1000 50%\n9000 100":                              "some shares have a %",
-		"1,000;50\n9,000;100":                             "ambiguous",
-		"1,000\t50\n9,000\t100":                           "ambiguous",
-		"1.000;50\n9.000;100":                             "ambiguous",
-		"size,cdf\n1000,0,5\n9000,1":                      "line 2: needs a size",
-		",size,cdf\n0,10,0.2\n1,,0.5\n2,9000,1":           "line 3:",
-		"size,web_cdf,rpc_cdf\n1000,0.5,0.9\n9000,1,1":    "more than one distribution",
+		"500\n1000 0.5\n9000 1":                 "line 1: has one number",
+		"size cdf\n10 n/a\n9000 1":              `not "10 n/a"`,
+		"1000 O.5\n9000 1":                      "line 1:",
+		"size cdf\nabout 1000 or 0.5\n9000 1":   "line 2:",
+		"1000 0.5\n9000 0.99":                   "must be 1",
+		"1000 0.5\n9000 0.5":                    "add them up",
+		"1,000;50\n9,000;100":                   "ambiguous",
+		"1,000\t50\n9,000\t100":                 "ambiguous",
+		"size,cdf\n1000,0,5\n9000,1":            "line 2: needs a size",
+		",size,cdf\n0,10,0.2\n1,,0.5\n2,9000,1": "line 3:",
 	} {
 		if got, err := Parse(text, 1460); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, %v; want %s", text, got, err, want)

@@ -17,21 +17,8 @@ type line struct {
 	text    string
 }
 
-// lineError is a fault on a line.
-type lineError struct {
-	number int32
-	error
-}
-
-func (e lineError) Error() string { return fmt.Sprintf("line %d: %v", e.number, e.error) }
-
-// fault gives err this line's place, unless it has one.
-func (l line) fault(err error) error {
-	if _, placed := errors.AsType[lineError](err); placed {
-		return err
-	}
-	return lineError{l.number, err}
-}
+// fault gives err this line's place.
+func (l line) fault(err error) error { return fmt.Errorf("line %d: %w", l.number, err) }
 
 func (l line) notARow() error {
 	return l.fault(fmt.Errorf("needs a size and its cumulative share, such as 30KB 0.5, not %.40q: "+
@@ -47,64 +34,76 @@ type table struct {
 	// counted is set if the first cell numbers the rows from 0, and ns2 if the second is always 1.
 	counted, ns2 bool
 
-	unit      unit
-	unitDoubt error // if the unit of bare sizes is not clear
+	unit         unit
+	unitStated   line  // of number 0 if none states it
+	unitDoubt    error // if the unit of bare sizes is a guess
+	hasBareSizes bool
+
+	warnings []string
+}
+
+func (t *table) warn(doubt error) {
+	if doubt != nil {
+		t.warnings = append(t.warnings, doubt.Error())
+	}
 }
 
 // The layout is told from this many lines, above the rows and of them.
 const mostAbove, sampledRows = 1000, 100
 
-const longestLine, mostLines = 1024, 1_000_000
+// longestLine bounds the work of trying each layout on a line.
+const longestLine = 16 << 10
 
-func readTable(text string) (*table, error) {
-	lines, err := readLines(text)
-	if err != nil {
-		return nil, err
+// readTable works out the layout. Even with an error, the table has its best guess at the unit.
+func readTable(lines []line) (*table, error) {
+	t := &table{unit: 1}
+	if i := slices.IndexFunc(lines, func(l line) bool { return !l.comment && len(l.text) > longestLine }); i >= 0 {
+		return t, lines[i].fault(fmt.Errorf("is over %d KiB, which is too long to tell its layout", longestLine>>10))
 	}
-	top := lines[:min(len(lines), mostAbove+1)]
-	start := slices.IndexFunc(top, isRow)
-	if start < 0 && len(top) > mostAbove {
-		return nil, fmt.Errorf("has no size and its cumulative share in its first %d lines", mostAbove)
-	}
+	start := slices.IndexFunc(lines, isRow)
 	if start < 0 {
-		start = slices.IndexFunc(top, func(l line) bool {
+		start = slices.IndexFunc(lines, func(l line) bool {
 			return !l.comment && countNumbers(atAnyMark(l.text)) > 0
 		})
 	}
 	if start < 0 {
-		return nil, errors.New("has no line of a size and its cumulative share")
+		return t, errors.New("has no line of a size and its cumulative share")
 	}
-	t := &table{rows: slices.DeleteFunc(lines[start:], func(l line) bool { return l.comment })}
-	t.findLayout()
 	above := lines[:start]
-	t.findHeading(above)
-	t.findUnit(above)
+	t.rows = slices.DeleteFunc(slices.Clone(lines[start:]), func(l line) bool { return l.comment })
+	if len(t.rows) > 1 && strings.TrimSpace(t.rows[0].text) == ",0,1" && strings.HasPrefix(t.rows[1].text, "0,") {
+		t.rows = t.rows[1:] // pandas' names for columns that have none
+	}
+	t.findLayout()
+	nearest := above[max(len(above)-mostAbove, 0):]
+	t.findHeading(nearest)
+	t.findUnit(nearest)
+	t.weighTitles(above)
+	if t.ns2 && len(t.heading.names) == 3 && t.unit != packets {
+		t.warn(t.heading.line.fault(errors.New("is taken as the heading, though the rows look like ns-2's packets")))
+	}
 	return t, t.checkAbove(above)
 }
 
 // readLines leaves out the lines that have no cell, and the comments at the ends of others.
-func readLines(text string) (lines []line, err error) {
+// If a row is lost because a spreadsheet's error looks like a comment, skipped tells of the first.
+func readLines(text string) (lines []line, skipped error) {
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
 	var number int32
-	for whole := range strings.SplitSeq(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n") {
+	for whole := range strings.SplitSeq(text, "\n") {
 		number++
 		content, comment, _ := strings.Cut(whole, "#")
-		// A spreadsheet's error does no harm in a column after the size and the share.
-		if err := document.CheckComment(comment); err != nil && countNumbers(atAnyMark(content)) < 2 {
-			return nil, lineError{number, err}
-		}
+		err := document.CheckComment(comment)
 		switch {
-		case len(lines) == mostLines:
-			return nil, fmt.Errorf("has more than the limit of %d lines: keep fewer of its points", mostLines)
-		case len(content) > longestLine:
-			return nil, lineError{number, fmt.Errorf("is over the limit of %d bytes for a line", longestLine)}
-		case strings.TrimSpace(content) == ",0,1": // pandas' names for columns that have none
-		case len(atAnyMark(content)) > 0:
+		case strings.ContainsFunc(content, func(r rune) bool { return !isPlainGap(r) && r != '|' }):
 			lines = append(lines, line{number, false, content})
-		case strings.TrimSpace(comment) != "":
+		case err != nil && skipped == nil:
+			skipped = line{number: number}.fault(fmt.Errorf("%w, and is left out", err))
+		case err == nil && strings.TrimSpace(comment) != "":
 			lines = append(lines, line{number, true, strings.TrimLeft(comment, "#")})
 		}
 	}
-	return lines, nil
+	return lines, skipped
 }
 
 // isRow tells a row from a title that has numbers in it. A row starts with

@@ -1,0 +1,66 @@
+package flowsize
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+)
+
+var (
+	plainSize  = regexp.MustCompile(`size|byte|packet|pkt`)
+	plainShare = regexp.MustCompile(`cdf|share|prob|cum|percent|fraction`)
+)
+
+func isPlainGap(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == ';' || r == '"' }
+
+// readPlainly is the last resort for a file that has no one layout. It takes each row by itself,
+// cut at every gap. Release 38f8432 read all files so, and those that it opened must keep opening.
+func (t *table) readPlainly(lines []line, packet int64) (cdf CDF, ok bool) {
+	startsLikeNumber := func(cell string) bool { return strings.ContainsAny(cell[:1], "0123456789.") }
+	var columns plainColumns
+	for i, l := range lines {
+		if l.comment {
+			continue
+		}
+		cells := strings.FieldsFunc(strings.ToLower(l.text), isPlainGap)
+		if cdf == nil && !slices.ContainsFunc(cells, startsLikeNumber) {
+			columns.name(cells)
+			continue
+		}
+		if cdf == nil {
+			t.weighTitles(lines[:i])
+		}
+		cells = columns.pick(cells, l)
+		if len(cells) != 2 {
+			return nil, false
+		}
+		p, err := t.point(cells[0], cells[1], ".", packet)
+		if err != nil || cdf.fallsTo(p) {
+			return nil, false
+		}
+		cdf = append(cdf, p)
+	}
+	return cdf, cdf != nil && normalize(cdf, false) == nil
+}
+
+// plainColumns places the size and the share in rows of count cells.
+type plainColumns struct{ count, size, share int }
+
+func (c *plainColumns) name(names []string) {
+	size, share := slices.IndexFunc(names, plainSize.MatchString), slices.IndexFunc(names, plainShare.MatchString)
+	if min(size, share) >= 0 && size != share {
+		*c = plainColumns{len(names), size, share}
+	}
+}
+
+// pick returns a row's size and share, or all its cells if it cannot place them.
+func (c *plainColumns) pick(cells []string, row line) []string {
+	switch {
+	case len(cells) == c.count:
+		return []string{cells[c.size], cells[c.share]}
+	case len(cells) == 3 && cells[1] == "1" && !strings.Contains(row.text, ","):
+		return []string{cells[0] + "p", cells[2]}
+	}
+	return cells
+}
