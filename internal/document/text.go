@@ -78,7 +78,7 @@ func checkIsText(head []byte) error {
 
 var spreadsheetErrors = []string{"N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"}
 
-// CheckComment refuses what follows a # if that is no comment, but a cell such
+// CheckComment objects to what follows a # if that is no comment, but a cell such
 // as #N/A or #DIV/0!. Skipping it would leave out a row without a word.
 func CheckComment(comment string) error {
 	if end := strings.IndexAny(comment, ",;\" \t"); end >= 0 {

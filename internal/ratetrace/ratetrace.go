@@ -39,6 +39,9 @@ type Trace struct {
 // Packets is the number of chances to send in one repetition.
 func (t *Trace) Packets() int { return int(t.packets) }
 
+// Times is the number of different times.
+func (t *Trace) Times() int { return int(t.times) }
+
 // Period is the last time, after which the trace repeats.
 func (t *Trace) Period() time.Duration { return time.Duration(t.last) * time.Millisecond }
 

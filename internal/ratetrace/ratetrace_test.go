@@ -54,8 +54,6 @@ func TestRefusals(t *testing.T) {
 		"1,1,3,8":                  "in plain digits",
 		"86400001":                 "up to a day's",
 		"18446744073709551617":     "up to a day's",
-		"1\n#VALUE!\n3\n":          "line 2 of the trace: has a spreadsheet's error",
-		"1\n#N/A":                  "line 2 of the trace: has a spreadsheet's error",
 		"-1":                       "not a whole number",
 		"1\n\"\"\n3":               "not a whole number",
 		"\x1f\x8b\x08":             "gzip",
@@ -63,6 +61,32 @@ func TestRefusals(t *testing.T) {
 	} {
 		if _, err := readText(t, text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.40q: %v, want %s", text, err, want)
+		}
+	}
+}
+
+// Release 38f8432 opened each of these, and read every number as a time.
+func TestADoubtfulTraceOpens(t *testing.T) {
+	const wrapped = "several numbers on a line"
+	const long = "1 4\n5 6\n8 12\n13 15\n19 20\n22 27\n28 30\n33 34\n38 41"
+	for _, c := range []struct {
+		text    string
+		packets int
+		doubt   string
+	}{
+		{"1 1\n3 8", 4, wrapped},
+		{"1 4\n4 6\n8 12", 6, wrapped},
+		{"1 2\n3 4\n5 6", 6, wrapped},
+		{"1 4 5\n6 8 12", 6, wrapped},
+		{"1 4 5 6\n8 12 13 15", 8, wrapped},
+		{long, 18, wrapped},
+		{"1\n#VALUE!\n3\n", 2, "#VALUE!, in place of a number, first on line 2"},
+		{"1\n#N/A", 1, "spreadsheet's error"},
+		{strings.Repeat("12\u00a0", 1000), 1000, ""},
+	} {
+		trace, err := readText(t, c.text)
+		if err != nil || trace.Packets() != c.packets || !strings.Contains(trace.Doubt, c.doubt) {
+			t.Errorf("%.40q: got %+v, %v", c.text, trace, err)
 		}
 	}
 }

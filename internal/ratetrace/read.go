@@ -2,13 +2,13 @@ package ratetrace
 
 import (
 	"bufio"
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
 	"math"
 	"os"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -48,60 +48,38 @@ func ReadFile(path string) (*Trace, error) {
 func read(text io.Reader, limit int) (*Trace, error) {
 	in := bufio.NewReaderSize(text, 1<<16)
 	s := scanner{line: 1}
+	var start columns
 	for size := 0; ; {
 		chunk, err := in.Peek(in.Size())
 		ended := errors.Is(err, io.EOF)
 		if err != nil && !ended {
 			return nil, err
 		}
-		if size == 0 {
-			if err := checkNoTable(string(chunk), ended); err != nil {
-				return nil, err
+		inStart := size == 0
+		if inStart {
+			start = findColumns(string(chunk), ended)
+			if ended && start.isTimeAndRate() {
+				return nil, start.notATrace()
 			}
 		}
 		size += len(chunk)
 		if size > limit {
 			return nil, fmt.Errorf("%w of %d MiB for a trace", document.ErrTooLarge, limit>>20)
 		}
-		if err := s.scan(chunk); err != nil {
-			return nil, err
+		err = s.scan(chunk)
+		if err == nil && ended {
+			err = s.finish()
 		}
-		if ended {
-			return s.finish()
+		switch {
+		case err != nil && inStart && start != nil:
+			return nil, fmt.Errorf("%w; it %w", err, start.notATrace())
+		case err != nil:
+			return nil, err
+		case ended:
+			return &s.trace, nil
 		}
 		_, _ = in.Discard(len(chunk)) // it is all buffered
 	}
-}
-
-// checkNoTable refuses a text that starts with rows of the same few columns.
-// The numbers of a table of time and rate may well ascend, and would pass for times.
-func checkNoTable(head string, whole bool) error {
-	const mostColumns = 4
-	lines := strings.FieldsFunc(head, func(r rune) bool { return r == '\n' || r == '\r' })
-	if !whole && len(lines) > 0 {
-		lines = lines[:len(lines)-1] // which may be cut
-	}
-	var widths []int
-	var first string
-	for _, line := range lines {
-		line, _, _ = strings.Cut(line, "#")
-		cells := strings.FieldsFunc(line, func(r rune) bool {
-			return unicode.IsSpace(r) || strings.ContainsRune(`,;"`, r)
-		})
-		if len(cells) == 0 || !isDigit(cells[0][0]) {
-			continue
-		}
-		if widths == nil {
-			first = strings.TrimSpace(line)
-		}
-		widths = append(widths, len(cells))
-	}
-	if len(widths) < 2 || widths[0] < 2 || widths[0] > mostColumns || slices.Min(widths) != slices.Max(widths) {
-		return nil
-	}
-	return fmt.Errorf("looks like a table, such as of time and rate, with rows like %.40q: "+
-		"a Mahimahi trace has one time in milliseconds on each line, and rates go in a schedule, "+
-		`as in "4mbit for 1s, 6mbit for 3s"`, first)
 }
 
 func isDigit(c byte) bool { return '0' <= c && c <= '9' }
@@ -138,8 +116,9 @@ func (s *scanner) scan(chunk []byte) error {
 			s.inComment = true
 		case c == ' ' || c == '\t':
 			err = s.endWord()
-		case len(s.word) == longestWord:
-			err = s.notATime(string(s.word))
+		case len(s.word) >= longestWord:
+			err = s.endWordAtRareSpace()
+			s.word = append(s.word, c)
 		default:
 			s.word = append(s.word, c)
 		}
@@ -153,12 +132,25 @@ func (s *scanner) scan(chunk []byte) error {
 
 func (s *scanner) endLine() error {
 	if s.inComment {
-		if err := document.CheckComment(string(s.comment)); err != nil {
-			return fmt.Errorf("line %d of the trace: %w", s.line, err)
+		if err := document.CheckComment(string(s.comment)); err != nil && s.trace.Doubt == "" {
+			s.doubt(fmt.Sprintf("%v, first on line %d, and that is left out", err, s.line))
 		}
 		s.inComment, s.comment = false, s.comment[:0]
 	}
 	return s.endWord()
+}
+
+// endWordAtRareSpace makes room in a word that is really many times, with the likes of no-break spaces between.
+func (s *scanner) endWordAtRareSpace() error {
+	end := bytes.LastIndexFunc(s.word, unicode.IsSpace)
+	if end <= 0 {
+		return s.notATime(string(s.word))
+	}
+	rest := s.word[end:]
+	s.word = s.word[:end]
+	err := s.endWord()
+	s.word = append(s.word, rest...)
+	return err
 }
 
 func (s *scanner) endWord() error {
@@ -243,22 +235,26 @@ func (s *scanner) addTime(ms uint64) error {
 	return nil
 }
 
-func (s *scanner) finish() (*Trace, error) {
+func (s *scanner) finish() error {
 	if err := s.endLine(); err != nil {
-		return nil, err
+		return err
 	}
 	if s.count == 0 {
-		return nil, errors.New("has no times: a trace lists the millisecond of each chance to send a packet")
+		return errors.New("has no times: a trace lists the millisecond of each chance to send a packet")
 	}
 	if s.at == 0 {
-		return nil, errors.New("needs ascending times, of which the last is above 0")
-	}
-	if err := s.trace.add(s.at-s.trace.last, s.count); err != nil {
-		return nil, err
+		return errors.New("needs ascending times, of which the last is above 0")
 	}
 	if s.firstCrowdedLine != 0 && s.linesWithTimes > 1 {
-		s.trace.Doubt = fmt.Sprintf("has several numbers on a line, first on line %d, and each is read as a time: "+
-			"a table of time and rate goes in a schedule", s.firstCrowdedLine)
+		s.doubt(fmt.Sprintf("has several numbers on a line, first on line %d, and each is read as a time: "+
+			"a table of time and rate goes in a schedule", s.firstCrowdedLine))
 	}
-	return &s.trace, nil
+	return s.trace.add(s.at-s.trace.last, s.count)
+}
+
+func (s *scanner) doubt(text string) {
+	if s.trace.Doubt != "" {
+		s.trace.Doubt += "; it also "
+	}
+	s.trace.Doubt += text
 }
