@@ -29,10 +29,15 @@ func (s *Server) change(edit func(*decoder) error) (Config, error) {
 	if err != nil {
 		return Config{}, err
 	}
-	for i := range next.ports { // a profile that is the same plays on
-		if was, p := old.ports[i].profile, &next.ports[i]; was.schedule == p.profile.schedule && was.trace == p.profile.trace {
-			p.profile, p.Profile = was, was.Profile
+	for i := range next.ports {
+		was, p := old.ports[i].profile, &next.ports[i]
+		if equal, found := old.findTrace(p.profile.trace); found {
+			p.profile = equal
 		}
+		if was.schedule == p.profile.schedule && was.trace == p.profile.trace { // a profile that is the same plays on
+			p.profile = was
+		}
+		p.Profile = p.profile.Profile
 	}
 	if err := s.engine.Apply(next.Engine()); err != nil {
 		return Config{}, err

@@ -24,6 +24,8 @@ type decoder struct {
 	// dir is where the files lie that a document names. It is "" for a request,
 	// which may name none.
 	dir string
+	// traces has those that this document has named so far.
+	traces map[traceSource]loadedTrace
 }
 
 // config reads the top level. newPort gives what a listed port starts from.
@@ -79,7 +81,7 @@ func (d *decoder) portList(path string, n *document.Node, newPort func(name stri
 }
 
 func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
-	pace := pace{port: p, warn: d.warn}
+	pace := pace{decoder: d, port: p}
 	err := document.Fields{
 		"name":         document.Value(&p.name, parseName),
 		"driver":       document.Value(&p.driver, oneOf(ports.AnyDriver, ports.XDP, ports.Packet)),

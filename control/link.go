@@ -61,14 +61,15 @@ func formatLoss(l dataplane.Loss) string {
 type profile struct {
 	dataplane.Profile
 	schedule, trace string
+	traceBytes      int // of memory
 }
 
 // pace reads whichever of rate, schedule, trace and trace_file a port is given.
 // Each replaces the others.
 type pace struct {
+	*decoder
 	port  *portConfig
 	given string
-	warn  func(path string, warnings ...string)
 }
 
 func (p *pace) set(key string, rate int64, varying profile) error {

@@ -479,7 +479,9 @@ components:
                   rate: {type: string, description: "A rate with its unit, or `down`."}
                   for: {type: string, description: "A time with its unit, from 1us to a day."}
         trace:
-          description: A Mahimahi trace, which repeats, as its text or its numbers. Each is a millisecond at which the link can send a full packet.
+          description: >-
+            A Mahimahi trace, which repeats, as its text or its numbers. Each is a millisecond at which the link can
+            send a full packet. It also takes the packed form in which a long trace is shown.
           oneOf: [{type: string}, {type: array, items: {type: integer, minimum: 0}}]
         overhead: {description: Bytes that a packet takes on the link besides its length. The default is 24; 0 counts as tc does., oneOf: *whole}
         delay: {description: "One way, such as `5ms`, up to 60s. It needs a unit, except for 0 (the default).", oneOf: *withUnit}
@@ -546,7 +548,12 @@ components:
         xdp_mode: {type: string, description: "As asked for: `auto`, `native`, `copy` or `generic`."}
         rate: {type: string, description: "`0bit` if it is unlimited, or follows a schedule or trace.", example: 100mbit}
         schedule: {type: string, description: "The rates that it goes through, if set.", example: "10mbit for 2s, down for 500ms"}
-        trace: {type: string, description: "The milliseconds of its Mahimahi trace, if set.", example: 1 1 3 8}
+        trace:
+          type: string
+          description: >-
+            The milliseconds of its Mahimahi trace, if set. One that would take over 8 MiB to list is packed, as
+            `36000000 packets in 3600000 ms, packed: ` and then base64. Either form can be sent back as it is.
+          example: 1 1 3 8
         overhead: {type: integer, description: Bytes that a packet takes on the link besides its length.}
         delay: {type: string, description: One way., example: 5ms}
         jitter: {type: string, description: How far a packet's delay may be from `delay`., example: 0s}

@@ -10,11 +10,11 @@ func TestAliasesCountForTheirText(t *testing.T) {
 	long := strings.Repeat("x", 512<<10)
 	for name, anchored := range map[string]string{"value": long, "key": "{? " + long + " : 1}"} {
 		withAliases := func(n int) []byte { return []byte("[&a " + anchored + strings.Repeat(", *a", n) + "]") }
-		if _, err := Parse(withAliases(14)); err != nil {
-			t.Errorf("7.5 MiB in a %s: %v", name, err)
+		if _, err := Parse(withAliases(510)); err != nil {
+			t.Errorf("255.5 MiB in a %s: %v", name, err)
 		}
-		if _, err := Parse(withAliases(16)); !errors.Is(err, ErrTooLarge) {
-			t.Errorf("8.5 MiB in a %s: %v", name, err)
+		if _, err := Parse(withAliases(512)); !errors.Is(err, ErrTooLarge) {
+			t.Errorf("256.5 MiB in a %s: %v", name, err)
 		}
 	}
 }

@@ -18,7 +18,8 @@ const (
 	MaxBytes = 8 << 20
 	maxYAML  = 1 << 20 // its parser builds a tree of hundreds of times that before any check
 	maxDepth = 16
-	maxNodes = 100_000 // after YAML's aliases are expanded
+	maxNodes = 100_000       // after YAML's aliases are expanded
+	maxText  = 256 * maxYAML // likewise: each port of a switch may repeat a value that fills the file
 )
 
 // ErrTooLarge matches the error for a document of too many bytes.
@@ -132,8 +133,8 @@ type budget struct{ nodes, text int }
 // spendText counts a key or a value. Each alias to a long one makes its reader work through it again.
 func (b *budget) spendText(line int, text string) error {
 	b.text += len(text)
-	if b.text > MaxBytes {
-		return &Error{Line: line, Err: fmt.Errorf("%w of %d MiB, with aliases expanded", ErrTooLarge, MaxBytes>>20)}
+	if b.text > maxText {
+		return &Error{Line: line, Err: fmt.Errorf("%w of %d MiB, with aliases expanded", ErrTooLarge, maxText>>20)}
 	}
 	return nil
 }
