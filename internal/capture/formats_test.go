@@ -186,27 +186,41 @@ func TestWiresharkAgrees(t *testing.T) {
 func TestDamageIsNamed(t *testing.T) {
 	w := little
 	start, good := slices.Concat(w.section(), w.ethernet()), w.pcap(1, frame, 101)
-	unequal := w.packet(0, 1, frame, 101)
-	unequal[len(unequal)-4]++
 	for want, file := range map[string][]byte{
-		"only zeros":           slices.Concat(good, make([]byte, 4096)),
-		"mergecap":             slices.Concat(good, good),
-		"over a second":        w.fields(good, []uint32{1, 2e6, 0, 60}),
-		"the limit is 262144":  w.fields(good, []uint32{1, 0, 1 << 31, 1 << 31}),
-		"block of 0 bytes":     slices.Concat(start, make([]byte, 4096)),
-		"the limit is 1048576": w.fields(start, []uint32{6, 1 << 31, 0}),
-		"lengths differ":       slices.Concat(start, unequal),
-		"interface 1":          slices.Concat(start, w.packet(1, 1, frame, 101)),
-		"longer than its":      slices.Concat(start, w.block(6, []uint32{0, 0, 1, 100, 100})),
-		"no timestamp":         slices.Concat(start, w.block(3, uint32(101), padded(frame))),
-		"resolution":           w.pcapng(1, frame, 101, w.option(9, uint8(20))),
-		"pcap can hold":        w.pcapng(1<<63, frame, 101, w.option(9, uint8(0))),
-		"FCS of 12 bits":       w.pcapng(1, frame, 101, w.option(13, uint8(12))),
-		"65536 interfaces":     slices.Concat(start, bytes.Repeat(w.ethernet(), 1<<16)),
-		"zstd":                 []byte("\x28\xb5\x2f\xfd"),
+		"mergecap":              slices.Concat(good, good),
+		"the limit is 262144":   w.fields(good, []uint32{1, 0, 1 << 31, 1 << 31}),
+		"block of 0 bytes":      slices.Concat(start, make([]byte, 4096)),
+		"the limit is 16777216": w.fields(start, []uint32{6, 1 << 31, 0}),
+		"interface 1":           slices.Concat(start, w.packet(1, 1, frame, 101)),
+		"longer than its":       slices.Concat(start, w.block(6, []uint32{0, 0, 1, 100, 100})),
+		"no timestamp":          slices.Concat(start, w.block(3, uint32(101), padded(frame))),
+		"resolution":            w.pcapng(1, frame, 101, w.option(9, uint8(20))),
+		"pcap can hold":         w.pcapng(1<<63, frame, 101, w.option(9, uint8(0))),
+		"65536 interfaces":      slices.Concat(start, bytes.Repeat(w.ethernet(), 1<<16)),
+		"zstd":                  []byte("\x28\xb5\x2f\xfd"),
 	} {
 		if _, _, err := readAll(bytes.NewReader(file)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
+// Release 38f8432 opened each of these.
+func TestSlightDamageGetsAWarning(t *testing.T) {
+	w := little
+	start, good := slices.Concat(w.section(), w.ethernet()), w.pcap(1, frame, 101)
+	unequal := w.packet(0, 1, frame, 101)
+	unequal[len(unequal)-4]++
+	for want, file := range map[string][]byte{
+		"256 records are only zeros": slices.Concat(good, make([]byte, 4096)),
+		"over a second":              w.fields(good[:24], []uint32{1, 2e6, 101, 101}, frame),
+		"another length":             slices.Concat(start, unequal),
+		"no whole number of bytes":   w.pcapng(1, frame, 101, w.option(13, uint8(12))),
+		"":                           slices.Concat(start, w.block(6, []uint32{0, 0, 1, 101, 101}, frame)), // unpadded
+	} {
+		records, warnings, err := readAll(bytes.NewReader(file))
+		if err != nil || len(records) != 1 || !bytes.Equal(records[0].Data, frame) || !strings.Contains(warnings, want) {
+			t.Errorf("got %d packets, %q, %v; want %s", len(records), warnings, err, want)
 		}
 	}
 }

@@ -18,15 +18,16 @@ type pcapFile struct {
 	order binary.ByteOrder
 	tick  time.Duration
 	fcs   int
+	flaws flaws
 	head  [16]byte // of a packet
 }
 
-func openPcap(in io.Reader) (source, layers.LinkType, error) {
+func openPcap(in io.Reader, found flaws) (source, layers.LinkType, error) {
 	var header [24]byte
 	if _, err := io.ReadFull(in, header[:]); err != nil {
 		return nil, 0, err
 	}
-	f := &pcapFile{in: in, order: binary.LittleEndian, tick: time.Microsecond, fcs: fcsUnknown}
+	f := &pcapFile{in: in, order: binary.LittleEndian, tick: time.Microsecond, fcs: fcsUnknown, flaws: found}
 	if header[0] == 0xa1 {
 		f.order = binary.BigEndian
 	}
@@ -46,18 +47,22 @@ func openPcap(in io.Reader) (source, layers.LinkType, error) {
 }
 
 func (f *pcapFile) next() (record Record, fcs int, err error) {
-	if _, err := io.ReadFull(f.in, f.head[:]); err != nil {
-		return record, 0, err
+	for {
+		if _, err := io.ReadFull(f.in, f.head[:]); err != nil {
+			return record, 0, err
+		}
+		if f.head != [len(f.head)]byte{} {
+			break
+		}
+		f.flaws["records are only zeros, as a crash leaves them, and were left out"]++
 	}
 	seconds, fraction := f.order.Uint32(f.head[0:]), time.Duration(f.order.Uint32(f.head[4:]))*f.tick
 	captured, length := f.order.Uint32(f.head[8:]), f.order.Uint32(f.head[12:])
 	switch {
-	case f.head == [len(f.head)]byte{}:
-		return record, 0, errors.New("is only zeros: the file is damaged from here")
 	case (seconds == pcapMicroseconds || seconds == pcapNanoseconds) && length == 0:
 		return record, 0, errors.New("is the header of another file: join captures with mergecap")
 	case fraction > time.Second: // some writers round up to a whole one
-		return record, 0, errors.New("is damaged: the fraction of its timestamp is over a second")
+		f.flaws["packets have a timestamp whose fraction is over a second, so their times may be wrong"]++
 	}
 	if err := checkLength(max(captured, length)); err != nil {
 		return record, 0, err

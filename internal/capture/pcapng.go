@@ -28,7 +28,7 @@ var fixedPart = map[uint32]int{
 	sectionBlock: 16, interfaceBlock: 8, obsoletePacketBlock: 20, simplePacketBlock: 4, packetBlock: 20,
 }
 
-const maxBlock, maxInterfaces = 1 << 20, 1 << 16
+const maxBlock, maxInterfaces = 16 << 20, 1 << 16
 
 // pcapngFile reads the format of the IETF's draft-ietf-opsawg-pcapng. gopacket's
 // reader rounds resolutions that are powers of two, and does not give the FCS's length.
@@ -38,6 +38,7 @@ type pcapngFile struct {
 	order      binary.ByteOrder // of this section
 	interfaces []pcapngInterface
 	body       []byte // of the latest block
+	flaws      flaws
 }
 
 type pcapngInterface struct {
@@ -47,8 +48,8 @@ type pcapngInterface struct {
 	fcs            int
 }
 
-func openPcapng(in *bufio.Reader) (source, layers.LinkType, error) {
-	f := &pcapngFile{in: in, order: binary.LittleEndian}
+func openPcapng(in *bufio.Reader, found flaws) (source, layers.LinkType, error) {
+	f := &pcapngFile{in: in, order: binary.LittleEndian, flaws: found}
 	for len(f.interfaces) == 0 {
 		isPacket, _, err := f.step()
 		if err != nil {
@@ -119,7 +120,7 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	least, matters := fixedPart[kind]
 	size, skipped := int(length)-framing, 0
 	switch {
-	case size < least || length%4 != 0:
+	case size < least:
 		return 0, fmt.Errorf("is damaged: it has a block of %d bytes", length)
 	case !matters:
 		size, skipped = 0, size
@@ -134,7 +135,7 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 		return 0, err
 	}
 	if f.order.Uint32(f.body[size:]) != length {
-		return 0, errors.New("is damaged: a block's two lengths differ")
+		f.flaws["blocks end with another length than they start with, so the file may be damaged"]++
 	}
 	f.body = f.body[:size]
 	return kind, nil
@@ -143,12 +144,12 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 // options gives the code and value of each option from a place in the block's body.
 func (f *pcapngFile) options(from int) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
-		for rest := f.body[from:]; len(rest) >= 4; {
+		for rest := f.body[min(from, len(f.body)):]; len(rest) >= 4; {
 			code, end := f.order.Uint16(rest), 4+int(f.order.Uint16(rest[2:]))
 			if code == 0 || end > len(rest) || !yield(code, rest[4:end]) {
 				return
 			}
-			rest = rest[aligned(end):]
+			rest = rest[min(aligned(end), len(rest)):] // some writers leave out the last padding
 		}
 	}
 }
@@ -166,7 +167,7 @@ func (f *pcapngFile) addInterface() (err error) {
 		case code == resolutionOption && len(value) > 0:
 			device.ticksPerSecond, err = ticksPerSecond(value[0])
 		case code == fcsOption && len(value) > 0:
-			device.fcs, err = fcsBytes(value[0])
+			device.fcs = f.fcsBytes(value[0])
 		case code == offsetOption && len(value) >= 8:
 			device.offset = int64(f.order.Uint64(value))
 		}
@@ -196,14 +197,15 @@ func ticksPerSecond(resolution uint8) (uint64, error) {
 
 // fcsBytes reads if_fcslen. The draft counts it in bits, but its example
 // is 4, so writers differ. No FCS is shorter than 8 bits or longer than 7 bytes.
-func fcsBytes(length uint8) (int, error) {
+func (f *pcapngFile) fcsBytes(length uint8) int {
 	switch {
 	case length < 8:
-		return int(length), nil
+		return int(length)
 	case length%8 == 0:
-		return int(length / 8), nil
+		return int(length / 8)
 	default:
-		return 0, fmt.Errorf("an interface has an FCS of %d bits, which is no whole number of bytes", length)
+		f.flaws["interfaces give an FCS that is no whole number of bytes, which was ignored"]++
+		return fcsUnknown
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -46,6 +47,9 @@ type source interface {
 	next() (record Record, fcs int, err error)
 }
 
+// flaws counts each kind of damage that does not keep a file from being read.
+type flaws map[string]int
+
 // fcsUnknown stands for the FCS's length where a file does not give it.
 const fcsUnknown = -1
 
@@ -63,6 +67,7 @@ type Reader struct {
 	cutShort bool
 	moved    int
 	foundFCS int
+	flaws    flaws
 }
 
 // NewReader reads a capture's header.
@@ -75,12 +80,13 @@ func NewReader(file io.Reader) (*Reader, error) {
 		}
 		in = bufio.NewReaderSize(unzipped, 1<<16)
 	}
-	source, linkType, err := openSource(in)
+	found := flaws{}
+	source, linkType, err := openSource(in, found)
 	if err != nil {
 		return nil, err
 	}
 	link, err := linkOf(linkType)
-	return &Reader{Link: link, source: source}, err
+	return &Reader{Link: link, source: source, flaws: found}, err
 }
 
 func startsWith(in *bufio.Reader, prefixes ...string) bool {
@@ -88,7 +94,7 @@ func startsWith(in *bufio.Reader, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(p string) bool { return bytes.HasPrefix(head, []byte(p)) })
 }
 
-func openSource(in *bufio.Reader) (s source, link layers.LinkType, err error) {
+func openSource(in *bufio.Reader, found flaws) (s source, link layers.LinkType, err error) {
 	_, err = in.Peek(1)
 	switch {
 	case errors.Is(err, io.EOF):
@@ -96,12 +102,12 @@ func openSource(in *bufio.Reader) (s source, link layers.LinkType, err error) {
 	case err != nil:
 		err = fmt.Errorf("cannot be read: %w", err)
 	case startsWith(in, "\n\r\r\n"):
-		s, link, err = openPcapng(in)
+		s, link, err = openPcapng(in, found)
 		if err != nil {
 			err = fmt.Errorf("has a damaged pcapng header: %w", err)
 		}
 	case startsWith(in, "\xa1\xb2\xc3\xd4", "\xd4\xc3\xb2\xa1", "\xa1\xb2\x3c\x4d", "\x4d\x3c\xb2\xa1"):
-		s, link, err = openPcap(in)
+		s, link, err = openPcap(in, found)
 		if err != nil {
 			err = fmt.Errorf("has a damaged pcap header: %w", err)
 		}
@@ -212,6 +218,9 @@ func (r *Reader) Warnings() (warnings []string) {
 	if r.foundFCS > 0 {
 		warnings = append(warnings, fmt.Sprintf(
 			"%d packets end in a valid FCS that the capture does not announce, and it was taken off", r.foundFCS))
+	}
+	for _, flaw := range slices.Sorted(maps.Keys(r.flaws)) {
+		warnings = append(warnings, fmt.Sprintf("%d %s", r.flaws[flaw], flaw))
 	}
 	return warnings
 }

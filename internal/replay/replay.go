@@ -32,9 +32,6 @@ type Options struct {
 	Progress func(packets int)
 }
 
-// leastMaxHeld keeps a replay with the default pool within 512 MiB.
-const leastMaxHeld = 160 << 20
-
 // run is a replay under way. It is the switch's tracer.
 type run struct {
 	engine *dataplane.Switch
@@ -45,10 +42,9 @@ type run struct {
 
 	origin   time.Time // of virtual time, on the capture's clock
 	journeys []journey // by frame
-	// held is the captured bytes of those packets. Long ones take more than the one frame that each is given.
-	held, maxHeld int
-	lastSent      time.Duration
-	err           error // the first from writing
+	held     heldData
+	lastSent time.Duration
+	err      error // the first from writing
 }
 
 // journey is what is known of a packet that is in the switch.
@@ -57,6 +53,7 @@ type journey struct {
 	foundPackets, foundBytes int
 	leftQueue                time.Duration // or -1
 	marked                   bool
+	onDisk                   int // the length of its Data, if that waits in a file
 }
 
 // Run replays a capture to its end.
@@ -64,7 +61,8 @@ func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summ
 	var opened cleanup.Stack
 	defer opened.CloseInto(&err)
 	r := &run{link: in.Link, out: pcapgo.NewWriterNanos(options.Out), journeys: make([]journey, options.Frames)}
-	r.maxHeld = max(leastMaxHeld, options.Frames*packet.FrameSize)
+	r.held.room = max(leastRoom, options.Frames*packet.FrameSize)
+	opened.Add(&r.held)
 	if r.pool, err = packet.NewPool(options.Frames); err != nil {
 		return summary, err
 	}
@@ -120,24 +118,23 @@ func (r *run) feed(ctx context.Context, in *capture.Reader, entry *ports.Memory,
 		}
 		now := record.Time.Sub(r.origin)
 		r.engine.Advance(now)
-		r.held += len(record.Data)
-		if r.held > r.maxHeld {
-			return fmt.Errorf("packet %d: the queue and the link hold over %d MiB of captured bytes: "+
-				"cut the packets to their headers with `editcap -s 128`, or raise --frames",
-				record.Number, r.maxHeld>>20)
-		}
 		var length int
 		head, length = r.link.Frame(head[:0], record)
 		// The engine always keeps some frames free for receiving.
-		*r.journey(entry.InjectHead(head, length)) = journey{Record: record, leftQueue: -1}
+		p := entry.InjectHead(head, length)
+		j := r.journey(p)
+		*j = journey{Record: record, leftQueue: -1}
+		if err := r.held.keep(j, r.frame(p)); err != nil {
+			return fmt.Errorf("packet %d: %w", record.Number, err)
+		}
 		r.engine.Step(now)
 	}
 	return r.err
 }
 
-func (r *run) journey(p *packet.Packet) *journey {
-	return &r.journeys[r.pool.Address(p)/packet.FrameSize]
-}
+func (r *run) frame(p *packet.Packet) int { return int(r.pool.Address(p) / packet.FrameSize) }
+
+func (r *run) journey(p *packet.Packet) *journey { return &r.journeys[r.frame(p)] }
 
 func (r *run) Offered(p *packet.Packet, packets, bytes int) {
 	j := r.journey(p)
@@ -152,15 +149,19 @@ func (r *run) Dropped(p *packet.Packet, cause packet.Cause) { r.finish(p, cause.
 
 func (r *run) sent(p *packet.Packet) {
 	j := r.journey(p)
+	record, err := r.held.record(j, r.frame(p))
+	r.err = cmp.Or(r.err, err)
 	if j.marked {
-		r.link.Update(j.Record, p.Bytes())
+		r.link.Update(record, p.Bytes())
 	}
 	r.lastSent = r.engine.Now()
-	info := gopacket.CaptureInfo{Timestamp: r.origin.Add(r.lastSent), CaptureLength: len(j.Data), Length: j.Length}
+	info := gopacket.CaptureInfo{
+		Timestamp: r.origin.Add(r.lastSent), CaptureLength: len(record.Data), Length: record.Length,
+	}
 	if info.Timestamp.Unix() >= 1<<32 {
 		r.err = fmt.Errorf("packet %d leaves later than a pcap can tell", j.Number)
 	}
-	r.err = cmp.Or(r.err, r.out.WritePacket(info, j.Data))
+	r.err = cmp.Or(r.err, r.out.WritePacket(info, record.Data))
 	r.finish(p, "")
 }
 
@@ -173,6 +174,5 @@ func (r *run) finish(p *packet.Packet, cause string) {
 	if r.events != nil {
 		r.events.write(p, j, r.origin, r.engine.Now(), cause)
 	}
-	r.held -= len(j.Data)
-	j.Data = nil
+	r.held.release(j)
 }
