@@ -49,7 +49,7 @@ With - as --out or --events, that goes to standard output and the summary to sta
 		if err := paths.check(cmd.OutOrStdout()); err != nil {
 			return err
 		}
-		options, err := replayOptions(cmd)
+		options, err := unlessInterrupted(cmd.Context(), func() (replay.Options, error) { return replayOptions(cmd) })
 		if err != nil {
 			return err
 		}
@@ -94,7 +94,8 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 	input, name := os.Stdin, "standard input"
 	if paths.in != "-" {
 		name = paths.in
-		input, err = os.Open(name)
+		// Opening a named pipe waits for its writer.
+		input, err = unlessInterrupted(cmd.Context(), func() (*os.File, error) { return os.Open(name) })
 		if err != nil {
 			return summary, err
 		}

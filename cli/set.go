@@ -54,7 +54,8 @@ func inlineTrace(cmd *cobra.Command, keys map[string]string) error {
 	if !given {
 		return nil
 	}
-	trace, err := ratetrace.ReadFile(path)
+	read := func() (*ratetrace.Trace, error) { return ratetrace.ReadFile(path) }
+	trace, err := unlessInterrupted(cmd.Context(), read)
 	if err != nil {
 		return err
 	}
