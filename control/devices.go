@@ -119,11 +119,13 @@ func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, er
 	return port, nil
 }
 
-// awaitCarriers waits for the links that opening the ports took down, as attaching XDP resets most cards.
+// awaitCarriers waits for the links of cards, most of which reset when XDP is attached.
+// One that had no carrier before may still be recovering from the last weir.
 func (d *devices) awaitCarriers() {
 	deadline := time.Now().Add(netdev.CarrierPatience)
 	for _, a := range d.all {
-		if a.device.Carrier {
+		if a.device.IsCard() && a.device.Up && !a.device.AwaitCarrier(time.Now()) {
+			d.log.Printf("port %q: waiting for its carrier", a.name)
 			a.device.AwaitCarrier(deadline) // one that stays down is logged with any other
 		}
 	}

@@ -126,7 +126,8 @@ func (s *Server) serve(listener net.Listener, token string) {
 // Address is where the API listens, as [NewClient] takes it.
 func (s *Server) Address() string { return s.current().bound }
 
-// Engine is the running switch, for reading. Changes go through the API or [Server.Reload].
+// Engine is the running switch. A change made on it directly does not show in the API's configuration,
+// so make changes through the API or [Server.Reload].
 func (s *Server) Engine() *dataplane.Switch { return s.engine }
 
 // Close stops the switch and gives its interfaces back.

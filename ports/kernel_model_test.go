@@ -237,8 +237,9 @@ func (k *kernel) Transmit() unix.Errno {
 		k.tx.flags.Store(0) // the driver will run, and need not be told again
 		return 0
 	}
+	var partsRead uint32 // of a packet that it has not finished
 	if k.promptIndex {
-		defer func() { k.tx.consumer.Store(k.tx.read) }()
+		defer func() { k.tx.consumer.Store(k.tx.read + partsRead) }()
 	}
 	for budget := xsk.OldBudget; k.tx.available(k.t); {
 		if budget <= 0 && !k.promptIndex {
@@ -247,6 +248,7 @@ func (k *kernel) Transmit() unix.Errno {
 		result, descriptors := k.takePacket()
 		switch result {
 		case busy:
+			partsRead = uint32(len(k.nextPacket()) - 1)
 			return unix.EAGAIN
 		case refuse:
 			return unix.EBUSY

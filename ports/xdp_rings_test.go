@@ -158,7 +158,14 @@ func (m *modelled) send(t *rapid.T) {
 			m.given = append(m.given, frame)
 		}
 	}
+	takesAll := !m.kernel.zeroCopy && !slices.Contains(m.kernel.verdicts, busy)
 	m.port.Send(batch)
+	if pending := m.port.counters.TxPending; takesAll && pending > 0 {
+		t.Fatalf("%d packets wait for a device that is not busy", pending)
+	}
+	if room := m.port.Room(); !m.kernel.zeroCopy && m.port.counters.TxPending > 0 && room > 0 {
+		t.Fatalf("there is room for %d behind a busy device, so a queue would hide in the ring", room)
+	}
 }
 
 func (m *modelled) hoardAllBut(free int) {

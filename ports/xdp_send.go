@@ -22,9 +22,7 @@ func (x *xdpPort) Room() int {
 	if x.counters.TxPending > 0 && !x.tx.ZeroCopy {
 		return 0 // in copy mode nothing but another call moves them
 	}
-	// The kernel may complete a frame before it says that it has read its slot.
-	used := max(x.tx.frames, int(x.tx.Tx.Head-x.tx.counted))
-	room := min(txWindow, (x.txFrames-used)/x.maxParts)
+	room := min(txWindow, (x.txFrames-x.tx.frames)/x.maxParts)
 	if room == 0 && x.tx.ZeroCopy && x.tx.Tx.NeedsWakeup() {
 		x.tx.Transmit() // a driver may collect its completions only when it is woken
 	}

@@ -77,6 +77,12 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 	t.Helper()
 	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
 	before := w.ledger(t)
+	crossed := 0
+	defer func() {
+		if crossed < len(specs) {
+			t.Logf("at a frame of %d bytes: %+v", specs[crossed].Length, w.ledger(t).since(before))
+		}
+	}()
 	for some := range slices.Chunk(specs, window) {
 		var sent [][]byte
 		for i, spec := range some {
@@ -91,6 +97,7 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 			if got := to.Next(); !bytes.Equal(got, want) {
 				t.Fatalf("sent %d bytes, %.40x, and got %d, %.40x", len(want), want, len(got), got)
 			}
+			crossed++
 		}
 	}
 	w.settle(t, before, uint64(len(specs)))
@@ -111,10 +118,12 @@ func (w *weir) testEverySize(t *testing.T) {
 }
 
 func (w *weir) testVLANs(t *testing.T) {
-	w.cross(t, []frames.Spec{
+	for _, spec := range []frames.Spec{
 		{VLANs: []uint16{5}, Length: 64}, {VLANs: []uint16{4094}, Length: 1100}, {VLANs: []uint16{5}, Length: 1518},
-	})
-	w.cross(t, []frames.Spec{{VLANs: []uint16{5, 6}, Length: 68}, {VLANs: []uint16{5, 6}, Length: 1514}})
+		{VLANs: []uint16{5, 6}, Length: 68}, {VLANs: []uint16{5, 6}, Length: 1514},
+	} {
+		w.cross(t, []frames.Spec{spec}) // one at a time, as they are not of one flow
+	}
 }
 
 func (w *weir) testFlowsOnEveryQueue(t *testing.T) {
@@ -154,11 +163,24 @@ func (w *weir) pour(t *testing.T, n int) {
 	}
 }
 
+// igbHolds is the frames of one flow that fit igb's ring and the switch's own in zero-copy mode.
+const igbHolds = 256 + 2048
+
+// losesUncounted reports whether the first port's card drops frames without counting them, as QEMU's igb does
+// when a queue has no buffer. All that the switch can know there is that the card ran dry.
+func (w *weir) losesUncounted(t *testing.T) bool {
+	return card == "igb" && w.stats(t).Ports[0].ZeroCopy
+}
+
 func (w *weir) testFlood(t *testing.T) {
-	const flood, limit = 3000, 100
+	const limit = 100
+	flood := uint64(4000)
+	if w.losesUncounted(t) {
+		flood = igbHolds / 2
+	}
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
-	w.pour(t, flood)
+	w.pour(t, int(flood))
 	livetest.Eventually(t, func() error {
 		if l := w.ledger(t).since(before); l.missed+l.received != flood || l.held != limit+1 {
 			return fmt.Errorf("during the flood: %+v", l)
@@ -192,10 +214,8 @@ func (w *weir) testStall(t *testing.T) {
 		t.Error("weir show does not say that the switch fell behind")
 	}
 	accounted := uint64(poured)
-	if card == "igb" && w.stats(t).Ports[0].ZeroCopy {
-		// QEMU's igb counts nothing when a queue has no buffer, so all that the switch can know is that it ran dry.
-		// The flow's queue holds the card's ring and the switch's own.
-		accounted = 256 + 2048
+	if w.losesUncounted(t) {
+		accounted = igbHolds
 		before.hostSent += poured - accounted
 		w.log.Await(t, "its card found no buffer")
 	}
@@ -232,7 +252,6 @@ func (w *weir) testRestart(t *testing.T, mode string) {
 		if status := last.stop(signal); signal == syscall.SIGTERM && status != 0 {
 			t.Errorf("it ended with status %d", status)
 		}
-		w.awaitCarriers(t)
 		last = w.start(t, flagsOf[mode]...)
 		for i := range w.hosts {
 			if port := w.ends(i)[1]; port.attrs(t).RawFlags&unix.IFF_LOWER_UP == 0 {
