@@ -147,4 +147,5 @@ func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 }
 
 // privateMissed names the counters of `ethtool -S` that a driver leaves out of the standard ones.
-var privateMissed = map[string]string{"ixgbe": "rx_no_dma_resources"}
+// vmxnet3 has one of that name for each queue, of which only the last is read.
+var privateMissed = map[string]string{"ixgbe": "rx_no_dma_resources", "vmxnet3": "  pkts rx OOB"}

@@ -73,7 +73,7 @@ func parse(args []string, help io.Writer) (*command, error) {
 	list(&c.folders, "package", "run only the tests of these `packages`, such as ./ports,./testbed")
 	flags.StringVar(&c.run, "run", "", "run the tests that match this `pattern`, as go test does")
 	flags.BoolVar(&c.verbose, "v", false, "print the tests' output as it comes")
-	flags.BoolVar(&c.table, "table", false, "with -all, rewrite the table in "+tablePage)
+	flags.BoolVar(&c.table, "table", false, "rewrite the rows that were run, in the table of "+tablePage)
 	flags.BoolVar(&c.fetch, "fetch", false, "only download the kernels")
 	flags.StringVar(&c.script, "script", "", "run this bash `file` in one guest, instead of the tests")
 	flags.StringVar(&c.files, "files", "", "with -script, a `folder` to copy to the script's working directory")
@@ -104,8 +104,8 @@ func (c *command) check() error {
 		return errors.New("-parallel must be at least 1")
 	case c.machine.Timeout <= 0:
 		return errors.New("-timeout must be positive")
-	case c.table && (!c.isWhole() || c.fetch):
-		return errors.New("-table needs the whole matrix to run: give -all, and choose nothing")
+	case c.table && (!c.hasWholeRows() || c.fetch):
+		return errors.New("-table needs whole rows to run: give -all, -kernel or -card, and neither -package nor -run")
 	case c.files != "" && c.script == "":
 		return errors.New("-files needs -script")
 	case c.script != "" && (len(c.kernels) != 1 || len(c.cards) > 1):

@@ -67,9 +67,8 @@ func TestBadFlagsAreRefused(t *testing.T) {
 	for args, want := range map[string]string{
 		"-kernel 5.4":                   "choose from 6.1",
 		"-card ixgbe":                   "choose from veth",
-		"-table":                        "whole matrix",
-		"-all -table -card igb":         "whole matrix",
-		"-all -table -run TestCards":    "whole matrix",
+		"-table":                        "whole rows",
+		"-all -table -run TestCards":    "whole rows",
 		"-parallel 0":                   "at least 1",
 		"-timeout 0":                    "positive",
 		"-script a.sh":                  "one -kernel",
@@ -130,8 +129,17 @@ func TestTheTableSaysWhatRan(t *testing.T) {
 	if err := os.CopyFS(filepath.Join(module, "docs"), os.DirFS("../../../../docs")); err != nil {
 		t.Fatal(err)
 	}
-	for range 2 { // the second table replaces the first
-		if err := rewriteTable(module, outcomes); err != nil {
+	if err := rewriteTable(module, nil); err != nil {
+		t.Fatal("the real page: ", err)
+	}
+	empty := "# Kernels\n" + tableStart + tableEnd
+	if err := os.WriteFile(filepath.Join(module, tablePage), []byte(empty), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	// The second run replaces one row of the first, and keeps the others.
+	outdated := []outcome{ran("newest", "igb", "6.19.1-1", passing)}
+	for _, run := range [][]outcome{append(outdated, outcomes[1:]...), outcomes[:1]} {
+		if err := rewriteTable(module, run); err != nil {
 			t.Fatal(err)
 		}
 	}

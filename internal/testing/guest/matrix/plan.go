@@ -58,9 +58,7 @@ type selection struct {
 
 func (s selection) isSubset() bool { return !s.all && len(s.kernels) == 0 && len(s.cards) == 0 }
 
-func (s selection) isWhole() bool {
-	return s.all && len(s.kernels) == 0 && len(s.cards) == 0 && len(s.folders) == 0 && s.run == ""
-}
+func (s selection) hasWholeRows() bool { return !s.isSubset() && len(s.folders) == 0 && s.run == "" }
 
 func (s selection) pairs() ([]pair, error) {
 	if s.isSubset() {

@@ -26,15 +26,35 @@ func rewriteTable(module string, outcomes []outcome) error {
 		return err
 	}
 	before, rest, _ := strings.Cut(string(page), tableStart)
-	_, after, found := strings.Cut(rest, tableEnd)
+	old, after, found := strings.Cut(rest, tableEnd)
 	if !found {
 		return fmt.Errorf("%s lacks the lines %q and %q around its table", tablePage, tableStart, tableEnd)
 	}
-	return os.WriteFile(path, []byte(before+tableStart+"\n"+table(outcomes)+"\n"+tableEnd+after), 0o644)
+	return os.WriteFile(path, []byte(before+tableStart+"\n"+table(outcomes, old)+"\n"+tableEnd+after), 0o644)
 }
 
-// table has a row for each pair that was run.
-func table(outcomes []outcome) string {
+// rowsOf reads a table's rows. Each starts with its kernel's version and its card.
+func rowsOf(table string) map[pair]string {
+	rows := map[pair]string{}
+	for line := range strings.Lines(table) {
+		cells := strings.Split(strings.TrimPrefix(line, "| "), " | ")
+		if len(cells) < 2 {
+			continue
+		}
+		kernel := guest.Kernels[len(guest.Kernels)-1] // the newest has no fixed number
+		for _, series := range guest.Kernels {
+			if strings.HasPrefix(cells[0], series+".") {
+				kernel = series
+			}
+		}
+		rows[pair{kernel, cells[1]}] = line
+	}
+	return rows
+}
+
+// table has a row for each pair that was run, and keeps the old table's rows of the others.
+func table(outcomes []outcome, old string) string {
+	kept := rowsOf(old)
 	byPair := map[pair][]outcome{}
 	for _, outcome := range outcomes {
 		byPair[outcome.pair] = append(byPair[outcome.pair], outcome)
@@ -45,6 +65,8 @@ func table(outcomes []outcome) string {
 		for _, card := range guest.Cards() {
 			if ofPair, ran := byPair[pair{kernel, card}]; ran {
 				lines = append(lines, tableLine(row(ofPair)))
+			} else {
+				lines = append(lines, kept[pair{kernel, card}])
 			}
 		}
 	}
