@@ -7,7 +7,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/internal/namespace"
@@ -230,44 +229,6 @@ func TestRefusedFramesAreNotCountedAsSent(t *testing.T) {
 			})
 		})
 	}
-}
-
-func TestWhatArrivesOnAQueueWithoutASocketIsCounted(t *testing.T) {
-	star, pool := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 }), newPool(t)
-	host := star.Hosts[0]
-	livetest.Must(t, host.Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
-	setQueues := func(in *namespace.Namespace, name string, n uint32) {
-		livetest.Must(t, in.Do(func() error {
-			tool, err := ethtool.NewEthtool()
-			if err != nil {
-				return err
-			}
-			defer tool.Close()
-			_, err = tool.SetChannels(name, ethtool.Channels{RxCount: n, TxCount: n})
-			return err
-		}))
-	}
-	setQueues(host.Namespace, netlab.HostInterface, 1)
-	setQueues(star.Switch, host.Port, 1)
-	port := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), host.Port, ports.Native)
-	setQueues(star.Switch, host.Port, 4)
-	setQueues(host.Namespace, netlab.HostInterface, 4)
-	tap := livetest.NewTap(t, host)
-	const sent = 200
-	for flow := range uint16(sent) {
-		tap.Send(frames.Spec{To: 9, Port: flow}.Bytes())
-	}
-	batch, received := make([]*packet.Packet, sent), 0
-	livetest.Eventually(t, func() error {
-		for _, p := range batch[:port.Receive(batch)] {
-			pool.Put(p)
-			received++
-		}
-		if missed := int(port.Counters().RxMissed); missed == 0 || missed+received != sent {
-			return fmt.Errorf("of %d frames, %d arrived and %d are counted as missed", sent, received, missed)
-		}
-		return nil
-	})
 }
 
 func TestMovingFramesDoesNotAllocate(t *testing.T) {

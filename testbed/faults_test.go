@@ -99,6 +99,8 @@ func TestANewMTUIsFollowed(t *testing.T) {
 	for _, host := range l.hosts {
 		jumbo := func(link netlink.Link) error { return netlink.LinkSetMTU(link, 9000) }
 		livetest.Link(t, l.star.Switch, host.Port, jumbo)
+		// Without multi-buffer XDP, a veth refuses this MTU at its other end until the program has gone.
+		l.log.Await(t, fmt.Sprintf(`(?s)%[1]q: its interface has changed.*%[1]q: driver`, host.Port))
 		livetest.Link(t, host.Namespace, netlab.HostInterface, jumbo)
 	}
 	waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, 8900), 3)

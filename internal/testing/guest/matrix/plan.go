@@ -23,6 +23,7 @@ var suites = []suite{
 	{folder: "internal/testing/cards", everyCard: true},
 	{folder: "ports", skip: "Model"},
 	{folder: "internal/afpacket"},
+	{folder: "internal/xsk"},
 	// These use the kernel's sockets. The package's other tests need a compiler, or take minutes under emulation.
 	{folder: "internal/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
 }
