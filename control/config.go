@@ -107,10 +107,10 @@ func (c Config) WithPort(name string, values map[string]string) (Config, error) 
 		}
 		d.dir = "."
 		if d.find(name) < 0 {
-			if len(d.ports) == maxPorts {
-				return fmt.Errorf("port %q is one too many: the limit is %d ports", name, maxPorts)
-			}
 			d.ports = append(d.ports, defaultPort(name))
+		}
+		if len(d.ports) > maxPorts {
+			return fmt.Errorf("port %q is one too many: the limit is %d ports", name, maxPorts)
 		}
 		return d.port(&d.ports[d.find(name)], "", document.FromMap(values))
 	})

@@ -22,4 +22,11 @@ func TestAProgramIsToldOfTheLimitOnPorts(t *testing.T) {
 	if _, err := config.WithPort("more", nil); err == nil || !strings.Contains(err.Error(), "the limit is 256") {
 		t.Errorf("adding another: %v", err)
 	}
+	model, err := control.DefaultConfig().WithPort("model", nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := config.WithPortLike("more", model, nil); err == nil || !strings.Contains(err.Error(), "limit is 256") {
+		t.Errorf("adding another after a model: %v", err)
+	}
 }
