@@ -22,6 +22,9 @@ type Flow struct {
 	Quenched   bool
 	Sent       int64 // by a stream
 
+	// overdue is the part of Sent that a stream which had fallen behind sent after its end.
+	overdue int64
+
 	mutex  sync.Mutex
 	active bool
 	conn   traffic.Connection
@@ -123,10 +126,20 @@ func (r *runner) read(f *Flow) error {
 func (f *Flow) sample(at time.Duration) (err error) {
 	now := FlowSample{At: at}
 	if f.stream != nil {
-		now.Delivered, f.Sent = f.stream.Received.Load(), f.stream.Sent.Load()
+		now.Delivered = f.stream.Received.Load()
+		f.noteSent(f.stream.Sent.Load())
 	} else {
 		now.State, err = f.conn.State()
 	}
 	f.Samples = append(f.Samples, now)
 	return err
+}
+
+// noteSent takes a stream's count of bytes, for the sample that is about to be added.
+func (f *Flow) noteSent(total int64) {
+	const grace = 5 * time.Millisecond // Go's timers alone are up to a millisecond late
+	if n := len(f.Samples); n > 0 && f.Samples[n-1].At > f.Stop+grace {
+		f.overdue += total - f.Sent
+	}
+	f.Sent = total
 }

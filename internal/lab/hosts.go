@@ -72,7 +72,7 @@ func (r *Run) hostDoubts() (doubts []string) {
 	return doubts
 }
 
-// sentShare is how much a stream had sent of what was due by its last sample. It is 1 for other traffic.
+// sentShare is how much a stream sent in time, of what was due by its last sample. It is 1 for other traffic.
 func (r *Run) sentShare(f *Flow) float64 {
 	if f.Kind != experiment.UDP || len(f.Samples) == 0 {
 		return 1
@@ -82,5 +82,5 @@ func (r *Run) sentShare(f *Flow) float64 {
 	if due < float64(f.Payload) {
 		return 1
 	}
-	return float64(f.Sent) / due
+	return float64(f.Sent-f.overdue) / due
 }

@@ -56,3 +56,20 @@ func TestAStreamThatFallsBehindIsDoubted(t *testing.T) {
 	stream.Sent = 7e5
 	wantDoubts(t, r, "the host of udp.1 kept up with only 70% of its rate")
 }
+
+// The stream should send 1 MB in the first second, and its host takes two.
+func TestAStreamThatCatchesUpAfterItsEndIsDoubted(t *testing.T) {
+	r := handMade(t)
+	f := &Flow{
+		Traffic: experiment.Traffic{Kind: experiment.UDP, Name: "udp.1", Stop: time.Second, Rate: 8e6},
+		stream:  new(traffic.Stream),
+	}
+	for at := time.Duration(0); at <= 3*time.Second; at += 100 * time.Millisecond {
+		f.stream.Sent.Store(int64(5e5 * min(at.Seconds(), 2)))
+		if err := f.sample(at); err != nil {
+			t.Fatal(err)
+		}
+	}
+	r.Flows = append(r.Flows, f)
+	wantDoubts(t, r, "the host of udp.1 kept up with only 55% of its rate") // by the first sample after its end
+}
