@@ -22,7 +22,8 @@ func withTraceFile(t *testing.T, text string) (Config, error) {
 
 func TestATableIsNoTrace(t *testing.T) {
 	for _, text := range []string{
-		"1 4\n5 6\n8 12", "0\t12.5\r\n1\t3\r\n", "Time (s),Rate (Mbit/s)\n0,12\n1,24\n", "# t rate delay\n0 12 5\n1 24 5\n",
+		"1 4\n5 6\n8 12", "0\t12.5\r\n1\t3\r\n", "Time (s),Rate (Mbit/s)\n0,12\n1,24\n",
+		"# t rate delay\n0 12 5\n1 24 5\n",
 	} {
 		_, err := withTraceFile(t, text)
 		if err == nil || !strings.Contains(err.Error(), "looks like a table") {

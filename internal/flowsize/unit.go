@@ -140,7 +140,8 @@ func (t *table) weighTitles(above []line) {
 		if t.unitDoubt == nil {
 			t.unitDoubt = l.mentions(name)
 		}
-		isOrigin := named == packets && ofThePast.MatchString(text[:strings.Index(text, name)])
+		before, _, _ := strings.Cut(text, name)
+		isOrigin := named == packets && ofThePast.MatchString(before)
 		if t.unitStated.number == 0 && !isOrigin {
 			t.unit = named
 		}
