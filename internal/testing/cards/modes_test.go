@@ -7,6 +7,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
@@ -202,22 +203,17 @@ func (w *weir) pause(t *testing.T) (resume func()) {
 }
 
 func (w *weir) testStall(t *testing.T) {
-	const poured = 5000 // more than the rings hold
+	const poured = 5000 // more than any ring holds
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
 	w.pour(t, poured)
+	time.Sleep(200 * time.Millisecond) // so that the stall cannot pass for the loop's own sleep
 	resume()
-	w.log.Await(t, `warning: port "p1" could not keep up, and (missed|its card found no buffer)`)
-	show := startProcess(t, w.center, "show", "--api", w.address)
-	if show.wait() != 0 || !strings.Contains(show.stdout.String(), `WARNING: port "p1" could not keep up`) {
-		t.Error("weir show does not say that the switch fell behind")
-	}
 	accounted := uint64(poured)
 	if w.losesUncounted(t) {
 		accounted = igbHolds
 		before.hostSent += poured - accounted
-		w.log.Await(t, "its card found no buffer")
 	}
 	livetest.Eventually(t, func() error {
 		if l := w.ledger(t).since(before); l.missed+l.received != accounted {
@@ -226,7 +222,22 @@ func (w *weir) testStall(t *testing.T) {
 		return nil
 	})
 	w.set(t, keys{"rate": "0", "qdisc": "fifo"})
-	t.Logf("%+v", w.settle(t, before, accounted))
+	l := w.settle(t, before, accounted)
+	t.Logf("%+v", l)
+
+	// A hypervisor or a socket's buffer may have kept every frame. Then they were only late.
+	warning := `port "p1" could not keep up, and left its arrivals unread`
+	switch {
+	case l.missed > 0:
+		warning = `port "p1" could not keep up, and missed`
+	case l.starved > 0 || accounted < poured:
+		warning = `port "p1" could not keep up, and its card found no buffer`
+	}
+	w.log.Await(t, "warning: "+warning)
+	show := startProcess(t, w.center, "show", "--api", w.address)
+	if show.wait() != 0 || !strings.Contains(show.stdout.String(), "WARNING: "+warning) {
+		t.Errorf("weir show does not say %q", warning)
+	}
 }
 
 func (w *weir) testFlap(t *testing.T) {
