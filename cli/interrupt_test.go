@@ -17,6 +17,8 @@ func TestCtrlCEndsACommandThatIsReading(t *testing.T) {
 		"replay DIR/in --out DIR/out --trace PIPE",
 		"set a --trace PIPE --api unix:DIR/api",
 		"lab print PIPE",
+		"check PIPE",
+		"run --config PIPE",
 	} {
 		t.Run(strings.Fields(command)[0], func(t *testing.T) {
 			dir := t.TempDir()

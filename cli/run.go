@@ -96,7 +96,11 @@ func reload(cmd *cobra.Command, server *control.Server, file string, interfaces 
 	return fmt.Sprintf("reloaded %q", file)
 }
 
-func configure(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {
+func configure(cmd *cobra.Command, file string, interfaces []string) (control.Config, error) {
+	return unlessInterrupted(cmd.Context(), func() (control.Config, error) { return readConfig(cmd, file, interfaces) })
+}
+
+func readConfig(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	if file != "" {
 		if config, err = control.LoadConfig(file); err != nil {
@@ -128,7 +132,8 @@ func checkCommand() *cobra.Command {
 		Example: "  weir check lab.yaml",
 		Args:    exactly(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			config, err := control.LoadConfig(args[0])
+			load := func() (control.Config, error) { return control.LoadConfig(args[0]) }
+			config, err := unlessInterrupted(cmd.Context(), load)
 			if err != nil {
 				return err
 			}

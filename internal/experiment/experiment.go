@@ -35,6 +35,8 @@ type Experiment struct {
 	Checks []Check
 	// Effective is the file with the options applied, to repeat the run from.
 	Effective []byte
+
+	fileWarnings []string
 }
 
 // Options changes an experiment as it is read.
@@ -136,6 +138,7 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 	if shared.usedDir { // so that the run can be repeated from where its results are
 		replaceChildren(root, &document.Node{Kind: document.Scalar, Key: "directory", Text: shared.dir})
 	}
+	e.fileWarnings = shared.warnings
 	e.Effective, err = root.YAML()
 	return e, err
 }
@@ -165,9 +168,12 @@ func (e *Experiment) Case(label string) (Case, error) {
 	return Case{}, suggest.Unknown("case", label, labels)
 }
 
-// Warnings lists those of its switches' configurations.
+// Warnings lists those of its files and of its switches' configurations.
 func (e *Experiment) Warnings() []string {
 	all := map[string]bool{}
+	for _, warning := range e.fileWarnings {
+		all[warning] = true
+	}
 	for _, c := range e.Cases {
 		for _, s := range c.Switches {
 			for _, warning := range s.Config.Warnings() {

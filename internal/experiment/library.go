@@ -19,6 +19,8 @@ type library struct {
 	usedDir bool
 	models  map[paceKeys]*control.Config
 	sizes   map[sizesFile]flowsize.CDF
+	// warnings is what its tables of sizes leave in doubt.
+	warnings []string
 }
 
 func newLibrary(dir string) *library {
@@ -100,9 +102,12 @@ func (l *library) readSizes(file sizesFile) (flowsize.CDF, error) {
 	if err != nil {
 		return nil, err
 	}
-	sizes, err := flowsize.Parse(text, file.packet)
+	sizes, warnings, err := flowsize.Read(text, file.packet)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.name, err)
+	}
+	for _, warning := range warnings {
+		l.warnings = append(l.warnings, file.name+": "+warning)
 	}
 	const perPoint = 16
 	l.sizes[file] = sizes.Cap(file.cap)
