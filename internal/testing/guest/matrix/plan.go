@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -13,13 +14,14 @@ type suite struct {
 	folder    string
 	run, skip string // as for go test
 	everyCard bool   // otherwise it runs over veth alone
+	subsetRun string // if set, the only tests that the covering subset runs
 	subsetOn  string // if set, the only kernel on which the covering subset runs it
 }
 
 // suites are started in this order, so the longest come first.
 var suites = []suite{
 	{folder: "cli", run: "^TestEveryBuiltinExperimentRuns$", subsetOn: "6.1"},
-	{folder: "testbed"},
+	{folder: "testbed", subsetRun: "Long|MTU"},
 	{folder: "internal/testing/cards", everyCard: true},
 	{folder: "ports", skip: "Model"},
 	{folder: "internal/afpacket"},
@@ -119,9 +121,10 @@ func (s selection) jobs() ([]job, error) {
 	}
 	var jobs []job
 	for _, suite := range s.suites() {
-		if s.run != "" {
-			suite.run = s.run
+		if s.isSubset() {
+			suite.run = cmp.Or(suite.subsetRun, suite.run)
 		}
+		suite.run = cmp.Or(s.run, suite.run)
 		for _, pair := range pairs {
 			fitsCard := suite.everyCard || pair.card == guest.Veth
 			fitsKernel := !s.isSubset() || suite.subsetOn == "" || suite.subsetOn == pair.kernel
