@@ -107,7 +107,7 @@ func (o *Opener) uncover(port *devicePort, d netDevice) {
 // limitQueues lowers a card's queues to the limit until the port closes, and returns how many it has.
 // The port works without, so a failure is only a warning.
 func (o *Opener) limitQueues(port *devicePort, d netDevice) int {
-	if !d.IsCard() || !d.QueuesCounted || d.Queues <= netdev.QueueLimit {
+	if d.QueuesToKeep() == d.Queues {
 		return d.Queues
 	}
 	err := d.SetQueues(netdev.QueueLimit)

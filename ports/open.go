@@ -74,7 +74,11 @@ func (o *Opener) Open(name string, options Options) (Port, error) {
 	if err != nil {
 		return nil, err
 	}
-	port, err := o.open(netDevice{found, options.Frames}, options)
+	budget, err := FramesFor(name)
+	if err != nil {
+		return nil, err
+	}
+	port, err := o.open(netDevice{found, cmp.Or(options.Frames, budget)}, options)
 	if err != nil {
 		return nil, fmt.Errorf("interface %q: %w", found.Name, err)
 	}

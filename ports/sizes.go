@@ -13,14 +13,24 @@ func FramesFor(name string) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	d := netDevice{Interface: found}
-	if d.IsCard() {
-		// Some cards bring up their spare queues when XDP is attached.
-		d.Queues = max(d.Queues, min(d.MaxQueues, netdev.QueueLimit))
+	cardRing := 0
+	if found.XDPPlan(true).WhyNotZeroCopy(packet.LargeFrameSize) == "" {
+		cardRing = found.RxRing()
 	}
-	zeroCopy := d.XDPPlan(true).WhyNotZeroCopy(packet.LargeFrameSize) == ""
-	rings := d.rings(zeroCopy, packet.Capacity)
-	return d.Queues*rings.rxFrames + rings.txFrames, nil
+	return framesFor(found, found.QueuesUnderXDP(), cardRing), nil
+}
+
+// framesFor is enough for the queues that the interface should have, and for
+// copying on all that it has now, in case they cannot be made fewer.
+func framesFor(found netdev.Interface, queues, cardRing int) int {
+	now, planned := netDevice{Interface: found}, netDevice{Interface: found}
+	planned.Queues = queues
+	return max(now.frames(0), planned.frames(cardRing))
+}
+
+func (d netDevice) frames(cardRing int) int {
+	rings := d.ringsWith(cardRing, packet.Capacity)
+	return d.Queues*rings.rxFrames + rings.txFrames
 }
 
 // FrameSizeFor is the size of frame with which a port on an interface runs best, for [packet.NewPoolOf].

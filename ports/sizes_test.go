@@ -26,3 +26,17 @@ func TestRingsKeepToTheirBudget(t *testing.T) {
 		t.Errorf("%+v", r)
 	}
 }
+
+func TestAPoolIsSizedForTheQueuesThatACardWillHave(t *testing.T) {
+	const tx = 128
+	for _, c := range []struct{ now, planned, cardRing, want int }{
+		{1, 1, 0, 2048 + tx},
+		{8, 4, 256, 4*(256+2048) + tx},
+		{2, 4, 256, 4*(256+2048) + tx},
+		{64, 4, 4096, 64*512 + tx}, // which is more than its four queues need
+	} {
+		if got := framesFor(netdev.Interface{MTU: 1500, Queues: c.now}, c.planned, c.cardRing); got != c.want {
+			t.Errorf("%+v: %d frames", c, got)
+		}
+	}
+}

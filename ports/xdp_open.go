@@ -11,6 +11,7 @@ import (
 	"github.com/weir-switch/weir/internal/netdev"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/packet"
 )
 
 // socketKind is what all sockets that share a registration of the pool have in common.
@@ -74,7 +75,8 @@ func (s *xdpSetUp) capacity() int { return s.pool.FrameSize() - unix.XDP_PACKET_
 // copiesLongFrames reports whether a packet may take several frames in copy mode.
 // A virtual device may bring long segments at any MTU.
 func (s *xdpSetUp) copiesLongFrames() bool {
-	jumbo := s.device.maxFrame() > s.capacity() || s.plan.ZeroCopyParts > 1 && !s.plan.FitsOneBuffer(s.pool.FrameSize())
+	// A driver may itself need several buffers for a packet that fits one large frame.
+	jumbo := s.device.maxFrame() > s.capacity() || s.plan.MultiBuffer && s.device.maxFrame() > packet.Capacity
 	return s.plan.KernelMultiBuffer && (jumbo || s.device.Virtual)
 }
 
@@ -120,7 +122,7 @@ func (s *xdpSetUp) attachNative() error {
 func (s *xdpSetUp) openBestSockets() error {
 	info := &s.port.info
 	if info.Mode == Native && s.options.Mode != Copy {
-		info.Why = s.plan.WhyNotZeroCopy(s.pool.FrameSize())
+		info.Why = s.whyNotZeroCopy()
 		if info.Why == "" {
 			err := s.openSockets(socketKind{zeroCopy: true, multiBuffer: !s.plan.FitsOneBuffer(s.pool.FrameSize())})
 			if err == nil || isTaken(err) || errors.Is(err, xsk.ErrLockedMemory) {
@@ -130,6 +132,17 @@ func (s *xdpSetUp) openBestSockets() error {
 		}
 	}
 	return s.openSockets(s.copying())
+}
+
+func (s *xdpSetUp) whyNotZeroCopy() string {
+	if why := s.plan.WhyNotZeroCopy(s.pool.FrameSize()); why != "" {
+		return why
+	}
+	if rings := s.device.rings(true, s.capacity()); rings.rxFrames <= rings.cardRing {
+		return fmt.Sprintf("zero-copy on %d queues with rings of %d needs more frames than the pool was made with",
+			s.device.Queues, rings.cardRing)
+	}
+	return ""
 }
 
 func (s *xdpSetUp) copying() socketKind { return socketKind{multiBuffer: s.copiesLongFrames()} }
@@ -161,10 +174,6 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	s.port.use(sockets, s.redirect, rings)
 	if copying := len(sockets) - s.ownQueues; copying > 0 && sockets[0].ZeroCopy {
 		s.log.Printf("port %q: copies what arrives on the %d of its queues that attaching XDP added", s.device.Name, copying)
-	}
-	if rings.rxFrames <= rings.cardRing {
-		s.log.Printf("warning: port %q has too few frames for its card's ring of %d: restart weir, or shorten the ring",
-			s.device.Name, rings.cardRing)
 	}
 	return nil
 }

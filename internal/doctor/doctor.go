@@ -154,7 +154,7 @@ func (f *findings) queues(d netdev.Interface) {
 	switch {
 	case !d.QueuesCounted:
 		f.add("queues", OK, fmt.Sprintf("%d at most, all served", d.Queues), "")
-	case d.IsCard() && d.Queues > netdev.QueueLimit:
+	case d.QueuesToKeep() < d.Queues:
 		f.add("queues", OK, fmt.Sprintf("%d, which weir lowers to %d while it runs", d.Queues, netdev.QueueLimit), "")
 	case d.Queues > many:
 		f.add("queues", Warn, fmt.Sprintf("%d, which one thread must poll in turn", d.Queues), "lower them with `ethtool -L`")

@@ -208,7 +208,8 @@ func (r *Run) portMetrics(p *Port) Values {
 	for cause, n := range last.Drops {
 		v["drops_"+cause] = float64(n - first.Drops[cause])
 	}
-	v["sojourn_mean_ms"] = (last.Sojourn.Sum - first.Sojourn.Sum).Seconds() * 1e3 / float64(last.Sojourn.Count-first.Sojourn.Count)
+	waited := last.Sojourn.SumSeconds - first.Sojourn.SumSeconds
+	v["sojourn_mean_ms"] = waited * 1e3 / float64(last.Sojourn.Count-first.Sojourn.Count)
 	v["sojourn_p99_ms"] = last.Sojourn.P99.Seconds() * 1e3
 
 	d3Metrics(samples, v)

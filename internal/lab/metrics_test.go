@@ -27,7 +27,7 @@ func handMade(t *testing.T) *Run {
 		}
 		port.Samples = append(port.Samples, PortSample{at, dataplane.PortStats{
 			TxPackets: uint64(second) * 3960, TxBytes: uint64(second) * 3960 * 976, Drops: map[string]uint64{"limit": uint64(second) * 40},
-			Sojourn: dataplane.Durations{Count: uint64(second) * 3960, Sum: at * 3960 / 500},
+			Sojourn: dataplane.Durations{Count: uint64(second) * 3960, SumSeconds: at.Seconds() * 3960 / 500},
 		}, queues.Link{Rate: 40e6, Overhead: 24}})
 	}
 	return r

@@ -31,7 +31,7 @@ func TestAPortsMarksAndMeanSojournLeaveOutTheWarmUp(t *testing.T) {
 		later := uint64(second - 1)
 		s.Marks = 100 + 7*later
 		s.Sojourn = dataplane.Durations{
-			Count: 100 + 1000*later, Sum: time.Duration(100*50+1000*2*later) * time.Millisecond,
+			Count: 100 + 1000*later, SumSeconds: float64(100*50+1000*2*later) / 1e3,
 			P50: 2 * time.Millisecond, P99: 50 * time.Millisecond,
 		}
 	})

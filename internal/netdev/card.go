@@ -3,6 +3,7 @@ package netdev
 import (
 	"errors"
 	"math"
+	"runtime"
 	"time"
 
 	"github.com/safchain/ethtool"
@@ -38,6 +39,24 @@ func (d Interface) Speed() (rate int64) {
 // QueueLimit is the most queues that a card keeps under XDP. For each of them the kernel
 // takes 128 bytes for every frame of the pool, and one thread polls them in turn.
 const QueueLimit = 4
+
+// QueuesToKeep is how many of its queues an interface should be left with before XDP is attached.
+func (d Interface) QueuesToKeep() int {
+	// virtio_net would add one for each CPU again, if it then had them to spare.
+	regrows := d.Driver == virtio && QueueLimit+runtime.NumCPU() <= d.MaxQueues
+	if !d.IsCard() || !d.QueuesCounted || regrows {
+		return d.Queues
+	}
+	return min(d.Queues, QueueLimit)
+}
+
+// QueuesUnderXDP is the most that it has once those are kept and XDP is attached.
+func (d Interface) QueuesUnderXDP() int {
+	if d.Driver == virtio {
+		return min(d.QueuesToKeep()+runtime.NumCPU(), d.MaxQueues)
+	}
+	return d.QueuesToKeep()
+}
 
 // SetQueues sets the number of a card's combined queues, which resets most cards.
 func (d Interface) SetQueues(n int) error {

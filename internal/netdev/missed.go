@@ -139,8 +139,8 @@ func (c *driverCounters) close() {
 func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 	// igb and igc count an overflow of the card's FIFO in both, and a queue without buffers in the second alone.
 	missed := max(stats.RxMissedErrors, stats.RxFifoErrors)
-	// These count a queue without buffers as dropped. So does the stack a frame of a protocol that it lacks.
-	if xdp && (driver == "ice" || driver == "i40e") {
+	// ice counts a queue without buffers as dropped. So does the stack a frame of a protocol that it lacks.
+	if xdp && driver == "ice" {
 		missed += stats.RxDropped
 	}
 	return missed

@@ -18,7 +18,8 @@ func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
 	}{
 		"igb counts the first kind twice":     {"igb", true, netlink.LinkStatistics{RxMissedErrors: 3, RxFifoErrors: 7}},
 		"ice calls the second kind dropped":   {"ice", true, netlink.LinkStatistics{RxMissedErrors: 3, RxDropped: 4}},
-		"the stack's own drops are not":       {"i40e", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+		"the stack's own drops are not":       {"ice", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+		"nor i40e's receive errors":           {"i40e", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
 		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
 	} {
 		if got := missedIn(&c.stats, c.driver, c.xdp); got != 7 {

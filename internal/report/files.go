@@ -168,7 +168,7 @@ func (o output) portsCSV(out io.Writer) error {
 			for i, s := range p.Samples {
 				cells := []any{
 					p.Name, s.At.Seconds(), p.Rate(i), s.TxPackets, s.TxBytes,
-					int64(s.Sojourn.Sum), s.Sojourn.Count, s.Marks,
+					strconv.FormatFloat(s.Sojourn.SumSeconds*1e9, 'f', 0, 64), s.Sojourn.Count, s.Marks,
 				}
 				for _, cause := range causes {
 					cells = append(cells, s.Drops[cause])

@@ -181,3 +181,17 @@ func TestStreamedOutputIsLabelledByWholeLines(t *testing.T) {
 		t.Errorf("got %q, want %q", &got, want)
 	}
 }
+
+func TestTheManualHasARowForEveryPair(t *testing.T) {
+	page, err := os.ReadFile(filepath.Join("../../../..", tablePage))
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := rowsOf(string(page))
+	pairs, _ := selection{all: true}.pairs()
+	for _, pair := range pairs {
+		if rows[pair] == "" {
+			t.Errorf("no row for %v", pair)
+		}
+	}
+}
