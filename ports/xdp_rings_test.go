@@ -205,7 +205,7 @@ func (m *modelled) check(t *rapid.T) Counters {
 	if c.RxMissed != missed || c.RxTooLong != m.program.tooLong {
 		t.Fatalf("the kernel dropped %d, and %d that were too long: %+v", missed, m.program.tooLong, c)
 	}
-	if lostByCard > 0 && c.RxStarved == 0 || c.RxStarved > 0 && !(k.zeroCopy && ranLow) {
+	if lostByCard > 0 && c.RxStarved == 0 || c.RxStarved > 0 && (!k.zeroCopy || !ranLow) {
 		t.Fatalf("the card lost %d packets, and that it ran low is %v: %+v", lostByCard, ranLow, c)
 	}
 	return c

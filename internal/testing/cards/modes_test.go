@@ -120,8 +120,11 @@ func (w *weir) testEverySize(t *testing.T) {
 
 func (w *weir) testVLANs(t *testing.T) {
 	for _, spec := range []frames.Spec{
-		{VLANs: []uint16{5}, Length: 64}, {VLANs: []uint16{4094}, Length: 1100}, {VLANs: []uint16{5}, Length: 1518},
-		{VLANs: []uint16{5, 6}, Length: 68}, {VLANs: []uint16{5, 6}, Length: 1514},
+		{VLANs: []uint16{5}, Length: 64},
+		{VLANs: []uint16{4094}, Length: 1100},
+		{VLANs: []uint16{5}, Length: 1518},
+		{VLANs: []uint16{5, 6}, Length: 68},
+		{VLANs: []uint16{5, 6}, Length: 1514},
 	} {
 		w.cross(t, []frames.Spec{spec}) // one at a time, as they are not of one flow
 	}
