@@ -143,6 +143,10 @@ func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 	if xdp && driver == "ice" {
 		missed += stats.RxDropped
 	}
+	// vmxnet3 has no wire to cause errors. It reports one when its buffers run out within a packet.
+	if driver == "vmxnet3" {
+		missed += stats.RxErrors
+	}
 	return missed
 }
 

@@ -20,6 +20,7 @@ func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
 		"ice calls the second kind dropped":   {"ice", true, netlink.LinkStatistics{RxMissedErrors: 3, RxDropped: 4}},
 		"the stack's own drops are not":       {"ice", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
 		"nor i40e's receive errors":           {"i40e", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+		"but vmxnet3's are":                   {"vmxnet3", false, netlink.LinkStatistics{RxErrors: 7, RxDropped: 7}},
 		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
 	} {
 		if got := missedIn(&c.stats, c.driver, c.xdp); got != 7 {

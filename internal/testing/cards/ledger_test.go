@@ -21,7 +21,7 @@ type ledger struct {
 	dropped      uint64 // with any other cause
 	refused      uint64 // those of them with the cause tx_device
 	sent         uint64
-	hostReceived uint64 // by the second host's driver, with what that had no room for
+	hostReceived uint64 // by the second host's driver, with what that counts as lost
 	marks        uint64
 	starved      uint64
 	held         int
@@ -37,7 +37,7 @@ func (w *weir) ledger(t *testing.T) ledger {
 	return ledger{
 		hostSent: from.TxPackets, missed: in.Drops["rx_ring"], received: in.RxPackets,
 		dropped: lost(in) + lost(out), refused: out.Drops["tx_device"],
-		sent: out.TxPackets, hostReceived: to.RxPackets + to.RxMissedErrors,
+		sent: out.TxPackets, hostReceived: to.RxPackets + to.RxMissedErrors + to.RxErrors,
 		marks: out.Marks, starved: in.RxStarved, held: out.BacklogPackets + out.InFlightPackets,
 	}
 }
