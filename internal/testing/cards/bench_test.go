@@ -48,6 +48,13 @@ func newBench(t *testing.T) *bench {
 				netlink.LinkSetHardwareAddr(link, host.MAC), netlink.AddrAdd(link, &netlink.Addr{IPNet: address}),
 				netlink.SetPromiscOn(link)) // or a card filters out the VLANs
 		})
+		if card == "virtio-net" {
+			// While its cable stops the sender, the default discipline would drop what waits.
+			b.ends(i)[0].change(t, func(link netlink.Link) error {
+				attrs := netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}
+				return netlink.QdiscReplace(&netlink.GenericQdisc{QdiscAttrs: attrs, QdiscType: "pfifo"})
+			})
+		}
 		livetest.Must(t, host.Sysctl("net.ipv4.tcp_ecn", "1"))
 		b.ends(i)[1].useSeveralQueues(t)
 		for _, e := range b.ends(i) {

@@ -167,8 +167,8 @@ func (w *weir) pour(t *testing.T, n int) {
 	}
 }
 
-// igbHolds is the frames of one flow that fit igb's ring and the switch's own in zero-copy mode.
-const igbHolds = 256 + 2048
+// zeroCopyHolds is the frames of one flow that fit an emulated card's ring and the switch's own.
+const zeroCopyHolds = 256 + 2048
 
 // losesUncounted reports whether the first port's card drops frames without counting them, as QEMU's igb does
 // when a queue has no buffer. All that the switch can know there is that the card ran dry.
@@ -180,7 +180,7 @@ func (w *weir) testFlood(t *testing.T) {
 	const limit = 100
 	flood := uint64(4000)
 	if w.losesUncounted(t) {
-		flood = igbHolds / 2
+		flood = zeroCopyHolds / 2
 	}
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
@@ -206,16 +206,20 @@ func (w *weir) pause(t *testing.T) (resume func()) {
 }
 
 func (w *weir) testStall(t *testing.T) {
-	const poured = 5000 // more than any ring holds
+	poured := uint64(5000) // more than any ring holds
+	if card == "virtio-net" && w.stats(t).Ports[0].ZeroCopy {
+		// This card's cable loses nothing, but stops the sender, who can hold only a little more.
+		poured = zeroCopyHolds + 100
+	}
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
-	w.pour(t, poured)
+	w.pour(t, int(poured))
 	time.Sleep(200 * time.Millisecond) // so that the stall cannot pass for the loop's own sleep
 	resume()
-	accounted := uint64(poured)
+	accounted := poured
 	if w.losesUncounted(t) {
-		accounted = igbHolds
+		accounted = zeroCopyHolds
 		before.hostSent += poured - accounted
 	}
 	livetest.Eventually(t, func() error {

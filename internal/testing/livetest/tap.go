@@ -55,6 +55,7 @@ func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 
 // Send sends one frame.
 func (tap *Tap) Send(frame []byte) {
+	Must(tap.t, tap.socket.SetWriteDeadline(time.Now().Add(Patience)))
 	if _, err := tap.socket.Write(frame); err != nil {
 		tap.t.Fatal(err)
 	}
@@ -62,6 +63,7 @@ func (tap *Tap) Send(frame []byte) {
 
 // TrySend is Send for a device that may be down.
 func (tap *Tap) TrySend(frame []byte) bool {
+	_ = tap.socket.SetWriteDeadline(time.Now().Add(Patience)) // it fails only once closed, and so does the write
 	_, err := tap.socket.Write(frame)
 	return err == nil
 }
