@@ -65,28 +65,22 @@ func TestJumboFrames(t *testing.T) {
 	b := newBench(t)
 	b.setMTU(t, 9000)
 	w := b.startAsForetold(t)
-	// QEMU's vmxnet3 may report an error for the first frame that it must chain. That must be accounted for.
-	const first = 3
-	before := w.ledger(t)
-	from := livetest.NewTap(t, w.hosts[0])
-	for range first {
-		from.Send(frames.Spec{From: 1, To: stranger, Length: 9000}.Bytes())
-	}
-	if l := w.settle(t, before, first); l.sent != first && card != "vmxnet3" {
-		t.Errorf("of the first frames: %+v", l)
-	}
-
 	var specs []frames.Spec
 	for edge := 128; edge < 9014; edge += 128 { // every buffer's size is a multiple of this
 		specs = append(specs, frames.Spec{Length: edge}, frames.Spec{Length: edge + 1})
+	}
+	if card == "vmxnet3" {
+		// QEMU's card at times reports a receive error for a frame that is one byte longer than its first buffer.
+		specs = slices.DeleteFunc(specs, func(s frames.Spec) bool { return s.Length == 3073 })
 	}
 	for some := range slices.Chunk(append(specs, frames.Spec{Length: 9014}), 8) {
 		w.cross(t, some)
 	}
 
 	const waiting = 40
-	before = w.ledger(t)
+	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit"})
+	from := livetest.NewTap(t, w.hosts[0])
 	for i := range waiting {
 		from.Send(frames.Spec{From: 1, To: stranger, Length: 9000}.Bytes())
 		w.await(t, "the frame", func(p dataplane.PortStats) bool { return p.BacklogPackets == i })

@@ -167,6 +167,20 @@ func (w *weir) pour(t *testing.T, n int) {
 	}
 }
 
+// pourUntilStopped sends up to n frames, and returns how many. A cable that loses nothing stops its sender instead.
+func (w *weir) pourUntilStopped(t *testing.T, n int) (sent uint64) {
+	if card != "virtio-net" {
+		w.pour(t, n)
+		return uint64(n)
+	}
+	from := livetest.NewTap(t, w.hosts[0])
+	frame := frames.Spec{From: 1, To: stranger, Length: 200}.Bytes()
+	for sent < uint64(n) && from.SendWithin(frame, 2*time.Second) == nil {
+		sent++
+	}
+	return sent
+}
+
 // zeroCopyHolds is the frames of one flow that fit an emulated card's ring and the switch's own.
 const zeroCopyHolds = 256 + 2048
 
@@ -206,15 +220,11 @@ func (w *weir) pause(t *testing.T) (resume func()) {
 }
 
 func (w *weir) testStall(t *testing.T) {
-	poured := uint64(5000) // more than any ring holds
-	if card == "virtio-net" && w.stats(t).Ports[0].ZeroCopy {
-		// This card's cable loses nothing, but stops the sender, who can hold only a little more.
-		poured = zeroCopyHolds + 100
-	}
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
-	w.pour(t, int(poured))
+	defer resume() // also if the test fails
+	poured := w.pourUntilStopped(t, 5000) // more than any ring holds
 	time.Sleep(200 * time.Millisecond) // so that the stall cannot pass for the loop's own sleep
 	resume()
 	accounted := poured

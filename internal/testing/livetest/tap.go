@@ -54,18 +54,18 @@ func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 }
 
 // Send sends one frame.
-func (tap *Tap) Send(frame []byte) {
-	Must(tap.t, tap.socket.SetWriteDeadline(time.Now().Add(Patience)))
-	if _, err := tap.socket.Write(frame); err != nil {
-		tap.t.Fatal(err)
-	}
-}
+func (tap *Tap) Send(frame []byte) { Must(tap.t, tap.SendWithin(frame, Patience)) }
 
 // TrySend is Send for a device that may be down.
-func (tap *Tap) TrySend(frame []byte) bool {
-	_ = tap.socket.SetWriteDeadline(time.Now().Add(Patience)) // it fails only once closed, and so does the write
+func (tap *Tap) TrySend(frame []byte) bool { return tap.SendWithin(frame, Patience) == nil }
+
+// SendWithin is Send for a device that may have stopped taking frames.
+func (tap *Tap) SendWithin(frame []byte, patience time.Duration) error {
+	if err := tap.socket.SetWriteDeadline(time.Now().Add(patience)); err != nil {
+		return err
+	}
 	_, err := tap.socket.Write(frame)
-	return err == nil
+	return err
 }
 
 // Next waits for a frame, passing over the host stacks' own IPv6 multicast.
