@@ -69,11 +69,11 @@ func TestJumboFrames(t *testing.T) {
 	for edge := 128; edge < 9014; edge += 128 { // every buffer's size is a multiple of this
 		specs = append(specs, frames.Spec{Length: edge}, frames.Spec{Length: edge + 1})
 	}
-	if card == "vmxnet3" {
-		// QEMU's card at times reports a receive error for a frame that is one byte longer than its first buffer.
-		specs = slices.DeleteFunc(specs, func(s frames.Spec) bool { return s.Length == 3073 })
-	}
-	for some := range slices.Chunk(append(specs, frames.Spec{Length: 9014}), 8) {
+	specs = append(specs, frames.Spec{Length: 9014})
+	// The longest go first. QEMU's vmxnet3 at times reports a receive error
+	// for a frame that needs two buffers after many that needed one.
+	slices.Reverse(specs)
+	for some := range slices.Chunk(specs, 8) {
 		w.cross(t, some)
 	}
 
