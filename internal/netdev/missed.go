@@ -143,7 +143,7 @@ func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
 	if xdp && driver == "ice" {
 		missed += stats.RxDropped
 	}
-	// vmxnet3 has no wire to cause errors. It reports one when its buffers run out within a packet.
+	// vmxnet3 has no wire to cause errors. It reports one for a packet that it has too few buffers for.
 	if driver == "vmxnet3" {
 		missed += stats.RxErrors
 	}

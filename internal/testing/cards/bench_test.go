@@ -58,9 +58,11 @@ func newBench(t *testing.T) *bench {
 		livetest.Must(t, host.Sysctl("net.ipv4.tcp_ecn", "1"))
 		b.ends(i)[1].useSeveralQueues(t)
 		for _, e := range b.ends(i) {
-			if card == "vmxnet3" { // QEMU's also strips an 802.1ad tag, and reports it as 802.1Q
+			if card == "vmxnet3" {
+				// QEMU's strips an 802.1ad tag too, and reports it as 802.1Q. It chains buffers for a jumbo frame
+				// only if it was started with LRO, which an earlier test's generic XDP leaves off.
 				e.ethtool(t, func(tool *ethtool.Ethtool) error {
-					return tool.Change(e.name, map[string]bool{"rx-vlan-hw-parse": false})
+					return tool.Change(e.name, map[string]bool{"rx-vlan-hw-parse": false, "rx-lro": true})
 				})
 			}
 			e.change(t, netlink.LinkSetUp)

@@ -70,9 +70,6 @@ func TestJumboFrames(t *testing.T) {
 		specs = append(specs, frames.Spec{Length: edge}, frames.Spec{Length: edge + 1})
 	}
 	specs = append(specs, frames.Spec{Length: 9014})
-	// The longest go first. QEMU's vmxnet3 at times reports a receive error
-	// for a frame that needs two buffers after many that needed one.
-	slices.Reverse(specs)
 	for some := range slices.Chunk(specs, 8) {
 		w.cross(t, some)
 	}
