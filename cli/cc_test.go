@@ -14,7 +14,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/internal/cc"
-	"github.com/weir-switch/weir/internal/system"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

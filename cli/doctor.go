@@ -11,7 +11,7 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/internal/doctor"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/ports"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/system"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 // manCommand serves packaging/build. Cobra's own generator would link a Markdown parser into weir.

@@ -10,8 +10,8 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/namespace"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/namespace"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )

@@ -17,7 +17,7 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/spin"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"

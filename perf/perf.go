@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/suggest"
-	"github.com/weir-switch/weir/internal/system"
 )
 
 // Options chooses what [Run] measures. The zero value is everything.

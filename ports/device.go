@@ -9,9 +9,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/afpacket"
-	"github.com/weir-switch/weir/internal/namespace"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/afpacket"
+	"github.com/weir-switch/weir/internal/linux/namespace"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 )
 
 // netDevice is a network interface, with the sizes of a port on it.

@@ -7,7 +7,7 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
-	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 )
 
 // kernelKind is the ways in which kernels and drivers differ behind an AF_XDP socket.

@@ -6,7 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/afpacket"
+	"github.com/weir-switch/weir/internal/linux/afpacket"
 	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"

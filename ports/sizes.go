@@ -1,8 +1,8 @@
 package ports
 
 import (
-	"github.com/weir-switch/weir/internal/netdev"
-	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/packet"
 )
 

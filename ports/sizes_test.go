@@ -3,7 +3,7 @@ package ports
 import (
 	"testing"
 
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
 )
 

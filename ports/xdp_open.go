@@ -8,9 +8,9 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/privilege"
-	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
 )
 

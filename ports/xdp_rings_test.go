@@ -11,9 +11,9 @@ import (
 	"golang.org/x/sys/unix"
 	"pgregory.net/rapid"
 
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/offload"
-	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
 )
 

@@ -3,7 +3,7 @@ package ports
 import (
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/xsk"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/packet"
 )
 

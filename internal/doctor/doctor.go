@@ -10,10 +10,10 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/system"
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/privilege"
-	"github.com/weir-switch/weir/internal/system"
-	"github.com/weir-switch/weir/internal/xsk"
 	"github.com/weir-switch/weir/packet"
 )
 

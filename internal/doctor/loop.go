@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )

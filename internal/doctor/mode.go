@@ -3,7 +3,7 @@ package doctor
 import (
 	"cmp"
 
-	"github.com/weir-switch/weir/internal/netdev"
+	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/system"
 )
 
 // Results is what results.json holds.

@@ -8,7 +8,7 @@ import (
 	"net"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/netlab"
 )
 

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/system"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -223,9 +223,9 @@ func (w *weir) testStall(t *testing.T) {
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
-	defer resume() // also if the test fails
+	defer resume()                        // also if the test fails
 	poured := w.pourUntilStopped(t, 5000) // more than any ring holds
-	time.Sleep(200 * time.Millisecond) // so that the stall cannot pass for the loop's own sleep
+	time.Sleep(200 * time.Millisecond)    // so that the stall cannot pass for the loop's own sleep
 	resume()
 	accounted := poured
 	if w.losesUncounted(t) {

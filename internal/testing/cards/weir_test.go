@@ -13,7 +13,7 @@ import (
 	"github.com/weir-switch/weir/cli"
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

@@ -24,8 +24,8 @@ var suites = []suite{
 	{folder: "testbed", subsetRun: "Long|MTU"},
 	{folder: "internal/testing/cards", everyCard: true},
 	{folder: "ports", skip: "Model"},
-	{folder: "internal/afpacket"},
-	{folder: "internal/xsk"},
+	{folder: "internal/linux/afpacket"},
+	{folder: "internal/linux/xsk"},
 	// These use the kernel's sockets. The package's other tests need a compiler, or take minutes under emulation.
 	{folder: "internal/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
 }

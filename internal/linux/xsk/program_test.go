@@ -5,9 +5,9 @@ import (
 	"net"
 	"testing"
 
+	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/xsk"
 )
 
 func TestTheProgramCountsWhatItDrops(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
 
-	"github.com/weir-switch/weir/internal/namespace"
+	"github.com/weir-switch/weir/internal/linux/namespace"
 )
 
 // Offloads is some of ethtool's features, at the end of a cable where they hide something from XDP.

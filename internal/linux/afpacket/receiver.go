@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/system"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 const (
