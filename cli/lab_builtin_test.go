@@ -12,12 +12,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/internal/text/document"
 )
 
 // shortForm is a built-in experiment's quick form with every case cut to one length, and with

@@ -6,7 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/ratetrace"
+	"github.com/weir-switch/weir/internal/text/ratetrace"
 )
 
 func setCommand() *cobra.Command {

@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/queues"
 )

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
 	_ "github.com/weir-switch/weir/schedulers" // registers its disciplines

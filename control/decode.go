@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/packet"

@@ -5,7 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 
-	"github.com/weir-switch/weir/internal/ratetrace"
+	"github.com/weir-switch/weir/internal/text/ratetrace"
 	"github.com/weir-switch/weir/internal/units"
 )
 

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/document"
-	"github.com/weir-switch/weir/internal/ratetrace"
+	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/ratetrace"
 	"github.com/weir-switch/weir/internal/units"
 )
 

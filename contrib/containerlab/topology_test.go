@@ -8,8 +8,8 @@ import (
 	"testing"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/internal/text/document"
 )
 
 func TestTheSwitchHasAPortForEachLink(t *testing.T) {

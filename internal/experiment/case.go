@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/value"
 )
 

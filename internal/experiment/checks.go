@@ -13,8 +13,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/document"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/units"
 )
 

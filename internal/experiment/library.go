@@ -6,9 +6,9 @@ import (
 	"path/filepath"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/document"
-	"github.com/weir-switch/weir/internal/flowsize"
-	"github.com/weir-switch/weir/internal/ratetrace"
+	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/flowsize"
+	"github.com/weir-switch/weir/internal/text/ratetrace"
 )
 
 // library is what an experiment's cases share. It reads each schedule, trace

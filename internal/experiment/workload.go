@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/document"
-	"github.com/weir-switch/weir/internal/flowsize"
 	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 )

@@ -9,7 +9,7 @@ import (
 
 	"github.com/weir-switch/weir/ecn"
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/flowsize"
+	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/transport"
 )

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/text/document"
 )
 
 // The limits allow two hours of 120 Mbit/s.

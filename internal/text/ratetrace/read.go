@@ -13,7 +13,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/weir-switch/weir/internal/document"
+	"github.com/weir-switch/weir/internal/text/document"
 )
 
 var packedForm = regexp.MustCompile(`^\s*\d+ packets in \d+ ms` + packedMark)
