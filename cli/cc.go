@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/suggest"
 )
 

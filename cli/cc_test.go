@@ -13,7 +13,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )

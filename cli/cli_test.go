@@ -16,10 +16,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/linux/namespace"
-	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/perf"
 )
 

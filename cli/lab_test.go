@@ -42,7 +42,7 @@ func allHold(t *testing.T, text string) {
 	t.Logf("doubts: %q", r.Doubts)
 }
 
-// What each control achieves is proved in virtual time, in internal/cc. This shows that the kernel
+// What each control achieves is proved in virtual time, in internal/hosts/cc. This shows that the kernel
 // runs them. The link holds only three packets, so no stall can add more than those to a queue.
 func TestTransportsOnOneLink(t *testing.T) {
 	allHold(t, `

@@ -13,9 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/flowsize"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/packet"

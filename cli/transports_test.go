@@ -27,7 +27,7 @@ checks:
 }
 
 // The first flow needs 12 of 20 Mbit/s, and an equal share is under 7. Whether it then meets
-// its deadline depends on the machine, so internal/udpflow proves that in virtual time.
+// its deadline depends on the machine, so internal/hosts/udpflow proves that in virtual time.
 func TestD3GrantsWhatADeadlineNeedsAndGivesAllBack(t *testing.T) {
 	allHold(t, `
 duration: 4s

@@ -12,8 +12,8 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 func TestTheLiveViewShowsRatesBetweenTwoSamples(t *testing.T) {

@@ -19,8 +19,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"pgregory.net/rapid"
 
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/testing/frames"
-	"github.com/weir-switch/weir/internal/udpflow"
 	"github.com/weir-switch/weir/packet"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
-	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/sample"
 )

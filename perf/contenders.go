@@ -11,8 +11,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
-	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/units"
 )

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 const (

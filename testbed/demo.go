@@ -11,13 +11,13 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/cc"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 const (

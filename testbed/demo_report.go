@@ -7,8 +7,8 @@ import (
 	"text/tabwriter"
 	"time"
 
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 // result is what the demo measured under one discipline.

@@ -12,7 +12,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"

@@ -11,12 +11,12 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/queues"
 )
 

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/udpflow"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 )
 
 // Conn sends flows to one receiver, one after another. Each has a source port of

@@ -7,7 +7,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/weir-switch/weir/internal/udpflow"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/packet"
 )
 

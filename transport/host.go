@@ -14,8 +14,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/spin"
-	"github.com/weir-switch/weir/internal/udpflow"
 )
 
 // batch is how many datagrams a socket may move before the others have a turn.

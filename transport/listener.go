@@ -10,7 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/udpflow"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 )
 
 // Sink takes the bytes of one flow, in order, on the host's thread. A Write that fails refuses the rest.

@@ -21,9 +21,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/transport"
 )
 

@@ -24,9 +24,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
-	"github.com/weir-switch/weir/internal/udpflow"
 )
 
 // sample is a frame, and what tshark must say of it.

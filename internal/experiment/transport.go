@@ -9,10 +9,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/udpflow"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/internal/value"
 	"github.com/weir-switch/weir/transport"

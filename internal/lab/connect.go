@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/internal/hosts/cc"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )

@@ -9,8 +9,8 @@ import (
 
 	"github.com/weir-switch/weir/ecn"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/text/flowsize"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/transport"
 )
 

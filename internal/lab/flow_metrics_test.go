@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 // unmeasuredRun is a whole run of 5 s, of which 1 s is warm-up, that has no samples yet.

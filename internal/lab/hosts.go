@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 )
 
 // limits is how long TCP connections had data to send, and for how much of that a host held them back.

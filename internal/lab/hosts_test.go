@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
-	"github.com/weir-switch/weir/internal/traffic"
 )
 
 // limit has a flow always busy, and held back by its hosts for so long in each second.

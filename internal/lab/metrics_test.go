@@ -7,8 +7,8 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
-	"github.com/weir-switch/weir/internal/traffic"
 	"github.com/weir-switch/weir/queues"
 )
 

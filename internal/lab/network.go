@@ -15,7 +15,7 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/rig"
 )
 

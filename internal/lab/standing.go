@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cc"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 )
 
 // Standing describes a lab that a process keeps up for the user's own programs.

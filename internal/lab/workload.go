@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/traffic"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )

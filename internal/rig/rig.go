@@ -8,8 +8,8 @@ import (
 	"net"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
-	"github.com/weir-switch/weir/internal/netlab"
 )
 
 // Switch is a weir, started as `weir run` starts it, with a client of its API.

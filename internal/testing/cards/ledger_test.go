@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )

@@ -16,9 +16,9 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/netlab"
 	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"
 )

@@ -27,7 +27,7 @@ var suites = []suite{
 	{folder: "internal/linux/afpacket"},
 	{folder: "internal/linux/xsk"},
 	// These use the kernel's sockets. The package's other tests need a compiler, or take minutes under emulation.
-	{folder: "internal/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
+	{folder: "internal/hosts/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
 }
 
 type pair struct{ kernel, card string }

@@ -15,8 +15,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cc"
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/cc"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

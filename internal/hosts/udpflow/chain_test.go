@@ -12,9 +12,9 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
-	"github.com/weir-switch/weir/internal/udpflow"
 	"github.com/weir-switch/weir/packet"
 	_ "github.com/weir-switch/weir/schedulers"
 )

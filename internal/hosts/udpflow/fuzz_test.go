@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/udpflow"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/packet"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/packet"

@@ -14,7 +14,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/weir-switch/weir/internal/udpflow"
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 )
 
 // TestMain fixes rapid's seed, so that every run tries the same cases. Pass -rapid.seed=0 for others.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

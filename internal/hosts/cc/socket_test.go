@@ -9,7 +9,7 @@ import (
 	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/btf"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

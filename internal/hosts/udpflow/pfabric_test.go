@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
-	"github.com/weir-switch/weir/internal/udpflow"
 )
 
 const (

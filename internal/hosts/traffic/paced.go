@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/weir-switch/weir/internal/netlab"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )

@@ -8,7 +8,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 

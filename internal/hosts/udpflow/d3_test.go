@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
-	"github.com/weir-switch/weir/internal/udpflow"
 )
 
 // A full packet of D3's has this many bytes of data, and takes this many on the wire when it carries a request.

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cc"
+	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/testing/frames"
 )
@@ -179,7 +179,7 @@ func TestDeadlinesDecideTheShareOfALink(t *testing.T) {
 	}
 }
 
-// Under pFabric a short flow waits only for the packet on the link, which internal/udpflow's tests show.
+// Under pFabric a short flow waits only for the packet on the link, which internal/hosts/udpflow's tests show.
 func TestAShortFlowWaitsBehindDCTCPsQueue(t *testing.T) {
 	const rate, rtt, k, packets = 5e6, 24 * ms, 65, 3
 	const packetTime = time.Duration(wireBits * 1e9 / rate)
