@@ -14,10 +14,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/capture"
 	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/replay"
+	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/internal/sample"
 )
 

@@ -3,7 +3,7 @@ package queues
 import (
 	"time"
 
-	"github.com/weir-switch/weir/internal/codel"
+	"github.com/weir-switch/weir/internal/fast/codel"
 	"github.com/weir-switch/weir/packet"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/codel"
+	"github.com/weir-switch/weir/internal/fast/codel"
 	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/weir-switch/weir/internal/capture"
+	"github.com/weir-switch/weir/internal/replay/capture"
 )
 
 // leastRoom keeps a replay with the default pool within 512 MiB.

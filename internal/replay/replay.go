@@ -13,8 +13,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/capture"
 	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"

@@ -15,7 +15,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/capture"
+	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/queues"
 )
