@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
-	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/report"
 )
 
@@ -124,7 +124,7 @@ A check that misses is a result and no failure, unless --strict is given.`,
 				return err
 			}
 			printWarnings(cmd, warnings)
-			runs, runErr := lab.Execute(cmd.Context(), e, progress.New(cmd.ErrOrStderr()))
+			runs, runErr := lab.Execute(cmd.Context(), e, job.NewProgress(cmd.ErrOrStderr()))
 			if len(runs) == 0 {
 				return runErr
 			}

@@ -13,8 +13,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
-	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/text/document"
@@ -82,7 +82,7 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	for _, name := range experiment.Builtins() {
 		t.Run(name, func(t *testing.T) {
 			e, dir := shortForm(t, name, length), t.TempDir()
-			runs, err := lab.Execute(t.Context(), e, progress.New(io.Discard))
+			runs, err := lab.Execute(t.Context(), e, job.NewProgress(io.Discard))
 			livetest.Must(t, err)
 			livetest.Must(t, report.Write(dir, e, report.Summarize(e, runs, nil), runs))
 			results := readResults(t, dir)

@@ -11,8 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/atomicfile"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/transport"
 )
@@ -35,7 +34,7 @@ Anyone who can reach the port can send to it.`,
 	force := cmd.Flags().Bool("force", false, "replace that file if it exists")
 	cmd.Flags().Var(parsed(&patience, anyTime), "patience", "give up a flow whose sender is silent for `TIME` (default 60s)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		var opened cleanup.Stack
+		var opened job.Cleanup
 		defer opened.CloseInto(&err)
 		address, err := resolveUDP(append(args, "")[0])
 		if err != nil {
@@ -46,7 +45,7 @@ Anyone who can reach the port can send to it.`,
 			if _, err := os.Lstat(*out); !*force && !errors.Is(err, fs.ErrNotExist) {
 				return fmt.Errorf("%s exists: choose another --out, or replace it with --force", *out)
 			}
-			if r.file, err = atomicfile.Create(*out); err != nil {
+			if r.file, err = job.CreateFile(*out); err != nil {
 				return err
 			}
 			opened.Add(r.file)
@@ -68,7 +67,7 @@ Anyone who can reach the port can send to it.`,
 
 // reception passes ended flows from the host's thread, which must not wait for a terminal.
 type reception struct {
-	file  *atomicfile.File // or nil
+	file  *job.File // or nil
 	taken bool
 	ended chan *receivedFlow
 }
@@ -99,7 +98,7 @@ func (f *receivedFlow) Write(b []byte) (int, error) {
 
 func (f *receivedFlow) End(err error) error {
 	if f.took, f.err = time.Since(f.began), err; err == nil && f.file != nil {
-		f.err = atomicfile.Commit(f.file)
+		f.err = job.CommitFiles(f.file)
 	}
 	select {
 	case f.ended <- f:

@@ -14,8 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/cleanup"
-	"github.com/weir-switch/weir/internal/progress"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/replay"
 	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/internal/sample"
@@ -89,7 +88,7 @@ func replayOptions(cmd *cobra.Command) (replay.Options, error) {
 }
 
 func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) (summary replay.Summary, err error) {
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	input, name := os.Stdin, "standard input"
 	if paths.in != "-" {
@@ -116,7 +115,7 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 		return summary, err
 	}
 
-	status := progress.New(cmd.ErrOrStderr())
+	status := job.NewProgress(cmd.ErrOrStderr())
 	options.Progress = replayProgress(status, input)
 	summary, err = replay.Run(cmd.Context(), reader, options)
 	status.Clear()
@@ -137,7 +136,7 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 }
 
 // replayProgress reports once a second, so that a short replay says nothing.
-func replayProgress(status *progress.Line, input *os.File) func(int) {
+func replayProgress(status *job.Progress, input *os.File) func(int) {
 	last := time.Now()
 	return func(packets int) {
 		if time.Since(last) < time.Second {

@@ -12,8 +12,7 @@ import (
 
 	"golang.org/x/term"
 
-	"github.com/weir-switch/weir/internal/atomicfile"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 // replayPaths names a replay's files. As in tcpdump, - is standard input or output.
@@ -37,14 +36,14 @@ func (p replayPaths) check(stdout io.Writer) error {
 	// The shell may have opened any of the files as a standard stream.
 	in, out, events := dashAs("/dev/stdin", p.in), dashAs("/dev/stdout", p.out), dashAs("/dev/stdout", p.events)
 	for _, output := range []string{out, events} {
-		if atomicfile.Same(in, output) {
+		if job.SameFile(in, output) {
 			return fmt.Errorf("%s is the input: write to another file", output)
 		}
-		if p.trace != "" && atomicfile.Same(p.trace, output) {
+		if p.trace != "" && job.SameFile(p.trace, output) {
 			return fmt.Errorf("%s is the trace: write to another file", p.trace)
 		}
 	}
-	if atomicfile.Same(out, events) {
+	if job.SameFile(out, events) {
 		return errors.New("--out and --events name one file")
 	}
 	return nil
@@ -72,8 +71,8 @@ func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
 // replayOutputs is what a replay writes to. Its files appear only once all are whole.
 type replayOutputs struct {
 	stdout *bufio.Writer
-	files  []*atomicfile.File
-	opened *cleanup.Stack
+	files  []*job.File
+	opened *job.Cleanup
 }
 
 func (o *replayOutputs) create(path string) (io.Writer, error) {
@@ -81,7 +80,7 @@ func (o *replayOutputs) create(path string) (io.Writer, error) {
 		signal.Ignore(syscall.SIGPIPE) // or a reader that leaves would end weir before it removed its unfinished file
 		return o.stdout, nil
 	}
-	file, err := atomicfile.Create(path)
+	file, err := job.CreateFile(path)
 	if err != nil {
 		return nil, err
 	}
@@ -94,5 +93,5 @@ func (o *replayOutputs) commit() error {
 	if err := o.stdout.Flush(); err != nil {
 		return err
 	}
-	return atomicfile.Commit(o.files...)
+	return job.CommitFiles(o.files...)
 }

@@ -12,8 +12,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/internal/units"
@@ -82,7 +82,7 @@ fairly by itself: use them where the bottleneck has the pfabric or d3 discipline
 }
 
 func send(cmd *cobra.Command, args []string, flow transport.Flow) (result sent, err error) {
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	if flow.Data = (traffic.Pattern{}); len(args) == 2 {
 		if flow.Data, flow.Size, err = openData(args[1], &opened); err != nil {
@@ -116,7 +116,7 @@ func send(cmd *cobra.Command, args []string, flow transport.Flow) (result sent, 
 	return result, err
 }
 
-func openData(path string, opened *cleanup.Stack) (io.ReaderAt, int64, error) {
+func openData(path string, opened *job.Cleanup) (io.ReaderAt, int64, error) {
 	// Before opening it, which would wait for a pipe's writer.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, 0, fmt.Errorf("%s is not an ordinary file, and both transports must know the size first", path)

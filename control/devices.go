@@ -9,7 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
@@ -68,7 +68,7 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 	d.opener = ports.NewOpener(d.pool, s.log)
 
 	var opened []ports.Port
-	var undo cleanup.Stack
+	var undo job.Cleanup
 	for i := range d.all {
 		port, err := d.attach(&d.all[i], d.all[i].device)
 		if err != nil {

@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 // Options is what a [Server] takes from its process rather than its configuration.
@@ -40,7 +40,7 @@ type Server struct {
 
 	parsing sync.Mutex // lets one body at a time take the memory for that
 
-	opened cleanup.Stack
+	opened job.Cleanup
 }
 
 // Start opens the ports, in the calling thread's network namespace, and returns

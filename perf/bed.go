@@ -8,8 +8,8 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/rig"
@@ -28,7 +28,7 @@ type bed struct {
 	name     string
 	lineRate int64
 	tx, rx   end
-	opened   cleanup.Stack
+	opened   job.Cleanup
 
 	// These are set by the contenders that have them.
 	star  *netlab.Star

@@ -16,7 +16,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/spin"
 	"github.com/weir-switch/weir/packet"
@@ -85,7 +85,7 @@ type generator struct {
 	port     ports.Port
 	from, to net.HardwareAddr
 	sent     atomic.Uint64
-	cleanup.Stack
+	job.Cleanup
 }
 
 func newGenerator(tx, rx end) (*generator, error) {

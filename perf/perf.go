@@ -15,9 +15,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/system"
-	"github.com/weir-switch/weir/internal/progress"
 	"github.com/weir-switch/weir/internal/suggest"
 )
 
@@ -59,7 +58,7 @@ type bench struct {
 	plan
 	sizes  []frameSizes
 	beds   []*bed // weir's, or the cabled one, is first
-	status *progress.Line
+	status *job.Progress
 	report Report
 }
 
@@ -76,7 +75,7 @@ func Run(ctx context.Context, options Options) (_ Report, err error) {
 	if err != nil {
 		return Report{}, err
 	}
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	defer b.status.Clear()
 	if err := b.setUp(ctx, &opened); err != nil {
@@ -93,7 +92,7 @@ func Run(ctx context.Context, options Options) (_ Report, err error) {
 }
 
 func newBench(options Options) (*bench, error) {
-	b := &bench{Options: options, plan: plan{7, 3, 6, 300 * time.Millisecond}, status: progress.New(cmp.Or(options.Status, io.Discard))}
+	b := &bench{Options: options, plan: plan{7, 3, 6, 300 * time.Millisecond}, status: job.NewProgress(cmp.Or(options.Status, io.Discard))}
 	if b.Quick {
 		b.plan = plan{3, 1, 4, 100 * time.Millisecond}
 	}
@@ -132,7 +131,7 @@ func allKnown(what string, names, known []string) error {
 	return nil
 }
 
-func (b *bench) setUp(ctx context.Context, opened *cleanup.Stack) error {
+func (b *bench) setUp(ctx context.Context, opened *job.Cleanup) error {
 	contenders := b.contenders()
 	if err := allKnown("peer", b.Peers, each(contenders[1:], func(c contender) string { return c.name })); err != nil {
 		return err

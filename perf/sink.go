@@ -11,7 +11,7 @@ import (
 	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 // The layout of the memory that the sink shares with its program, in 64-bit words.
@@ -32,7 +32,7 @@ type arrival struct{ received, sent time.Duration }
 // them there, so that its stack costs no contender anything.
 type sink struct {
 	memory []byte
-	cleanup.Stack
+	job.Cleanup
 }
 
 func newSink(rx end) (*sink, error) {

@@ -7,7 +7,7 @@ import (
 	"io"
 	"log"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/offload"
@@ -46,7 +46,7 @@ func (o Options) insistsOnXDP() bool { return o.Driver == XDP || cmp.Or(o.Mode, 
 type devicePort struct {
 	pool     *packet.Pool
 	info     Info
-	opened   cleanup.Stack
+	opened   job.Cleanup
 	counters Counters
 	card     *netdev.MissedCounter // or nil, for a device of the kernel's own
 

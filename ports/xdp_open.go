@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/internal/privilege"
@@ -151,7 +151,7 @@ func (s *xdpSetUp) copying() socketKind { return socketKind{multiBuffer: s.copie
 func (s *xdpSetUp) openSockets(kind socketKind) error {
 	rings := s.device.rings(kind.zeroCopy, s.capacity())
 	var sockets []*xsk.Socket
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	for queue := range s.device.Queues {
 		// Queues that came with the program go with it. If the process is killed, that is before their sockets have
 		// closed, and virtio_net then goes on using a zero-copy socket's freed memory, which crashes the kernel.
@@ -178,7 +178,7 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	return nil
 }
 
-func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened *cleanup.Stack) (*xsk.Socket, error) {
+func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened *job.Cleanup) (*xsk.Socket, error) {
 	config := xsk.Config{
 		Interface: s.device.Index, Queue: queue, FillSize: rings.fillSize(), RxSize: rings.rxSize(),
 		Share: s.umems[kind], Memory: s.pool.Memory(), FrameSize: s.pool.FrameSize(),

@@ -11,11 +11,10 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
-	"github.com/weir-switch/weir/internal/progress"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/sample"
 )
@@ -38,7 +37,7 @@ var demoQdiscs = []string{"fifo limit 400", "dctcp k 20", "red ecn", "codel", "p
 // discipline through the API while they run. It writes a table of the results
 // to out, and its progress to status.
 func Demo(ctx context.Context, out, status io.Writer) (err error) {
-	d := &demo{status: progress.New(status)}
+	d := &demo{status: job.NewProgress(status)}
 	defer d.opened.CloseInto(&err)
 	defer d.status.Clear()
 
@@ -60,7 +59,7 @@ func Demo(ctx context.Context, out, status io.Writer) (err error) {
 }
 
 type demo struct {
-	status     *progress.Line
+	status     *job.Progress
 	api        *control.Client
 	engine     *dataplane.Switch
 	bottleneck string // the receiver's port, which is the first
@@ -68,7 +67,7 @@ type demo struct {
 	path       traffic.TCP // of the flows that run
 	dctcp      string      // the kernel's name for weir_dctcp, or "" if it cannot be loaded
 	probe      *traffic.Probe
-	opened     cleanup.Stack
+	opened     job.Cleanup
 }
 
 // start serves the API on the options' listener, or else on a free port.

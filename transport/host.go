@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/spin"
 )
 
@@ -27,7 +27,7 @@ const batch = 32
 type Host struct {
 	epoll, bell int
 	epoch       time.Time
-	opened      cleanup.Stack
+	opened      job.Cleanup
 
 	mutex   sync.Mutex
 	errands []func()

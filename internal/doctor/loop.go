@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
@@ -18,7 +18,7 @@ import (
 func Loop(ctx context.Context, names [2]string, options ports.Options) []Finding {
 	var f findings
 	var warnings strings.Builder
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	l, err := openLoop(names, options, log.New(&warnings, "", 0), &opened)
 	if err == nil {
 		err = f.loop(ctx, l)
@@ -44,7 +44,7 @@ type loop struct {
 	trials  byte // so far
 }
 
-func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *cleanup.Stack) (*loop, error) {
+func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *job.Cleanup) (*loop, error) {
 	// On top of the rings' frames come those on their way, which may each take several.
 	frames, frameSize := 8*window, packet.FrameSize
 	var devices [2]netdev.Interface

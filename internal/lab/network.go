@@ -13,9 +13,9 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/rig"
 )
 
@@ -24,7 +24,7 @@ type Network struct {
 	Hosts    map[string]*netlab.Host
 	Switches []*rig.Switch
 	configs  []control.Config
-	cleanup.Stack
+	job.Cleanup
 }
 
 // Build makes a case's network. Unless alone is set, no switch spins.

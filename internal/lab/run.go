@@ -10,8 +10,8 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/sample"
 )
 
@@ -42,7 +42,7 @@ type runner struct {
 
 // execute builds the case and runs it. The result is not nil once traffic has started, even with an error.
 func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transports) (_ *Run, err error) {
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	r := &runner{Run: run, transports: ts}
 	if r.net, err = Build(ctx, run.Case, seed, alone, nil); err != nil {

@@ -13,7 +13,7 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
@@ -58,7 +58,7 @@ type journey struct {
 
 // Run replays a capture to its end.
 func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summary, err error) {
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	r := &run{link: in.Link, out: pcapgo.NewWriterNanos(options.Out), journeys: make([]journey, options.Frames)}
 	r.held.room = max(leastRoom, options.Frames*packet.FrameSize)

@@ -13,9 +13,8 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/weir-switch/weir/internal/atomicfile"
-	"github.com/weir-switch/weir/internal/cleanup"
 	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
 )
 
@@ -42,7 +41,7 @@ func Prepare(dir string, replace bool) error {
 			return fmt.Errorf("%s has %s from an earlier run: choose another --out, or replace it with --force", dir, name)
 		}
 	}
-	probe, err := atomicfile.Create(filepath.Join(dir, "results.json"))
+	probe, err := job.CreateFile(filepath.Join(dir, "results.json"))
 	if err != nil {
 		return err
 	}
@@ -51,11 +50,11 @@ func Prepare(dir string, replace bool) error {
 
 // Write writes every file. They appear together.
 func Write(dir string, e *experiment.Experiment, results Results, runs []*lab.Run) (err error) {
-	var opened cleanup.Stack
+	var opened job.Cleanup
 	defer opened.CloseInto(&err)
-	var written []*atomicfile.File
+	var written []*job.File
 	for name, write := range files {
-		file, err := atomicfile.Create(filepath.Join(dir, name))
+		file, err := job.CreateFile(filepath.Join(dir, name))
 		if err != nil {
 			return err
 		}
@@ -65,7 +64,7 @@ func Write(dir string, e *experiment.Experiment, results Results, runs []*lab.Ru
 		}
 		written = append(written, file)
 	}
-	return atomicfile.Commit(written...)
+	return job.CommitFiles(written...)
 }
 
 func (o output) json(out io.Writer) error {

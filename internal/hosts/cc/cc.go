@@ -15,7 +15,7 @@ import (
 	"github.com/cilium/ebpf/btf"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/suggest"
 )
 
@@ -46,7 +46,7 @@ type Set struct {
 	names     map[string]string
 	deadlines *ebpf.Map // D2TCP's, by socket
 	d2tcpName string    // as in names, which a later Load may be writing
-	opened    cleanup.Stack
+	opened    job.Cleanup
 
 	kernelTypes *btf.Cache // or each load would read them anew
 	withoutLink bool       // lets tests take an old kernel's way on any kernel

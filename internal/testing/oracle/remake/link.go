@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/cleanup"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/testing/oracle"
 )
 
@@ -29,7 +29,7 @@ const (
 // link is a tap device behind a case's qdiscs. One packet socket offers it
 // frames, and another sees each with the time at which the qdiscs let it go.
 type link struct {
-	cleanup.Stack
+	job.Cleanup
 	oracle.Case
 	tap, sender, watcher int
 }

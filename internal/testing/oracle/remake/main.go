@@ -19,7 +19,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/atomicfile"
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/testing/guest"
 	"github.com/weir-switch/weir/internal/testing/oracle"
 )
@@ -57,7 +57,7 @@ func main() {
 func remake(kernel string, guests int) error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	file, err := atomicfile.Create(recordPath)
+	file, err := job.CreateFile(recordPath)
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func remake(kernel string, guests int) error {
 	if _, err := file.Write(text); err != nil {
 		return err
 	}
-	return atomicfile.Commit(file)
+	return job.CommitFiles(file)
 }
 
 func runGuest(ctx context.Context, kernel, script string, output io.Writer) error {

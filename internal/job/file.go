@@ -1,5 +1,4 @@
-// Package atomicfile writes a file that appears whole or not at all.
-package atomicfile
+package job
 
 import (
 	"bufio"
@@ -19,8 +18,8 @@ type File struct {
 	target string // "" when writing directly
 }
 
-// Create starts an output.
-func Create(path string) (*File, error) {
+// CreateFile starts an output.
+func CreateFile(path string) (*File, error) {
 	if resolved, err := filepath.EvalSymlinks(path); err == nil {
 		path = resolved
 	}
@@ -43,8 +42,8 @@ func Create(path string) (*File, error) {
 	return f, nil
 }
 
-// Commit puts the files in place, once all of them are wholly written.
-func Commit(files ...*File) error {
+// CommitFiles puts the files in place, once all of them are wholly written.
+func CommitFiles(files ...*File) error {
 	for _, f := range files {
 		if err := errors.Join(f.Flush(), f.file.Close()); err != nil {
 			return err
@@ -70,8 +69,8 @@ func (f *File) Close() error {
 	return os.Remove(f.file.Name())
 }
 
-// Same reports whether two paths lead to one ordinary file, or would.
-func Same(a, b string) bool {
+// SameFile reports whether two paths lead to one ordinary file, or would.
+func SameFile(a, b string) bool {
 	first, firstErr := os.Stat(a)
 	second, secondErr := os.Stat(b)
 	if firstErr == nil && secondErr == nil {

@@ -1,5 +1,4 @@
-// Package progress tells the user what a long command is doing.
-package progress
+package job
 
 import (
 	"fmt"
@@ -11,17 +10,17 @@ import (
 	"golang.org/x/term"
 )
 
-// Line is a status line. On a terminal it is rewritten in place. Elsewhere
+// Progress is a status line. On a terminal it is rewritten in place. Elsewhere
 // each step gets a line, and updates are left out.
-type Line struct {
+type Progress struct {
 	out   io.Writer
 	width int // of the terminal, or 0
 	step  string
 }
 
-// New returns a status line on out.
-func New(out io.Writer) *Line {
-	l := &Line{out: out}
+// NewProgress returns a status line on out.
+func NewProgress(out io.Writer) *Progress {
+	l := &Progress{out: out}
 	if file, ok := out.(*os.File); ok {
 		l.width, _, _ = term.GetSize(int(file.Fd()))
 	}
@@ -29,7 +28,7 @@ func New(out io.Writer) *Line {
 }
 
 // Step announces what starts now.
-func (l *Line) Step(format string, args ...any) {
+func (l *Progress) Step(format string, args ...any) {
 	l.step = fmt.Sprintf(format, args...)
 	if l.width == 0 {
 		fmt.Fprintln(l.out, l.step)
@@ -38,12 +37,12 @@ func (l *Line) Step(format string, args ...any) {
 }
 
 // Update shows how the step is going.
-func (l *Line) Update(format string, args ...any) {
+func (l *Progress) Update(format string, args ...any) {
 	l.draw(l.step + "  " + fmt.Sprintf(format, args...))
 }
 
 // Countdown is Step with the time that is left, which it keeps current until stop is called.
-func (l *Line) Countdown(left time.Duration, format string, args ...any) (stop func()) {
+func (l *Progress) Countdown(left time.Duration, format string, args ...any) (stop func()) {
 	what, end := fmt.Sprintf(format, args...), time.Now().Add(left)
 	every, done := 30*time.Second, make(chan struct{})
 	if l.width > 0 {
@@ -64,9 +63,9 @@ func (l *Line) Countdown(left time.Duration, format string, args ...any) (stop f
 }
 
 // Clear removes the line from a terminal.
-func (l *Line) Clear() { l.draw("") }
+func (l *Progress) Clear() { l.draw("") }
 
-func (l *Line) draw(text string) {
+func (l *Progress) draw(text string) {
 	if l.width > 0 {
 		fmt.Fprintf(l.out, "\r\x1b[K%.*s", l.width-1, text)
 	}
