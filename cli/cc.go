@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/internal/hosts/cc"
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 func ccCommand() *cobra.Command {
@@ -29,7 +29,7 @@ func ccCommand() *cobra.Command {
 			defer func() { err = errors.Join(err, set.Close()) }()
 			for _, name := range names {
 				if !slices.Contains(cc.Names, name) {
-					return suggest.Unknown("congestion control", name, cc.Names)
+					return notation.UnknownName("congestion control", name, cc.Names)
 				}
 				if _, err := set.Load(name); err != nil {
 					return err

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // tokenVariable holds the API's token. It is no flag, as every user can read those.
@@ -62,7 +62,7 @@ func (flags keyFlags) given(cmd *cobra.Command) map[string]string {
 	return values
 }
 
-var anyTime = value.Time(time.Microsecond, 24*time.Hour)
+var anyTime = notation.TimeWithin(time.Microsecond, 24*time.Hour)
 
 // parsedFlag is a flag whose value is read as a file's would be.
 type parsedFlag func(string) error

@@ -21,7 +21,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/privilege"
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // holderVariable tells a process that it is the one that stays.
@@ -130,7 +130,7 @@ func labExecCommand() *cobra.Command {
 		}
 		host, known := hosts[args[0]]
 		if !known {
-			return suggest.Unknown("host", args[0], slices.Sorted(maps.Keys(hosts)))
+			return notation.UnknownName("host", args[0], slices.Sorted(maps.Keys(hosts)))
 		}
 		if args = args[1:]; args[0] == "--" && len(args) > 1 {
 			args = args[1:]

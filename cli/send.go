@@ -16,8 +16,7 @@ import (
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/flowsize"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )
@@ -49,8 +48,8 @@ fairly by itself: use them where the bottleneck has the pfabric or d3 discipline
 	}
 	flow, flags := transport.Flow{Size: -1}, cmd.Flags()
 	flags.StringVarP((*string)(&flow.Protocol), "transport", "t", "", "its `NAME`: pfabric or d3")
-	flags.Var(parsed(&flow.Size, value.Within[int64](units.ParseSize, units.FormatSize, 0, flowsize.Max)), "size", "send `SIZE` bytes of a pattern, in place of a file")
-	flags.Var(parsed(&flow.Rate, value.Rate), "rate", "this host's line `RATE`, such as 1gbit")
+	flags.Var(parsed(&flow.Size, notation.Within[int64](notation.ParseSize, notation.FormatSize, 0, flowsize.Max)), "size", "send `SIZE` bytes of a pattern, in place of a file")
+	flags.Var(parsed(&flow.Rate, notation.Rate), "rate", "this host's line `RATE`, such as 1gbit")
 	flags.Var(parsed(&flow.RTT, anyTime), "rtt", "the `TIME` of a round trip on the idle path, as ping -s 1472 shows it")
 	flags.Var(parsed(&flow.Timeout, anyTime), "timeout", "resend after `TIME`: fixed for pfabric, and the least for d3 (default 3 RTTs)")
 	flags.Var(parsed(&flow.Patience, anyTime), "patience", "fail if the receiver is silent for `TIME` (default 60s)")

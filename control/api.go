@@ -11,9 +11,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -111,7 +110,7 @@ func (s *Server) getFlows(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	limit, err := query(r, "limit", "20", value.Whole[int](1, 10_000))
+	limit, err := query(r, "limit", "20", notation.Whole[int](1, 10_000))
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +157,7 @@ func (s *Server) portOf(r *http.Request) (int, error) {
 	if i := config.find(name); i >= 0 {
 		return i, nil
 	}
-	return 0, refuse(http.StatusNotFound, suggest.Unknown("port", name, config.Ports()))
+	return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, config.Ports()))
 }
 
 // changeBy makes the change that a request's body describes. It reads the body

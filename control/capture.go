@@ -13,7 +13,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/pcapring"
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 const (
@@ -34,11 +34,11 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	snaplen, err := query(r, "snaplen", "0", value.Whole[int](0, maxSnaplen))
+	snaplen, err := query(r, "snaplen", "0", notation.Whole[int](0, maxSnaplen))
 	if err != nil {
 		return err
 	}
-	count, err := query(r, "count", "0", value.Whole[int64](0, 1<<53))
+	count, err := query(r, "count", "0", notation.Whole[int64](0, 1<<53))
 	if err != nil {
 		return err
 	}

@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Stream yields the counters at once and then at an interval. Its last value is
@@ -29,7 +29,7 @@ func (c *Client) Stream(ctx context.Context, interval time.Duration) iter.Seq2[d
 		patience := interval + requestTimeout
 		silence := time.AfterFunc(patience, func() { cancel(fmt.Errorf("the switch at %s has been silent for %v", c.address, patience)) })
 		defer silence.Stop()
-		response, err := c.open(ctx, http.MethodGet, "/v1/stream?interval="+units.FormatTime(interval), nil)
+		response, err := c.open(ctx, http.MethodGet, "/v1/stream?interval="+notation.FormatTime(interval), nil)
 		if err != nil {
 			yield(dataplane.Stats{}, err)
 			return

@@ -8,8 +8,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
@@ -32,12 +31,12 @@ type decoder struct {
 func (d *decoder) config(n *document.Node, newPort func(name string) portConfig) error {
 	return document.Fields{
 		"listen":        document.Value(&d.listen, parseListen),
-		"frames":        document.Value(&d.frames, value.Whole[int](1024, packet.MaxFrames/2)),
-		"seed":          document.Value(&d.seed, value.Whole[int64](0, 1<<53)), // what JSON's readers keep exact
+		"frames":        document.Value(&d.frames, notation.Whole[int](1024, packet.MaxFrames/2)),
+		"seed":          document.Value(&d.seed, notation.Whole[int64](0, 1<<53)), // what JSON's readers keep exact
 		"core":          document.Value(&d.core, parseCore),
-		"spin":          document.Value(&d.spin, units.ParseFlag),
-		"allow_capture": document.Value(&d.allowCapture, units.ParseFlag),
-		"ageing":        document.Value(&d.ageing, value.Time(time.Millisecond, 1e6*time.Second)),
+		"spin":          document.Value(&d.spin, notation.ParseFlag),
+		"allow_capture": document.Value(&d.allowCapture, notation.ParseFlag),
+		"ageing":        document.Value(&d.ageing, notation.TimeWithin(time.Millisecond, 1e6*time.Second)),
 		"buffer":        d.bufferKeys,
 		"ports":         func(path string, n *document.Node) error { return d.portList(path, n, newPort) },
 	}.Read("", n)
@@ -45,9 +44,9 @@ func (d *decoder) config(n *document.Node, newPort func(name string) portConfig)
 
 func (d *decoder) bufferKeys(path string, n *document.Node) error {
 	return document.Fields{
-		"size":   document.Value(&d.buffer.Size, value.Within[int](units.ParseSize, units.FormatSize, 1, 1<<32)),
+		"size":   document.Value(&d.buffer.Size, notation.Within[int](notation.ParseSize, notation.FormatSize, 1, 1<<32)),
 		"policy": document.Value(&d.buffer.Policy, oneOf(queues.Dynamic, queues.Static, queues.Shared)),
-		"alpha":  document.Value(&d.buffer.Alpha, value.Within[float64](units.ParseNumber, units.FormatNumber, 0.001, 1e6)),
+		"alpha":  document.Value(&d.buffer.Alpha, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 0.001, 1e6)),
 	}.Read(path, n)
 }
 
@@ -86,11 +85,11 @@ func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
 		"name":         document.Value(&p.name, parseName),
 		"driver":       document.Value(&p.driver, oneOf(ports.AnyDriver, ports.XDP, ports.Packet)),
 		"xdp_mode":     document.Value(&p.mode, oneOf(ports.Auto, ports.Native, ports.Copy, ports.Generic)),
-		"overhead":     document.Value(&p.Overhead, value.Within[int](units.ParseSize, units.FormatSize, 0, math.MaxUint16)),
-		"delay":        document.Value(&p.Delay, value.Time(0, time.Minute)),
-		"jitter":       document.Value(&p.Jitter, value.Time(0, time.Minute)),
+		"overhead":     document.Value(&p.Overhead, notation.Within[int](notation.ParseSize, notation.FormatSize, 0, math.MaxUint16)),
+		"delay":        document.Value(&p.Delay, notation.TimeWithin(0, time.Minute)),
+		"jitter":       document.Value(&p.Jitter, notation.TimeWithin(0, time.Minute)),
 		"distribution": document.Value(&p.distribution, oneOf("uniform", "normal")),
-		"reorder":      document.Value(&p.Reorder, units.ParseFlag),
+		"reorder":      document.Value(&p.Reorder, notation.ParseFlag),
 		"loss":         document.Value(&p.Loss, parseLoss),
 		"rate":         pace.rate,
 		"schedule":     pace.schedule,

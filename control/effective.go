@@ -5,8 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/internal/text/ratetrace"
-	"github.com/weir-switch/weir/internal/units"
 )
 
 // Settings is a configuration with every value in force and its unit, as the
@@ -57,8 +57,8 @@ type PortSettings struct {
 func (c Config) Settings() Settings {
 	settings := Settings{
 		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Spin: c.spin, AllowCapture: c.allowCapture,
-		Ageing: units.FormatTime(c.ageing),
-		Buffer: BufferSettings{Size: units.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
+		Ageing: notation.FormatTime(c.ageing),
+		Buffer: BufferSettings{Size: notation.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
 		Ports:  []PortSettings{},
 	}
 	if c.core != anyCore {
@@ -76,9 +76,9 @@ func (p portConfig) effective() PortSettings {
 	object, _ := qdisc.MarshalJSON()
 	return PortSettings{
 		Name: p.name, Driver: string(p.driver), Mode: string(p.mode),
-		Rate: units.FormatRate(p.Rate), Overhead: p.Overhead, Delay: units.FormatTime(p.Delay),
+		Rate: notation.FormatRate(p.Rate), Overhead: p.Overhead, Delay: notation.FormatTime(p.Delay),
 		Schedule: p.profile.schedule, Trace: p.profile.trace,
-		Jitter: units.FormatTime(p.Jitter), Distribution: p.distribution, Reorder: p.Reorder, Loss: formatLoss(p.Loss), Qdisc: object,
+		Jitter: notation.FormatTime(p.Jitter), Distribution: p.distribution, Reorder: p.Reorder, Loss: formatLoss(p.Loss), Qdisc: object,
 	}
 }
 
@@ -90,11 +90,11 @@ func (p PortSettings) Link() string {
 		text = fmt.Sprintf("schedule %.200q", p.Schedule)
 	case p.Trace != "":
 		text = "a trace of " + ratetrace.Describe(p.Trace)
-	case p.Rate == units.FormatRate(0):
+	case p.Rate == notation.FormatRate(0):
 		text = "rate unlimited"
 	}
 	text += fmt.Sprintf(", overhead %d B, delay %s", p.Overhead, p.Delay)
-	if p.Jitter != units.FormatTime(0) {
+	if p.Jitter != notation.FormatTime(0) {
 		text += fmt.Sprintf(", jitter %s %s", p.Jitter, p.Distribution)
 	}
 	if p.Reorder {

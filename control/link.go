@@ -8,19 +8,17 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // parseLoss reads a share, or netem's "gemodel P [R [1-H [1-K]]]".
 func parseLoss(text string) (loss dataplane.Loss, err error) {
 	words := strings.Fields(regexp.MustCompile(`\s+%`).ReplaceAllString(text, "%"))
 	fields := []*float64{&loss.InGood}
-	if len(words) > 1 && suggest.Normalize(words[0]) == "gemodel" {
+	if len(words) > 1 && notation.NormalizeName(words[0]) == "gemodel" {
 		words, fields = words[1:], []*float64{&loss.ToBad, &loss.ToGood, &loss.InBad, &loss.InGood}
-	} else if len(words) > 1 && suggest.Normalize(words[0]) == "random" {
+	} else if len(words) > 1 && notation.NormalizeName(words[0]) == "random" {
 		words = words[1:]
 	}
 	if len(words) == 0 || len(words) > len(fields) {
@@ -41,8 +39,8 @@ func parseLoss(text string) (loss dataplane.Loss, err error) {
 }
 
 func parseShare(text string) (float64, error) {
-	share, err := value.Within[float64](units.ParseNumber, units.FormatPercent, 0, 1)(text)
-	if share != 0 && units.IsBare(text) {
+	share, err := notation.Within[float64](notation.ParseNumber, notation.FormatPercent, 0, 1)(text)
+	if share != 0 && notation.IsBare(text) {
 		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
 	}
 	return share, err
@@ -50,10 +48,10 @@ func parseShare(text string) (float64, error) {
 
 func formatLoss(l dataplane.Loss) string {
 	if (l == dataplane.Loss{InGood: l.InGood}) {
-		return units.FormatPercent(l.InGood)
+		return notation.FormatPercent(l.InGood)
 	}
 	return "gemodel " + strings.Join([]string{
-		units.FormatPercent(l.ToBad), units.FormatPercent(l.ToGood), units.FormatPercent(l.InBad), units.FormatPercent(l.InGood),
+		notation.FormatPercent(l.ToBad), notation.FormatPercent(l.ToGood), notation.FormatPercent(l.InBad), notation.FormatPercent(l.InGood),
 	}, " ")
 }
 
@@ -87,9 +85,9 @@ func (p *pace) set(key string, rate int64, varying profile) error {
 }
 
 func (p *pace) rate(path string, n *document.Node) error {
-	p.warn(path, units.RateWarning(n.Text, false))
+	p.warn(path, notation.RateWarning(n.Text, false))
 	var rate int64
-	if err := document.Value(&rate, value.Rate)("", n); err != nil {
+	if err := document.Value(&rate, notation.Rate)("", n); err != nil {
 		return err
 	}
 	return p.set("rate", rate, profile{})
@@ -124,18 +122,18 @@ func (p *pace) schedule(path string, n *document.Node) error {
 		step, path := &steps[i], document.Index(path, i)
 		if err := (document.Fields{
 			"rate": document.Value(&step.Rate, parseStepRate),
-			"for":  document.Value(&step.For, value.Time(time.Microsecond, 24*time.Hour)),
+			"for":  document.Value(&step.For, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
 		}).Read(path, item); err != nil {
 			return err
 		}
 		if len(item.Children) != 2 {
 			return document.At(path, item, errors.New("needs rate and for"))
 		}
-		p.warn(path, units.RateWarning(item.Child("rate").Text, false))
-		if texts[i] = units.FormatRate(step.Rate); step.Rate == 0 {
+		p.warn(path, notation.RateWarning(item.Child("rate").Text, false))
+		if texts[i] = notation.FormatRate(step.Rate); step.Rate == 0 {
 			texts[i] = "down"
 		}
-		texts[i] += " for " + units.FormatTime(step.For)
+		texts[i] += " for " + notation.FormatTime(step.For)
 	}
 	varying, err := dataplane.NewSchedule(steps)
 	if err != nil {
@@ -145,10 +143,10 @@ func (p *pace) schedule(path string, n *document.Node) error {
 }
 
 func parseStepRate(text string) (int64, error) {
-	if suggest.Normalize(text) == "down" {
+	if notation.NormalizeName(text) == "down" {
 		return 0, nil
 	}
-	rate, err := value.Rate(text)
+	rate, err := notation.Rate(text)
 	if rate == 0 && err == nil {
 		err = errors.New("0 could be unlimited or nothing: write a rate, or down")
 	}

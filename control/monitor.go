@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 const (
@@ -138,7 +138,7 @@ func (m *monitor) checkSpeeds(stats *dataplane.Stats, log *log.Logger) {
 		warning := ""
 		if speed := m.speeds[i].Load(); speed != 0 && port.Rate > speed {
 			warning = fmt.Sprintf("port %q has a rate of %s, and its card's link runs at %s: the card is the bottleneck",
-				port.Name, units.FormatRate(port.Rate), units.FormatRate(speed))
+				port.Name, notation.FormatRate(port.Rate), notation.FormatRate(speed))
 			stats.Warnings = append(stats.Warnings, warning)
 			if warning != m.tooFast[i] {
 				log.Printf("warning: %s", warning)

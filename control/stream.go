@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // query reads a parameter of a request's URL.
@@ -67,7 +67,7 @@ func (s *Server) sample(age time.Duration, last time.Time) (event []byte, taken 
 // stream takes a sample only when its client has taken the last, so a slow one
 // gets fewer, and nothing is kept for it.
 func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
-	interval, err := query(r, "interval", "1s", value.Time(10*time.Millisecond, time.Minute))
+	interval, err := query(r, "interval", "1s", notation.TimeWithin(10*time.Millisecond, time.Minute))
 	if err != nil {
 		return err
 	}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/internal/text/ratetrace"
-	"github.com/weir-switch/weir/internal/units"
 )
 
 // maxTraceBytes bounds the memory of a configuration's traces. It allows four hours of a busy link.
@@ -120,7 +120,7 @@ func (c Config) findTrace(text string) (_ profile, found bool) {
 // The lone number 1 is spared, as it is Mahimahi's usual link of 12 Mbit/s.
 func slowTraceWarning(trace *ratetrace.Trace, meanRate int64) string {
 	const longestUsualGap = 100 * time.Millisecond
-	period, mean := units.FormatTime(trace.Period()), units.FormatRate(meanRate)
+	period, mean := notation.FormatTime(trace.Period()), notation.FormatRate(meanRate)
 	switch {
 	case trace.Packets() == 1 && trace.Period() > time.Millisecond:
 		return fmt.Sprintf("sends one packet in %s, a mean rate of %s: "+

@@ -12,28 +12,27 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/suggest"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 func oneOf[T ~string](choices ...T) func(string) (T, error) {
 	return func(text string) (T, error) {
 		var names []string
 		for _, choice := range choices {
-			if string(choice) == suggest.Normalize(text) {
+			if string(choice) == notation.NormalizeName(text) {
 				return choice, nil
 			}
 			names = append(names, string(choice))
 		}
-		return "", suggest.Unknown("value", text, names)
+		return "", notation.UnknownName("value", text, names)
 	}
 }
 
 func parseCore(text string) (int, error) {
-	if suggest.Normalize(text) == "any" {
+	if notation.NormalizeName(text) == "any" {
 		return anyCore, nil
 	}
-	return value.Whole[int](0, 1023)(text)
+	return notation.Whole[int](0, 1023)(text)
 }
 
 // parseName accepts what Linux does as the name of an interface, if it prints.

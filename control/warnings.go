@@ -5,7 +5,7 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -35,7 +35,7 @@ func (c Config) Warnings() []string {
 // bufferWarning says how a port's share of the buffer gets in the way of its discipline, if it does.
 func (c Config) bufferWarning(qdisc queues.Settings) string {
 	share := c.buffer.Share(len(c.ports))
-	holds := fmt.Sprintf("can hold %s of the buffer", units.FormatSize(int64(share)))
+	holds := fmt.Sprintf("can hold %s of the buffer", notation.FormatSize(int64(share)))
 	// The dynamic threshold follows from what was free before an arrival, so a first one finds more room.
 	room := share
 	if c.buffer.Policy == queues.Dynamic {

@@ -14,7 +14,7 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/rig"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 type contender struct {
@@ -26,7 +26,7 @@ func (b *bench) contenders() []contender {
 	if b.Tx != "" {
 		return []contender{{"cabled", "what is between " + b.Tx + " and " + b.Rx, b.useCabled}}
 	}
-	rate := units.FormatRate(b.LineRate)
+	rate := notation.FormatRate(b.LineRate)
 	return []contender{
 		{"weir", "as weir run starts it, with rate " + rate + " and " + b.Qdisc, b.startWeir},
 		{"htb", "a Linux bridge with HTB at " + rate + ", a 1 ms burst and a FIFO", startHTB},
@@ -57,12 +57,12 @@ func (b *bench) startWeir(ctx context.Context, bed *bed) (err error) {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	if bed.weir, err = rig.Start(ctx, bed.star, map[string]string{"rate": units.FormatRate(b.LineRate), "qdisc": b.Qdisc}); err != nil {
+	if bed.weir, err = rig.Start(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}); err != nil {
 		return err
 	}
 	bed.opened.Add(bed.weir)
 	bed.shape = func(ctx context.Context, s shaping) error {
-		_, err := bed.weir.API.SetPort(ctx, bed.star.Hosts[1].Port, map[string]string{"rate": units.FormatRate(s.rate), "delay": units.FormatTime(s.delay)})
+		_, err := bed.weir.API.SetPort(ctx, bed.star.Hosts[1].Port, map[string]string{"rate": notation.FormatRate(s.rate), "delay": notation.FormatTime(s.delay)})
 		return err
 	}
 	return nil

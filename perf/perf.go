@@ -17,7 +17,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/system"
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Options chooses what [Run] measures. The zero value is everything.
@@ -125,7 +125,7 @@ func newBench(options Options) (*bench, error) {
 func allKnown(what string, names, known []string) error {
 	for _, name := range names {
 		if !slices.Contains(known, name) {
-			return suggest.Unknown(what, name, known)
+			return notation.UnknownName(what, name, known)
 		}
 	}
 	return nil

@@ -6,14 +6,14 @@ import (
 	"text/tabwriter"
 
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Print writes the report as tables.
 func (r Report) Print(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(w, "Linux %s, %d cores, a line rate of %s. Medians of %d interleaved rounds, with (least-most).\n\n",
-		r.Kernel, r.Cores, units.FormatRate(r.LineRate), r.Rounds)
+		r.Kernel, r.Cores, notation.FormatRate(r.LineRate), r.Rounds)
 	for _, c := range r.Contenders {
 		if c.Absent != "" {
 			c.Setup = "ABSENT: " + c.Absent
@@ -58,11 +58,11 @@ func (r Report) printTiming(w io.Writer) {
 		if t.BurstBytes != 0 {
 			t.Contender += fmt.Sprintf(", burst %d", t.BurstBytes)
 		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", units.FormatRate(t.Rate), t.Size, t.Contender, t.Delivered.text(4), t.GapError.text())
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", notation.FormatRate(t.Rate), t.Size, t.Contender, t.Delivered.text(4), t.GapError.text())
 	}
 	if d := r.Delay; d != nil {
 		fmt.Fprintf(w, "\nFrom host to host, beyond a delay of %s and the serialisation\nleast\tp50\tp99\tp99.9\n%s\t%s\n",
-			units.FormatTime(d.Delay), sample.Time(d.Least), d.Error.text())
+			notation.FormatTime(d.Delay), sample.Time(d.Least), d.Error.text())
 	}
 }
 

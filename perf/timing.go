@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/sample"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // rateTolerance is how near to its setting a link must come to hold it.
@@ -27,7 +27,7 @@ func (b *bench) timing(ctx context.Context) error {
 		if len(beds) == 0 || c.rate > b.LineRate {
 			continue
 		}
-		b.status.Step("Timing at %s, frame size %s", units.FormatRate(c.rate), c.sizes.name)
+		b.status.Step("Timing at %s, frame size %s", notation.FormatRate(c.rate), c.sizes.name)
 		if err := b.timeLink(ctx, beds, c); err != nil {
 			return err
 		}
@@ -113,7 +113,7 @@ func (b *bench) timeDelay(ctx context.Context) error {
 	if link.delay == 0 {
 		return nil
 	}
-	b.status.Step("Timing a delay of %s", units.FormatTime(link.delay))
+	b.status.Step("Timing a delay of %s", notation.FormatTime(link.delay))
 	expected := link.delay
 	if l.settle = link.delay; link.rate != 0 {
 		expected += time.Duration(timingCase{link.rate, largest}.gap())

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -40,8 +40,8 @@ func init() {
 }
 
 func deriveCHOKe(s Settings) error {
-	if limit := get[units.Depth](s, "limit"); s.Has("limit") && !s.Has("max") { // whatever min is, unlike red
-		if err := s.Default("max", units.Depth{N: max(limit.N/4, 1), In: limit.In}.String()); err != nil {
+	if limit := get[notation.Depth](s, "limit"); s.Has("limit") && !s.Has("max") { // whatever min is, unlike red
+		if err := s.Default("max", notation.Depth{N: max(limit.N/4, 1), In: limit.In}.String()); err != nil {
 			return err
 		}
 	}
@@ -50,9 +50,9 @@ func deriveCHOKe(s Settings) error {
 	}
 	switch low, high, limit := s.Threshold("min"), s.Threshold("max"), s.Threshold("limit"); {
 	case low.Level() == high.Level():
-		return &ParamError{"min", fmt.Errorf("must be under max, %s", get[units.Depth](s, "max"))}
+		return &ParamError{"min", fmt.Errorf("must be under max, %s", get[notation.Depth](s, "max"))}
 	case high.Fit(s.Int("avpkt")) > limit.Fit(s.Int("avpkt")):
-		return &ParamError{"max", fmt.Errorf("is above limit (allowed: up to %s)", get[units.Depth](s, "limit"))}
+		return &ParamError{"max", fmt.Errorf("is above limit (allowed: up to %s)", get[notation.Depth](s, "limit"))}
 	}
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Kind declares a discipline. Its spelling in strings and JSON, the checks on
@@ -71,13 +71,13 @@ func Kinds() []Kind {
 func findKind(name string) (*Kind, error) {
 	registry.RLock()
 	defer registry.RUnlock()
-	if kind := registry.kinds[suggest.Normalize(name)]; kind != nil {
+	if kind := registry.kinds[notation.NormalizeName(name)]; kind != nil {
 		return kind, nil
 	}
-	if slices.Contains([]string{"netem", "tbf", "htb"}, suggest.Normalize(name)) {
-		return nil, fmt.Errorf("%s is no discipline here: rate, delay, jitter and loss are settings of the port, as in --rate 10mbit --delay 5ms", suggest.Normalize(name))
+	if slices.Contains([]string{"netem", "tbf", "htb"}, notation.NormalizeName(name)) {
+		return nil, fmt.Errorf("%s is no discipline here: rate, delay, jitter and loss are settings of the port, as in --rate 10mbit --delay 5ms", notation.NormalizeName(name))
 	}
-	return nil, suggest.Unknown("discipline", name, slices.Sorted(maps.Keys(registry.kinds)))
+	return nil, notation.UnknownName("discipline", name, slices.Sorted(maps.Keys(registry.kinds)))
 }
 
 func (k *Kind) check() error {
@@ -99,7 +99,7 @@ func (k *Kind) check() error {
 // findParam returns the parameter that word names, or nil, and whether word is
 // the one that clears a flag.
 func (k *Kind) findParam(word string) (param *Param, clears bool) {
-	word = suggest.Normalize(word)
+	word = notation.NormalizeName(word)
 	for i := range k.Params {
 		p := &k.Params[i]
 		if p.Name == word || slices.Contains(p.Aliases, word) {
@@ -113,14 +113,14 @@ func (k *Kind) findParam(word string) (param *Param, clears bool) {
 }
 
 func (k *Kind) unknownParam(word string) error {
-	if slices.Contains(k.Lacks, suggest.Normalize(word)) {
+	if slices.Contains(k.Lacks, notation.NormalizeName(word)) {
 		return &ParamError{word, fmt.Errorf("is an option of tc's %s that weir lacks: see `weir qdiscs %[1]s`", k.Name)}
 	}
 	var names []string
 	for _, p := range k.Params {
 		names = append(names, p.Name)
 	}
-	return &ParamError{word, suggest.Unknown(k.Name+" option", word, names)}
+	return &ParamError{word, notation.UnknownName(k.Name+" option", word, names)}
 }
 
 func (k *Kind) nests() bool {

@@ -9,8 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/suggest"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Param declares one parameter of a [Kind]. Values are written as a user would
@@ -75,8 +74,8 @@ const (
 const off = "off"
 
 // maxDepth bounds an amount of queue in each of its measures.
-var maxDepth = map[units.Measure]int64{
-	units.Packets: 1 << 20, units.Bytes: 1 << 30, units.Nanoseconds: int64(time.Minute),
+var maxDepth = map[notation.Measure]int64{
+	notation.Packets: 1 << 20, notation.Bytes: 1 << 30, notation.Nanoseconds: int64(time.Minute),
 }
 
 // ParamError is a fault in one parameter of a discipline.
@@ -114,7 +113,7 @@ func (p *Param) check() error {
 
 // read parses text and checks its range. It returns nil for "off".
 func (p *Param) read(text string) (any, error) {
-	if p.optional() && suggest.Normalize(text) == off {
+	if p.optional() && notation.NormalizeName(text) == off {
 		return nil, nil
 	}
 	value, err := p.parse(text)
@@ -140,8 +139,8 @@ func (p *Param) Range() string {
 	case !p.isNumeric():
 		return "a " + string(p.Unit)
 	case p.isDepth():
-		most := func(in units.Measure) units.Depth { return units.Depth{N: maxDepth[in], In: in} }
-		return fmt.Sprintf("%s to %s, %s or %s", p.Min, most(units.Packets), most(units.Bytes), most(units.Nanoseconds))
+		most := func(in notation.Measure) notation.Depth { return notation.Depth{N: maxDepth[in], In: in} }
+		return fmt.Sprintf("%s to %s, %s or %s", p.Min, most(notation.Packets), most(notation.Bytes), most(notation.Nanoseconds))
 	default:
 		return p.Min + " to " + p.Max
 	}
@@ -149,8 +148,8 @@ func (p *Param) Range() string {
 
 func (p *Param) inRange(value any) bool {
 	low, _ := p.parse(p.Min)
-	if depth, ok := value.(units.Depth); ok {
-		return low.(units.Depth).N <= depth.N && depth.N <= maxDepth[depth.In]
+	if depth, ok := value.(notation.Depth); ok {
+		return low.(notation.Depth).N <= depth.N && depth.N <= maxDepth[depth.In]
 	}
 	high, _ := p.parse(p.Max)
 	return magnitude(low) <= magnitude(value) && magnitude(value) <= magnitude(high)
@@ -171,34 +170,34 @@ func (p *Param) parse(text string) (any, error) {
 	text = p.respell(text)
 	switch p.Unit {
 	case Count:
-		return units.ParseCount(text)
+		return notation.ParseCount(text)
 	case Number:
-		return units.ParseNumber(text)
+		return notation.ParseNumber(text)
 	case Size:
-		return units.ParseSize(text)
+		return notation.ParseSize(text)
 	case Rate:
-		return units.ParseRate(text)
+		return notation.ParseRate(text)
 	case Time:
-		return units.ParseTime(text, time.Microsecond)
+		return notation.ParseTime(text, time.Microsecond)
 	case Seconds:
-		return units.ParseTime(text, time.Second)
+		return notation.ParseTime(text, time.Second)
 	case Packets:
-		return units.ParseDepth(text, units.Packets)
+		return notation.ParseDepth(text, notation.Packets)
 	case Bytes:
-		return units.ParseDepth(text, units.Bytes)
+		return notation.ParseDepth(text, notation.Bytes)
 	case Sojourn:
-		return units.ParseDepth(text, units.Nanoseconds)
+		return notation.ParseDepth(text, notation.Nanoseconds)
 	case Flag:
-		return units.ParseFlag(text)
+		return notation.ParseFlag(text)
 	case Word:
 		return strings.Join(strings.Fields(text), ""), nil
 	case Qdisc:
 		return parseInner(text)
 	case Choice:
-		if word := suggest.Normalize(text); slices.Contains(p.Choices, word) {
+		if word := notation.NormalizeName(text); slices.Contains(p.Choices, word) {
 			return word, nil
 		}
-		return nil, suggest.Unknown("value", text, p.Choices)
+		return nil, notation.UnknownName("value", text, p.Choices)
 	default:
 		return nil, fmt.Errorf("unknown unit %q", p.Unit)
 	}
@@ -212,15 +211,15 @@ func (p *Param) format(value any) string {
 	case Spec, Settings:
 		return fmt.Sprintf("(%s)", v)
 	case time.Duration:
-		return units.FormatTime(v)
+		return notation.FormatTime(v)
 	case float64:
-		return units.FormatNumber(v)
+		return notation.FormatNumber(v)
 	case int64:
 		if p.Unit == Size {
-			return units.FormatSize(v)
+			return notation.FormatSize(v)
 		}
 		if p.Unit == Rate {
-			return units.FormatRate(v)
+			return notation.FormatRate(v)
 		}
 		return strconv.FormatInt(v, 10)
 	default:

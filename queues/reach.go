@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // This file compares a discipline's amounts of queue with a full frame and with the shared buffer.
@@ -95,8 +95,8 @@ func (s Settings) underOneFrame(p *Param) bool {
 	if !s.Has(p.Name) || !p.isDepth() && !p.Limits {
 		return false
 	}
-	if depth, ok := s.values[p.Name].(units.Depth); ok {
-		timeWaited := p.Unit == Sojourn && depth.In == units.Nanoseconds
+	if depth, ok := s.values[p.Name].(notation.Depth); ok {
+		timeWaited := p.Unit == Sojourn && depth.In == notation.Nanoseconds
 		if depth.N == 0 || timeWaited {
 			return false
 		}

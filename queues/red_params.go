@@ -7,7 +7,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // redParams declares what red and choke share. A bare threshold is in unit.
@@ -34,7 +34,7 @@ func deriveRED(s Settings) error {
 	if s.Bool("nodrop") && !s.Bool("ecn") {
 		return &ParamError{"nodrop", errors.New("needs ecn")}
 	}
-	if err := s.Default("bandwidth", units.FormatRate(cmp.Or(s.Link().Rate, 10e6))); err != nil {
+	if err := s.Default("bandwidth", notation.FormatRate(cmp.Or(s.Link().Rate, 10e6))); err != nil {
 		return err
 	}
 	if !s.Has("limit") && !s.Has("min") && !s.Has("max") {
@@ -58,16 +58,16 @@ func deriveRED(s Settings) error {
 	if err != nil {
 		return &ParamError{"burst", err}
 	}
-	return s.Imply("weight", units.FormatNumber(weight), "burst")
+	return s.Imply("weight", notation.FormatNumber(weight), "burst")
 }
 
 // tuneRED uses Adaptive RED's automatic settings: min is half the queue of a
 // 5 ms target, and the average has a time constant of one second.
 func tuneRED(s Settings) error {
 	perSecond := float64(s.Int("bandwidth")) / float64(8*s.Int("avpkt"))
-	low := units.Depth{N: int64(min(max(5, perSecond*0.005/2), 1<<16)), In: units.Packets}
+	low := notation.Depth{N: int64(min(max(5, perSecond*0.005/2), 1<<16)), In: notation.Packets}
 	if s.param("min").Unit == Bytes {
-		low = units.Depth{N: min(low.N*int64(s.Int("avpkt")), 1<<26), In: units.Bytes}
+		low = notation.Depth{N: min(low.N*int64(s.Int("avpkt")), 1<<26), In: notation.Bytes}
 	}
 	if err := s.Default("min", low.String()); err != nil || s.Has("burst") {
 		return err
@@ -81,13 +81,13 @@ func deriveThresholds(s Settings) error {
 		name, from  string
 		times, over int64
 	}{{"max", "min", 3, 1}, {"max", "limit", 1, 4}, {"min", "max", 1, 3}, {"limit", "max", 4, 1}} {
-		if from := get[units.Depth](s, rule.from); s.Has(rule.from) {
-			if err := s.Default(rule.name, units.Depth{N: from.N * rule.times / rule.over, In: from.In}.String()); err != nil {
+		if from := get[notation.Depth](s, rule.from); s.Has(rule.from) {
+			if err := s.Default(rule.name, notation.Depth{N: from.N * rule.times / rule.over, In: from.In}.String()); err != nil {
 				return fmt.Errorf("from %s %s follows %w", rule.from, from, err)
 			}
 		}
 	}
-	low, high := get[units.Depth](s, "min"), get[units.Depth](s, "max")
+	low, high := get[notation.Depth](s, "min"), get[notation.Depth](s, "max")
 	switch {
 	case low.In != high.In:
 		return &ParamError{"min", fmt.Errorf("%s needs the same kind of unit as max, %s", low, high)}

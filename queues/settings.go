@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Link is what a discipline may know of the link that it feeds.
@@ -45,7 +45,7 @@ func (s Spec) Resolve(link Link) (Settings, error) {
 	settings := Settings{kind: s.kind, link: link, values: map[string]any{}, given: s.values}
 	maps.Copy(settings.values, s.values)
 	for _, p := range s.kind.Params {
-		if depth, ok := s.values[p.Name].(units.Depth); ok && depth.In == units.Nanoseconds && p.Unit != Sojourn && link.Rate == 0 {
+		if depth, ok := s.values[p.Name].(notation.Depth); ok && depth.In == notation.Nanoseconds && p.Unit != Sojourn && link.Rate == 0 {
 			return Settings{}, &ParamError{p.Name, errors.New("is a time, so the port needs a rate")}
 		}
 		if !settings.Has(p.Name) && p.Default != "" {
@@ -108,10 +108,10 @@ func (s Settings) Float(name string) float64 { return get[float64](s, name) }
 
 // Duration reads a [Time] or [Seconds]. A [Sojourn] that is no time gives -1.
 func (s Settings) Duration(name string) time.Duration {
-	switch depth, isDepth := s.values[name].(units.Depth); {
+	switch depth, isDepth := s.values[name].(notation.Depth); {
 	case !isDepth:
 		return get[time.Duration](s, name)
-	case depth.In == units.Nanoseconds:
+	case depth.In == notation.Nanoseconds:
 		return time.Duration(depth.N)
 	default:
 		return -1
@@ -139,18 +139,18 @@ func (s Settings) Threshold(name string) ecn.Threshold {
 // holdsOne reports whether p is a limit that admits one packet of any length.
 // Only one that was given in bytes is taken at its word, as Linux takes it.
 func (s Settings) holdsOne(p *Param) bool {
-	depth, _ := s.values[p.Name].(units.Depth)
-	return p.Limits && (depth.In == units.Nanoseconds || s.given[p.Name] == nil)
+	depth, _ := s.values[p.Name].(notation.Depth)
+	return p.Limits && (depth.In == notation.Nanoseconds || s.given[p.Name] == nil)
 }
 
 func (s Settings) amount(name string) ecn.Threshold {
 	if s.param(name).Unit == Size {
 		return ecn.Bytes(s.Int(name), 0)
 	}
-	switch depth := get[units.Depth](s, name); depth.In {
-	case units.Bytes:
+	switch depth := get[notation.Depth](s, name); depth.In {
+	case notation.Bytes:
 		return ecn.Bytes(int(depth.N), 0)
-	case units.Nanoseconds:
+	case notation.Nanoseconds:
 		hi, lo := bits.Mul64(uint64(depth.N), uint64(s.link.Rate))
 		bytes, _ := bits.Div64(hi, lo, 8e9)
 		if bytes == 0 && depth.N > 0 { // RED signals even an empty queue at a threshold of 0

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Spec is a discipline as a user asked for it: a kind, and the parameters that
@@ -67,7 +67,7 @@ func (s Spec) withNext(words []string) (Spec, []string, error) {
 		}
 		value, rest = rest[0], rest[1:]
 		// A unit may stand apart from its number, as in "5 ms".
-		if len(rest) > 0 && units.IsBare(value) && units.Unit(value+rest[0]) == rest[0] {
+		if len(rest) > 0 && notation.IsBare(value) && notation.Unit(value+rest[0]) == rest[0] {
 			next, _ := s.kind.findParam(rest[0]) // RED's min is no minutes
 			if _, err := param.parse(value + rest[0]); err == nil && next == nil {
 				value, rest = value+rest[0], rest[1:]

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -48,19 +48,19 @@ func init() {
 const kbit = packet.RateUnit
 
 func deriveD3(s queues.Settings) error {
-	if err := s.Default("capacity", units.FormatRate(min(max(cmp.Or(s.Link().Rate, 10e9), kbit), 4e12))); err != nil {
+	if err := s.Default("capacity", notation.FormatRate(min(max(cmp.Or(s.Link().Rate, 10e9), kbit), 4e12))); err != nil {
 		return err
 	}
 	capacity := int64(s.Int("capacity"))
 	// Four round trips, if the way back is as long as this link.
 	interval := max(time.Duration(800e3*max(1, 1e9/float64(capacity))), min(8*s.Link().Delay, 1000*time.Second)).Round(time.Microsecond)
-	if err := errors.Join(s.Default("base", units.FormatRate(max(capacity/1000, kbit))), s.Default("interval", units.FormatTime(interval))); err != nil {
+	if err := errors.Join(s.Default("base", notation.FormatRate(max(capacity/1000, kbit))), s.Default("interval", notation.FormatTime(interval))); err != nil {
 		return err
 	}
 	if s.Int("base") > s.Int("capacity") {
 		return &queues.ParamError{Param: "base", Err: errors.New("is over the capacity")}
 	}
-	return s.Default("lease", units.FormatTime(max(100*time.Millisecond, 2*s.Duration("interval"))))
+	return s.Default("lease", notation.FormatTime(max(100*time.Millisecond, 2*s.Duration("interval"))))
 }
 
 type d3 struct {

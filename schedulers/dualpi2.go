@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/internal/ticker"
-	"github.com/weir-switch/weir/internal/units"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -66,25 +66,25 @@ func deriveDualPI2(s queues.Settings) error {
 		}
 	}
 	memory := 2 * max(1, int64(s.Threshold("limit").Fit(queues.MTU))) * queues.MTU
-	return cmp.Or(s.Default("memlimit", units.FormatSize(min(memory, 4<<30))),
+	return cmp.Or(s.Default("memlimit", notation.FormatSize(min(memory, 4<<30))),
 		s.Default("target", "15ms"), s.Default("tupdate", "16ms"), s.Default("alpha", "0.16"), s.Default("beta", "3.2"))
 }
 
 func tuneToRTT(s queues.Settings) error {
 	if err := cmp.Or(
-		s.Default("max_rtt", units.FormatTime(6*s.Duration("typical_rtt"))),
-		s.Default("typical_rtt", units.FormatTime(s.Duration("max_rtt")/6)),
+		s.Default("max_rtt", notation.FormatTime(6*s.Duration("typical_rtt"))),
+		s.Default("typical_rtt", notation.FormatTime(s.Duration("max_rtt")/6)),
 	); err != nil {
 		return err
 	}
 	typical, longest := s.Duration("typical_rtt"), s.Duration("max_rtt")
 	if typical > longest {
-		return &queues.ParamError{Param: "typical_rtt", Err: fmt.Errorf("is above max_rtt (allowed: up to %s)", units.FormatTime(longest))}
+		return &queues.ParamError{Param: "typical_rtt", Err: fmt.Errorf("is above max_rtt (allowed: up to %s)", notation.FormatTime(longest))}
 	}
 	update := min(typical, longest/3)
 	return cmp.Or(
-		s.Imply("target", units.FormatTime(typical), "typical_rtt"),
-		s.Imply("tupdate", units.FormatTime(update), "max_rtt"),
+		s.Imply("target", notation.FormatTime(typical), "typical_rtt"),
+		s.Imply("tupdate", notation.FormatTime(update), "max_rtt"),
 		s.Imply("alpha", fmt.Sprintf("%.6g", 0.1*update.Seconds()/longest.Seconds()/longest.Seconds()), "max_rtt"),
 		s.Imply("beta", fmt.Sprintf("%.6g", 0.3/longest.Seconds()), "max_rtt"),
 	)

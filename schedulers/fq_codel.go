@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/fast/codel"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -57,8 +57,8 @@ func ceSelector(s queues.Settings) (value, mask uint8, err error) {
 		return 0, 0, nil
 	}
 	before, after, _ := strings.Cut(s.Text(name), "/")
-	v, valueErr := units.ParseCount(before)
-	m, maskErr := units.ParseCount(after)
+	v, valueErr := notation.ParseCount(before)
+	m, maskErr := notation.ParseCount(after)
 	if valueErr != nil || maskErr != nil || max(v, m) > 0xff {
 		err = &queues.ParamError{Param: name, Err: fmt.Errorf("%.40q is not VALUE/MASK (allowed: 0 to 0xff each)", s.Text(name))}
 	}

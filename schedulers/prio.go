@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -72,8 +72,8 @@ func bandMap(s queues.Settings) (bandOf [64]uint8, err error) {
 	}
 	for pair := range strings.SplitSeq(s.Text("map"), ",") {
 		before, after, _ := strings.Cut(pair, ":")
-		dscp, dscpErr := units.ParseCount(before)
-		band, bandErr := units.ParseCount(after)
+		dscp, dscpErr := notation.ParseCount(before)
+		band, bandErr := notation.ParseCount(after)
 		if dscpErr != nil || bandErr != nil || dscp > 63 || band > int64(last) {
 			return bandOf, &queues.ParamError{Param: "map", Err: fmt.Errorf("%.40q is not DSCP:BAND (allowed: 0 to 63, and 0 to %d)", pair, last)}
 		}

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Case is one network with its traffic.
@@ -46,10 +46,10 @@ func readCase(root *document.Node, vars variables, shared *library) (Case, error
 	r := caseReader{library: shared, groups: map[string][]string{}, names: map[string]bool{}}
 	r.Duration = 10 * time.Second
 	readers := document.Fields{
-		"duration": document.Value(&r.Duration, value.Time(100*time.Millisecond, 24*time.Hour)),
-		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return value.Time(0, r.Duration*9/10)(text) }),
+		"duration": document.Value(&r.Duration, notation.TimeWithin(100*time.Millisecond, 24*time.Hour)),
+		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return notation.TimeWithin(0, r.Duration*9/10)(text) }),
 		"sample": document.Value(&r.Sample, func(text string) (time.Duration, error) {
-			return value.Time(max(10*time.Microsecond, r.Duration/maxSamples), r.Duration)(text)
+			return notation.TimeWithin(max(10*time.Microsecond, r.Duration/maxSamples), r.Duration)(text)
 		}),
 		"switches": document.Each(r.addSwitch), "hosts": document.Each(r.addHosts), "links": document.Each(r.addLink),
 		"flows": document.Each(r.addFlows), "udp": document.Each(r.addStreams), "probes": document.Each(r.addProbe),

@@ -13,9 +13,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Metrics lists what is measured of each kind of subject.
@@ -64,7 +63,7 @@ func (c Check) Holds(measured float64) bool { return c.AtLeast <= measured && me
 
 // Expected is the range in words.
 func (c Check) Expected() string {
-	switch low, high := units.FormatNumber(c.AtLeast), units.FormatNumber(c.AtMost); {
+	switch low, high := notation.FormatNumber(c.AtLeast), notation.FormatNumber(c.AtMost); {
 	case math.IsInf(c.AtLeast, 0):
 		return "at most " + high
 	case math.IsInf(c.AtMost, 0):
@@ -125,11 +124,11 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 func parseSigned(text string) (float64, error) {
 	for prefix, sign := range map[string]float64{"-": -1, "−": -1, "+": 1} {
 		if digits, signed := strings.CutPrefix(text, prefix); signed {
-			number, err := units.ParseNumber(digits)
+			number, err := notation.ParseNumber(digits)
 			return sign * number, err
 		}
 	}
-	return units.ParseNumber(text)
+	return notation.ParseNumber(text)
 }
 
 type evaluator struct {
@@ -142,7 +141,7 @@ var errExpression = errors.New(`may have only numbers, + - * /, parentheses, and
 func (v evaluator) of(expression ast.Expr) (float64, error) {
 	switch x := expression.(type) {
 	case *ast.BasicLit:
-		return units.ParseNumber(x.Value)
+		return notation.ParseNumber(x.Value)
 	case *ast.ParenExpr:
 		return v.of(x.X)
 	case *ast.UnaryExpr:
@@ -187,10 +186,10 @@ func (v evaluator) metric(call *ast.CallExpr) (float64, error) {
 	subjects := c.Subjects()
 	kind, ok := subjects[args[1]]
 	if !ok {
-		return 0, suggest.Unknown("flow or port", args[1], slices.Sorted(maps.Keys(subjects)))
+		return 0, notation.UnknownName("flow or port", args[1], slices.Sorted(maps.Keys(subjects)))
 	}
 	if !slices.Contains(Metrics[kind], name.Name) {
-		return 0, suggest.Unknown(string(kind)+" metric", name.Name, Metrics[kind])
+		return 0, notation.UnknownName(string(kind)+" metric", name.Name, Metrics[kind])
 	}
 	return v.lookup(c.Label, args[1], name.Name), nil
 }

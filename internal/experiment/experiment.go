@@ -14,10 +14,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 //go:embed builtin/*.yaml
@@ -64,7 +62,7 @@ func Text(name string) (string, error) {
 	}
 	text, err := document.ReadText(name)
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("no such file, and %w", suggest.Unknown("experiment", name, Builtins()))
+		err = fmt.Errorf("no such file, and %w", notation.UnknownName("experiment", name, Builtins()))
 	}
 	return text, err
 }
@@ -105,10 +103,10 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 	fields := document.Fields{
 		"name": document.Value(&e.Name, anyText), "title": document.Value(&e.Title, anyText),
 		"about": document.Value(&e.About, anyText), "source": document.Value(&e.Source, anyText),
-		"seed":      document.Value(&e.Seed, value.Whole[int64](0, 1<<40)),
-		"repeat":    document.Value(&e.Repeat, value.Whole[int](1, 1000)),
-		"parallel":  document.Value(&e.Parallel, value.Whole[int](1, 64)),
-		"scale":     document.Value(&e.Scale, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-6, 1e6)),
+		"seed":      document.Value(&e.Seed, notation.Whole[int64](0, 1<<40)),
+		"repeat":    document.Value(&e.Repeat, notation.Whole[int](1, 1000)),
+		"parallel":  document.Value(&e.Parallel, notation.Whole[int](1, 64)),
+		"scale":     document.Value(&e.Scale, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 1e-6, 1e6)),
 		"directory": document.Value(&shared.dir, func(text string) (string, error) { return shared.resolve(text), nil }),
 		"vars":      vars.read,
 		"sweep":     func(path string, n *document.Node) (err error) { points, err = readSweep(path, n); return err },
@@ -165,7 +163,7 @@ func (e *Experiment) Case(label string) (Case, error) {
 		}
 		labels = append(labels, c.Label)
 	}
-	return Case{}, suggest.Unknown("case", label, labels)
+	return Case{}, notation.UnknownName("case", label, labels)
 }
 
 // Warnings lists those of its files and of its switches' configurations.

@@ -10,9 +10,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Switch is one weir. Its ports are named after what they lead to.
@@ -109,7 +108,7 @@ func (r *caseReader) findSwitch(name string) (int, error) {
 	if i := slices.Index(names, name); i >= 0 {
 		return i, nil
 	}
-	return 0, suggest.Unknown("switch", name, names)
+	return 0, notation.UnknownName("switch", name, names)
 }
 
 func (r *caseReader) addPort(sw int, name string, keys map[string]string) (err error) {
@@ -132,9 +131,9 @@ func (r *caseReader) addHosts(path string, n *document.Node) error {
 	count, keys := 0, map[string]string{}
 	if err := r.collect(document.Fields{
 		"name": document.Value(&host.Name, parseName), "switch": document.Value(&host.Switch, r.findSwitch),
-		"count":       document.Value(&count, value.Whole[int](1, maxHosts)),
-		"tcp_window":  document.Value(&host.TCPWindow, value.Whole[int](1, 1000)),
-		"tcp_timeout": document.Value(&host.TCPTimeout, value.Time(time.Millisecond, time.Minute)),
+		"count":       document.Value(&count, notation.Whole[int](1, maxHosts)),
+		"tcp_window":  document.Value(&host.TCPWindow, notation.Whole[int](1, 1000)),
+		"tcp_timeout": document.Value(&host.TCPTimeout, notation.TimeWithin(time.Millisecond, time.Minute)),
 	}, keys, portKeys...).Read(path, n); err != nil {
 		return err
 	}
@@ -166,7 +165,7 @@ func (r *caseReader) findHosts(name string) ([]string, error) {
 	if hosts := r.groups[name]; hosts != nil {
 		return hosts, nil
 	}
-	return nil, suggest.Unknown("host", name, slices.Sorted(maps.Keys(r.groups)))
+	return nil, notation.UnknownName("host", name, slices.Sorted(maps.Keys(r.groups)))
 }
 
 func (r *caseReader) addLink(path string, n *document.Node) error {
@@ -229,7 +228,7 @@ func (c Case) checkNetwork() error {
 func (r *caseReader) addChange(path string, n *document.Node) error {
 	change := Change{At: -1, Keys: map[string]string{}, node: n, path: path}
 	if err := r.collect(document.Fields{
-		"at": document.Value(&change.At, value.Time(0, r.Duration)), "port": document.Value(&change.Port, anyText),
+		"at": document.Value(&change.At, notation.TimeWithin(0, r.Duration)), "port": document.Value(&change.Port, anyText),
 	}, change.Keys, portKeys...).Read(path, n); err != nil {
 		return err
 	}

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 const maxCases, maxAxes = 1000, 100
@@ -65,10 +65,10 @@ func readSweep(path string, n *document.Node) ([]point, error) {
 
 func readAxis(path string, axis *document.Node) (steps []point, err error) {
 	for i, item := range axis.Children {
-		own := scope{suggest.Normalize(axis.Key): item}
+		own := scope{notation.NormalizeName(axis.Key): item}
 		step := point{item.Text, variables{own}}
 		if label := item.Child("label"); label != nil {
-			step.label, own[suggest.Normalize(axis.Key)] = label.Text, label
+			step.label, own[notation.NormalizeName(axis.Key)] = label.Text, label
 			err = own.read(path, item)
 		}
 		if !validLabel(step.label) || slices.ContainsFunc(steps, func(p point) bool { return p.label == step.label }) {

@@ -8,8 +8,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Kind is a kind of traffic, or of what else has metrics.
@@ -77,8 +76,8 @@ func (r *caseReader) addFlows(path string, n *document.Node) error {
 func (r *caseReader) addStreams(path string, n *document.Node) error {
 	t := Traffic{Kind: UDP, Group: "udp", Payload: 1472}
 	err := r.addTraffic(path, n, &t, merge(t.classKeys(), document.Fields{
-		"rate":    document.Value(&t.Rate, value.Rate),
-		"payload": document.Value(&t.Payload, value.Within[int](units.ParseSize, units.FormatSize, 1, 1472)),
+		"rate":    document.Value(&t.Rate, notation.Rate),
+		"payload": document.Value(&t.Payload, notation.Within[int](notation.ParseSize, notation.FormatSize, 1, 1472)),
 	}), func() int { return 1 })
 	if err == nil && t.Rate == 0 {
 		return errors.New("needs a rate")
@@ -88,7 +87,7 @@ func (r *caseReader) addStreams(path string, n *document.Node) error {
 
 func (r *caseReader) addProbe(path string, n *document.Node) error {
 	t := Traffic{Kind: Probe, Group: "probe", Interval: 10 * time.Millisecond}
-	fields := merge(t.classKeys(), document.Fields{"interval": document.Value(&t.Interval, value.Time(time.Millisecond, time.Hour))})
+	fields := merge(t.classKeys(), document.Fields{"interval": document.Value(&t.Interval, notation.TimeWithin(time.Millisecond, time.Hour))})
 	return r.addTraffic(path, n, &t, fields, func() int { return 1 })
 }
 
@@ -96,7 +95,7 @@ func (r *caseReader) addProbe(path string, n *document.Node) error {
 func (r *caseReader) commonKeys(name *string, from, to *[]string, start, length *time.Duration) document.Fields {
 	return document.Fields{
 		"name": document.Value(name, parseName), "from": document.Value(from, r.findHosts), "to": document.Value(to, r.findHosts),
-		"start": document.Value(start, value.Time(0, r.Duration)), "duration": document.Value(length, value.Time(time.Microsecond, r.Duration)),
+		"start": document.Value(start, notation.TimeWithin(0, r.Duration)), "duration": document.Value(length, notation.TimeWithin(time.Microsecond, r.Duration)),
 	}
 }
 
@@ -105,9 +104,9 @@ func (r *caseReader) commonKeys(name *string, from, to *[]string, start, length 
 func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, fields document.Fields, least func() int) error {
 	var from, to []string
 	var length, stagger, shorten time.Duration
-	count, inRun := -1, value.Time(0, r.Duration)
+	count, inRun := -1, notation.TimeWithin(0, r.Duration)
 	if err := merge(fields, r.commonKeys(&t.Group, &from, &to, &t.Start, &length), document.Fields{
-		"count":   document.Value(&count, value.Whole[int](0, maxTraffic)),
+		"count":   document.Value(&count, notation.Whole[int](0, maxTraffic)),
 		"stagger": document.Value(&stagger, inRun), "shorten": document.Value(&shorten, inRun),
 	}).Read(path, n); err != nil {
 		return err

@@ -11,10 +11,8 @@ import (
 
 	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/transport"
 )
 
@@ -45,23 +43,23 @@ func (t Transport) needsECN() bool { return t.CC == cc.DCTCP || t.CC == cc.D2TCP
 var validCC = regexp.MustCompile(`^\w{1,15}$`)
 
 func parseCC(text string) (string, error) {
-	if name := suggest.Normalize(text); validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
+	if name := notation.NormalizeName(text); validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
 		return name, nil
 	}
-	return "", suggest.Unknown("congestion control", text, slices.Concat([]string{"reno", "cubic", "bbr"}, cc.Names, overUDP))
+	return "", notation.UnknownName("congestion control", text, slices.Concat([]string{"reno", "cubic", "bbr"}, cc.Names, overUDP))
 }
 
 func (t *Transport) classKeys() document.Fields {
-	return document.Fields{"dscp": document.Value(&t.DSCP, value.Whole[int](0, 63)), "ecn": document.Value(&t.ECN, units.ParseFlag)}
+	return document.Fields{"dscp": document.Value(&t.DSCP, notation.Whole[int](0, 63)), "ecn": document.Value(&t.ECN, notation.ParseFlag)}
 }
 
 // keys are those of a reliable transport. Each ignores those of the others, so that a sweep can change cc alone.
 func (t *Transport) keys() document.Fields {
 	t.CC = "cubic"
 	return merge(t.classKeys(), document.Fields{
-		"cc": document.Value(&t.CC, parseCC), "line_rate": document.Value(&t.LineRate, value.Rate),
-		"timeout": document.Value(&t.Timeout, value.Time(time.Microsecond, time.Hour)),
-		"window":  document.Value(&t.Window, value.Whole[int](1, udpflow.MaxWindow)), "quench": document.Value(&t.Quench, units.ParseFlag),
+		"cc": document.Value(&t.CC, parseCC), "line_rate": document.Value(&t.LineRate, notation.Rate),
+		"timeout": document.Value(&t.Timeout, notation.TimeWithin(time.Microsecond, time.Hour)),
+		"window":  document.Value(&t.Window, notation.Whole[int](1, udpflow.MaxWindow)), "quench": document.Value(&t.Quench, notation.ParseFlag),
 	})
 }
 

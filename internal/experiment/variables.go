@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // scope is what $name stands for, by name.
@@ -16,7 +16,7 @@ type scope map[string]*document.Node
 
 func (s scope) read(_ string, n *document.Node) error {
 	for _, child := range n.Children {
-		s[suggest.Normalize(child.Key)] = child
+		s[notation.NormalizeName(child.Key)] = child
 	}
 	return n.Expect(document.Mapping)
 }
@@ -28,7 +28,7 @@ func (v variables) with(more ...scope) variables { return slices.Concat(v, more)
 
 func (v variables) find(name string) (*document.Node, error) {
 	for _, s := range slices.Backward(v) {
-		if value := s[suggest.Normalize(name)]; value != nil {
+		if value := s[notation.NormalizeName(name)]; value != nil {
 			return value, nil
 		}
 	}
@@ -36,7 +36,7 @@ func (v variables) find(name string) (*document.Node, error) {
 	for _, s := range v {
 		maps.Copy(all, s)
 	}
-	return nil, suggest.Unknown("variable", name, slices.Sorted(maps.Keys(all)))
+	return nil, notation.UnknownName("variable", name, slices.Sorted(maps.Keys(all)))
 }
 
 // expand returns a copy of a tree with the variables put in. What they hold is not expanded in turn.

@@ -10,11 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/suggest"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/flowsize"
-	"github.com/weir-switch/weir/internal/units"
-	"github.com/weir-switch/weir/internal/value"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Workload is flows that arrive one by one, or queries that many leaves answer at once.
@@ -66,16 +64,16 @@ type Class struct {
 const maxConnections, maxTransfers = 20_000, 1_000_000
 
 var (
-	parseSize     = value.Within[int64](units.ParseSize, units.FormatSize, 1, flowsize.Max)
-	parseDeadline = value.Time(time.Microsecond, 24*time.Hour)
+	parseSize     = notation.Within[int64](notation.ParseSize, notation.FormatSize, 1, flowsize.Max)
+	parseDeadline = notation.TimeWithin(time.Microsecond, 24*time.Hour)
 )
 
 func oneOf(words ...string) func(string) (string, error) {
 	return func(text string) (string, error) {
-		if word := suggest.Normalize(text); slices.Contains(words, word) {
+		if word := notation.NormalizeName(text); slices.Contains(words, word) {
 			return word, nil
 		}
-		return "", suggest.Unknown("value", text, words)
+		return "", notation.UnknownName("value", text, words)
 	}
 }
 
@@ -85,7 +83,7 @@ func (r *caseReader) addArrivals(path string, n *document.Node) error {
 	most, packet := int64(flowsize.Max), int64(1460)
 	return r.addWorkload(path, n, &w, document.Fields{
 		"sizes": document.Value(&sizes, anyText), "sizes_file": document.Value(&file, anyText),
-		"cap": document.Value(&most, parseSize), "packet": document.Value(&packet, value.Within[int64](units.ParseSize, units.FormatSize, 1, 1<<16)),
+		"cap": document.Value(&most, parseSize), "packet": document.Value(&packet, notation.Within[int64](notation.ParseSize, notation.FormatSize, 1, 1<<16)),
 		"deadline": document.Value(&w.Deadline, parseDeadline),
 	}, func() (bytes float64, err error) {
 		switch {
@@ -107,11 +105,11 @@ func (r *caseReader) addArrivals(path string, n *document.Node) error {
 }
 
 func namedSizes(text string, packet int64) (flowsize.CDF, error) {
-	if table, ok := flowsize.Published[strings.ReplaceAll(suggest.Normalize(text), "_", "-")]; ok {
+	if table, ok := flowsize.Published[strings.ReplaceAll(notation.NormalizeName(text), "_", "-")]; ok {
 		return flowsize.Parse(table, packet)
 	}
 	if text[0] < '0' || text[0] > '9' {
-		return nil, fmt.Errorf("%w; a file goes under sizes_file", suggest.Unknown("distribution", text, slices.Sorted(maps.Keys(flowsize.Published))))
+		return nil, fmt.Errorf("%w; a file goes under sizes_file", notation.UnknownName("distribution", text, slices.Sorted(maps.Keys(flowsize.Published))))
 	}
 	size, err := parseSize(text)
 	return flowsize.Fixed(size), err
@@ -120,7 +118,7 @@ func namedSizes(text string, packet int64) (flowsize.CDF, error) {
 func (r *caseReader) addQueries(path string, n *document.Node) error {
 	w, draw := Workload{Kind: Queries}, ""
 	return r.addWorkload(path, n, &w, document.Fields{
-		"leaves": document.Value(&w.Leaves, value.Whole[int](1, maxTraffic)), "draw": document.Value(&draw, oneOf("query", "leaf")),
+		"leaves": document.Value(&w.Leaves, notation.Whole[int](1, maxTraffic)), "draw": document.Value(&draw, oneOf("query", "leaf")),
 		"replies": document.Each(func(path string, n *document.Node) error {
 			var reply Reply
 			err := document.Fields{"size": document.Value(&reply.Size, parseSize), "deadline": document.Value(&reply.Deadline, parseDeadline)}.Read(path, n)
@@ -149,10 +147,10 @@ func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fie
 	var load float64
 	w.Name, w.Spacing = string(w.Kind), poisson
 	if err := merge(fields, w.keys(), r.commonKeys(&w.Name, &w.From, &w.To, &w.Start, &length), document.Fields{
-		"load":     document.Value(&load, value.Within[float64](units.ParseNumber, units.FormatNumber, 1e-4, 10)),
-		"interval": document.Value(&w.Interval, value.Time(time.Microsecond, 24*time.Hour)),
+		"load":     document.Value(&load, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 1e-4, 10)),
+		"interval": document.Value(&w.Interval, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
 		"arrivals": document.Value(&w.Spacing, oneOf(poisson, balanced, periodic)),
-		"slack":    document.Value(&w.Slack, value.Within[float64](units.ParseNumber, units.FormatNumber, 0, 100)),
+		"slack":    document.Value(&w.Slack, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 0, 100)),
 		"classes":  w.readClasses,
 	}).Read(path, n); err != nil {
 		return err

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 //go:generate ./build.sh objects
@@ -59,7 +59,7 @@ func (s *Set) Load(name string) (string, error) {
 		return name, nil
 	}
 	if !slices.Contains(Names, name) {
-		return "", suggest.Unknown("congestion control", name, Names)
+		return "", notation.UnknownName("congestion control", name, Names)
 	}
 	if known, ok := s.names[name]; ok {
 		return known, nil

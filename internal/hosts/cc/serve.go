@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // DeadlineSocket is where [Set.ServeDeadlines] listens. An abstract name belongs
@@ -112,10 +112,10 @@ func parseRequest(request string) (size int64, within time.Duration, err error) 
 	if len(request) > maxRequest || len(words) != 2 {
 		return 0, 0, fmt.Errorf(`a request is a size and a time, such as "200KB 30ms", not %.40q`, request)
 	}
-	if size, err = units.ParseSize(words[0]); err != nil {
+	if size, err = notation.ParseSize(words[0]); err != nil {
 		return 0, 0, fmt.Errorf("size: %w", err)
 	}
-	if within, err = units.ParseTime(words[1], 0); err != nil {
+	if within, err = notation.ParseTime(words[1], 0); err != nil {
 		return 0, 0, fmt.Errorf("time: %w", err)
 	}
 	return size, within, nil

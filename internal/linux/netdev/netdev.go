@@ -13,7 +13,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Interface is an Ethernet interface, as it was when found.
@@ -42,7 +42,7 @@ func Find(name string) (Interface, error) {
 	link, err := netlink.LinkByName(name)
 	if _, absent := errors.AsType[netlink.LinkNotFoundError](err); absent {
 		names, _ := Names() // only for the message
-		return Interface{}, fmt.Errorf("%w; %w", suggest.Unknown("interface", name, names), ErrAbsent)
+		return Interface{}, fmt.Errorf("%w; %w", notation.UnknownName("interface", name, names), ErrAbsent)
 	} else if err != nil {
 		return Interface{}, fmt.Errorf("interface %q: %w", name, err)
 	}

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Reader takes in the node at a path.
@@ -21,10 +21,10 @@ func (f Fields) Read(path string, n *Node) error {
 		return At(path, n, err)
 	}
 	for _, child := range n.Children {
-		key := suggest.Normalize(child.Key)
+		key := notation.NormalizeName(child.Key)
 		read := f[key]
 		if read == nil {
-			return At(Join(path, child.Key), child, suggest.Unknown("key", child.Key, slices.Sorted(maps.Keys(f))))
+			return At(Join(path, child.Key), child, notation.UnknownName("key", child.Key, slices.Sorted(maps.Keys(f))))
 		}
 		if err := read(Join(path, key), child); err != nil {
 			return At(Join(path, key), child, err)

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Limits, far above real use.
@@ -112,7 +112,7 @@ func (n *Node) AtLine(line int) *Node {
 // Child returns the value of a key, however that is spelled, or nil.
 func (n *Node) Child(key string) *Node {
 	for _, child := range n.Children {
-		if suggest.Normalize(child.Key) == suggest.Normalize(key) {
+		if notation.NormalizeName(child.Key) == notation.NormalizeName(key) {
 			return child
 		}
 	}
@@ -153,7 +153,7 @@ func (b *budget) spend(line, depth int) error {
 func (n *Node) checkKeys() error {
 	seen := map[string]bool{}
 	for _, child := range n.Children {
-		key := suggest.Normalize(child.Key)
+		key := notation.NormalizeName(child.Key)
 		if seen[key] {
 			return &Error{Path: printable(child.Key), Line: child.Line, Err: errors.New("is a duplicate key: give it once")}
 		}

@@ -9,7 +9,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/weir-switch/weir/internal/suggest"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 func parseYAML(text []byte) (*Node, error) {
@@ -115,14 +115,14 @@ func (b *budget) mappingFromYAML(y *yaml.Node, depth int) (*Node, error) {
 func (n *Node) inherit(mappings []*Node) error {
 	has := map[string]bool{}
 	for _, child := range n.Children {
-		has[suggest.Normalize(child.Key)] = true
+		has[notation.NormalizeName(child.Key)] = true
 	}
 	for _, mapping := range mappings {
 		if err := mapping.Expect(Mapping); err != nil {
 			return &Error{Path: "<<", Line: mapping.Line, Err: err}
 		}
 		for _, child := range mapping.Children {
-			if key := suggest.Normalize(child.Key); !has[key] {
+			if key := notation.NormalizeName(child.Key); !has[key] {
 				has[key] = true
 				n.Children = append(n.Children, child)
 			}

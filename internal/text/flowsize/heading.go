@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // heading says which column has what.
@@ -71,7 +71,7 @@ func (t *table) bearsOut(h heading) bool {
 	if !fits {
 		return true // that row is at fault
 	}
-	last, _ := units.ParseNumber(cells[h.shares[0]]) // a bad one is reported with its row
+	last, _ := notation.ParseNumber(cells[h.shares[0]]) // a bad one is reported with its row
 	return last <= 100*(1+rounding)
 }
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Parse is [Read] for a table that is known to be sound.
@@ -122,14 +122,14 @@ func (t *table) point(size, share string, mark decimalMark, packet int64) (p Poi
 		return p, errors.New("a size is 0 to 1 TiB")
 	}
 	// No share reaches the thousands, so its comma can only be a decimal one.
-	p.Share, err = units.ParseNumber(strings.Replace(share, ",", ".", 1))
+	p.Share, err = notation.ParseNumber(strings.Replace(share, ",", ".", 1))
 	return p, err
 }
 
 // bytes reads a size, which is in the table's unit unless it has its own.
 func (t *table) bytes(size string, packet int64) (float64, error) {
-	own := units.Unit(size)
-	number, err := units.ParseNumber(strings.TrimSuffix(size, own))
+	own := notation.Unit(size)
+	number, err := notation.ParseNumber(strings.TrimSuffix(size, own))
 	if err != nil {
 		return 0, err
 	}
@@ -179,7 +179,7 @@ func (t *table) checkLoneNumber(cdf CDF, packet int64) error {
 		return nil
 	}
 	text := strings.Replace(nonEmpty(t.split(t.lone.text))[0], ",", ".", 1)
-	if count, err := units.ParseCount(text); err == nil && count == int64(len(cdf)) {
+	if count, err := notation.ParseCount(text); err == nil && count == int64(len(cdf)) {
 		return nil
 	}
 	if mean, err := t.bytes(text, packet); err == nil && cdf[0].Size <= mean && mean <= cdf[len(cdf)-1].Size {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/weir-switch/weir/internal/units"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // unit is what a size counts: a number of bytes, or packets.
@@ -23,7 +23,7 @@ func (u unit) String() string {
 	case u < 1:
 		return "bits"
 	}
-	return "units of " + units.FormatSize(int64(u))
+	return "units of " + notation.FormatSize(int64(u))
 }
 
 // unitNames has each unit's words in lower case. As in tc, prefixes are powers of 1024.

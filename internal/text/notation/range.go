@@ -1,12 +1,9 @@
-// Package value makes the parsers, with their ranges, that configurations and experiment files share.
-package value
+package notation
 
 import (
 	"fmt"
 	"strconv"
 	"time"
-
-	"github.com/weir-switch/weir/internal/units"
 )
 
 type number interface{ ~int | ~int64 | ~float64 }
@@ -24,19 +21,19 @@ func Within[T, V number](parse func(string) (V, error), format func(V) string, l
 
 // Whole returns a parser of whole numbers.
 func Whole[T number](low, high int64) func(string) (T, error) {
-	return Within[T](units.ParseCount, func(n int64) string { return strconv.FormatInt(n, 10) }, low, high)
+	return Within[T](ParseCount, func(n int64) string { return strconv.FormatInt(n, 10) }, low, high)
 }
 
-// Time returns a parser of times, which need their unit.
-func Time(low, high time.Duration) func(string) (time.Duration, error) {
-	parse := func(text string) (time.Duration, error) { return units.ParseTime(text, 0) }
-	return Within[time.Duration](parse, units.FormatTime, low, high)
+// TimeWithin returns a parser of times, which need their unit.
+func TimeWithin(low, high time.Duration) func(string) (time.Duration, error) {
+	parse := func(text string) (time.Duration, error) { return ParseTime(text, 0) }
+	return Within[time.Duration](parse, FormatTime, low, high)
 }
 
 // Rate reads a rate, which needs its unit.
 func Rate(text string) (int64, error) {
-	rate, err := Within[int64](units.ParseRate, units.FormatRate, 0, 1e13)(text)
-	if rate != 0 && units.IsBare(text) {
+	rate, err := Within[int64](ParseRate, FormatRate, 0, 1e13)(text)
+	if rate != 0 && IsBare(text) {
 		return 0, fmt.Errorf("%q has no unit: write it like %[2]smbit or %[2]sbit", text, text)
 	}
 	return rate, err

@@ -1,7 +1,7 @@
-// Package units reads and writes rates, sizes, times and shares as people and
+// Package notation reads and writes rates, sizes, times and shares as people and
 // tc spell them. Decimals are read exactly, and what is written reads back the
 // same.
-package units
+package notation
 
 import (
 	"fmt"

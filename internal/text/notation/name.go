@@ -1,5 +1,4 @@
-// Package suggest words the error for a name that is not known.
-package suggest
+package notation
 
 import (
 	"fmt"
@@ -8,17 +7,17 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// Normalize maps the ways people spell a name to one: lower case, with
+// NormalizeName maps the ways people spell a name to one: lower case, with
 // underscores for hyphens.
-func Normalize(name string) string {
+func NormalizeName(name string) string {
 	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
 }
 
-// Unknown says that name is no known what, offers the nearest of the known
+// UnknownName says that name is no known what, offers the nearest of the known
 // names if one is near, and lists them all.
-func Unknown(what, name string, known []string) error {
+func UnknownName(what, name string, known []string) error {
 	hint := ""
-	if near := nearest(Normalize(name), known); near != "" {
+	if near := nearest(NormalizeName(name), known); near != "" {
 		hint = fmt.Sprintf(": did you mean %q?", near)
 	}
 	if len(known) == 0 {

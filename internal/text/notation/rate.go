@@ -1,4 +1,4 @@
-package units
+package notation
 
 import (
 	"fmt"
