@@ -3,7 +3,7 @@ package dataplane
 import (
 	"time"
 
-	"github.com/weir-switch/weir/internal/histogram"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
@@ -34,7 +34,7 @@ type port struct {
 
 	counters      counters
 	earlier       ports.Counters // of devices that were replaced
-	sojourn, late histogram.Histogram
+	sojourn, late fast.Histogram
 
 	// These are under the switch's control lock.
 	shape     queues.Link

@@ -4,7 +4,7 @@ import (
 	"math"
 	"time"
 
-	"github.com/weir-switch/weir/internal/histogram"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )
@@ -119,7 +119,7 @@ type Durations struct {
 	Buckets map[time.Duration]uint64 `json:"-"`
 }
 
-func summarize(h *histogram.Histogram) Durations {
+func summarize(h *fast.Histogram) Durations {
 	d := Durations{
 		P50: h.Quantile(0.5), P99: h.Quantile(0.99), Max: h.Max(), Count: h.Count(),
 		Sum: h.Sum(), SumSeconds: h.SumSeconds(), Buckets: map[time.Duration]uint64{},
@@ -141,7 +141,7 @@ type portSnapshot struct {
 	counters                 counters
 	device                   ports.Counters
 	packets, bytes, inFlight int
-	sojourn, late            histogram.Histogram
+	sojourn, late            fast.Histogram
 	qdisc                    readings
 }
 

@@ -5,7 +5,7 @@ package ecn
 import (
 	"encoding/binary"
 
-	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -42,6 +42,6 @@ func Mark(p *packet.Packet) bool {
 	before := be.Uint16(ip)
 	ip[1] |= byte(CE)
 	sum := uint64(^be.Uint16(ip[10:])) + uint64(^before) + uint64(be.Uint16(ip))
-	be.PutUint16(ip[10:], ^inet.Fold(sum))
+	be.PutUint16(ip[10:], ^fast.FoldChecksum(sum))
 	return true
 }

@@ -3,7 +3,7 @@ package packet
 import (
 	"math/bits"
 
-	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/internal/fast"
 )
 
 // FinishChecksum completes a TCP or UDP checksum that the sending host left to
@@ -24,10 +24,10 @@ func (p *Packet) FinishChecksum() bool {
 	if ip[0]>>4 == 6 {
 		addresses = ip[8:40]
 	}
-	if end > p.Len() || end < field+2 || be.Uint16(frame[field:]) != inet.Sum(addresses, uint32(p.protocol)+uint32(end-start)) {
+	if end > p.Len() || end < field+2 || be.Uint16(frame[field:]) != fast.Checksum(addresses, uint32(p.protocol)+uint32(end-start)) {
 		return false
 	}
-	be.PutUint16(frame[field:], inet.Complement(p.sum(start, end), p.protocol == protoUDP))
+	be.PutUint16(frame[field:], fast.ComplementChecksum(p.sum(start, end), p.protocol == protoUDP))
 	return true
 }
 
@@ -35,11 +35,11 @@ func (p *Packet) FinishChecksum() bool {
 func (p *Packet) sum(start, end int) (sum uint16) {
 	for odd := false; p != nil && end > 0; p, start, end = p.more, 0, end-int(p.stored) {
 		data := p.Bytes()[start:min(end, int(p.stored))]
-		part := inet.Sum(data, 0)
+		part := fast.Checksum(data, 0)
 		if odd {
 			part = bits.ReverseBytes16(part)
 		}
-		sum, odd = inet.Fold(uint64(sum)+uint64(part)), odd != (len(data)%2 == 1)
+		sum, odd = fast.FoldChecksum(uint64(sum)+uint64(part)), odd != (len(data)%2 == 1)
 	}
 	return sum
 }

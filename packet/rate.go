@@ -3,7 +3,7 @@ package packet
 import (
 	"errors"
 
-	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/internal/fast"
 )
 
 // RateHeader starts the payload of a UDP datagram. It carries pFabric's priority,
@@ -146,6 +146,6 @@ func (p *Packet) Answer(g Grant) {
 	be.PutUint32(place, g.Rate)
 	be.PutUint16(place[4:], g.Lease)
 	if checksum := be.Uint16(udp[6:]); checksum != 0 { // 0 means that there is none
-		be.PutUint16(udp[6:], inet.Complement(inet.Fold(uint64(^checksum)+change), true))
+		be.PutUint16(udp[6:], fast.ComplementChecksum(fast.FoldChecksum(uint64(^checksum)+change), true))
 	}
 }

@@ -3,7 +3,7 @@ package queues
 import (
 	"time"
 
-	"github.com/weir-switch/weir/internal/ticker"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -47,7 +47,7 @@ func init() {
 					ecn: s.Bool("ecn"), bytemode: s.Bool("bytemode"), estimate: s.Bool("dq_rate_estimator"), fullFrame: s.Link().FullFrame,
 				},
 				pieControl: pieControl{allowance: maxBurst},
-				updates:    ticker.Ticker{Period: s.Duration("tupdate")},
+				updates:    fast.Ticker{Period: s.Duration("tupdate")},
 			}
 		},
 	})
@@ -59,7 +59,7 @@ type pie struct {
 	fifo
 	pieConfig
 	pieControl
-	updates     ticker.Ticker
+	updates     fast.Ticker
 	sojourn     time.Duration // of the last departure, or 0 if that emptied the queue
 	rate        departureRate
 	accumulated float64 // probability since the last signal

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/ticker"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -22,7 +22,7 @@ type redLaw struct {
 	draw      float64
 	idle      bool
 	idleSince time.Duration
-	adapting  ticker.Ticker
+	adapting  fast.Ticker
 
 	marked, early, signals uint64
 }

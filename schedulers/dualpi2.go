@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/internal/text/notation"
-	"github.com/weir-switch/weir/internal/ticker"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -96,7 +96,7 @@ type dualPI2 struct {
 	l, classic packet.List
 	credit     int // the classic queue sends while it is positive
 
-	updates   ticker.Ticker
+	updates   fast.Ticker
 	p         float64
 	lastDelay time.Duration
 
@@ -118,7 +118,7 @@ type dualConfig struct {
 }
 
 func newDualPI2(env *queues.Env, s queues.Settings) queues.Discipline {
-	d := &dualPI2{env: env, updates: ticker.Ticker{Period: s.Duration("tupdate")}, dualConfig: dualConfig{
+	d := &dualPI2{env: env, updates: fast.Ticker{Period: s.Duration("tupdate")}, dualConfig: dualConfig{
 		limit: s.Threshold("limit"), memoryLimit: s.Threshold("memlimit"), target: s.Duration("target"),
 		alpha: s.Float("alpha"), beta: s.Float("beta"), coupling: float64(s.Int("coupling_factor")),
 		stepTime: s.Duration("step_thresh"), stepLength: s.Threshold("step_thresh"), stepFloor: s.Int("min_qlen_step"),

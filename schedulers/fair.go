@@ -6,7 +6,7 @@ import (
 	"math"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/tournament"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -60,12 +60,12 @@ type fair struct {
 
 	queues         []flowQueue
 	packets, bytes int
-	lengths        tournament.Tree
+	lengths        fast.Tournament
 	byPackets      bool // lengths are not in bytes
 }
 
 func newFair(env *queues.Env, s queues.Settings, n int) fair {
-	f := fair{env: env, limit: s.Threshold("limit"), quantum: s.Int("quantum"), queues: make([]flowQueue, n), lengths: tournament.New(n)}
+	f := fair{env: env, limit: s.Threshold("limit"), quantum: s.Int("quantum"), queues: make([]flowQueue, n), lengths: fast.NewTournament(n)}
 	for i := range f.queues {
 		f.queues[i].index = i
 	}

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/internal/flowmap"
-	"github.com/weir-switch/weir/internal/tournament"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -46,7 +46,7 @@ type pFabric struct {
 type pFabricStore struct {
 	seats       []seat
 	vacant      []int32
-	most, least tournament.Tree // urgent, by seat
+	most, least fast.Tournament // urgent, by seat
 	slots       flowmap.Map
 	flows       []packet.List // by slot
 	bytes       int
@@ -64,7 +64,7 @@ func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
 	f := &pFabric{env: env, limit: s.Threshold("limit"), ranker: newRanker(s)}
 	n := env.Capacity(f.limit)
 	f.pFabricStore = pFabricStore{
-		seats: make([]seat, n), most: tournament.New(n), least: tournament.New(n),
+		seats: make([]seat, n), most: fast.NewTournament(n), least: fast.NewTournament(n),
 		slots: flowmap.New(n), flows: make([]packet.List, n),
 	}
 	for i := range int32(n) {

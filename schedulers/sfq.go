@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/ticker"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -46,7 +46,7 @@ func init() {
 		},
 		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
 			f := &sfq{
-				fair: newFair(env, s, s.Int("divisor")), salt: env.Rand.Uint64(), perturb: ticker.Ticker{Period: s.Duration("perturb")},
+				fair: newFair(env, s, s.Int("divisor")), salt: env.Rand.Uint64(), perturb: fast.Ticker{Period: s.Duration("perturb")},
 				depth: s.Threshold("depth"), maxActive: s.Int("flows"), headdrop: s.Bool("headdrop"),
 			}
 			f.byPackets = true
@@ -61,7 +61,7 @@ type sfq struct {
 	maxActive int
 	headdrop  bool
 	salt      uint64
-	perturb   ticker.Ticker
+	perturb   fast.Ticker
 	active    round
 }
 

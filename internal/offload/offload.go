@@ -5,7 +5,7 @@ package offload
 import (
 	"encoding/binary"
 
-	"github.com/weir-switch/weir/internal/inet"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -96,7 +96,7 @@ func (h Headers) fixNetwork(segment []byte, n int) []byte {
 	be.PutUint16(ip[2:], uint16(len(ip)))
 	be.PutUint16(ip[4:], be.Uint16(ip[4:])+uint16(n))
 	be.PutUint16(ip[10:], 0)
-	be.PutUint16(ip[10:], ^inet.Sum(ip[:h.transport-h.network], 0))
+	be.PutUint16(ip[10:], ^fast.Checksum(ip[:h.transport-h.network], 0))
 	return ip[12:20]
 }
 
@@ -115,14 +115,14 @@ func (h Headers) fixTransport(segment, addresses []byte, offset int, last bool) 
 	} else {
 		be.PutUint16(header[4:], uint16(len(header)))
 	}
-	be.PutUint16(header[field:], inet.Sum(addresses, uint32(protocol+len(header))))
-	be.PutUint16(header[field:], inet.Complement(inet.Sum(header, 0), !h.tcp))
+	be.PutUint16(header[field:], fast.Checksum(addresses, uint32(protocol+len(header))))
+	be.PutUint16(header[field:], fast.ComplementChecksum(fast.Checksum(header, 0), !h.tcp))
 }
 
 // FinishAt completes the checksum that covers frame from start and lies at field.
 func FinishAt(frame []byte, start, field int) {
 	if start <= field && field+2 <= len(frame) {
 		const udpField = 6
-		be.PutUint16(frame[field:], inet.Complement(inet.Sum(frame[start:], 0), field-start == udpField))
+		be.PutUint16(frame[field:], fast.ComplementChecksum(fast.Checksum(frame[start:], 0), field-start == udpField))
 	}
 }

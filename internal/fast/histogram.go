@@ -1,5 +1,4 @@
-// Package histogram counts durations in fixed memory, to within 1%.
-package histogram
+package fast
 
 import (
 	"math"

@@ -1,14 +1,15 @@
-// Package inet computes the Internet checksum of RFC 1071.
-package inet
+// Package fast has the small structures that the packet loop uses. None of them
+// allocates once it is made, reads a clock or makes a system call.
+package fast
 
 import (
 	"encoding/binary"
 	"math/bits"
 )
 
-// Sum is the one's-complement sum of data's big-endian 16-bit words and of
+// Checksum is the one's-complement sum of data's big-endian 16-bit words and of
 // initial, not yet complemented.
-func Sum(data []byte, initial uint32) uint16 {
+func Checksum(data []byte, initial uint32) uint16 {
 	// The sum is the same in either byte order, swapped, so add words as they lie.
 	le := binary.LittleEndian
 	var sum, carry uint64
@@ -27,19 +28,19 @@ func Sum(data []byte, initial uint32) uint16 {
 	for i, b := range data {
 		sum += uint64(b) << (8 * i)
 	}
-	return Fold(uint64(bits.ReverseBytes16(Fold(sum))) + uint64(initial))
+	return FoldChecksum(uint64(bits.ReverseBytes16(FoldChecksum(sum))) + uint64(initial))
 }
 
-// Fold adds the carries of sum back in until 16 bits are left.
-func Fold(sum uint64) uint16 {
+// FoldChecksum adds the carries of sum back in until 16 bits are left.
+func FoldChecksum(sum uint64) uint16 {
 	sum = sum>>32 + sum&(1<<32-1)
 	sum = sum>>16 + sum&0xffff
 	sum = sum>>16 + sum&0xffff
 	return uint16(sum>>16 + sum)
 }
 
-// Complement turns a sum into a checksum. UDP sends zero as all ones, as zero means "none".
-func Complement(sum uint16, udp bool) uint16 {
+// ComplementChecksum turns a sum into a checksum. UDP sends zero as all ones, as zero means "none".
+func ComplementChecksum(sum uint16, udp bool) uint16 {
 	if sum == 0xffff && udp {
 		return sum
 	}

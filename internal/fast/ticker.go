@@ -1,10 +1,9 @@
-// Package ticker gives a discipline a periodic timer without a clock.
-//
-// Nothing changes in a queue between two packets, so ticks that are worked off
-// at the next packet have the result that they would have had on time.
-package ticker
+package fast
 
 import "time"
+
+// Nothing changes in a queue between two packets, so ticks that are worked off
+// at the next packet have the result that they would have had on time.
 
 // Ticker ticks every Period, from when it is first started. A zero Period never ticks.
 type Ticker struct {

@@ -1,12 +1,12 @@
 // Package tournament finds the greatest of a fixed number of changing keys.
-package tournament
+package fast
 
 import "math/bits"
 
-// Tree is a winner tree. A change costs a constant, and is worked into the tree
+// Tournament is a winner tree. A change costs a constant, and is worked into the tree
 // only if somebody then asks for the winner. That takes time logarithmic in
 // the highest slot ever used, so callers should use low slots first.
-type Tree struct {
+type Tournament struct {
 	nodes   []node // node i has the children 2i and 2i+1; the leaves are the second half
 	leaves  int
 	root    int // of the least subtree that has all slots ever used
@@ -19,14 +19,14 @@ type node struct {
 	slot int
 }
 
-// New returns a tree of empty slots.
-func New(slots int) Tree {
+// NewTournament returns a tree of empty slots.
+func NewTournament(slots int) Tournament {
 	leaves := 1 << bits.Len(uint(slots-1))
-	return Tree{nodes: make([]node, 2*leaves), leaves: leaves, root: leaves, changed: make([]int32, 0, slots), pending: make([]bool, slots)}
+	return Tournament{nodes: make([]node, 2*leaves), leaves: leaves, root: leaves, changed: make([]int32, 0, slots), pending: make([]bool, slots)}
 }
 
 // Set gives a slot a key that no other has. Zero empties it.
-func (t *Tree) Set(slot int, key uint64) {
+func (t *Tournament) Set(slot int, key uint64) {
 	t.nodes[t.leaves+slot] = node{key, slot}
 	if !t.pending[slot] {
 		t.pending[slot] = true
@@ -35,7 +35,7 @@ func (t *Tree) Set(slot int, key uint64) {
 }
 
 // Winner returns the slot with the greatest key. Some slot must be in use.
-func (t *Tree) Winner() int {
+func (t *Tournament) Winner() int {
 	for _, slot := range t.changed {
 		for t.leaves>>bits.Len32(uint32(slot)) < t.root {
 			t.nodes[t.root/2], t.root = t.nodes[t.root], t.root/2
@@ -48,7 +48,7 @@ func (t *Tree) Winner() int {
 }
 
 // replay goes all the way up and has no branch on who wins, as neither could be predicted.
-func (t *Tree) replay(i int) {
+func (t *Tournament) replay(i int) {
 	nodes, top := t.nodes, 2*t.root
 	for key, slot := nodes[i].key, nodes[i].slot; i >= top; {
 		if rival := nodes[i^1]; rival.key > key {

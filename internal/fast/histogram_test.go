@@ -1,4 +1,4 @@
-package histogram
+package fast
 
 import (
 	"testing"
