@@ -20,7 +20,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/lab"
-	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -54,7 +54,7 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
 			return err
 		}
 		c, err := e.Case(*label)
-		if err := cmp.Or(err, privilege.Check(privilege.Lab...)); err != nil {
+		if err := cmp.Or(err, system.CheckPrivilege(system.Lab...)); err != nil {
 			return err
 		}
 		if os.Getenv(holderVariable) != "" {

@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/vishvananda/netlink"
 
-	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 // insideVariable tells a process that it is the one in the user namespace.
@@ -33,7 +33,7 @@ func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) 
 		}
 		return work()
 	}
-	if privilege.Check(privilege.Lab...) == nil {
+	if system.CheckPrivilege(system.Lab...) == nil {
 		return work()
 	}
 	cmd.PrintErrln("Not root, so this runs in a user namespace, on AF_PACKET. With sudo it uses AF_XDP.")

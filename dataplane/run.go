@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/weir-switch/weir/internal/spin"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 const (
@@ -41,7 +41,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 
 	s.control.Lock()
 	go func() {
-		thread, err := spin.Lock(options.Core)
+		thread, err := system.LockThread(options.Core)
 		started <- err
 		if err == nil {
 			defer thread.Unlock()
@@ -68,7 +68,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 }
 
 // loop runs rounds until stopped is set. Sleep must return when its time is up, or a frame or an errand comes.
-func (s *Switch) loop(thread *spin.Thread, sleep func(time.Duration), noSpin bool, stopped *bool) {
+func (s *Switch) loop(thread *system.Thread, sleep func(time.Duration), noSpin bool, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
 	spinUntil, linger, wakeEarly := time.Duration(0), linger, wakeEarly

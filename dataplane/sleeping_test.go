@@ -5,7 +5,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/weir-switch/weir/internal/spin"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
@@ -91,7 +91,7 @@ func (m *modelMachine) sleep(d time.Duration) {
 func (m *modelMachine) run(t *testing.T, options RunOptions, arrivals ...time.Duration) {
 	t.Helper()
 	synctest.Test(t, func(t *testing.T) {
-		thread, err := spin.Lock(nil)
+		thread, err := system.LockThread(nil)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -18,7 +18,7 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
-	"github.com/weir-switch/weir/internal/spin"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/ports"
 )
@@ -149,7 +149,7 @@ func (g *generator) start(l load) (stop func() uint64, err error) {
 	templates, started := g.templates(l.sizes), make(chan error)
 	g.sent.Store(0)
 	running.Go(func() {
-		thread, err := spin.Lock(&cores()[0])
+		thread, err := system.LockThread(&cores()[0])
 		if started <- err; err == nil {
 			defer thread.Unlock()
 			g.send(thread, templates, l.pps, &stopping)
@@ -162,7 +162,7 @@ func (g *generator) start(l load) (stop func() uint64, err error) {
 	}, <-started
 }
 
-func (g *generator) send(thread *spin.Thread, templates []template, pps float64, stopping *atomic.Bool) {
+func (g *generator) send(thread *system.Thread, templates []template, pps float64, stopping *atomic.Bool) {
 	batch := make([]*packet.Packet, 64)
 	credit, last, next := 1.0, monotonic(), 0
 	for !stopping.Load() {

@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/linux/afpacket"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/offload"
-	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -24,7 +24,7 @@ type packetPort struct {
 }
 
 func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
-	if err := privilege.Check(privilege.Packet...); err != nil {
+	if err := system.CheckPrivilege(system.Packet...); err != nil {
 		return err
 	}
 	if device.HasXDP {

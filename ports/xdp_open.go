@@ -9,8 +9,8 @@ import (
 
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -38,7 +38,7 @@ func (o *Opener) openXDP(device netDevice, options Options) (Port, error) {
 }
 
 func (s *xdpSetUp) run() (err error) {
-	if err := privilege.Check(privilege.XDP...); err != nil {
+	if err := system.CheckPrivilege(system.XDP...); err != nil {
 		return err
 	}
 	s.plan = s.device.XDPPlan(xsk.HasMultiBuffer())

@@ -15,7 +15,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/spin"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 // batch is how many datagrams a socket may move before the others have a turn.
@@ -70,7 +70,7 @@ func (h *Host) start() (err error) {
 	}
 	started := make(chan error)
 	go func() {
-		thread, err := spin.Lock(nil)
+		thread, err := system.LockThread(nil)
 		if started <- err; err == nil {
 			defer thread.Unlock()
 			h.loop(thread)
@@ -85,7 +85,7 @@ func (h *Host) watch(fd int) error {
 
 func (h *Host) now() time.Duration { return time.Since(h.epoch) }
 
-func (h *Host) loop(thread *spin.Thread) {
+func (h *Host) loop(thread *system.Thread) {
 	events := make([]unix.EpollEvent, 256)
 	for expiry := time.Duration(0); ; {
 		// Answers come before timers, or a stall of this thread would look like loss.

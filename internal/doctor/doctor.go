@@ -13,7 +13,6 @@ import (
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -56,12 +55,12 @@ func Machine(frames int) []Finding {
 	var f findings
 	uids, _ := os.ReadFile("/proc/self/uid_map") // which maps all users only on the machine itself
 	confined := len(uids) > 0 && !strings.Contains(string(uids), "4294967295")
-	switch xdpErr := privilege.Check(privilege.XDP...); {
+	switch xdpErr := system.CheckPrivilege(system.XDP...); {
 	case xdpErr == nil && confined:
 		f.add("privileges", Warn, "enough for the packet driver, but a user namespace has no XDP", "for XDP, run as root on the machine itself")
 	case xdpErr == nil:
 		f.add("privileges", OK, "enough for every driver", "")
-	case privilege.Check(privilege.Packet...) == nil:
+	case system.CheckPrivilege(system.Packet...) == nil:
 		f.add("privileges", Warn, "enough for the packet driver, but not for XDP", xdpErr.Error())
 	default:
 		f.add("privileges", Fail, "too few to open an interface; demo, replay and check need none", xdpErr.Error())
@@ -71,7 +70,7 @@ func Machine(frames int) []Finding {
 	var limit unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) // it cannot fail for a known resource
 	switch needed := uint64(frames) * packet.FrameSize; {
-	case limit.Cur >= needed || !confined && privilege.Check(privilege.LockMemory...) == nil:
+	case limit.Cur >= needed || !confined && system.CheckPrivilege(system.LockMemory...) == nil:
 		f.add("locked memory", OK, fmt.Sprintf("XDP may lock the default pool's %d MiB", needed>>20), "")
 	default:
 		f.add("locked memory", Warn, fmt.Sprintf("the limit is %d MiB, and XDP locks %d MiB for the default pool", limit.Cur>>20, needed>>20),
@@ -93,7 +92,7 @@ func (f *findings) kernel() {
 	}
 	program, err := xsk.LoadRedirect(1, packet.Capacity)
 	switch {
-	case err != nil && privilege.Check(privilege.XDP...) != nil:
+	case err != nil && system.CheckPrivilege(system.XDP...) != nil:
 		f.add("kernel", Warn, release+" has AF_XDP; BPF cannot be tried without privileges", "run this as root")
 	case errors.Is(err, unix.EPERM):
 		f.add("kernel", Warn, release+" does not permit BPF here; "+fallback, "run as root on the machine itself, outside any container")

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/linux/namespace"
-	"github.com/weir-switch/weir/internal/privilege"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 // HostInterface is the name of every host's own end of its cable.
@@ -36,7 +36,7 @@ type Star struct {
 
 // NewStar makes up to 250 hosts. Each option may change a cable before it is made.
 func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
-	if err := privilege.Check(privilege.Lab...); err != nil {
+	if err := system.CheckPrivilege(system.Lab...); err != nil {
 		return nil, err
 	}
 	center, err := namespace.New()

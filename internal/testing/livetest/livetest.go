@@ -18,8 +18,8 @@ import (
 
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/namespace"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/privilege"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -30,7 +30,7 @@ const Patience = time.Minute
 // waits until no other live test runs, in any package.
 func Begin(t testing.TB) {
 	t.Helper()
-	if err := privilege.Check(privilege.Lab...); err != nil {
+	if err := system.CheckPrivilege(system.Lab...); err != nil {
 		Skip(t, err)
 	}
 	probe, err := xsk.LoadRedirect(1, packet.Capacity) // a container can grant the capabilities and still refuse

@@ -1,11 +1,4 @@
-// Package spin gives a goroutine that polls a thread on which Go's scheduler
-// leaves it alone.
-//
-// The scheduler preempts any goroutine that has run for 10 ms. One that is
-// locked to its thread then sleeps until a second thread has been woken and has
-// handed it back, which takes from 50 µs to, on a busy machine, milliseconds.
-// Yielding in time avoids that.
-package spin
+package system
 
 import (
 	"fmt"
@@ -16,6 +9,11 @@ import (
 
 	"golang.org/x/sys/unix"
 )
+
+// The scheduler preempts any goroutine that has run for 10 ms. One that is
+// locked to its thread then sleeps until a second thread has been woken and has
+// handed it back, which takes from 50 µs to, on a busy machine, milliseconds.
+// Yielding in time avoids that.
 
 // goyield is runtime.Gosched without waking another thread, which would often
 // take the goroutine away. The runtime promises to keep it: go.dev/issue/67401.
@@ -50,8 +48,8 @@ func holdProcessors(n int) {
 	}
 }
 
-// Lock ties the calling goroutine to its thread, and that to a core if one is given.
-func Lock(core *int) (*Thread, error) {
+// LockThread ties the calling goroutine to its thread, and that to a core if one is given.
+func LockThread(core *int) (*Thread, error) {
 	runtime.LockOSThread()
 	t := &Thread{pinned: core != nil}
 	err := unix.SchedGetaffinity(0, &t.ordinary)

@@ -1,4 +1,4 @@
-package spin
+package system
 
 import (
 	"runtime"
@@ -10,7 +10,7 @@ func TestEveryThreadHasAProcessorBesideTheOrdinaryOnes(t *testing.T) {
 	for range 2 { // the second round reuses the first one's
 		var threads []*Thread
 		for range 6 {
-			thread, err := Lock(nil)
+			thread, err := LockThread(nil)
 			if err != nil {
 				t.Fatal(err)
 			}

@@ -1,5 +1,4 @@
-// Package privilege tells which capabilities this process lacks, and how to get them.
-package privilege
+package system
 
 import (
 	"fmt"
@@ -31,8 +30,8 @@ var (
 	Lab = []Capability{netAdmin, netRaw, bpf, sysAdmin}
 )
 
-// Check returns an error that names the fix unless the process has all of needed.
-func Check(needed ...Capability) error {
+// CheckPrivilege returns an error that names the fix unless the process has all of needed.
+func CheckPrivilege(needed ...Capability) error {
 	var sets [2]unix.CapUserData
 	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
 		return fmt.Errorf("read this process's capabilities: %w", err)
