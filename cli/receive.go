@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/transport"
 )
 
@@ -118,12 +118,12 @@ func (r *reception) report(cmd *cobra.Command) error {
 		case f := <-r.ended:
 			var failure, err error
 			if f.err == nil {
-				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v: %d bytes in %s, verified\n", f.from, f.size, sample.Time(f.took))
+				_, err = fmt.Fprintf(cmd.OutOrStdout(), "%v: %d bytes in %s, verified\n", f.from, f.size, notation.MeasuredTime(f.took))
 			} else if failure = fmt.Errorf("%v: after %d of %d bytes: %w", f.from, f.received, f.size, f.err); r.file == nil {
 				cmd.PrintErrln(failure)
 			}
 			if r.file != nil {
-				_ = sample.Wait(ctx, lastAnswers) // the outcome stands
+				_ = job.Wait(ctx, lastAnswers) // the outcome stands
 				return cmp.Or(failure, err)
 			}
 			if err != nil {

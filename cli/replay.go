@@ -17,7 +17,7 @@ import (
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/replay"
 	"github.com/weir-switch/weir/internal/replay/capture"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 var replayFlags = keyFlags{seedFlag, {"frames", "frames", "the `NUMBER` of packets that queue and link can hold together"}}
@@ -159,7 +159,7 @@ func printSummary(out io.Writer, s replay.Summary) error {
 		fmt.Fprintf(table, "state\t%s\n", listValues(s.QdiscStats))
 	}
 	fmt.Fprintf(table, "received\t%d packets, %d B\n", s.RxPackets, s.RxBytes)
-	fmt.Fprintf(table, "sent\t%d packets, %d B, in %s\n", s.TxPackets, s.TxBytes, sample.Time(s.Duration))
+	fmt.Fprintf(table, "sent\t%d packets, %d B, in %s\n", s.TxPackets, s.TxBytes, notation.MeasuredTime(s.Duration))
 	fmt.Fprintf(table, "marks\t%d\n", s.Marks)
 	fmt.Fprintf(table, "drops\t%s\n", describeDrops(s.Drops))
 	fmt.Fprintf(table, "longest queue\t%d B\n", s.PeakBytes)

@@ -14,7 +14,6 @@ import (
 
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
@@ -146,13 +145,13 @@ func resolveUDP(text string) (netip.AddrPort, error) {
 
 func (s sent) print(out io.Writer) error {
 	text := fmt.Sprintf("%d bytes in %s, %s Mbit/s, verified; RTT %s, %d retransmissions, %d timeouts",
-		s.Bytes, sample.Time(s.Elapsed), sample.Digits(float64(s.Bytes)*8/1e6/s.Elapsed.Seconds()), sample.Time(s.RTT), s.Retransmissions, s.Timeouts)
+		s.Bytes, notation.MeasuredTime(s.Elapsed), notation.Digits(float64(s.Bytes)*8/1e6/s.Elapsed.Seconds()), notation.MeasuredTime(s.RTT), s.Retransmissions, s.Timeouts)
 	if s.MetDeadline != nil {
 		text += map[bool]string{true: "; deadline met", false: "; deadline MISSED"}[*s.MetDeadline]
 	}
 	lines := []string{text}
 	for hop, grant := range s.Grants {
-		lines = append(lines, fmt.Sprintf("hop %d last granted %s Mbit/s", hop+1, sample.Digits(float64(grant)/1e6)))
+		lines = append(lines, fmt.Sprintf("hop %d last granted %s Mbit/s", hop+1, notation.Digits(float64(grant)/1e6)))
 	}
 	_, err := fmt.Fprintln(out, strings.Join(lines, "\n"))
 	return err

@@ -15,7 +15,7 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // view is what show prints. Its JSON is that of /v1/stats, with the configuration added.
@@ -141,13 +141,13 @@ func describeDrops(drops map[string]uint64) string {
 }
 
 func describeDurations(d dataplane.Durations) string {
-	return fmt.Sprintf("p50 %s, p99 %s, max %s", sample.Time(d.P50), sample.Time(d.P99), sample.Time(d.Max))
+	return fmt.Sprintf("p50 %s, p99 %s, max %s", notation.MeasuredTime(d.P50), notation.MeasuredTime(d.P99), notation.MeasuredTime(d.Max))
 }
 
 func listValues[T uint64 | float64](values map[string]T) string {
 	var items []string
 	for _, name := range slices.Sorted(maps.Keys(values)) {
-		text := sample.Digits(float64(values[name]))
+		text := notation.Digits(float64(values[name]))
 		if whole := int64(values[name]); T(whole) == values[name] {
 			text = fmt.Sprint(whole)
 		}

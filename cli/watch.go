@@ -17,7 +17,8 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // terminalSize is zero for anything but a terminal.
@@ -53,7 +54,7 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 		if err := w.draw("Waiting for the switch: " + err.Error() + "\n"); err != nil {
 			return err
 		}
-		_ = sample.Wait(ctx, time.Second) // the next attempt sees it
+		_ = job.Wait(ctx, time.Second) // the next attempt sees it
 	}
 }
 
@@ -99,12 +100,12 @@ func (w *watcher) table(before, now view) string {
 		if seconds <= 0 {
 			return "-"
 		}
-		return sample.Digits(float64(count) * factor / seconds)
+		return notation.Digits(float64(count) * factor / seconds)
 	}
 	for i, p := range now.Ports[:min(len(now.Ports), len(now.Config.Ports))] {
 		was, settings, wait := before.Ports[i], now.Config.Ports[i], "-"
 		if n := p.Sojourn.Count - was.Sojourn.Count; n > 0 {
-			wait = sample.Time((p.Sojourn.Sum - was.Sojourn.Sum) / time.Duration(n))
+			wait = notation.MeasuredTime((p.Sojourn.Sum - was.Sojourn.Sum) / time.Duration(n))
 		}
 		kind, _, _ := strings.Cut(p.Qdisc, " ")
 		wire := p.TxBytes - was.TxBytes + (p.TxPackets-was.TxPackets)*uint64(settings.Overhead)
@@ -116,7 +117,7 @@ func (w *watcher) table(before, now view) string {
 			fmt.Fprintf(table, "\nflows to %s\tMB\tqueue\tmarks\tdrops\n", p.Name)
 		}
 		for _, f := range now.Flows[p.Name] {
-			fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\n", f.Flow, sample.Digits(float64(f.Bytes)/1e6), f.BacklogPackets, f.Marks, f.Drops)
+			fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\n", f.Flow, notation.Digits(float64(f.Bytes)/1e6), f.BacklogPackets, f.Marks, f.Drops)
 		}
 	}
 	for _, warning := range now.Warnings {

@@ -11,8 +11,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/pcapring"
-	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -63,7 +63,7 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	for more := true; more; {
 		complete := ring.Complete()
 		_, err := ring.WriteTo(out)
-		more = err == nil && !complete && sample.Wait(r.Context(), 5*time.Millisecond) == nil
+		more = err == nil && !complete && job.Wait(r.Context(), 5*time.Millisecond) == nil
 	}
 	stop()
 	w.Header().Set(missedTrailer, strconv.FormatInt(ring.Missed(), 10))

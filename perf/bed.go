@@ -13,7 +13,6 @@ import (
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/rig"
-	"github.com/weir-switch/weir/internal/sample"
 )
 
 // end is an interface to send from or receive on.
@@ -115,11 +114,11 @@ func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, e
 	if err != nil {
 		return t, err
 	}
-	err = sample.Wait(ctx, length/8+l.settle)
+	err = job.Wait(ctx, length/8+l.settle)
 
 	b.sink.record(l.every)
 	began, sent, received := time.Now(), b.generator.sent.Load(), b.sink.packets()
-	err = cmp.Or(err, sample.Wait(ctx, length))
+	err = cmp.Or(err, job.Wait(ctx, length))
 	seconds := time.Since(began).Seconds()
 	t.offered, t.delivered = float64(b.generator.sent.Load()-sent)/seconds, float64(b.sink.packets()-received)/seconds
 	until := monotonic()
@@ -130,7 +129,7 @@ func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, e
 	}
 	for last := base - 1; err == nil && b.sink.packets() != last && b.sink.packets()-base < t.sent; {
 		last = b.sink.packets()
-		err = sample.Wait(ctx, 10*time.Millisecond+l.settle)
+		err = job.Wait(ctx, 10*time.Millisecond+l.settle)
 	}
 	t.received, t.arrivals = b.sink.packets()-base, b.sink.arrivals(until)
 	return t, err

@@ -5,7 +5,6 @@ import (
 	"io"
 	"text/tabwriter"
 
-	"github.com/weir-switch/weir/internal/sample"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -62,12 +61,12 @@ func (r Report) printTiming(w io.Writer) {
 	}
 	if d := r.Delay; d != nil {
 		fmt.Fprintf(w, "\nFrom host to host, beyond a delay of %s and the serialisation\nleast\tp50\tp99\tp99.9\n%s\t%s\n",
-			notation.FormatTime(d.Delay), sample.Time(d.Least), d.Error.text())
+			notation.FormatTime(d.Delay), notation.MeasuredTime(d.Least), d.Error.text())
 	}
 }
 
 func (r Rate) text() string {
-	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", sample.Digits(r.Mpps.Median), r.Gbps, 100*r.LineShare, r.WeirRatio.text(2))
+	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", notation.Digits(r.Mpps.Median), r.Gbps, 100*r.LineShare, r.WeirRatio.text(2))
 }
 
 func (s *Spread) text(decimals int) string {
@@ -82,5 +81,5 @@ func (s *Spread) text(decimals int) string {
 }
 
 func (p Percentiles) text() string {
-	return sample.Time(p.P50) + "\t" + sample.Time(p.P99) + "\t" + sample.Time(p.P999)
+	return notation.MeasuredTime(p.P50) + "\t" + notation.MeasuredTime(p.P99) + "\t" + notation.MeasuredTime(p.P999)
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 // Report is all that a run measured.
@@ -95,7 +95,7 @@ type Percentiles struct {
 }
 
 func spreadOf(values []float64) Spread {
-	return Spread{sample.Median(values), slices.Min(values), slices.Max(values)}
+	return Spread{measure.Median(values), slices.Min(values), slices.Max(values)}
 }
 
 // ratioOf compares round by round. It is nil if the second never delivered.
@@ -114,7 +114,7 @@ func ratioOf(ours, theirs []float64) *Spread {
 
 func percentilesOf(times []time.Duration) Percentiles {
 	slices.Sort(times) // so that the three below find them sorted
-	return Percentiles{sample.Median(times), sample.Quantile(times, 0.99), sample.Quantile(times, 0.999)}
+	return Percentiles{measure.Median(times), measure.Quantile(times, 0.99), measure.Quantile(times, 0.999)}
 }
 
 // medianOf takes each percentile's median over the rounds.
@@ -123,5 +123,5 @@ func medianOf(rounds []Percentiles) Percentiles {
 	for _, p := range rounds {
 		p50, p99, p999 = append(p50, p.P50), append(p99, p.P99), append(p999, p.P999)
 	}
-	return Percentiles{sample.Median(p50), sample.Median(p99), sample.Median(p999)}
+	return Percentiles{measure.Median(p50), measure.Median(p99), measure.Median(p999)}
 }

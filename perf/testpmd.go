@@ -15,7 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/internal/hosts/netlab"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 func startTestPMD(ctx context.Context, bed *bed) error {
@@ -69,7 +69,7 @@ func startTestPMD(ctx context.Context, bed *bed) error {
 			lines := strings.Split(strings.TrimSpace(output.String()), "\n")
 			return fmt.Errorf("it did not start (is librte-net-af-xdp installed?): %s", strings.TrimSpace(lines[len(lines)-1]))
 		default:
-			if err := sample.Wait(ctx, 20*time.Millisecond); err != nil {
+			if err := job.Wait(ctx, 20*time.Millisecond); err != nil {
 				return err
 			}
 		}

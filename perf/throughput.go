@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/hosts/traffic"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 const (
@@ -90,7 +91,7 @@ func delivered(t trial) float64 { return t.delivered }
 
 func (b *bench) rateOf(sizes frameSizes, trials [][]trial, bed int) Rate {
 	pps := each(trials[bed], delivered)
-	bits := sample.Median(pps) * sizes.wireBits()
+	bits := measure.Median(pps) * sizes.wireBits()
 	rate := Rate{
 		Mpps: spreadOf(each(pps, func(x float64) float64 { return x / 1e6 })),
 		Gbps: bits / 1e9, LineShare: bits / float64(b.LineRate),
@@ -104,9 +105,9 @@ func (b *bench) rateOf(sizes frameSizes, trials [][]trial, bed int) Rate {
 // limitOf says what kept a flood from going faster.
 func limitOf(floods []trial, line float64) string {
 	switch {
-	case sample.Median(each(floods, delivered)) >= 0.98*line:
+	case measure.Median(each(floods, delivered)) >= 0.98*line:
 		return "line"
-	case sample.Median(each(floods, trial.loss)) <= 0.01:
+	case measure.Median(each(floods, trial.loss)) <= 0.01:
 		return "sender"
 	default:
 		return "switch"
@@ -180,9 +181,9 @@ func (b *bench) tcp(ctx context.Context) error {
 		if err != nil {
 			return 0, err
 		}
-		err = sample.Wait(ctx, b.trial)
+		err = job.Wait(ctx, b.trial)
 		began, before := time.Now(), flow.Received()
-		err = errors.Join(err, sample.Wait(ctx, 3*b.trial))
+		err = errors.Join(err, job.Wait(ctx, 3*b.trial))
 		return float64(flow.Received()-before) * 8 / time.Since(began).Seconds() / 1e9, errors.Join(err, flow.Close())
 	})
 	for i := range goodputs {

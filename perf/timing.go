@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -121,6 +121,6 @@ func (b *bench) timeDelay(ctx context.Context) error {
 	}
 	t, err := bed.try(ctx, l, 8*b.trial)
 	errors := each(t.arrivals, func(a arrival) time.Duration { return a.took() - expected })
-	b.report.Delay = &Delay{Delay: link.delay, Least: sample.Quantile(errors, 0), Error: percentilesOf(errors)}
+	b.report.Delay = &Delay{Delay: link.delay, Least: measure.Quantile(errors, 0), Error: percentilesOf(errors)}
 	return err
 }

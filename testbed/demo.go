@@ -16,7 +16,6 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/rig"
-	"github.com/weir-switch/weir/internal/sample"
 )
 
 const (
@@ -185,7 +184,7 @@ type reading struct {
 // watch shows the queue for a while, and returns the last reading.
 func (d *demo) watch(ctx context.Context, activity string, length time.Duration) (r reading, err error) {
 	for range length / refresh {
-		if err := sample.Wait(ctx, refresh); err != nil {
+		if err := job.Wait(ctx, refresh); err != nil {
 			return r, err
 		}
 		stats, err := d.api.Stats(ctx)

@@ -8,7 +8,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/hosts/traffic"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // result is what the demo measured under one discipline.
@@ -37,7 +38,7 @@ func (r result) rtt(quantile float64) string {
 	for _, trip := range r.trips {
 		rtts = append(rtts, trip.RTT())
 	}
-	return sample.Time(sample.Quantile(rtts, quantile))
+	return notation.MeasuredTime(measure.Quantile(rtts, quantile))
 }
 
 func report(out io.Writer, results []result) error {
@@ -52,6 +53,6 @@ func report(out io.Writer, results []result) error {
 			r.rtt(0.5), r.rtt(0.99), r.after.port.Marks-r.before.port.Marks, r.after.port.Dropped()-r.before.port.Dropped())
 	}
 	fmt.Fprintf(table, "\nThe switch sent 99%% of the packets within %s of their due time, and missed %d arrivals.\n",
-		sample.Time(last.port.Late.P99), last.missed)
+		notation.MeasuredTime(last.port.Late.P99), last.missed)
 	return table.Flush()
 }

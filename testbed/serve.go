@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 // ServeDemo keeps the demo's traffic running until ctx ends, with the switch's API and web page
@@ -24,7 +24,7 @@ func ServeDemo(ctx context.Context, options control.Options, ready func()) (err 
 		return err
 	}
 	ready()
-	for sample.Wait(ctx, 100*time.Millisecond) == nil {
+	for job.Wait(ctx, 100*time.Millisecond) == nil {
 		// The user may have made the link one that nothing crosses, and may mend it again.
 		if err := d.follow(ctx, logger); err != nil && !errors.Is(err, ctx.Err()) {
 			logger.Printf("warning: %v", err)

@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 func TestAgreesWithSorting(t *testing.T) {
@@ -26,11 +26,11 @@ func TestAgreesWithSorting(t *testing.T) {
 		}
 		h.CopyFrom(&live)
 		for _, q := range []float64{0, 0.5, 0.99, 1} {
-			if got, want := h.Quantile(q), sample.Quantile(values, q); (got - want).Abs() > want/100 {
+			if got, want := h.Quantile(q), measure.Quantile(values, q); (got - want).Abs() > want/100 {
 				t.Fatalf("quantile %v is %d, want %d", q, got, want)
 			}
 		}
-		if h.Max() != sample.Quantile(values, 1) || h.Sum() != sum || h.AtMost(bound) != small {
+		if h.Max() != measure.Quantile(values, 1) || h.Sum() != sum || h.AtMost(bound) != small {
 			t.Fatalf("max %v, sum %v, %d at most %v", h.Max(), h.Sum(), h.AtMost(bound), bound)
 		}
 	})

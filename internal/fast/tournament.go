@@ -1,4 +1,3 @@
-// Package tournament finds the greatest of a fixed number of changing keys.
 package fast
 
 import "math/bits"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 // Values is a subject's metrics by name. One that could not be measured is absent.
@@ -109,7 +109,7 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 	v["share"], v["delivered"] = v["goodput_mbps"]/competing, received/sent
 	v["jain"], v["jain_1s"], v["cwnd_mean"], v["completion_s"] = jain(rates), r.jainEachSecond(flows), mean(windows), mean(completions)
 	if rtts := RTTs(flows, r.Warmup); len(rtts) > 0 {
-		v["rtt_min_ms"], v["rtt_p50_ms"], v["rtt_p99_ms"] = slices.Min(rtts), sample.Median(rtts), sample.Quantile(rtts, 0.99)
+		v["rtt_min_ms"], v["rtt_p50_ms"], v["rtt_p99_ms"] = slices.Min(rtts), measure.Median(rtts), measure.Quantile(rtts, 0.99)
 		v["latency_index"] = v["rtt_min_ms"] / v["rtt_p99_ms"]
 	}
 	return v
@@ -221,7 +221,7 @@ func (r *Run) portMetrics(p *Port) Values {
 	if slices.Sort(packets); len(packets) > 0 {
 		v["queue_mean"], v["queue_mean_bytes"] = mean(packets), mean(bytes)
 		for metric, q := range map[string]float64{"queue_p50": 0.5, "queue_p90": 0.9, "queue_p99": 0.99, "queue_max": 1} {
-			v[metric] = sample.Quantile(packets, q)
+			v[metric] = measure.Quantile(packets, q)
 		}
 	}
 	return v

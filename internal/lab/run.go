@@ -12,7 +12,6 @@ import (
 
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/sample"
 )
 
 // Run is all that was measured in one repetition of one case.
@@ -121,7 +120,7 @@ func splitChanges(changes []experiment.Change, at time.Duration) (due, later []e
 
 // until waits for a time of the run, and reports whether it is still on.
 func (r *runner) until(ctx context.Context, at time.Duration) bool {
-	return sample.Wait(ctx, at-time.Since(r.start)) == nil
+	return job.Wait(ctx, at-time.Since(r.start)) == nil
 }
 
 // observe reads the flows and ports at intervals, and makes the timed changes.

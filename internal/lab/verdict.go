@@ -7,7 +7,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
 	"github.com/weir-switch/weir/transport"
 )
@@ -47,7 +48,7 @@ func (r *Run) portDoubts() (doubts []string) {
 		}
 		if stall := last.RxStall - first.RxStall; stall > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf(
-				"the switch stood still, and left the arrivals of port %s unread for up to %s", p.Name, sample.Time(stall)))
+				"the switch stood still, and left the arrivals of port %s unread for up to %s", p.Name, notation.MeasuredTime(stall)))
 		}
 		doubts = append(doubts, deviceDoubts(p.Name, first, last)...)
 		if last.Late.P99 > late && last.Late.Count >= 1000 {
@@ -65,7 +66,7 @@ func deviceDoubts(port string, first, last PortSample) (doubts []string) {
 	if stall := last.DeviceStall - first.DeviceStall; stall > 0 {
 		doubts = append(doubts, fmt.Sprintf(
 			"the device of port %s was slower than its rate, and the link sent nothing for %s",
-			port, sample.Time(stall)))
+			port, notation.MeasuredTime(stall)))
 	}
 	if times := last.RxStarved - first.RxStarved; times > 0 {
 		doubts = append(doubts, fmt.Sprintf(
@@ -85,7 +86,7 @@ func (r *Run) workloadDoubts(w *Workload) (doubts []string) {
 		return []string{w.Name + " had no arrival after the warm-up"}
 	}
 	// Go's timers alone are up to a millisecond late.
-	if p99 := sample.Quantile(late, 0.99); p99 > 5*time.Millisecond {
+	if p99 := measure.Quantile(late, 0.99); p99 > 5*time.Millisecond {
 		doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
 	}
 	if unfinished > 0 {

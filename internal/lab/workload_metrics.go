@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/experiment"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 // Measured is a workload's transfers that arrived after the warm-up.
@@ -110,5 +110,5 @@ func quantile(values []float64, q float64) float64 {
 	if len(values) == 0 {
 		return math.NaN()
 	}
-	return sample.Quantile(values, q)
+	return measure.Quantile(values, q)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/linux/system"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Results is what results.json holds.
@@ -123,6 +123,6 @@ func number(x float64) string {
 	case math.IsInf(x, 0) || x == math.Trunc(x):
 		return strconv.FormatFloat(x, 'f', 0, 64)
 	default:
-		return sample.Digits(x)
+		return notation.Digits(x)
 	}
 }

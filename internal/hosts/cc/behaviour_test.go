@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/hosts/cc"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/testing/frames"
 )
 
@@ -35,7 +35,7 @@ func (p *path) measure(warmUp, length time.Duration) (o outcome) {
 		queue = append(queue, float64(reading.Packets))
 		o.meanQueue += float64(reading.Packets) / float64(len(readings))
 	}
-	o.medianQueue = sample.Median(queue)
+	o.medianQueue = measure.Median(queue)
 	o.utilisation = float64(after.TxPackets-before.TxPackets) * wireBits / float64(after.Rate) / length.Seconds()
 	waited := after.Sojourn.Sum - before.Sojourn.Sum
 	o.meanWaitMs = waited.Seconds() * 1e3 / float64(after.Sojourn.Count-before.Sojourn.Count)

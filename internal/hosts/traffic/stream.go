@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/hosts/netlab"
-	"github.com/weir-switch/weir/internal/sample"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 // Stream is UDP at a constant rate, whatever becomes of it.
@@ -45,7 +45,7 @@ func (s *Stream) Send(ctx context.Context, rate int64, payload int, length time.
 	datagram, to, began := make([]byte, payload), s.far.LocalAddr().(*net.UDPAddr).AddrPort(), time.Now()
 	for n := 0.0; n*gap < float64(length) && ctx.Err() == nil; n++ {
 		if early := time.Duration(n*gap) - time.Since(began); early > 0 {
-			_ = sample.Wait(ctx, early) // the loop's condition sees it
+			_ = job.Wait(ctx, early) // the loop's condition sees it
 		}
 		if _, err := s.near.WriteToUDPAddrPort(datagram, to); err != nil && !errors.Is(err, unix.ENOBUFS) {
 			return err
