@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -65,7 +65,7 @@ func TestTheTestbedPageIsTrue(t *testing.T) {
 		t.Error("it does not show examples/first.yaml")
 	}
 	page += readFile(t, "../docs/workloads.md")
-	for kind, metrics := range experiment.Metrics {
+	for kind, metrics := range plan.Metrics {
 		for _, metric := range metrics {
 			if !strings.Contains(page, "`"+metric+"`") {
 				t.Errorf("it lacks the %s metric %s", kind, metric)

@@ -10,10 +10,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
-	"github.com/weir-switch/weir/internal/report"
+	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/report"
 )
 
 func labCommand() *cobra.Command {
@@ -36,8 +36,8 @@ func labListCommand() *cobra.Command {
 		Use: "list", Short: "List the built-in experiments", Example: "  weir lab list", Args: exactly(0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
-			for _, name := range experiment.Builtins() {
-				e, err := experiment.Load(name, experiment.Options{})
+			for _, name := range plan.Builtins() {
+				e, err := plan.Load(name, plan.Options{})
 				if err != nil {
 					return err
 				}
@@ -53,18 +53,18 @@ func labPrintCommand() *cobra.Command {
 		Use: "print NAME|FILE", Aliases: []string{"show"}, Short: "Check an experiment and print its file",
 		Example: "  weir lab print incast > mine.yaml", Args: exactly(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if _, err := loadExperiment(cmd.Context(), args[0], experiment.Options{}); err != nil {
+			if _, err := loadExperiment(cmd.Context(), args[0], plan.Options{}); err != nil {
 				return err
 			}
-			text, err := experiment.Text(args[0])
+			text, err := plan.Text(args[0])
 			cmd.Print(text)
 			return err
 		},
 	}
 }
 
-func loadExperiment(ctx context.Context, name string, options experiment.Options) (*experiment.Experiment, error) {
-	return unlessInterrupted(ctx, func() (*experiment.Experiment, error) { return experiment.Load(name, options) })
+func loadExperiment(ctx context.Context, name string, options plan.Options) (*plan.Experiment, error) {
+	return unlessInterrupted(ctx, func() (*plan.Experiment, error) { return plan.Load(name, options) })
 }
 
 // unlessInterrupted waits for work that only reads, such as from a long trace or a pipe.
@@ -85,8 +85,8 @@ func unlessInterrupted[T any](ctx context.Context, work func() (T, error)) (T, e
 	}
 }
 
-func experimentFlags(cmd *cobra.Command) *experiment.Options {
-	options := new(experiment.Options)
+func experimentFlags(cmd *cobra.Command) *plan.Options {
+	options := new(plan.Options)
 	cmd.Flags().StringToStringVar(&options.Vars, "var", nil, "set one of its variables, as `NAME=VALUE`")
 	cmd.Flags().StringVar(&options.Seed, "seed", "", "use this `NUMBER` in place of its seed")
 	return options

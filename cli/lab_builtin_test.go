@@ -12,10 +12,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
-	"github.com/weir-switch/weir/internal/report"
+	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/text/document"
 )
@@ -23,8 +23,8 @@ import (
 // shortForm is a built-in experiment's quick form with every case cut to one length, and with
 // what would have come later moved to the start. Building a network takes an emulated machine
 // seconds for each host, so it has small groups and pools, and one case for each transport.
-func shortForm(t *testing.T, name string, length time.Duration) *experiment.Experiment {
-	quick, err := experiment.Load(name, experiment.Options{Quick: true})
+func shortForm(t *testing.T, name string, length time.Duration) *plan.Experiment {
+	quick, err := plan.Load(name, plan.Options{Quick: true})
 	livetest.Must(t, err)
 	root, err := document.Parse(quick.Effective)
 	livetest.Must(t, err)
@@ -39,11 +39,11 @@ func shortForm(t *testing.T, name string, length time.Duration) *experiment.Expe
 	}
 	text, err := root.YAML()
 	livetest.Must(t, err)
-	e, err := experiment.Parse(text, ".", experiment.Options{})
+	e, err := plan.Parse(text, ".", plan.Options{})
 	livetest.Must(t, err)
 
 	seen := map[string]bool{}
-	e.Cases = slices.DeleteFunc(e.Cases, func(c experiment.Case) bool {
+	e.Cases = slices.DeleteFunc(e.Cases, func(c plan.Case) bool {
 		transports := fmt.Sprint(slices.Sorted(maps.Values(intendedAlgorithms(c))))
 		repeated := seen[transports]
 		seen[transports] = true
@@ -79,7 +79,7 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	livetest.Begin(t)
 	length := shortLength(t)
 	t.Log("each case runs for", length)
-	for _, name := range experiment.Builtins() {
+	for _, name := range plan.Builtins() {
 		t.Run(name, func(t *testing.T) {
 			e, dir := shortForm(t, name, length), t.TempDir()
 			runs, err := lab.Execute(t.Context(), e, job.NewProgress(io.Discard))
@@ -103,10 +103,10 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	}
 }
 
-func intendedAlgorithms(c experiment.Case) map[string]string {
+func intendedAlgorithms(c plan.Case) map[string]string {
 	intended := map[string]string{}
 	for _, flow := range c.Traffic {
-		if flow.Kind == experiment.Flow {
+		if flow.Kind == plan.Flow {
 			intended[flow.Group] = flow.CC
 		}
 	}
@@ -117,7 +117,7 @@ func intendedAlgorithms(c experiment.Case) map[string]string {
 }
 
 // wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
-func wantTraffic(t *testing.T, c experiment.Case, run report.Run) {
+func wantTraffic(t *testing.T, c plan.Case, run report.Run) {
 	t.Helper()
 	if intended := intendedAlgorithms(c); !maps.Equal(run.Algorithms, intended) {
 		t.Errorf("case %s ran %v, not %v", c.Label, run.Algorithms, intended)

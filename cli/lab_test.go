@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/report"
+	"github.com/weir-switch/weir/internal/lab/report"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
@@ -94,7 +94,7 @@ func TestACheckFailsOnTheWrongDiscipline(t *testing.T) {
 
 func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 	livetest.Begin(t)
-	const sample = "../internal/experiment/testdata/every-key.yaml"
+	const sample = "../internal/lab/plan/testdata/every-key.yaml"
 	dir, r := runLab(t, sample, "--quick")
 	for _, run := range r.Runs {
 		if m := run.Metrics; m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 ||

@@ -15,7 +15,7 @@ import (
 	"mvdan.cc/sh/v3/syntax"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -170,7 +170,7 @@ func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 		} else if path.Ext(name) != "" {
 			return nil // the reader's own file
 		}
-		e, err := experiment.Load(name, experiment.Options{Quick: cmd.Flags().Changed("quick")})
+		e, err := plan.Load(name, plan.Options{Quick: cmd.Flags().Changed("quick")})
 		if label := cmd.Flags().Lookup("case"); err == nil && label != nil {
 			_, err = e.Case(label.Value.String())
 		}

@@ -11,7 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
@@ -49,7 +49,7 @@ func TestManualYAMLIsValid(t *testing.T) {
 				continue
 			}
 			_, asConfig := control.ParseConfig([]byte(block.text))
-			_, asExperiment := experiment.Parse([]byte(block.text), ".", experiment.Options{})
+			_, asExperiment := plan.Parse([]byte(block.text), ".", plan.Options{})
 			if asConfig != nil && asExperiment != nil && !page.quotes(block.text) {
 				t.Errorf("%s: this is no configuration (%v), no experiment (%v) and from no linked file:\n%s", page.path, asConfig, asExperiment, block.text)
 			}
@@ -102,7 +102,7 @@ func TestManualHasEveryExperimentKey(t *testing.T) {
 		files = append(files, hosts+list+": [{x: 1}]")
 	}
 	for _, file := range files {
-		_, err := experiment.Parse([]byte(file), ".", experiment.Options{})
+		_, err := plan.Parse([]byte(file), ".", plan.Options{})
 		for _, key := range knownKeys(t, err) {
 			if !slices.Contains(spans, key) {
 				t.Errorf("it lacks %s, which may stand for x in %q", key, file)

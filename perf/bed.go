@@ -10,9 +10,9 @@ import (
 
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
-	"github.com/weir-switch/weir/internal/rig"
 )
 
 // end is an interface to send from or receive on.
@@ -31,7 +31,7 @@ type bed struct {
 
 	// These are set by the contenders that have them.
 	star  *netlab.Star
-	weir  *rig.Switch
+	weir  *live.Switch
 	shape func(context.Context, shaping) error
 	pause func(paused bool)
 

@@ -12,8 +12,8 @@ import (
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/linux/namespace"
-	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -57,7 +57,7 @@ func (b *bench) startWeir(ctx context.Context, bed *bed) (err error) {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	if bed.weir, err = rig.Start(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}); err != nil {
+	if bed.weir, err = live.StartSwitch(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}); err != nil {
 		return err
 	}
 	bed.opened.Add(bed.weir)

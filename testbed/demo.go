@@ -15,7 +15,7 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/lab/live"
 )
 
 const (
@@ -105,15 +105,15 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 	return d.send(ctx, demoCongestion)
 }
 
-func startSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*rig.Switch, error) {
-	config, err := rig.Config(star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
+func startSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*live.Switch, error) {
+	config, err := live.SwitchConfig(star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
 	switch {
 	case err != nil:
 		return nil, err
 	case options.Listener == nil:
-		return rig.StartConfig(ctx, star.Switch, config, nil)
+		return live.StartConfig(ctx, star.Switch, config, nil)
 	default:
-		return rig.Serve(star.Switch, config, options)
+		return live.Serve(star.Switch, config, options)
 	}
 }
 

@@ -17,8 +17,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/linux/system"
-	"github.com/weir-switch/weir/internal/rig"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -37,7 +37,7 @@ func forMTU(t *testing.T, star *netlab.Star, mtu int, driver keys) keys {
 	if mtu <= 1500 || system.KernelAtLeast(6, 6) || driver["xdp_mode"] == "" {
 		return driver
 	}
-	if _, err := rig.Start(t.Context(), star, driver); err == nil || !strings.Contains(err.Error(), "needs Linux 6.6") {
+	if _, err := live.StartSwitch(t.Context(), star, driver); err == nil || !strings.Contains(err.Error(), "needs Linux 6.6") {
 		t.Fatalf("asking for XDP: %v", err)
 	}
 	return nil
@@ -257,7 +257,7 @@ func TestAnInterfaceUnderTheDefaultRouteIsRefused(t *testing.T) {
 		return errors.Join(netlink.LinkAdd(bridge), netlink.LinkSetMaster(port, bridge),
 			netlink.RouteAdd(&netlink.Route{LinkIndex: bridge.Index, Dst: everywhere, Scope: netlink.SCOPE_LINK}))
 	})
-	if _, err := rig.Start(t.Context(), star, nil); err == nil || !strings.Contains(err.Error(), `"p2" carries this machine's default route`) {
+	if _, err := live.StartSwitch(t.Context(), star, nil); err == nil || !strings.Contains(err.Error(), `"p2" carries this machine's default route`) {
 		t.Errorf("got %v", err)
 	}
 }

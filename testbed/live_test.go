@@ -13,7 +13,7 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
-	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -24,7 +24,7 @@ type keys = map[string]string
 
 // lab is a live switch whose accounts are checked when the test ends.
 type lab struct {
-	*rig.Switch
+	*live.Switch
 	star  *netlab.Star
 	hosts []*netlab.Host
 	log   *livetest.Log
@@ -42,7 +42,7 @@ func startLab(t *testing.T, star *netlab.Star, ports keys) lab {
 		config, err = config.WithPort(host.Port, ports)
 		livetest.Must(t, err)
 	}
-	l.Switch, err = rig.StartConfig(t.Context(), star.Switch, config, log.New(l.log, "", 0))
+	l.Switch, err = live.StartConfig(t.Context(), star.Switch, config, log.New(l.log, "", 0))
 	livetest.Closing(t, l.Switch, err)
 	t.Cleanup(func() {
 		if enginetest.CheckAccounts(t, l.stats()); t.Failed() {

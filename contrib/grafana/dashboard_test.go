@@ -22,7 +22,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/hosts/traffic"
-	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/transport"
 )
@@ -120,9 +120,9 @@ func TestTheDashboardOnARealPrometheus(t *testing.T) {
 }
 
 // startSwitch has TCP with ECN fill p2 and a D3 flow cross p3. Their acknowledgements share p1, which loses some.
-func startSwitch(t *testing.T) *rig.Switch {
+func startSwitch(t *testing.T) *live.Switch {
 	star := livetest.Star(t, 3)
-	weir, err := rig.Start(t.Context(), star, map[string]string{"rate": fmt.Sprintf("%.0fbit", linkRate), "delay": "1ms"})
+	weir, err := live.StartSwitch(t.Context(), star, map[string]string{"rate": fmt.Sprintf("%.0fbit", linkRate), "delay": "1ms"})
 	livetest.Closing(t, weir, err)
 	for port, keys := range map[string]map[string]string{
 		"p1": {"qdisc": "prio band1 fq_codel", "loss": "1%"}, "p2": {"qdisc": "pie limit 100 ecn"}, "p3": {"qdisc": "d3"},

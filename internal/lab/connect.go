@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )
@@ -24,7 +24,7 @@ type transports struct {
 }
 
 // load readies all that the experiment uses, so that nothing fails late.
-func (ts *transports) load(e *experiment.Experiment) error {
+func (ts *transports) load(e *plan.Experiment) error {
 	ts.controls.Private, ts.names = true, map[string]string{}
 	for _, c := range e.Cases {
 		for _, t := range c.Traffic {
@@ -41,7 +41,7 @@ func (ts *transports) load(e *experiment.Experiment) error {
 	return nil
 }
 
-func (ts *transports) loadOne(t experiment.Transport) (err error) {
+func (ts *transports) loadOne(t plan.Transport) (err error) {
 	if t.OverUDP() && ts.thread == nil {
 		ts.thread, err = transport.NewHost()
 	}
@@ -78,7 +78,7 @@ func (ts *transports) algorithmOf(conn traffic.Connection) (string, error) {
 }
 
 // receiverFor is the congestion control that a flow's receiver needs.
-func receiverFor(t experiment.Transport) string {
+func receiverFor(t plan.Transport) string {
 	if t.ExactEcho() {
 		return cc.DCTCP
 	}
@@ -87,7 +87,7 @@ func receiverFor(t experiment.Transport) string {
 
 // ends describes a connection.
 type ends struct {
-	experiment.Transport
+	plan.Transport
 	from, to string
 	endless  bool
 	answered func(packet.RateHeader) // or nil

@@ -8,15 +8,15 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/transport"
 )
 
 // Flow is the measurements of one flow, stream or probe.
 type Flow struct {
-	experiment.Traffic
+	plan.Traffic
 	Samples    []FlowSample
 	Completion time.Duration // or 0
 	Quenched   bool
@@ -39,9 +39,9 @@ type FlowSample struct {
 
 func (r *runner) openFlow(ctx context.Context, f *Flow) (err error) {
 	switch f.Kind {
-	case experiment.UDP:
+	case plan.UDP:
 		f.stream, err = traffic.OpenStream(r.net.Hosts[f.From], r.net.Hosts[f.To], f.class())
-	case experiment.Flow:
+	case plan.Flow:
 		conn, err := r.connect(ctx, ends{Transport: f.Transport, from: f.From, to: f.To, endless: f.Size == 0})
 		if err != nil {
 			return err
@@ -76,13 +76,13 @@ func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
 	if !r.until(ctx, f.Start) {
 		return nil
 	}
-	if f.Kind == experiment.Probe {
+	if f.Kind == plan.Probe {
 		return r.probe(ctx, f)
 	}
 	f.mutex.Lock()
 	f.active, f.Samples = true, []FlowSample{{At: time.Since(r.start)}}
 	f.mutex.Unlock()
-	if f.Kind == experiment.UDP {
+	if f.Kind == plan.UDP {
 		// It is read to the end of the run, as its last packets may wait for long.
 		return f.stream.Send(offering, f.Rate, f.Payload, f.Stop-f.Start)
 	}

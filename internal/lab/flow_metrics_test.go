@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 )
 
@@ -15,7 +15,7 @@ import (
 func unmeasuredRun(t *testing.T, traffic string) *Run {
 	t.Helper()
 	const network = "duration: 5s, warmup: 1s, sample: 1s, hosts: [{name: a}, {name: b, rate: 12304kbit}, {name: c}]"
-	e, err := experiment.Parse([]byte("{"+network+", "+traffic+"}"), ".", experiment.Options{})
+	e, err := plan.Parse([]byte("{"+network+", "+traffic+"}"), ".", plan.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

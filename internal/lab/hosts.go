@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // limits is how long TCP connections had data to send, and for how much of that a host held them back.
@@ -74,7 +74,7 @@ func (r *Run) hostDoubts() (doubts []string) {
 
 // sentShare is how much a stream sent in time, of what was due by its last sample. It is 1 for other traffic.
 func (r *Run) sentShare(f *Flow) float64 {
-	if f.Kind != experiment.UDP || len(f.Samples) == 0 {
+	if f.Kind != plan.UDP || len(f.Samples) == 0 {
 		return 1
 	}
 	sending := min(f.Stop, r.Length, f.Samples[len(f.Samples)-1].At) - f.Start

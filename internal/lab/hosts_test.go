@@ -5,8 +5,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 )
 
@@ -45,8 +45,8 @@ func TestAFlowThatItsHostsHoldBackIsDoubted(t *testing.T) {
 func TestAStreamThatFallsBehindIsDoubted(t *testing.T) {
 	r := handMade(t)
 	stream := &Flow{
-		Traffic: experiment.Traffic{
-			Kind: experiment.UDP, Name: "udp.1", Start: time.Second, Stop: 2 * time.Second, Rate: 8e6,
+		Traffic: plan.Traffic{
+			Kind: plan.UDP, Name: "udp.1", Start: time.Second, Stop: 2 * time.Second, Rate: 8e6,
 		},
 		Samples: []FlowSample{{At: time.Second}, {3 * time.Second, traffic.State{}}},
 		Sent:    1e6,
@@ -61,7 +61,7 @@ func TestAStreamThatFallsBehindIsDoubted(t *testing.T) {
 func TestAStreamThatCatchesUpAfterItsEndIsDoubted(t *testing.T) {
 	r := handMade(t)
 	f := &Flow{
-		Traffic: experiment.Traffic{Kind: experiment.UDP, Name: "udp.1", Stop: time.Second, Rate: 8e6},
+		Traffic: plan.Traffic{Kind: plan.UDP, Name: "udp.1", Stop: time.Second, Rate: 8e6},
 		stream:  new(traffic.Stream),
 	}
 	for at := time.Duration(0); at <= 3*time.Second; at += 100 * time.Millisecond {

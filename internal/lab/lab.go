@@ -9,13 +9,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Execute runs every repetition of every case. It returns what it has measured
 // even if it fails or ctx ends.
-func Execute(ctx context.Context, e *experiment.Experiment, status *job.Progress) (done []*Run, err error) {
+func Execute(ctx context.Context, e *plan.Experiment, status *job.Progress) (done []*Run, err error) {
 	defer status.Clear()
 	var ts transports
 	defer func() { err = errors.Join(err, ts.Close()) }()

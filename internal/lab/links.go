@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // A schedule or trace starts when the engine is given it. So a run gives its
@@ -42,7 +42,7 @@ func (n *Network) steady(sw int, port string, rate func(dataplane.Profile) int64
 
 // begin puts each switch's configuration in force, with the changes that are due at
 // the start, so that no packet of the run meets the link as it was before them.
-func (n *Network) begin(changes []experiment.Change) (err error) {
+func (n *Network) begin(changes []plan.Change) (err error) {
 	for _, c := range changes {
 		n.configs[c.Switch], err = c.Apply(n.configs[c.Switch])
 		if err != nil {
@@ -58,7 +58,7 @@ func (n *Network) begin(changes []experiment.Change) (err error) {
 }
 
 // change makes one during the run. A schedule or trace that it gives starts now, even if the port was playing it.
-func (n *Network) change(c experiment.Change) (err error) {
+func (n *Network) change(c plan.Change) (err error) {
 	engine := n.Switches[c.Switch].Engine()
 	if c.StartsProfile() {
 		if err := engine.Apply(n.steady(c.Switch, c.Port, dataplane.Profile.MeanRate)); err != nil {

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab/measure"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Values is a subject's metrics by name. One that could not be measured is absent.
@@ -34,7 +34,7 @@ func (r *Run) Metrics() map[string]Values {
 	}
 	for name, kind := range r.Subjects() {
 		maps.DeleteFunc(all[name], func(metric string, v float64) bool {
-			return math.IsNaN(v) || math.IsInf(v, 0) || !slices.Contains(experiment.Metrics[kind], metric) || r.Length <= r.Warmup
+			return math.IsNaN(v) || math.IsInf(v, 0) || !slices.Contains(plan.Metrics[kind], metric) || r.Length <= r.Warmup
 		})
 	}
 	return all

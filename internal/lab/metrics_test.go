@@ -6,15 +6,15 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 	"github.com/weir-switch/weir/queues"
 )
 
 // handMade has two flows at 8 and 24 Mbit/s after a warm-up, through a port of 40 Mbit/s.
 func handMade(t *testing.T) *Run {
-	e, err := experiment.Parse([]byte("{duration: 3s, warmup: 1s, sample: 1s, hosts: [{name: a}, {name: b}], flows: [{from: a, to: b, count: 2}]}"), ".", experiment.Options{})
+	e, err := plan.Parse([]byte("{duration: 3s, warmup: 1s, sample: 1s, hosts: [{name: a}, {name: b}], flows: [{from: a, to: b, count: 2}]}"), ".", plan.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -13,22 +13,22 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/lab/live"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Network is a case's hosts and switches, running.
 type Network struct {
 	Hosts    map[string]*netlab.Host
-	Switches []*rig.Switch
+	Switches []*live.Switch
 	configs  []control.Config
 	job.Cleanup
 }
 
 // Build makes a case's network. Unless alone is set, no switch spins.
-func Build(ctx context.Context, c experiment.Case, seed int64, alone bool, logger *log.Logger) (*Network, error) {
+func Build(ctx context.Context, c plan.Case, seed int64, alone bool, logger *log.Logger) (*Network, error) {
 	n := &Network{Hosts: map[string]*netlab.Host{}}
 	if err := n.build(ctx, c, seed, alone && needsSpinning(c), logger); err != nil {
 		return nil, errors.Join(err, n.Close())
@@ -38,12 +38,12 @@ func Build(ctx context.Context, c experiment.Case, seed int64, alone bool, logge
 
 // needsSpinning reports whether a wake-up would be a large part of a packet's
 // time on some link, and there is one switch that can have a core for that.
-func needsSpinning(c experiment.Case) bool {
+func needsSpinning(c plan.Case) bool {
 	const fast = 50e6
 	return len(c.Switches) == 1 && slices.ContainsFunc(c.Switches[0].Config.Engine().Ports, func(p dataplane.PortConfig) bool { return p.Link().Rate >= fast })
 }
 
-func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin bool, logger *log.Logger) error {
+func (n *Network) build(ctx context.Context, c plan.Case, seed int64, spin bool, logger *log.Logger) error {
 	star, err := netlab.NewStar(0)
 	if err != nil {
 		return err
@@ -69,7 +69,7 @@ func (n *Network) build(ctx context.Context, c experiment.Case, seed int64, spin
 		if err != nil {
 			return err
 		}
-		sw, err := rig.StartConfig(ctx, star.Switch, config, logger)
+		sw, err := live.StartConfig(ctx, star.Switch, config, logger)
 		if err != nil {
 			return err
 		}
@@ -110,7 +110,7 @@ func prepareHost(host *netlab.Host, all []*netlab.Host) error {
 }
 
 // tuneTCP gives a host's TCP its initial window and least timeout, which are properties of a route.
-func tuneTCP(host *netlab.Host, h experiment.Host) error {
+func tuneTCP(host *netlab.Host, h plan.Host) error {
 	if h.TCPWindow == 0 && h.TCPTimeout == 0 {
 		return nil
 	}

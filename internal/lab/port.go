@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -65,7 +65,7 @@ func (p *Port) Rate(sample int) int64 {
 
 // readPorts samples every port, after the changes that were just made. A sample's time is
 // by its switch's own clock, as the reader may get the counters long after they were copied.
-func (r *runner) readPorts(made []experiment.Change) {
+func (r *runner) readPorts(made []plan.Change) {
 	ports := r.Ports
 	for i, sw := range r.net.Switches {
 		links := r.net.configs[i].Engine().Ports
@@ -73,7 +73,7 @@ func (r *runner) readPorts(made []experiment.Change) {
 		at := stats.Uptime - r.origins[i]
 		for j, counters := range stats.Ports {
 			p := ports[j]
-			restarted := slices.ContainsFunc(made, func(c experiment.Change) bool {
+			restarted := slices.ContainsFunc(made, func(c plan.Change) bool {
 				return c.Port == p.Name && c.StartsProfile()
 			})
 			switch profile := links[j].Profile; {
@@ -99,7 +99,7 @@ func (r *runner) recordQueues() (stop func()) {
 		for j, name := range r.net.configs[i].Ports() {
 			port := &Port{Name: name}
 			r.Ports = append(r.Ports, port)
-			changes := slices.ContainsFunc(r.Changes, func(c experiment.Change) bool { return c.Port == name })
+			changes := slices.ContainsFunc(r.Changes, func(c plan.Change) bool { return c.Port == name })
 			if changes || r.net.configs[i].Engine().Ports[j].Link().Rate != 0 {
 				indexes, sampled = append(indexes, j), append(sampled, port)
 			}

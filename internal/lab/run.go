@@ -10,13 +10,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Run is all that was measured in one repetition of one case.
 type Run struct {
-	experiment.Case
+	plan.Case
 	Repetition int
 	// Length is less than Duration if it was cut short.
 	Length    time.Duration
@@ -113,7 +113,7 @@ func (r *runner) begin() error {
 }
 
 // splitChanges parts those that are due by a time from the later ones.
-func splitChanges(changes []experiment.Change, at time.Duration) (due, later []experiment.Change) {
+func splitChanges(changes []plan.Change, at time.Duration) (due, later []plan.Change) {
 	n := sort.Search(len(changes), func(i int) bool { return changes[i].At > at })
 	return changes[:n], changes[n:]
 }
@@ -128,7 +128,7 @@ func (r *runner) observe(ctx context.Context) error {
 	interval := min(max(r.Duration/200, 10*time.Millisecond), max(100*time.Millisecond, r.Duration/3000))
 	_, changes := splitChanges(r.Changes, 0)
 	for at := time.Duration(0); r.until(ctx, at); {
-		var due []experiment.Change
+		var due []plan.Change
 		due, changes = splitChanges(changes, at)
 		for _, c := range due {
 			if err := r.net.change(c); err != nil {

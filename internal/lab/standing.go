@@ -15,9 +15,9 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Standing describes a lab that a process keeps up for the user's own programs.
@@ -63,7 +63,7 @@ func Find(ctx context.Context, name string) (s Standing, err error) {
 }
 
 // Hold builds a case's network, calls ready, and keeps it until ctx ends.
-func Hold(ctx context.Context, name string, c experiment.Case, seed int64, ready func()) (err error) {
+func Hold(ctx context.Context, name string, c plan.Case, seed int64, ready func()) (err error) {
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	listener, err := listenAs(ctx, name)

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 const someQueries = `queries: [{name: q, from: a, to: b, interval: 1s, replies: [{size: 1}],
@@ -14,7 +14,7 @@ const someQueries = `queries: [{name: q, from: a, to: b, interval: 1s, replies: 
 func addTransfer(r *Run, query int, size int64, completion time.Duration) *Transfer {
 	const at = 2 * time.Second
 	transfer := &Transfer{Started: at, Completion: completion, Ideal: 2 * time.Millisecond}
-	transfer.Transfer = experiment.Transfer{Arrival: query, At: at, From: "a", To: "b", Size: size}
+	transfer.Transfer = plan.Transfer{Arrival: query, At: at, From: "a", To: "b", Size: size}
 	r.Workloads[0].Transfers = append(r.Workloads[0].Transfers, transfer)
 	return transfer
 }

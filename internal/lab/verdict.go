@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab/measure"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
 	"github.com/weir-switch/weir/transport"
@@ -100,7 +100,7 @@ func (r *Run) workloadDoubts(w *Workload) (doubts []string) {
 
 // d3Doubts names the ports whose adaptation or leases are too quick for the D3 flows that cross them.
 func (r *Run) d3Doubts() (doubts []string) {
-	check := func(t experiment.Transport, from, to string) {
+	check := func(t plan.Transport, from, to string) {
 		if t.CC != string(transport.D3) {
 			return
 		}

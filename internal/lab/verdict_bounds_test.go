@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // soundRun has a port of 1 Gbit/s and 200 transfers, and nothing to doubt.
@@ -77,7 +77,7 @@ func TestAD3LeaseMustLastTwoRoundTrips(t *testing.T) {
 	for lease, doubted := range map[string]bool{"39ms": true, "42ms": false} {
 		text := `{hosts: [{name: a, delay: 10ms}, {name: b, delay: 10ms, rate: 1gbit, qdisc: d3 lease ` + lease + `}],
   flows: [{from: a, to: b, cc: d3}]}`
-		e, err := experiment.Parse([]byte(text), ".", experiment.Options{})
+		e, err := plan.Parse([]byte(text), ".", plan.Options{})
 		if err != nil {
 			t.Fatal(err)
 		}

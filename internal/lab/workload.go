@@ -10,15 +10,15 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/transport"
 )
 
 // Workload is the measurements of one.
 type Workload struct {
-	experiment.Workload
+	plan.Workload
 	Transfers []*Transfer
 
 	limits limits
@@ -30,7 +30,7 @@ type Workload struct {
 
 // Transfer is the measurements of one.
 type Transfer struct {
-	experiment.Transfer
+	plan.Transfer
 	// Started is when it really arrived, a little after At, or 0. Its deadline and Completion count from then.
 	Started    time.Duration
 	Completion time.Duration // or 0
@@ -54,7 +54,7 @@ const connectAtOnce = 16
 func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) error {
 	group, ctx := errgroup.WithContext(ctx)
 	group.SetLimit(connectAtOnce)
-	paths := map[[2]string]experiment.Path{}
+	paths := map[[2]string]plan.Path{}
 	w.asking = map[*Transfer]bool{}
 	for _, t := range w.Workload.Transfers(seed) {
 		pair := [2]string{t.From, t.To}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab/measure"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // Measured is a workload's transfers that arrived after the warm-up.
@@ -31,7 +31,7 @@ func (r *Run) missed(started, completion, deadline time.Duration, stopped bool) 
 func (r *Run) workloadMetrics(w *Workload, into map[string]Values) {
 	transfers := r.Measured(w)
 	into[w.Name] = r.transferMetrics(w, transfers)
-	if w.Kind == experiment.Queries {
+	if w.Kind == plan.Queries {
 		r.queryMetrics(transfers, into[w.Name])
 	}
 	for _, class := range w.Classes {

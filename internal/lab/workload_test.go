@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 	"github.com/weir-switch/weir/packet"
 )
@@ -13,8 +13,8 @@ import (
 const ms = time.Millisecond
 
 func TestWorkloadMetrics(t *testing.T) {
-	e, err := experiment.Parse([]byte(`{duration: 3s, warmup: 1s, hosts: [{name: a}, {name: b, rate: 12304kbit}],
-  queries: [{from: a, to: b, interval: 1s, quench: on, replies: [{size: 1}], classes: {big: {over: 1448}}}]}`), ".", experiment.Options{})
+	e, err := plan.Parse([]byte(`{duration: 3s, warmup: 1s, hosts: [{name: a}, {name: b, rate: 12304kbit}],
+  queries: [{from: a, to: b, interval: 1s, quench: on, replies: [{size: 1}], classes: {big: {over: 1448}}}]}`), ".", plan.Options{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -22,7 +22,7 @@ func TestWorkloadMetrics(t *testing.T) {
 	r.Workloads = []*Workload{w}
 	reply := func(query int, at time.Duration, packets int64, completion time.Duration) *Transfer {
 		t := &Transfer{Started: at, Completion: completion, Ideal: time.Duration(packets) * ms}
-		t.Transfer = experiment.Transfer{Arrival: query, At: at, From: "a", To: "b", Size: 1448 * packets, Deadline: 100 * ms}
+		t.Transfer = plan.Transfer{Arrival: query, At: at, From: "a", To: "b", Size: 1448 * packets, Deadline: 100 * ms}
 		w.Transfers = append(w.Transfers, t)
 		return t
 	}
@@ -51,8 +51,8 @@ func TestWorkloadMetrics(t *testing.T) {
 
 func TestD3IsDoubtedWhereItsPortCannotKnowTheRTT(t *testing.T) {
 	for delays, doubted := range map[[2]string]bool{{"10ms", "10ms"}: false, {"20ms", "0"}: true} {
-		e, err := experiment.Parse([]byte(`{hosts: [{name: a, delay: `+delays[0]+`}, {name: b, rate: 500mbit, qdisc: d3, delay: `+delays[1]+`}],
-  flows: [{from: a, to: b, cc: d3}]}`), ".", experiment.Options{})
+		e, err := plan.Parse([]byte(`{hosts: [{name: a, delay: `+delays[0]+`}, {name: b, rate: 500mbit, qdisc: d3, delay: `+delays[1]+`}],
+  flows: [{from: a, to: b, cc: d3}]}`), ".", plan.Options{})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -68,8 +68,8 @@ func TestAnInversionIsADenialWhileALaterDeadlineIsMet(t *testing.T) {
 		w.answered(l, packet.RateHeader{Hops: 2, Desired: 10, Grants: [packet.MaxHops]packet.Grant{{Rate: 99}, {Rate: grant}}})
 	}
 	var near, far lane
-	w.setCurrent(&near, &Transfer{Transfer: experiment.Transfer{Deadline: 10 * ms}})
-	w.setCurrent(&far, &Transfer{Transfer: experiment.Transfer{Deadline: 20 * ms}})
+	w.setCurrent(&near, &Transfer{Transfer: plan.Transfer{Deadline: 10 * ms}})
+	w.setCurrent(&far, &Transfer{Transfer: plan.Transfer{Deadline: 20 * ms}})
 	late := far.current
 	ask(&near, 10)
 	ask(&far, 9)

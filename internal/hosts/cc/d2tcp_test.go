@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/weir-switch/weir/internal/rig"
+	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
@@ -36,7 +36,7 @@ func TestTheKernelHeedsADeadline(t *testing.T) {
 	star := livetest.Star(t, 2)
 	from, to := star.Hosts[0], star.Hosts[1]
 	set, d2tcp := load(t)
-	weir, err := rig.Start(t.Context(), star, map[string]string{"delay": "6ms", "rate": "20mbit", "qdisc": "dctcp k 20"})
+	weir, err := live.StartSwitch(t.Context(), star, map[string]string{"delay": "6ms", "rate": "20mbit", "qdisc": "dctcp k 20"})
 	livetest.Closing(t, weir, err)
 	near, far := connect(t, from, to, d2tcp), connect(t, from, to, d2tcp)
 	need := func(c connection, rate int64) { livetest.Must(t, set.SetDeadline(c.fd, rate/8*3600, time.Hour)) }

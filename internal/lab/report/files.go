@@ -13,13 +13,13 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 type output struct {
-	*experiment.Experiment
+	*plan.Experiment
 	results Results
 	runs    []*lab.Run
 }
@@ -49,7 +49,7 @@ func Prepare(dir string, replace bool) error {
 }
 
 // Write writes every file. They appear together.
-func Write(dir string, e *experiment.Experiment, results Results, runs []*lab.Run) (err error) {
+func Write(dir string, e *plan.Experiment, results Results, runs []*lab.Run) (err error) {
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	var written []*job.File
@@ -117,10 +117,10 @@ func (o output) flowsCSV(out io.Writer) error {
 		for _, f := range run.Flows {
 			for i, s := range f.Samples {
 				switch rtt := s.RTT.Seconds() * 1e3; {
-				case f.Kind == experiment.Probe:
+				case f.Kind == plan.Probe:
 					row(f.Name, f.Protocol(), s.At.Seconds(), "", "", rtt, "", "", "", "")
 				case i == 0: // its start
-				case f.Kind == experiment.UDP:
+				case f.Kind == plan.UDP:
 					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), "", "", "", "", "")
 				default:
 					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), rtt, s.Window, s.Retransmissions,

@@ -1,5 +1,5 @@
-// Package rig puts a running weir between private hosts.
-package rig
+// Package live puts a running weir between private hosts.
+package live
 
 import (
 	"context"
@@ -18,18 +18,18 @@ type Switch struct {
 	API *control.Client
 }
 
-// Start runs a switch on every port of a star, each with the given keys.
+// StartSwitch runs a switch on every port of a star, each with the given keys.
 // Its API is on a free port of this machine's loopback.
-func Start(ctx context.Context, star *netlab.Star, keys map[string]string) (*Switch, error) {
-	config, err := Config(star, keys)
+func StartSwitch(ctx context.Context, star *netlab.Star, keys map[string]string) (*Switch, error) {
+	config, err := SwitchConfig(star, keys)
 	if err != nil {
 		return nil, err
 	}
 	return StartConfig(ctx, star.Switch, config, nil)
 }
 
-// Config has every port of a star, each with the given keys.
-func Config(star *netlab.Star, keys map[string]string) (config control.Config, err error) {
+// SwitchConfig has every port of a star, each with the given keys.
+func SwitchConfig(star *netlab.Star, keys map[string]string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	for _, host := range star.Hosts {
 		if config, err = config.WithPort(host.Port, keys); err != nil {

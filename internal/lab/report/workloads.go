@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/plot/plotter"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 // byCase is a metric with a bar for each case that has it.
@@ -47,7 +47,7 @@ func (o output) workloadFigures(f *figures, runs []*lab.Run) {
 				o.byCase(f, "Mean over the ideal", "times", subject, "slowdown_mean")
 				o.byCase(f, "99th percentile over the ideal", "times", subject, "slowdown_p99")
 			}
-			if w.Kind == experiment.Arrivals {
+			if w.Kind == plan.Arrivals {
 				o.byCase(f, "A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps")
 			}
 			if len(runs) <= len(palette) {
@@ -105,7 +105,7 @@ func transferFigures(f *figures, run *lab.Run) {
 	var all []series
 	for _, w := range run.Workloads {
 		s, transfers := series{name: w.Name}, run.Measured(w)
-		for i := 0; i < len(transfers) && w.Kind == experiment.Arrivals; i += len(transfers)/most + 1 {
+		for i := 0; i < len(transfers) && w.Kind == plan.Arrivals; i += len(transfers)/most + 1 {
 			s.points = append(s.points, plotter.XY{X: float64(transfers[i].Size) / 1024, Y: transfers[i].Slowdown()})
 		}
 		all = append(all, s)

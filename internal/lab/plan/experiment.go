@@ -1,6 +1,6 @@
-// Package experiment reads experiment files: a network, its traffic, the cases
+// Package plan reads experiment files: a network, its traffic, the cases
 // to sweep over, and checks on the results.
-package experiment
+package plan
 
 import (
 	"cmp"

@@ -11,8 +11,8 @@ import (
 	"gonum.org/v1/plot/vg"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 const figureHeight = 190
@@ -66,7 +66,7 @@ func (o output) overview() figures {
 	for _, run := range runs {
 		labels = append(labels, run.Label)
 		for _, flow := range run.Flows {
-			if flow.Kind != experiment.Probe && !slices.Contains(groups, flow.Group) {
+			if flow.Kind != plan.Probe && !slices.Contains(groups, flow.Group) {
 				groups = append(groups, flow.Group)
 			}
 		}
@@ -151,7 +151,7 @@ func details(run *lab.Run) figures {
 func addGoodput(all []series, name string, run *lab.Run, flow *lab.Flow) []series {
 	const steps = 60
 	step := run.Length / steps
-	if flow.Kind == experiment.Probe || step == 0 {
+	if flow.Kind == plan.Probe || step == 0 {
 		return all
 	}
 	if len(all) == 0 || all[len(all)-1].name != name {

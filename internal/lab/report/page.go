@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/weir-switch/weir/dataplane"
-	"github.com/weir-switch/weir/internal/experiment"
+	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
 //go:embed page.html
@@ -97,14 +97,14 @@ func (o output) page(out io.Writer) error {
 	})
 }
 
-func flowSubjects(c experiment.Case) (groups []string) {
+func flowSubjects(c plan.Case) (groups []string) {
 	for _, t := range c.Traffic {
 		groups = append(groups, t.Group)
 	}
 	return slices.Compact(groups)
 }
 
-func workloadSubjects(c experiment.Case) (names []string) {
+func workloadSubjects(c plan.Case) (names []string) {
 	for _, w := range c.Workloads {
 		names = append(names, w.Name)
 		for _, class := range w.Classes {
@@ -114,11 +114,11 @@ func workloadSubjects(c experiment.Case) (names []string) {
 	return names
 }
 
-func portSubjects(c experiment.Case) (shaped []string) {
+func portSubjects(c plan.Case) (shaped []string) {
 	for _, s := range c.Switches {
 		for i, p := range s.Config.Engine().Ports {
 			name := s.Config.Ports()[i]
-			shapedLater := slices.ContainsFunc(c.Changes, func(c experiment.Change) bool {
+			shapedLater := slices.ContainsFunc(c.Changes, func(c plan.Change) bool {
 				return c.Port == name && (c.Keys["rate"] != "" || c.StartsProfile())
 			})
 			if p.Link().Rate != 0 || p.Loss != (dataplane.Loss{}) || shapedLater {
@@ -130,7 +130,7 @@ func portSubjects(c experiment.Case) (shaped []string) {
 }
 
 // metricTable leaves out the columns that nothing has.
-func (o output) metricTable(what string, columns []column, subjects func(experiment.Case) []string) table {
+func (o output) metricTable(what string, columns []column, subjects func(plan.Case) []string) table {
 	t := table{Headings: []string{"case", what}}
 	for _, c := range o.Cases {
 		for _, subject := range subjects(c) {

@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/weir-switch/weir/internal/experiment"
 	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
@@ -56,7 +56,7 @@ type Run struct {
 }
 
 // Summarize works out the results. The cause is what ended the experiment early, or nil.
-func Summarize(e *experiment.Experiment, runs []*lab.Run, cause error) Results {
+func Summarize(e *plan.Experiment, runs []*lab.Run, cause error) Results {
 	r := Results{
 		Format: 1, Experiment: e.Name, Quick: e.Quick, Seed: e.Seed, Scale: e.Scale, Ended: time.Now().UTC().Truncate(time.Second),
 		Version: system.ThisBuild().String(), Kernel: system.Kernel(), Cores: runtime.NumCPU(), Doubts: []string{}, Checks: []Check{},
@@ -109,7 +109,7 @@ func (r Results) Misses() (n int) {
 	return n
 }
 
-func runName(e *experiment.Experiment, run *lab.Run) string {
+func runName(e *plan.Experiment, run *lab.Run) string {
 	if e.Repeat == 1 {
 		return run.Label
 	}
