@@ -51,7 +51,10 @@ It takes over the first and floods it.`,
 		if err := cmp.Or(lineErr, linkErr); err != nil {
 			return err
 		}
-		options.LineRate, options.Rate, options.Delay, options.Status = line.Rate, link.Rate, link.Delay, cmd.ErrOrStderr()
+		options.LineRate = line.Rate
+		options.Rate = link.Rate
+		options.Delay = link.Delay
+		options.Status = cmd.ErrOrStderr()
 		report, err := perf.Run(cmd.Context(), options)
 		switch {
 		case err != nil:

@@ -51,7 +51,9 @@ func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 	}()
 	var out strings.Builder
 	example := asNobody(&process{Cmd: exec.CommandContext(t.Context(), python, "-I", "-c", readFile(t, "../examples/deadline.py"), "127.0.0.1", "5000")})
-	example.Dir, example.Stdout, example.Stderr = "/", &out, &out
+	example.Dir = "/"
+	example.Stdout = &out
+	example.Stderr = &out
 	if err := host.Do(example.Run); err != nil || out.String() != "ok\n" {
 		t.Errorf("%v: %s", err, &out)
 	}
@@ -86,7 +88,8 @@ func TestCCLoadAfterOneThatWasKilled(t *testing.T) {
 	}
 
 	next := offer()
-	if during := offeredControls(t); len(during) != len(cc.Names) {
+	during := offeredControls(t)
+	if len(during) != len(cc.Names) {
 		t.Errorf("it offers %s", during)
 	}
 	status := next.stop(os.Interrupt)

@@ -56,7 +56,8 @@ while traffic flows.`,
 	addCompletion(root)
 
 	err := root.ExecuteContext(ctx)
-	switch child, ended := errors.AsType[exitStatus](err); {
+	child, ended := errors.AsType[exitStatus](err)
+	switch {
 	case err == nil:
 		return 0
 	case ended:

@@ -55,7 +55,8 @@ func TestTooFewPrivileges(t *testing.T) {
 	args := []string{"run", "p1", "p2", "--listen", "unix:@weir"}
 	p := asNobody(newProcess(t, args...))
 	livetest.Must(t, star.Switch.Do(p.Start))
-	if p.await("too few privileges.*sudo"); p.Wait() == nil {
+	p.await("too few privileges.*sudo")
+	if p.Wait() == nil {
 		t.Error("it ran")
 	}
 	p = asNobody(newProcess(t, args...), unix.CAP_NET_RAW)
@@ -80,7 +81,8 @@ func wantReleased(t *testing.T, star *netlab.Star) {
 	livetest.Must(t, star.Switch.Do(func() error {
 		links, err := netlink.LinkList()
 		for _, link := range links {
-			if a := link.Attrs(); a.Xdp.Attached || a.Promisc != 0 {
+			a := link.Attrs()
+			if a.Xdp.Attached || a.Promisc != 0 {
 				t.Errorf("%s is left with XDP %+v and promiscuity %d", a.Name, a.Xdp, a.Promisc)
 			}
 		}
@@ -95,7 +97,8 @@ func TestRunSetShow(t *testing.T) {
 	flow, err := traffic.StartBulk(t.Context(), star.Hosts[0], star.Hosts[1], star.Hosts[1].IPv4, "cubic")
 	livetest.Closing(t, flow, err)
 
-	if out := succeed(t, "set", "p2", "--qdisc", "dctcp k 7", "--delay", "2ms"); !strings.Contains(out, "dctcp k 7p") {
+	out := succeed(t, "set", "p2", "--qdisc", "dctcp k 7", "--delay", "2ms")
+	if !strings.Contains(out, "dctcp k 7p") {
 		t.Errorf("set printed %q", out)
 	}
 	succeed(t, "set", "--buffer-size", "1MiB")
@@ -116,7 +119,8 @@ func TestRunSetShow(t *testing.T) {
 
 	p.stop(syscall.SIGKILL)
 	wantReleased(t, star)
-	if status := startSwitch(t, star, "p1", "p2").stop(syscall.SIGTERM); status != 0 {
+	status := startSwitch(t, star, "p1", "p2").stop(syscall.SIGTERM)
+	if status != 0 {
 		t.Errorf("status %d after SIGTERM", status)
 	}
 	wantReleased(t, star)
@@ -172,12 +176,14 @@ func TestInterruptedDemoLeavesNothing(t *testing.T) {
 	p := newProcess(t, "demo")
 	livetest.Must(t, star.Switch.Do(p.Start))
 	p.await(`\[1/`)
-	if status := p.stop(os.Interrupt); status != 130 {
+	status := p.stop(os.Interrupt)
+	if status != 130 {
 		t.Errorf("status %d: %s", status, &p.stderr)
 	}
 	livetest.Must(t, star.Switch.Do(func() error {
 		links, err := netlink.LinkList()
-		if after, _ := os.ReadDir("/run/netns"); len(links) != 1 || len(after) != len(named) {
+		after, _ := os.ReadDir("/run/netns")
+		if len(links) != 1 || len(after) != len(named) {
 			t.Errorf("left behind: links %v, namespaces %v", links, after)
 		}
 		return err
@@ -201,7 +207,8 @@ func TestBench(t *testing.T) {
 		t.Errorf("frames came early, or not at all: %+v", r.Delay)
 	}
 	var table strings.Builder
-	if livetest.Must(t, r.Print(&table)); !strings.Contains(table.String(), "testpmd  ABSENT") {
+	livetest.Must(t, r.Print(&table))
+	if !strings.Contains(table.String(), "testpmd  ABSENT") {
 		t.Error(table.String())
 	}
 }

@@ -26,11 +26,13 @@ func TestHangupReloads(t *testing.T) {
 		{"ports: [{name: p1, rate: 4mbit}, {name: p3}]", "nothing has changed: ports: must list p1, p2"},
 	} {
 		livetest.Must(t, errors.Join(os.WriteFile(file, []byte(c[0]), 0o600), p.Process.Signal(syscall.SIGHUP)))
-		if p.await(c[1]); !strings.Contains(succeed(t, "show"), "rate 2mbit, overhead 24 B, delay 3ms") {
+		p.await(c[1])
+		if !strings.Contains(succeed(t, "show"), "rate 2mbit, overhead 24 B, delay 3ms") {
 			t.Errorf("after %s:\n%s", c[0], succeed(t, "show"))
 		}
 	}
-	if out := succeed(t, "set", "p1", "--trace", writeFile(t, "trace", "1\n2\n9\n"), "--jitter", "1ms", "--reorder"); !strings.Contains(out,
+	out := succeed(t, "set", "p1", "--trace", writeFile(t, "trace", "1\n2\n9\n"), "--jitter", "1ms", "--reorder")
+	if !strings.Contains(out,
 		"a trace of 3 packets in 9 ms, overhead 24 B, delay 3ms, jitter 1ms uniform, reordering") {
 		t.Error(out)
 	}
@@ -39,7 +41,8 @@ func TestHangupReloads(t *testing.T) {
 func TestAPausedSwitchSkipsTheTimeAndSaysSo(t *testing.T) {
 	star := livetest.Star(t, 2)
 	p := startSwitch(t, star, "p1", "p2", "--rate", "100kbit")
-	from, to := livetest.NewTap(t, star.Hosts[0]), livetest.NewTap(t, star.Hosts[1])
+	from := livetest.NewTap(t, star.Hosts[0])
+	to := livetest.NewTap(t, star.Hosts[1])
 	for range 900 { // two minutes of the link
 		from.Send(frames.Spec{From: 101, To: 102, Length: 1514}.Bytes())
 	}
@@ -47,7 +50,8 @@ func TestAPausedSwitchSkipsTheTimeAndSaysSo(t *testing.T) {
 	livetest.Must(t, p.Process.Signal(syscall.SIGSTOP))
 	time.Sleep(time.Second)
 	livetest.Must(t, p.Process.Signal(syscall.SIGCONT))
-	if p.await("stood still"); !strings.Contains(succeed(t, "show"), `WARNING: port "p2" stood still`) {
+	p.await("stood still")
+	if !strings.Contains(succeed(t, "show"), `WARNING: port "p2" stood still`) {
 		t.Error(succeed(t, "show"))
 	}
 }

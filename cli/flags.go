@@ -55,7 +55,8 @@ func (flags keyFlags) addTo(cmd *cobra.Command) {
 func (flags keyFlags) given(cmd *cobra.Command) map[string]string {
 	values := map[string]string{}
 	for _, f := range flags {
-		if flag := cmd.Flags().Lookup(f.flag); flag.Changed {
+		flag := cmd.Flags().Lookup(f.flag)
+		if flag.Changed {
 			values[f.key] = flag.Value.String()
 		}
 	}

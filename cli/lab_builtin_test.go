@@ -28,7 +28,8 @@ func shortForm(t *testing.T, name string, length time.Duration) *plan.Experiment
 	livetest.Must(t, err)
 	root, err := document.Parse(quick.Effective)
 	livetest.Must(t, err)
-	whole, half := fmt.Sprint(length.Milliseconds(), "ms"), fmt.Sprint(length.Milliseconds()/2, "ms")
+	whole := fmt.Sprint(length.Milliseconds(), "ms")
+	half := fmt.Sprint(length.Milliseconds()/2, "ms")
 	root.Child("duration").Text = whole
 	replaceValues(root, map[string]string{
 		"sending": whole, "arriving": whole, "every": half, "arrivals": "periodic", "leaves": "4",
@@ -59,7 +60,8 @@ func shortForm(t *testing.T, name string, length time.Duration) *plan.Experiment
 }
 
 func replaceValues(n *document.Node, values map[string]string) {
-	if text, replaced := values[n.Key]; replaced && n.Kind == document.Scalar {
+	text, replaced := values[n.Key]
+	if replaced && n.Kind == document.Scalar {
 		n.Text = text
 	}
 	for _, child := range n.Children {
@@ -81,7 +83,8 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 	t.Log("each case runs for", length)
 	for _, name := range plan.Builtins() {
 		t.Run(name, func(t *testing.T) {
-			e, dir := shortForm(t, name, length), t.TempDir()
+			e := shortForm(t, name, length)
+			dir := t.TempDir()
 			runs, err := lab.Execute(t.Context(), e, job.NewProgress(io.Discard))
 			livetest.Must(t, err)
 			livetest.Must(t, report.Write(dir, e, report.Summarize(e, runs, nil), runs))
@@ -98,7 +101,8 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 			}
 		})
 	}
-	if left := offeredControls(t); len(left) > 0 {
+	left := offeredControls(t)
+	if len(left) > 0 {
 		t.Errorf("left behind: %s", left)
 	}
 }
@@ -119,7 +123,8 @@ func intendedAlgorithms(c plan.Case) map[string]string {
 // wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
 func wantTraffic(t *testing.T, c plan.Case, run report.Run) {
 	t.Helper()
-	if intended := intendedAlgorithms(c); !maps.Equal(run.Algorithms, intended) {
+	intended := intendedAlgorithms(c)
+	if !maps.Equal(run.Algorithms, intended) {
 		t.Errorf("case %s ran %v, not %v", c.Label, run.Algorithms, intended)
 	}
 	var goodput float64

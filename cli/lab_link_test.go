@@ -99,7 +99,8 @@ flows: [{from: a, to: b}]`, &cases, writeFile(t, "trace", trace.String())))
 		t.Errorf("it took %d MiB: %v", kib>>10, err)
 	}
 	t.Logf("it took %d MiB", kib>>10)
-	if status := p.stop(os.Interrupt); status != 130 || len(readResults(t, dir).Runs) < 2 {
+	status := p.stop(os.Interrupt)
+	if status != 130 || len(readResults(t, dir).Runs) < 2 {
 		t.Errorf("status %d: %s", status, &p.stderr)
 	}
 }

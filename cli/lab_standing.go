@@ -45,7 +45,8 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
   sudo weir lab down`,
 		Args: exactly(1),
 	}
-	options, name := experimentFlags(cmd), labName(cmd)
+	options := experimentFlags(cmd)
+	name := labName(cmd)
 	label := cmd.Flags().String("case", "", "the `LABEL` of the case to build (default the first)")
 	allowCapture := cmd.Flags().Bool("allow-capture", false, "let any local user capture its packets, with weir capture")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -59,7 +60,8 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
 		}
 		if os.Getenv(holderVariable) != "" {
 			for i, s := range c.Switches {
-				if c.Switches[i].Config, err = s.Config.With(map[string]string{"allow_capture": fmt.Sprint(*allowCapture)}); err != nil {
+				c.Switches[i].Config, err = s.Config.With(map[string]string{"allow_capture": fmt.Sprint(*allowCapture)})
+				if err != nil {
 					return err
 				}
 			}
@@ -85,7 +87,9 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
 // startHolder runs this command again, apart from the terminal, and waits until it is ready or says why not.
 func startHolder() error {
 	holder := exec.Command("/proc/self/exe", os.Args[1:]...)
-	holder.Args[0], holder.Env, holder.SysProcAttr = os.Args[0], append(os.Environ(), holderVariable+"=1"), &syscall.SysProcAttr{Setsid: true}
+	holder.Args[0] = os.Args[0]
+	holder.Env = append(os.Environ(), holderVariable+"=1")
+	holder.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	complaints, err := holder.StderrPipe()
 	if err := cmp.Or(err, holder.Start()); err != nil {
 		return err
@@ -132,7 +136,8 @@ func labExecCommand() *cobra.Command {
 		if !known {
 			return notation.UnknownName("host", args[0], slices.Sorted(maps.Keys(hosts)))
 		}
-		if args = args[1:]; args[0] == "--" && len(args) > 1 {
+		args = args[1:]
+		if args[0] == "--" && len(args) > 1 {
 			args = args[1:]
 		}
 		for i, arg := range args[1:] {

@@ -87,7 +87,8 @@ func TestACheckFailsOnTheWrongDiscipline(t *testing.T) {
 	wrong := strings.NewReplacer("dctcp k 20", "fifo", "10s", "4s", ", weir_inigo", "").Replace(readFile(t, "../examples/first.yaml"))
 	dir := t.TempDir()
 	stdout, _, status := weir(t, "lab", "run", writeFile(t, "lab.yaml", wrong), "--out", dir, "--strict")
-	if r := readResults(t, dir); status == 0 || r.Checks[0].Holds || !strings.Contains(stdout, "MISSES") || !strings.Contains(readFile(t, dir+"/report.html"), "✗ misses") {
+	r := readResults(t, dir)
+	if status == 0 || r.Checks[0].Holds || !strings.Contains(stdout, "MISSES") || !strings.Contains(readFile(t, dir+"/report.html"), "✗ misses") {
 		t.Errorf("status %d, %+v", status, r.Checks)
 	}
 }
@@ -97,7 +98,8 @@ func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 	const sample = "../internal/lab/plan/testdata/every-key.yaml"
 	dir, r := runLab(t, sample, "--quick")
 	for _, run := range r.Runs {
-		if m := run.Metrics; m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 ||
+		m := run.Metrics
+		if m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 ||
 			m["steady"]["transfers"] != 4 || m["mix.one"]["completion_mean_ms"] == 0 || m["queries"]["query_mean_ms"] == 0 || m["due"]["completion_s"] == 0 {
 			t.Errorf("%+v, %+v", run, r.Checks)
 		}
@@ -116,7 +118,8 @@ func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 		t.Error("the report lacks its title or plots, or is not self-contained")
 	}
 	succeed(t, "lab", "print", dir+"/experiment.yaml")
-	if fail(t, "from an earlier run", "lab", "run", sample, "--out", dir); readFile(t, dir+"/report.html") != page {
+	fail(t, "from an earlier run", "lab", "run", sample, "--out", dir)
+	if readFile(t, dir+"/report.html") != page {
 		t.Error("the report was replaced")
 	}
 	fail(t, `does not offer the congestion control "absent"`, "lab", "run", "--out", t.TempDir(),
@@ -135,11 +138,14 @@ func TestTwoLabsAtOnceAndAnInterruptedOne(t *testing.T) {
 	}
 	for dir, p := range labs {
 		p.await(`\[2/2\] 600s, 10m0s left`)
-		if status, r := p.stop(os.Interrupt), readResults(t, dir); status != 130 || r.Interrupted == "" || !r.Checks[0].Holds {
+		status := p.stop(os.Interrupt)
+		r := readResults(t, dir)
+		if status != 130 || r.Interrupted == "" || !r.Checks[0].Holds {
 			t.Errorf("status %d, %+v", status, r)
 		}
 	}
-	if left := offeredControls(t); len(left) > 0 {
+	left := offeredControls(t)
+	if len(left) > 0 {
 		t.Errorf("left behind: %s", left)
 	}
 }
@@ -163,7 +169,8 @@ func TestAStandingLab(t *testing.T) {
 	}
 	want := func(pattern string, args ...string) {
 		t.Helper()
-		if out := lab(args...); !regexp.MustCompile(pattern).MatchString(out) {
+		out := lab(args...)
+		if !regexp.MustCompile(pattern).MatchString(out) {
 			t.Errorf("%v: no %s in %s", args, pattern, out)
 		}
 	}

@@ -41,7 +41,8 @@ func succeed(t *testing.T, args ...string) string {
 // fail runs a command that must fail with the given words, and print no result.
 func fail(t *testing.T, words string, args ...string) {
 	t.Helper()
-	if stdout, stderr, status := weir(t, args...); status == 0 || stdout != "" || !strings.Contains(stderr, words) {
+	stdout, stderr, status := weir(t, args...)
+	if status == 0 || stdout != "" || !strings.Contains(stderr, words) {
 		t.Errorf("weir %q: status %d, %q and %q; want a failure with %q", args, status, stdout, stderr, words)
 	}
 }
@@ -61,7 +62,8 @@ type process struct {
 
 func newProcess(t *testing.T, args ...string) *process {
 	p := &process{Cmd: exec.CommandContext(t.Context(), "/proc/self/exe", args...), t: t}
-	p.Env, p.Stderr = append(os.Environ(), asWeir+"=1"), &p.stderr
+	p.Env = append(os.Environ(), asWeir+"=1")
+	p.Stderr = &p.stderr
 	t.Cleanup(func() { _ = p.Wait() }) // the context has killed it
 	return p
 }

@@ -22,7 +22,9 @@ func TestTheManPageDerivesFromTheCommands(t *testing.T) {
 }
 
 func TestTextStaysTextInRoff(t *testing.T) {
-	if got, want := escapeRoff(".so a.b\n.\\n-\n'²"), `\&.so a.b`+"\n"+`\&.\en\-`+"\n"+`\(aq\[u00B2]`; got != want {
+	got := escapeRoff(".so a.b\n.\\n-\n'²")
+	want := `\&.so a.b` + "\n" + `\&.\en\-` + "\n" + `\(aq\[u00B2]`
+	if got != want {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }

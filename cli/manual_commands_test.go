@@ -102,7 +102,8 @@ func shellCommands(t *testing.T, script string) (commands [][]string) {
 		if call, ok := n.(*syntax.CallExpr); ok {
 			words := make([]string, len(call.Args))
 			for i, word := range call.Args {
-				if words[i], err = expand.Literal(inert, word); err != nil {
+				words[i], err = expand.Literal(inert, word)
+				if err != nil {
 					t.Fatalf("%v in\n%s", err, script)
 				}
 			}
@@ -127,7 +128,8 @@ func checkCommandLine(t *testing.T, words []string) error {
 		return err
 	}
 	// With --help first, a command reads its flags and does not run.
-	if _, stderr, status := weir(t, slices.Concat(h.path, []string{"--help"}, rest)...); status != 0 {
+	_, stderr, status := weir(t, slices.Concat(h.path, []string{"--help"}, rest)...)
+	if status != 0 {
 		return errors.New(stderr)
 	}
 	cmd := h.standIn()
@@ -171,7 +173,8 @@ func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 			return nil // the reader's own file
 		}
 		e, err := plan.Load(name, plan.Options{Quick: cmd.Flags().Changed("quick")})
-		if label := cmd.Flags().Lookup("case"); err == nil && label != nil {
+		label := cmd.Flags().Lookup("case")
+		if err == nil && label != nil {
 			_, err = e.Case(label.Value.String())
 		}
 		return err
@@ -186,7 +189,8 @@ func checkMention(t *testing.T, words []string) error {
 		return err
 	}
 	for _, word := range rest {
-		if name, isFlag := strings.CutPrefix(strings.Split(word, "=")[0], "--"); isFlag && h.standIn().Flags().Lookup(name) == nil {
+		name, isFlag := strings.CutPrefix(strings.Split(word, "=")[0], "--")
+		if isFlag && h.standIn().Flags().Lookup(name) == nil {
 			return fmt.Errorf("unknown flag %s", word)
 		}
 	}

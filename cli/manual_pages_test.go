@@ -45,7 +45,8 @@ func manualPages(t *testing.T) (pages []manualPage) {
 var notInAnchor = regexp.MustCompile(`[^\pL\p{Nd}_ -]`)
 
 func readPage(t *testing.T, path string) manualPage {
-	p, source := manualPage{path: path}, []byte(readFile(t, path))
+	p := manualPage{path: path}
+	source := []byte(readFile(t, path))
 	root := goldmark.New(goldmark.WithExtensions(extension.Table)).Parser().Parse(text.NewReader(source))
 	for _, n := range nodesUnder[ast.Node](root) {
 		switch n := n.(type) {
@@ -101,7 +102,8 @@ func plainText(n ast.Node, source []byte) string {
 
 // follow returns the file and anchor that a link leads to, or no file for another site.
 func (p manualPage) follow(link string) (file, anchor string) {
-	switch file, anchor, _ = strings.Cut(link, "#"); {
+	file, anchor, _ = strings.Cut(link, "#")
+	switch {
 	case strings.Contains(file, ":"):
 		return "", ""
 	case file == "":

@@ -139,7 +139,8 @@ func TestManualTranslatesTcTruly(t *testing.T) {
 			}
 			inForce := portAfter(t, flags)
 			for _, claim := range row[last].spans {
-				if checked++; !regexp.MustCompile(`(^| )` + regexp.QuoteMeta(claim) + `($|[ ,])`).MatchString(inForce) {
+				checked++
+				if !regexp.MustCompile(`(^| )` + regexp.QuoteMeta(claim) + `($|[ ,])`).MatchString(inForce) {
 					t.Errorf("%q gives %q, without %q", flags, inForce, claim)
 				}
 			}

@@ -25,7 +25,8 @@ type readersShell struct {
 }
 
 func newReadersShell(t *testing.T) *readersShell {
-	s, bin := &readersShell{t: t, dir: t.TempDir(), ended: make(chan struct{})}, t.TempDir()
+	s := &readersShell{t: t, dir: t.TempDir(), ended: make(chan struct{})}
+	bin := t.TempDir()
 	self, err := os.Executable()
 	livetest.Must(t, err)
 	livetest.Must(t, os.Symlink(self, filepath.Join(bin, "weir")))
@@ -50,7 +51,8 @@ func (s *readersShell) paste(commands string) (printed string) {
 	fmt.Fprintf(s.input, "{\n%s\n} </dev/null; printf '%s'\n", commands, prompt)
 	livetest.Eventually(s.t, func() error {
 		var done bool
-		if printed, _, done = strings.Cut(s.output.String()[before:], prompt); done {
+		printed, _, done = strings.Cut(s.output.String()[before:], prompt)
+		if done {
 			return nil
 		}
 		select {
@@ -84,7 +86,8 @@ func TestManualTutorialRunsAsWritten(t *testing.T) {
 			livetest.Skip(t, err)
 		}
 	}
-	shell, printed := newReadersShell(t), ""
+	shell := newReadersShell(t)
+	printed := ""
 	export := regexp.MustCompile(`(http://\S+)\s+(export WEIR_API=\S+)`)
 	for _, block := range readPage(t, "../docs/tutorial.md").blocks {
 		if block.language != "sh" {
@@ -92,7 +95,8 @@ func TestManualTutorialRunsAsWritten(t *testing.T) {
 			continue
 		}
 		printed = shell.paste(block.text)
-		if up := export.FindStringSubmatch(printed); up != nil {
+		up := export.FindStringSubmatch(printed)
+		if up != nil {
 			defer weir(t, "lab", "down") // in case the page does not get that far; only now is the lab known to be this test's
 			shell.paste(up[2])
 			wantWebPage(t, up[1])
@@ -111,7 +115,8 @@ func TestManualTutorialRunsAsWritten(t *testing.T) {
 			t.Errorf("ping %d took %s ms, want %v", i+1, ping[1], bounds[i])
 		}
 	}
-	if results := readResults(t, filepath.Join(shell.dir, "results")); len(results.Checks) == 0 || results.Misses() > 0 {
+	results := readResults(t, filepath.Join(shell.dir, "results"))
+	if len(results.Checks) == 0 || results.Misses() > 0 {
 		t.Errorf("the experiment's checks: %+v", results.Checks)
 	}
 }
@@ -120,7 +125,8 @@ func wantWebPage(t *testing.T, address string) {
 	response, err := http.Get(address)
 	livetest.Must(t, err)
 	defer response.Body.Close()
-	if kind := response.Header.Get("Content-Type"); response.StatusCode != http.StatusOK || !strings.HasPrefix(kind, "text/html") {
+	kind := response.Header.Get("Content-Type")
+	if response.StatusCode != http.StatusOK || !strings.HasPrefix(kind, "text/html") {
 		t.Errorf("%s: %s, %s", address, response.Status, kind)
 	}
 }

@@ -45,7 +45,8 @@ Anyone who can reach the port can send to it.`,
 			if _, err := os.Lstat(*out); !*force && !errors.Is(err, fs.ErrNotExist) {
 				return fmt.Errorf("%s exists: choose another --out, or replace it with --force", *out)
 			}
-			if r.file, err = job.CreateFile(*out); err != nil {
+			r.file, err = job.CreateFile(*out)
+			if err != nil {
 				return err
 			}
 			opened.Add(r.file)
@@ -90,14 +91,17 @@ func (r *reception) accept(from netip.AddrPort, size int64) transport.Sink {
 }
 
 func (f *receivedFlow) Write(b []byte) (int, error) {
-	if f.received += int64(len(b)); f.file != nil {
+	f.received += int64(len(b))
+	if f.file != nil {
 		return f.file.Write(b)
 	}
 	return len(b), nil
 }
 
 func (f *receivedFlow) End(err error) error {
-	if f.took, f.err = time.Since(f.began), err; err == nil && f.file != nil {
+	f.took = time.Since(f.began)
+	f.err = err
+	if err == nil && f.file != nil {
 		f.err = job.CommitFiles(f.file)
 	}
 	select {

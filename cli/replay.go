@@ -44,7 +44,8 @@ With - as --out or --events, that goes to standard output and the summary to sta
 		flags.addTo(cmd)
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		paths.in, paths.trace = args[0], portFlags.given(cmd)["trace_file"]
+		paths.in = args[0]
+		paths.trace = portFlags.given(cmd)["trace_file"]
 		if err := paths.check(cmd.OutOrStdout()); err != nil {
 			return err
 		}
@@ -83,7 +84,8 @@ func replayOptions(cmd *cobra.Command) (replay.Options, error) {
 		return replay.Options{}, errors.New("--rate is missing: give the link's, such as 10mbit, 0 for none, or --schedule or --trace")
 	}
 	printWarnings(cmd, config.Warnings())
-	engine, settings := config.Engine(), config.Settings()
+	engine := config.Engine()
+	settings := config.Settings()
 	return replay.Options{Port: engine.Ports[0], Buffer: engine.Buffer, Frames: settings.Frames, Seed: uint64(settings.Seed)}, nil
 }
 
@@ -129,7 +131,8 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 		return summary, fmt.Errorf("replay %s: %w", name, err)
 	}
 	printWarnings(cmd, reader.Warnings())
-	if n := summary.Drops["pool"]; n > 0 {
+	n := summary.Drops["pool"]
+	if n > 0 {
 		printWarnings(cmd, []string{fmt.Sprintf("%d packets were dropped for want of frames: raise --frames from %d", n, options.Frames)})
 	}
 	return summary, nil

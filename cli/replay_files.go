@@ -34,7 +34,9 @@ func (p replayPaths) check(stdout io.Writer) error {
 		return errors.New("standard input is a terminal: pipe a capture in, or name its file")
 	}
 	// The shell may have opened any of the files as a standard stream.
-	in, out, events := dashAs("/dev/stdin", p.in), dashAs("/dev/stdout", p.out), dashAs("/dev/stdout", p.events)
+	in := dashAs("/dev/stdin", p.in)
+	out := dashAs("/dev/stdout", p.out)
+	events := dashAs("/dev/stdout", p.events)
 	for _, output := range []string{out, events} {
 		if job.SameFile(in, output) {
 			return fmt.Errorf("%s is the input: write to another file", output)

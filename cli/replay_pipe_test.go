@@ -21,7 +21,9 @@ func TestReplayInAPipe(t *testing.T) {
 	} {
 		var stdout, stderr bytes.Buffer
 		p := newProcess(t, strings.Fields("replay - --rate 8mbit "+flags)...)
-		p.Stdin, p.Stdout, p.Stderr = strings.NewReader(capture), &stdout, &stderr
+		p.Stdin = strings.NewReader(capture)
+		p.Stdout = &stdout
+		p.Stderr = &stderr
 		err := p.Run()
 		if err != nil || stdout.String() != output || !strings.HasSuffix(stderr.String(), want.stdout) {
 			t.Errorf("%s: %v, with %d bytes of %d, and %q", flags, err, stdout.Len(), len(output), stderr.String())
@@ -48,7 +50,8 @@ func TestReplayKeepsAnInputThatCameByRedirection(t *testing.T) {
 }
 
 func TestReplayWhoseReaderHasGoneLeavesNoFile(t *testing.T) {
-	in, dir := writeFile(t, "in", plainPcap(conversation(500, time.Millisecond))), t.TempDir()
+	in := writeFile(t, "in", plainPcap(conversation(500, time.Millisecond)))
+	dir := t.TempDir()
 	p := newProcess(t, "replay", in, "--out", "-", "--events", filepath.Join(dir, "events.csv"), "--rate", "8mbit")
 	stdout, err := p.StdoutPipe()
 	livetest.Must(t, err)
@@ -56,7 +59,8 @@ func TestReplayWhoseReaderHasGoneLeavesNoFile(t *testing.T) {
 	livetest.Must(t, stdout.Close())
 	p.await("closed before the replay ended")
 	_ = p.Wait() // the status tells
-	if left, _ := os.ReadDir(dir); len(left) != 0 || p.ProcessState.ExitCode() != 1 {
+	left, _ := os.ReadDir(dir)
+	if len(left) != 0 || p.ProcessState.ExitCode() != 1 {
 		t.Errorf("%v, and it left %v", p.ProcessState, left)
 	}
 }
@@ -74,12 +78,14 @@ func TestReplayCanBeInterruptedWhileItsInputIsSilent(t *testing.T) {
 
 func TestATracesWarningReachesEachCommand(t *testing.T) {
 	const want = "one packet in 500s, a mean rate of 24bit"
-	trace, in := writeFile(t, "trace", "500000\n"), writeFile(t, "in", plainPcap(nil))
+	trace := writeFile(t, "trace", "500000\n")
+	in := writeFile(t, "in", plainPcap(nil))
 	for _, args := range [][]string{
 		{"check", writeFile(t, "lab.yaml", "ports: [{name: a, trace_file: '"+trace+"'}]")},
 		{"replay", in, "--out", in + ".pcap", "--trace", trace},
 	} {
-		if _, stderr, status := weir(t, args...); status != 0 || !strings.Contains(stderr, want) {
+		_, stderr, status := weir(t, args...)
+		if status != 0 || !strings.Contains(stderr, want) {
 			t.Errorf("%s: status %d, %q", args[0], status, stderr)
 		}
 	}

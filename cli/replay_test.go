@@ -100,7 +100,8 @@ func replayAt8Mbit(t *testing.T, capture string, args ...string) (r replayed) {
 	if status != 0 {
 		t.Fatalf("status %d: %s", status, r.stderr)
 	}
-	r.file, r.events = readFile(t, in+".pcap"), readFile(t, in+".csv")
+	r.file = readFile(t, in+".pcap")
+	r.events = readFile(t, in+".csv")
 	reader, err := pcapgo.NewReader(strings.NewReader(r.file))
 	livetest.Must(t, err)
 	for {
@@ -148,7 +149,8 @@ func TestReplay(t *testing.T) {
 		Marks int
 		Drops map[string]int
 	}
-	if livetest.Must(t, json.Unmarshal([]byte(r.stdout), &summary)); summary.Sent != 4 || summary.Marks != 1 || summary.Drops["limit"] != 1 {
+	livetest.Must(t, json.Unmarshal([]byte(r.stdout), &summary))
+	if summary.Sent != 4 || summary.Marks != 1 || summary.Drops["limit"] != 1 {
 		t.Errorf("summary: %s", r.stdout)
 	}
 }
@@ -159,7 +161,8 @@ func TestReplayFollowsItsSeed(t *testing.T) {
 		r := replayAt8Mbit(t, in, "--qdisc", "red min 5p max 100p probability 0.9", "--loss", "1%", "--seed", seed)
 		return r.file + r.events + r.stdout
 	}
-	if first := run("1"); run("1") != first || run("2") == first {
+	first := run("1")
+	if run("1") != first || run("2") == first {
 		t.Error("the result does not depend on the seed alone")
 	}
 }
@@ -232,9 +235,11 @@ func TestAFailedReplayTouchesNoFile(t *testing.T) {
 		damaged: "packet 2001", rewound: "reordercap", "": "is empty", "a,b\n1,2\n": "not a pcap", good[:10]: "damaged pcap header",
 		pcap(binary.LittleEndian, time.Microsecond, layers.LinkTypeIEEE802_11, nil): "link type 105",
 	} {
-		in, out := writeFile(t, "in", capture), writeFile(t, "out", "earlier")
+		in := writeFile(t, "in", capture)
+		out := writeFile(t, "out", "earlier")
 		fail(t, cause, "replay", in, "--out", out, "--events", out+".csv", "--rate", "1gbit")
-		if left, _ := os.ReadDir(filepath.Dir(out)); len(left) != 1 || readFile(t, out) != "earlier" {
+		left, _ := os.ReadDir(filepath.Dir(out))
+		if len(left) != 1 || readFile(t, out) != "earlier" {
 			t.Errorf("%s: left %v", cause, left)
 		}
 	}

@@ -103,7 +103,8 @@ func configure(cmd *cobra.Command, file string, interfaces []string) (control.Co
 func readConfig(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	if file != "" {
-		if config, err = control.LoadConfig(file); err != nil {
+		config, err = control.LoadConfig(file)
+		if err != nil {
 			return config, err
 		}
 	}
@@ -117,7 +118,8 @@ func readConfig(cmd *cobra.Command, file string, interfaces []string) (config co
 		}
 	}
 	for _, name := range names {
-		if config, err = config.WithPort(name, startFlags.given(cmd)); err != nil {
+		config, err = config.WithPort(name, startFlags.given(cmd))
+		if err != nil {
 			return config, err
 		}
 	}

@@ -45,7 +45,8 @@ fairly by itself: use them where the bottleneck has the pfabric or d3 discipline
   weir send 10.0.0.2 data.bin --transport d3 --rate 100mbit --rtt 2ms --deadline 3s`,
 		Args: between(1, 2),
 	}
-	flow, flags := transport.Flow{Size: -1}, cmd.Flags()
+	flow := transport.Flow{Size: -1}
+	flags := cmd.Flags()
 	flags.StringVarP((*string)(&flow.Protocol), "transport", "t", "", "its `NAME`: pfabric or d3")
 	flags.Var(parsed(&flow.Size, notation.Within[int64](notation.ParseSize, notation.FormatSize, 0, flowsize.Max)), "size", "send `SIZE` bytes of a pattern, in place of a file")
 	flags.Var(parsed(&flow.Rate, notation.Rate), "rate", "this host's line `RATE`, such as 1gbit")
@@ -82,8 +83,10 @@ fairly by itself: use them where the bottleneck has the pfabric or d3 discipline
 func send(cmd *cobra.Command, args []string, flow transport.Flow) (result sent, err error) {
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
-	if flow.Data = (traffic.Pattern{}); len(args) == 2 {
-		if flow.Data, flow.Size, err = openData(args[1], &opened); err != nil {
+	flow.Data = (traffic.Pattern{})
+	if len(args) == 2 {
+		flow.Data, flow.Size, err = openData(args[1], &opened)
+		if err != nil {
 			return result, err
 		}
 	}

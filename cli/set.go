@@ -22,7 +22,9 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 	portFlags.addTo(cmd)
 	bufferFlags.addTo(cmd)
 	return withClient(cmd, func(api *control.Client, args []string) error {
-		switch port, buffer := portFlags.given(cmd), bufferFlags.given(cmd); {
+		port := portFlags.given(cmd)
+		buffer := bufferFlags.given(cmd)
+		switch {
 		case len(args) == 1 && len(port) > 0 && len(buffer) == 0:
 			if err := inlineTrace(cmd, port); err != nil {
 				return err

@@ -27,10 +27,12 @@ type view struct {
 }
 
 func fetchView(ctx context.Context, api *control.Client, flows int) (v view, err error) {
-	if v.Config, err = api.Config(ctx); err != nil {
+	v.Config, err = api.Config(ctx)
+	if err != nil {
 		return v, err
 	}
-	if v.Stats, err = api.Stats(ctx); err != nil {
+	v.Stats, err = api.Stats(ctx)
+	if err != nil {
 		return v, err
 	}
 	err = v.fetchFlows(ctx, api, flows)
@@ -43,7 +45,8 @@ func (v *view) fetchFlows(ctx context.Context, api *control.Client, n int) (err 
 	}
 	v.Flows = map[string][]dataplane.FlowStats{}
 	for _, p := range v.Ports {
-		if v.Flows[p.Name], err = api.Flows(ctx, p.Name, n); err != nil {
+		v.Flows[p.Name], err = api.Flows(ctx, p.Name, n)
+		if err != nil {
 			return err
 		}
 	}
@@ -148,7 +151,8 @@ func listValues[T uint64 | float64](values map[string]T) string {
 	var items []string
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		text := notation.Digits(float64(values[name]))
-		if whole := int64(values[name]); T(whole) == values[name] {
+		whole := int64(values[name])
+		if T(whole) == values[name] {
 			text = fmt.Sprint(whole)
 		}
 		items = append(items, name+" "+text)

@@ -61,7 +61,8 @@ checks:
 }
 
 func TestSendAndReceiveAFile(t *testing.T) {
-	in, out := writeFile(t, "in", strings.Repeat("some bytes\n", 50_000)), filepath.Join(t.TempDir(), "out")
+	in := writeFile(t, "in", strings.Repeat("some bytes\n", 50_000))
+	out := filepath.Join(t.TempDir(), "out")
 	receiver := newProcess(t, "receive", "127.0.0.1:0", "--out", out)
 	livetest.Must(t, receiver.Start())
 	receiver.await(`receiving at \S+\n`)

@@ -39,7 +39,9 @@ func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) 
 	cmd.PrintErrln("Not root, so this runs in a user namespace, on AF_PACKET. With sudo it uses AF_XDP.")
 	child := exec.CommandContext(cmd.Context(), "/proc/self/exe", os.Args[1:]...)
 	child.Env = append(os.Environ(), insideVariable+"=1")
-	child.Stdout, child.Stderr, child.ExtraFiles = cmd.OutOrStdout(), cmd.ErrOrStderr(), files
+	child.Stdout = cmd.OutOrStdout()
+	child.Stderr = cmd.ErrOrStderr()
+	child.ExtraFiles = files
 	child.Cancel = func() error { return child.Process.Signal(os.Interrupt) }
 	child.SysProcAttr = &syscall.SysProcAttr{
 		Cloneflags:  syscall.CLONE_NEWUSER | syscall.CLONE_NEWNET,

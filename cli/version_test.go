@@ -12,7 +12,8 @@ import (
 // packaging/test compares the commit of a real build with git's.
 func TestVersion(t *testing.T) {
 	line := succeed(t, "version")
-	if flag := succeed(t, "--version"); flag != line {
+	flag := succeed(t, "--version")
+	if flag != line {
 		t.Errorf("--version gives %q, and version %q", flag, line)
 	}
 	var build struct{ Version, Commit, Go, Platform string }

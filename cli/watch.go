@@ -46,7 +46,8 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
 		_, refused := errors.AsType[*control.Error](err)
-		if width, _ := terminalSize(w.out); ctx.Err() != nil {
+		width, _ := terminalSize(w.out)
+		if ctx.Err() != nil {
 			return nil //nolint:nilerr // that is how it ends
 		} else if width == 0 || w.asJSON || w.last == nil || refused {
 			return err
@@ -103,8 +104,11 @@ func (w *watcher) table(before, now view) string {
 		return notation.Digits(float64(count) * factor / seconds)
 	}
 	for i, p := range now.Ports[:min(len(now.Ports), len(now.Config.Ports))] {
-		was, settings, wait := before.Ports[i], now.Config.Ports[i], "-"
-		if n := p.Sojourn.Count - was.Sojourn.Count; n > 0 {
+		was := before.Ports[i]
+		settings := now.Config.Ports[i]
+		wait := "-"
+		n := p.Sojourn.Count - was.Sojourn.Count
+		if n > 0 {
 			wait = notation.MeasuredTime((p.Sojourn.Sum - was.Sojourn.Sum) / time.Duration(n))
 		}
 		kind, _, _ := strings.Cut(p.Qdisc, " ")
@@ -113,7 +117,8 @@ func (w *watcher) table(before, now view) string {
 			p.BacklogPackets, w.sparkline(p), wait, perSecond(p.Marks-was.Marks, 1), perSecond(p.Dropped()-was.Dropped(), 1))
 	}
 	for _, p := range now.Ports {
-		if flows := now.Flows[p.Name]; len(flows) > 0 {
+		flows := now.Flows[p.Name]
+		if len(flows) > 0 {
 			fmt.Fprintf(table, "\nflows to %s\tMB\tqueue\tmarks\tdrops\n", p.Name)
 		}
 		for _, f := range now.Flows[p.Name] {
@@ -147,7 +152,9 @@ func (w *watcher) sparkline(p dataplane.PortStats) string {
 	history = append(history, p.BacklogPackets)
 	history = history[max(len(history)-length, 0):]
 	w.queues[p.Name] = history
-	bars, line, most := []rune(" ▁▂▃▄▅▆▇█"), []rune(strings.Repeat(" ", length-len(history))), max(slices.Max(history), 8)
+	bars := []rune(" ▁▂▃▄▅▆▇█")
+	line := []rune(strings.Repeat(" ", length-len(history)))
+	most := max(slices.Max(history), 8)
 	for _, n := range history {
 		line = append(line, bars[(8*n+most-1)/most])
 	}
@@ -161,14 +168,16 @@ func (w *watcher) draw(text string) error {
 		_, err := fmt.Fprintln(w.out, text)
 		return err
 	}
-	screen, rows := []byte("\x1b[H"), 0
+	screen := []byte("\x1b[H")
+	rows := 0
 	for line := range strings.Lines(text) {
 		line = strings.TrimRight(line, " \n")
 		// A warning wraps, and a row is cut.
 		if !strings.HasPrefix(line, "WARNING") && !strings.HasPrefix(line, "Waiting") {
 			line = fmt.Sprintf("%.*s", width-1, line)
 		}
-		if rows += utf8.RuneCountInString(line)/width + 1; rows >= height {
+		rows += utf8.RuneCountInString(line)/width + 1
+		if rows >= height {
 			break
 		}
 		screen = fmt.Appendf(screen, "%s\x1b[K\n", line)

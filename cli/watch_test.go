@@ -30,7 +30,8 @@ func TestTheLiveViewShowsRatesBetweenTwoSamples(t *testing.T) {
 	w := &watcher{queues: map[string][]int{}}
 	w.table(sample(1, 80), sample(1, 80))
 	// In two seconds 1,000 packets of 1,000 bytes left, and waited 8 s in all.
-	if got := strings.Join(strings.Fields(w.table(sample(1, 80), sample(3, 40))), " "); !strings.HasSuffix(got, "eth2 10mbit 5ms dctcp 4.00 40 █▄ 8.00 ms 30.0 1.00") {
+	got := strings.Join(strings.Fields(w.table(sample(1, 80), sample(3, 40))), " ")
+	if !strings.HasSuffix(got, "eth2 10mbit 5ms dctcp 4.00 40 █▄ 8.00 ms 30.0 1.00") {
 		t.Error(got)
 	}
 }
@@ -66,7 +67,8 @@ func TestWatchAndCapture(t *testing.T) {
 	}
 
 	// An interrupted capture is a whole file, and one that is under way does not keep the switch from stopping.
-	capture, watch := newProcess(t, "capture", "p2", "--snaplen", "100", "--out", file), newProcess(t, "show", "--watch", "--interval", "50ms", "--flows", "1")
+	capture := newProcess(t, "capture", "p2", "--snaplen", "100", "--out", file)
+	watch := newProcess(t, "show", "--watch", "--interval", "50ms", "--flows", "1")
 	watch.Stdout = &watch.stderr
 	livetest.Must(t, errors.Join(capture.Start(), watch.Start()))
 	livetest.Eventually(t, func() error {

@@ -66,7 +66,8 @@ func (b tab) text(selector string) string {
 func (b tab) await(selector, pattern string) {
 	b.t.Helper()
 	livetest.Eventually(b.t, func() error {
-		if text := b.text(selector); !regexp.MustCompile(pattern).MatchString(text) {
+		text := b.text(selector)
+		if !regexp.MustCompile(pattern).MatchString(text) {
 			return fmt.Errorf("%s has %q, and no %s", selector, text, pattern)
 		}
 		return nil
@@ -96,7 +97,8 @@ func (b tab) keys(text string, then ...input.Key) {
 func (b tab) tabTo(id string) {
 	b.t.Helper()
 	for range 60 {
-		if b.keys("", input.Tab); b.focused() == id {
+		b.keys("", input.Tab)
+		if b.focused() == id {
 			return
 		}
 	}
@@ -149,7 +151,8 @@ func TestTheWebPage(t *testing.T) {
 	b.keys("30", input.Enter)
 	b.await("#changes", "receiver: dctcp")
 	livetest.Eventually(t, func() error {
-		if n := b.markers(); n != 1 || b.text(`[id="error-qdisc.k"]`) != "" {
+		n := b.markers()
+		if n != 1 || b.text(`[id="error-qdisc.k"]`) != "" {
 			return fmt.Errorf("%d markers, or the error stays", n)
 		}
 		return nil
@@ -169,7 +172,8 @@ func TestTheWebPage(t *testing.T) {
 	b.MustElement("#warnings summary").MustClick()
 	b.await("#warnings", "stood still")
 
-	if status := demo.stop(os.Interrupt); status != 0 {
+	status := demo.stop(os.Interrupt)
+	if status != 0 {
 		t.Errorf("status %d: %s", status, &demo.stderr)
 	}
 	b.await("#status", "Reconnecting")
@@ -178,7 +182,8 @@ func TestTheWebPage(t *testing.T) {
 	b.awaitQueue(200, 400)
 
 	b.MustSetViewport(360, 740, 2, true)
-	if width := b.MustEval(`() => document.documentElement.scrollWidth`).Int(); width > 360 {
+	width := b.MustEval(`() => document.documentElement.scrollWidth`).Int()
+	if width > 360 {
 		t.Errorf("on a phone it is %d pixels wide", width)
 	}
 }
@@ -197,7 +202,8 @@ func (b tab) tryEveryDiscipline() {
 			b.await("#outcome", "^Applied")
 			b.MustElement(`[id="field-qdisc.`+field+`"]`).MustEval(`value => this.value = value`, value)
 		}
-		if shown := succeed(b.t, "show"); !regexp.MustCompile(kind.Name + ` .*` + value).MatchString(shown) {
+		shown := succeed(b.t, "show")
+		if !regexp.MustCompile(kind.Name + ` .*` + value).MatchString(shown) {
 			b.t.Errorf("%s: %s", kind.Name, shown)
 		}
 	}

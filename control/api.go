@@ -153,8 +153,10 @@ func (s *Server) patchBuffer(r *http.Request) (any, error) {
 
 // portOf returns the index of the port that a request names. It never changes.
 func (s *Server) portOf(r *http.Request) (int, error) {
-	config, name := s.current(), r.PathValue("name")
-	if i := config.find(name); i >= 0 {
+	config := s.current()
+	name := r.PathValue("name")
+	i := config.find(name)
+	if i >= 0 {
 		return i, nil
 	}
 	return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, config.Ports()))
@@ -175,7 +177,8 @@ func (s *Server) changeBy(r *http.Request, edit func(*decoder, *document.Node) e
 	s.parsing.Lock()
 	defer s.parsing.Unlock()
 	root, err := document.Parse(data)
-	if _, placed := errors.AsType[*document.Error](err); err != nil && !placed {
+	_, placed := errors.AsType[*document.Error](err)
+	if err != nil && !placed {
 		err = fmt.Errorf("the body %w", err)
 	}
 	if err != nil {
@@ -225,7 +228,8 @@ func toError(err error) *Error {
 		refusal.Status = http.StatusRequestEntityTooLarge
 	}
 	if fault, ok := errors.AsType[*document.Error](err); ok && fault.Path != "" {
-		refusal.Field, refusal.Cause = fault.Path, fault.Err.Error()
+		refusal.Field = fault.Path
+		refusal.Cause = fault.Err.Error()
 		refusal.Message = refusal.Field + ": " + refusal.Cause
 	}
 	return refusal

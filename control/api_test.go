@@ -40,9 +40,11 @@ func newTestServer(t *testing.T) testServer {
 func (s testServer) do(request, body string, status int) []byte {
 	s.t.Helper()
 	method, path, _ := strings.Cut(request, " ")
-	r, w := httptest.NewRequestWithContext(s.t.Context(), method, path, strings.NewReader(body)), httptest.NewRecorder()
+	r := httptest.NewRequestWithContext(s.t.Context(), method, path, strings.NewReader(body))
+	w := httptest.NewRecorder()
 	r.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	if s.routes().ServeHTTP(w, r); w.Code != status {
+	s.routes().ServeHTTP(w, r)
+	if w.Code != status {
 		s.t.Errorf("%s %.80s: status %d, want %d: %s", request, body, w.Code, status, w.Body)
 	}
 	return w.Body.Bytes()
@@ -159,7 +161,8 @@ func TestABadRequestNamesItsFieldAndChangesNothing(t *testing.T) {
 		}
 		wantJSON(t, s.do(c.request, c.body, c.status), want)
 	}
-	if after := string(s.do("GET /v1/config", "", 200)) + string(s.do("GET /v1/stats", "", 200)); after != before {
+	after := string(s.do("GET /v1/config", "", 200)) + string(s.do("GET /v1/stats", "", 200))
+	if after != before {
 		t.Errorf("now %s", after)
 	}
 }
@@ -194,9 +197,11 @@ func TestGuard(t *testing.T) {
 		{"secret", "localhost", "", "Bearer wrong", 401},
 		{"secret", "localhost", "", "", 401},
 	} {
-		r, w := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/v1/stats", nil), httptest.NewRecorder()
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "/v1/stats", nil)
+		w := httptest.NewRecorder()
 		r.Host, r.Header = c.host, http.Header{"Origin": {c.origin}, "Authorization": {c.authorization}}
-		if guard(newTestServer(t).routes(), &net.TCPAddr{}, c.token).ServeHTTP(w, r); w.Code != c.status {
+		guard(newTestServer(t).routes(), &net.TCPAddr{}, c.token).ServeHTTP(w, r)
+		if w.Code != c.status {
 			t.Errorf("%+v: status %d", c, w.Code)
 		}
 	}
@@ -213,7 +218,8 @@ func TestClient(t *testing.T) {
 	livetest.Must(t, stale.Close())
 
 	for _, address := range []string{"127.0.0.1:0", "unix:" + socket} {
-		s, ctx := newTestServer(t), t.Context()
+		s := newTestServer(t)
+		ctx := t.Context()
 		listener, err := listen(address, "")
 		livetest.Must(t, err)
 		s.serve(listener, "secret")
@@ -235,7 +241,8 @@ func TestClient(t *testing.T) {
 		settings, err := api.Config(ctx)
 		livetest.Must(t, err)
 		settings.Ports[0].Delay = "0.5s"
-		if settings, err = api.SetConfig(ctx, settings); err != nil || settings.Ports[0].Delay != "500ms" || settings.Ports[1].Rate != "5mbit" {
+		settings, err = api.SetConfig(ctx, settings)
+		if err != nil || settings.Ports[0].Delay != "500ms" || settings.Ports[1].Rate != "5mbit" {
 			t.Errorf("SetConfig: %+v, %v", settings, err)
 		}
 		livetest.Must(t, s.Close())
@@ -247,7 +254,8 @@ func TestClient(t *testing.T) {
 
 func TestOneRateReplacesAnother(t *testing.T) {
 	s := newTestServer(t)
-	if reply := s.do("PATCH /v1/ports/p1", `{"trace": 500000}`, 200); !strings.Contains(string(reply), "a mean rate of 24bit") {
+	reply := s.do("PATCH /v1/ports/p1", `{"trace": 500000}`, 200)
+	if !strings.Contains(string(reply), "a mean rate of 24bit") {
 		t.Errorf("no warning in %s", reply)
 	}
 	trace := s.do("PATCH /v1/ports/p1", `{"trace": "2\n4\n4\n"}`, 200)
@@ -255,7 +263,8 @@ func TestOneRateReplacesAnother(t *testing.T) {
 	s.rig.Wait(time.Millisecond)
 	s.do("PATCH /v1/ports/p1", string(trace), 200) // which does not start it again
 	s.rig.Send(frames.Spec{To: 1})
-	if s.rig.Wait(time.Second); s.rig.Sent[1][0].At != 2*time.Millisecond {
+	s.rig.Wait(time.Second)
+	if s.rig.Sent[1][0].At != 2*time.Millisecond {
 		t.Errorf("sent at %v", s.rig.Sent[1][0].At)
 	}
 	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"schedule": [{"rate": "1mbit", "for": "1s"}]}`, 200), `{"trace": null, "schedule": "1mbit for 1s"}`)
@@ -278,7 +287,8 @@ func TestTooManyAndSlowClientsAreTurnedAway(t *testing.T) {
 	for range maxConnections {
 		slow = append(slow, dial())
 	}
-	if answer, _ := io.ReadAll(dial()); !strings.Contains(string(answer), "503") {
+	answer, _ := io.ReadAll(dial())
+	if !strings.Contains(string(answer), "503") {
 		t.Errorf("one too many got %q", answer)
 	}
 	for _, conn := range slow {

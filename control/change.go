@@ -53,7 +53,8 @@ func (s *Server) logChanges(old, next Settings) {
 		s.log.Printf("buffer: size %s, policy %s, alpha %g", b.Size, b.Policy, b.Alpha)
 	}
 	for i, b := range next.Ports {
-		if a := old.Ports[i]; a.Link() != b.Link() || !bytes.Equal(a.Qdisc, b.Qdisc) {
+		a := old.Ports[i]
+		if a.Link() != b.Link() || !bytes.Equal(a.Qdisc, b.Qdisc) {
 			s.log.Printf("port %q: %s, qdisc %s", b.Name, b.Link(), b.Qdisc)
 		}
 	}
@@ -62,11 +63,15 @@ func (s *Server) logChanges(old, next Settings) {
 // replace reads a whole configuration in place of a running one. What it leaves
 // out returns to its default, unless only a restart could change that.
 func (d *decoder) replace(n *document.Node) error {
-	old, defaults := d.Config, DefaultConfig()
-	d.ageing, d.buffer, d.ports = defaults.ageing, defaults.buffer, nil
+	old := d.Config
+	defaults := DefaultConfig()
+	d.ageing = defaults.ageing
+	d.buffer = defaults.buffer
+	d.ports = nil
 	err := d.config(n, func(name string) portConfig {
 		port := defaultPort(name)
-		if i := old.find(name); i >= 0 {
+		i := old.find(name)
+		if i >= 0 {
 			port.driver, port.mode = old.ports[i].driver, old.ports[i].mode
 		}
 		return port

@@ -85,7 +85,8 @@ func (c *Client) Qdiscs(ctx context.Context) ([]queues.Kind, error) {
 func call[T any](ctx context.Context, c *Client, method, path string, body any) (result T, err error) {
 	var encoded []byte
 	if body != nil {
-		if encoded, err = json.Marshal(body); err != nil {
+		encoded, err = json.Marshal(body)
+		if err != nil {
 			return result, err
 		}
 	}
@@ -121,7 +122,8 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (*h
 		return response, nil
 	}
 	defer response.Body.Close()
-	if refusal := (&Error{Status: response.StatusCode}); json.NewDecoder(response.Body).Decode(refusal) == nil && refusal.Message != "" {
+	refusal := (&Error{Status: response.StatusCode})
+	if json.NewDecoder(response.Body).Decode(refusal) == nil && refusal.Message != "" {
 		return nil, refusal
 	}
 	return nil, c.foreign(response)

@@ -45,7 +45,8 @@ func (c *Client) Stream(ctx context.Context, interval time.Duration) iter.Seq2[d
 			if err == nil {
 				err = json.Unmarshal(data, &stats)
 			}
-			if silence.Stop(); !yield(stats, c.lost(ctx, err)) || err != nil {
+			silence.Stop()
+			if !yield(stats, c.lost(ctx, err)) || err != nil {
 				return
 			}
 			silence.Reset(patience)

@@ -113,7 +113,8 @@ func TestUntidyFilesReadTheSame(t *testing.T) {
 		"merge key":    strings.Replace(clean, "loss: 0.1%", "<<: {loss: 0.1%, rate: 1mbit}", 1),
 		"its own JSON": strings.ReplaceAll(string(want), ",", ",\n\t"),
 	} {
-		if got := effective(t, []byte(text)); !bytes.Equal(got, want) {
+		got := effective(t, []byte(text))
+		if !bytes.Equal(got, want) {
 			t.Errorf("%s: got %s", name, got)
 		}
 	}
@@ -191,7 +192,8 @@ func TestWarnings(t *testing.T) {
 		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 1s}]":                                          "start with `frames: 89554`", // (81,274.4 + 2,770.3) × 17/16 + 256
 	} {
 		config, err := ParseConfig([]byte(text))
-		if got := strings.Join(config.Warnings(), "\n"); err != nil || !strings.Contains(got, want) || want == "" && got != "" {
+		got := strings.Join(config.Warnings(), "\n")
+		if err != nil || !strings.Contains(got, want) || want == "" && got != "" {
 			t.Errorf("%q: warnings %q, error %v", text, got, err)
 		}
 	}
@@ -216,7 +218,8 @@ func FuzzConfig(f *testing.F) {
 		if _, err := ParseConfig(data); err != nil {
 			return
 		}
-		if once := effective(t, data); !bytes.Equal(effective(t, once), once) {
+		once := effective(t, data)
+		if !bytes.Equal(effective(t, once), once) {
 			t.Errorf("%s reads back as %s", once, effective(t, once))
 		}
 	})

@@ -61,7 +61,8 @@ func (d *decoder) portList(path string, n *document.Node, newPort func(name stri
 	for i, item := range n.Children {
 		path := document.Index(path, i)
 		port := newPort("")
-		if name := item.Child("name"); name != nil {
+		name := item.Child("name")
+		if name != nil {
 			text, _ := parseName(name.Text) // d.port reports a bad one
 			port = newPort(text)
 		}
@@ -120,7 +121,8 @@ func (d *decoder) port(p *portConfig, path string, n *document.Node) error {
 		return document.At(document.Join(path, "xdp_mode"), n, errors.New("is for the xdp driver, not for packet"))
 	}
 	// A discipline can depend on the rate, so it is checked after either changed.
-	if qdisc := n.Child("qdisc"); qdisc != nil {
+	qdisc := n.Child("qdisc")
+	if qdisc != nil {
 		n = qdisc
 	}
 	_, err = p.qdisc()
@@ -157,7 +159,8 @@ func readQdisc(path string, n *document.Node) (queues.Spec, error) {
 		if err != nil {
 			return spec, err
 		}
-		if spec, err = spec.With(param.Key, text); err != nil {
+		spec, err = spec.With(param.Key, text)
+		if err != nil {
 			return spec, atParam(path, param, err)
 		}
 	}
@@ -176,7 +179,8 @@ func paramText(path string, n *document.Node) (string, error) {
 // atParam places a discipline's error, at its parameter if it names one.
 func atParam(path string, n *document.Node, err error) error {
 	if fault, ok := errors.AsType[*queues.ParamError](err); ok {
-		path, err = document.Join(path, fault.Param), fault.Err
+		path = document.Join(path, fault.Param)
+		err = fault.Err
 	}
 	return document.At(path, n, err)
 }

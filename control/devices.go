@@ -44,7 +44,8 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if i := slices.IndexFunc(d.all, func(a attachment) bool { return a.device.Index == device.Index }); i >= 0 {
+		i := slices.IndexFunc(d.all, func(a attachment) bool { return a.device.Index == device.Index })
+		if i >= 0 {
 			return nil, fmt.Errorf("%q and %q are names of one interface", d.all[i].name, p.name)
 		}
 		held, err := ports.FramesFor(p.name)
@@ -56,12 +57,14 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 			return nil, err
 		}
 		frameSize = max(frameSize, size)
-		d.all, frames = append(d.all, attachment{portConfig: p, device: device, frames: held}), frames+held
+		d.all = append(d.all, attachment{portConfig: p, device: device, frames: held})
+		frames = frames + held
 	}
 	if len(d.all) < 2 {
 		return nil, fmt.Errorf("a switch needs two interfaces or more and has %d: name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.all))
 	}
-	if d.pool, err = packet.NewPoolOf(frames, frameSize); err != nil {
+	d.pool, err = packet.NewPoolOf(frames, frameSize)
+	if err != nil {
 		return nil, err
 	}
 	s.opened.Add(d.pool)
@@ -77,7 +80,8 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		undo.Add(port)
 		opened = append(opened, port)
 	}
-	if s.engine, err = dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.seed)); err != nil {
+	s.engine, err = dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.seed))
+	if err != nil {
 		return nil, errors.Join(err, undo.Close())
 	}
 	s.opened.Add(s.engine)
@@ -107,13 +111,18 @@ func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, er
 	if opened, err := netdev.Find(a.name); err == nil {
 		device.Queues = opened.Queues
 	}
-	a.device, a.info, a.open, a.trouble = device, port.Info(), true, ""
+	a.device = device
+	a.info = port.Info()
+	a.open = true
+	a.trouble = ""
 	a.noCarrier = false
 	d.log.Printf("port %q: %s", a.name, a.info.Describe())
-	if master := device.Master(); master != "" {
+	master := device.Master()
+	if master != "" {
 		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.name, master, device.Shell())
 	}
-	if own, _ := device.Addresses(); len(own) > 0 && a.info.Driver == ports.XDP { // only for a warning
+	own, _ := device.Addresses()
+	if len(own) > 0 && a.info.Driver == ports.XDP { // only for a warning
 		d.log.Printf("warning: port %q has this machine's address %s, which stops working while weir runs", a.name, own[0])
 	}
 	return port, nil
@@ -138,7 +147,8 @@ func (d *devices) follow() error {
 		return err
 	}
 	d.opened.Add(home)
-	changed, stop := make(chan netlink.LinkUpdate, 64), make(chan struct{})
+	changed := make(chan netlink.LinkUpdate, 64)
+	stop := make(chan struct{})
 	if err := netlink.LinkSubscribe(changed, stop); err != nil {
 		return fmt.Errorf("follow the interfaces: %w", err)
 	}

@@ -47,7 +47,8 @@ func TestTheAdvisedBufferHoldsTheLimit(t *testing.T) {
 		if advice == nil {
 			t.Fatalf("%s: no size is advised", policy)
 		}
-		if got := warningsOf(t, policy+", size: "+advice[1]+"MiB", "1gbit", "fifo limit 20000"); got != "" {
+		got := warningsOf(t, policy+", size: "+advice[1]+"MiB", "1gbit", "fifo limit 20000")
+		if got != "" {
 			t.Errorf("%s with %s MiB: %s", policy, advice[1], got)
 		}
 	}
@@ -64,7 +65,8 @@ func TestLimitsThatHoldAndDefaultsAreNotWarnedOf(t *testing.T) {
 	}
 	for _, qdisc := range qdiscs {
 		for _, rate := range []string{"64kbit", "1gbit"} {
-			if got := warningsOf(t, "", rate, qdisc); got != "" {
+			got := warningsOf(t, "", rate, qdisc)
+			if got != "" {
 				t.Errorf("%s at %s: %s", qdisc, rate, got)
 			}
 		}
@@ -95,7 +97,8 @@ func TestAnAmountUnderOneFrameIsWarnedOf(t *testing.T) {
 		"red min 50ms weight 0.1":          "min 50ms is less than one full frame",
 		"dualpi2 step_thresh 100B":         "step_thresh 100B is less than one full frame",
 	} {
-		if got := warningsOf(t, "", "200kbit", qdisc); !strings.Contains(got, want) {
+		got := warningsOf(t, "", "200kbit", qdisc)
+		if !strings.Contains(got, want) {
 			t.Errorf("%s: warnings %q, want %q", qdisc, got, want)
 		}
 	}

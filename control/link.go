@@ -25,7 +25,8 @@ func parseLoss(text string) (loss dataplane.Loss, err error) {
 		return loss, fmt.Errorf("%.40q is not a loss: write it like 0.1%%, or gemodel 1%% 25%% for bursts", text)
 	}
 	for i, word := range words {
-		if *fields[i], err = parseShare(word); err != nil {
+		*fields[i], err = parseShare(word)
+		if err != nil {
 			return loss, err
 		}
 	}
@@ -117,9 +118,11 @@ func (p *pace) schedule(path string, n *document.Node) error {
 	} else if err := n.Expect(document.List); err != nil {
 		return err
 	}
-	steps, texts := make([]dataplane.Step, len(items)), make([]string, len(items))
+	steps := make([]dataplane.Step, len(items))
+	texts := make([]string, len(items))
 	for i, item := range items {
-		step, path := &steps[i], document.Index(path, i)
+		step := &steps[i]
+		path := document.Index(path, i)
 		if err := (document.Fields{
 			"rate": document.Value(&step.Rate, parseStepRate),
 			"for":  document.Value(&step.For, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
@@ -130,7 +133,8 @@ func (p *pace) schedule(path string, n *document.Node) error {
 			return document.At(path, item, errors.New("needs rate and for"))
 		}
 		p.warn(path, notation.RateWarning(item.Child("rate").Text, false))
-		if texts[i] = notation.FormatRate(step.Rate); step.Rate == 0 {
+		texts[i] = notation.FormatRate(step.Rate)
+		if step.Rate == 0 {
 			texts[i] = "down"
 		}
 		texts[i] += " for " + notation.FormatTime(step.For)

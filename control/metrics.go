@@ -199,7 +199,8 @@ func (m metrics) qdisc(p dataplane.PortStats) {
 	values := map[stat]float64{} // summed, as a series that came twice would fail the scrape
 	for key, value := range p.QdiscStats {
 		var band string
-		if match := inBand.FindStringSubmatch(key); match != nil {
+		match := inBand.FindStringSubmatch(key)
+		if match != nil {
 			band, key = match[1], match[2]
 		}
 		values[stat{band, cmp.Or(qdiscSynonyms[key], key)}] += value

@@ -106,7 +106,8 @@ func TestMetricsFollowTheConventions(t *testing.T) {
 		if problems, err := promlint.New(strings.NewReader(scraped)).Lint(); err != nil || len(problems) > 0 {
 			t.Errorf("%s: promlint: %v %v", kind, err, problems)
 		}
-		if unnamed := regexp.MustCompile(`(?m)^weir_qdisc_stat\{.*`).FindString(scraped); unnamed != "" && kind != "own" {
+		unnamed := regexp.MustCompile(`(?m)^weir_qdisc_stat\{.*`).FindString(scraped)
+		if unnamed != "" && kind != "own" {
 			t.Errorf("qdiscMetrics lacks %s", unnamed)
 		}
 	})
@@ -139,7 +140,8 @@ func TestTheMonitoringPageListsEveryMetric(t *testing.T) {
 			}
 		}
 		cells := strings.Split(rows[name], " | ")
-		cells[1], cells[2] = keys, strings.Join(slices.Compact(slices.Sorted(slices.Values(kinds[name]))), ", ")
+		cells[1] = keys
+		cells[2] = strings.Join(slices.Compact(slices.Sorted(slices.Values(kinds[name]))), ", ")
 		rows[name] = strings.Join(cells, " | ")
 	}
 	maps.DeleteFunc(rows, func(name, _ string) bool { return strings.HasPrefix(name, "process_") })
@@ -147,7 +149,8 @@ func TestTheMonitoringPageListsEveryMetric(t *testing.T) {
 	page, err := os.ReadFile("../docs/monitoring.md")
 	livetest.Must(t, err)
 	for _, match := range regexp.MustCompile("(?m)^\\| `(weir_\\w+)` .*").FindAllStringSubmatch(string(page), -1) {
-		if row, name := match[0], match[1]; row != rows[name] {
+		row, name := match[0], match[1]
+		if row != rows[name] {
 			t.Errorf("docs/monitoring.md has\n%s\nin place of\n%s", row, rows[name])
 		}
 		delete(rows, match[1])

@@ -50,7 +50,8 @@ func dropsGrew(cause string) func(before, now dataplane.PortStats) uint64 {
 // lateGrew lets one packet in a hundred pass, as any scheduler causes a few.
 func lateGrew(before, now dataplane.PortStats) uint64 {
 	sent := now.Late.Count - before.Late.Count
-	if late := now.LatePackets - before.LatePackets; late > max(sent/100, 10) {
+	late := now.LatePackets - before.LatePackets
+	if late > max(sent/100, 10) {
 		return late
 	}
 	return 0
@@ -68,7 +69,8 @@ func starvedGrew(before, now dataplane.PortStats) uint64 { return now.RxStarved 
 
 // stallGrew lets about half a percent of a window pass, as a burst can fill any card's ring for a moment.
 func stallGrew(before, now dataplane.PortStats) uint64 {
-	if stall := now.DeviceStall - before.DeviceStall; stall >= 5*time.Millisecond {
+	stall := now.DeviceStall - before.DeviceStall
+	if stall >= 5*time.Millisecond {
 		return uint64(stall.Milliseconds())
 	}
 	return 0
@@ -97,7 +99,8 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 	defer m.mutex.Unlock()
 	stats := engine.Stats()
 	if m.last == nil {
-		m.last, m.incidents = slices.Repeat([]dataplane.Stats{{Ports: make([]dataplane.PortStats, len(stats.Ports))}}, len(troubles)), map[[2]int]*incident{}
+		m.last = slices.Repeat([]dataplane.Stats{{Ports: make([]dataplane.PortStats, len(stats.Ports))}}, len(troubles))
+		m.incidents = map[[2]int]*incident{}
 	}
 	for kind, trouble := range troubles {
 		last := m.last[kind]
@@ -107,12 +110,15 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 		}
 		for port, now := range stats.Ports {
 			key := [2]int{port, kind}
-			if n := trouble.grew(last.Ports[port], now); due && n > 0 {
+			n := trouble.grew(last.Ports[port], now)
+			if due && n > 0 {
 				if m.incidents[key] == nil {
 					m.incidents[key] = &incident{logged: -logAgainAfter}
 				}
 				i := m.incidents[key]
-				i.total, i.unlogged, i.seen = i.total+n, i.unlogged+n, stats.Uptime
+				i.total = i.total + n
+				i.unlogged = i.unlogged + n
+				i.seen = stats.Uptime
 			}
 			i := m.incidents[key]
 			if i == nil {
@@ -136,7 +142,8 @@ func (m *monitor) read(engine *dataplane.Switch, log *log.Logger, final bool) da
 func (m *monitor) checkSpeeds(stats *dataplane.Stats, log *log.Logger) {
 	for i, port := range stats.Ports {
 		warning := ""
-		if speed := m.speeds[i].Load(); speed != 0 && port.Rate > speed {
+		speed := m.speeds[i].Load()
+		if speed != 0 && port.Rate > speed {
 			warning = fmt.Sprintf("port %q has a rate of %s, and its card's link runs at %s: the card is the bottleneck",
 				port.Name, notation.FormatRate(port.Rate), notation.FormatRate(speed))
 			stats.Warnings = append(stats.Warnings, warning)
@@ -158,7 +165,8 @@ func (s *Server) stats() dataplane.Stats {
 
 // watch reads the statistics every second, and once more when the server closes.
 func (s *Server) watch() {
-	stop, done := make(chan struct{}), make(chan struct{})
+	stop := make(chan struct{})
+	done := make(chan struct{})
 	go func() {
 		defer close(done)
 		for ticks := time.Tick(time.Second); ; {

@@ -49,7 +49,8 @@ func TestLatenessIsATroubleAboveTenPacketsAndOnePercentOfASecond(t *testing.T) {
 	}{{1980, 20, false}, {1979, 21, true}, {0, 10, false}, {0, 11, true}} {
 		w.sendLate(c.onTime, c.late)
 		w.Wait(time.Minute)
-		if stats := w.read(false); stats.Troubled != c.troubled {
+		stats := w.read(false)
+		if stats.Troubled != c.troubled {
 			t.Errorf("%d packets on time and %d late: troubled is %v", c.onTime, c.late, stats.Troubled)
 		}
 	}
@@ -59,7 +60,8 @@ func TestTheLastReadingJudgesAPartOfASecond(t *testing.T) {
 	w := newWatchedRig(t)
 	w.sendLate(0, 50)
 	w.read(true)
-	if logged := w.logged.String(); !strings.Contains(logged, "50 packets") {
+	logged := w.logged.String()
+	if !strings.Contains(logged, "50 packets") {
 		t.Errorf("logged %q", logged)
 	}
 }
@@ -72,7 +74,8 @@ func TestASwitchIsTroubledForFiveSecondsAfterItsLatestIncident(t *testing.T) {
 		w.read(false)
 	}
 	w.Wait(5*time.Second - 1)
-	if stats := w.read(false); !stats.Troubled || !strings.Contains(stats.Warnings[0], "missed 2 arrivals") {
+	stats := w.read(false)
+	if !stats.Troubled || !strings.Contains(stats.Warnings[0], "missed 2 arrivals") {
 		t.Errorf("troubled is %v, with the warnings %q", stats.Troubled, stats.Warnings)
 	}
 	w.Wait(1)
@@ -120,7 +123,8 @@ func TestEachDropThatIsTheSwitchsOwnIsAWarning(t *testing.T) {
 		w := newWatchedRig(t)
 		drop(w)
 		w.Wait(time.Second)
-		if warnings := w.read(false).Warnings; len(warnings) != 1 || !strings.Contains(warnings[0], words) {
+		warnings := w.read(false).Warnings
+		if len(warnings) != 1 || !strings.Contains(warnings[0], words) {
 			t.Errorf("the warnings are %q, want one with %q", warnings, words)
 		}
 	}

@@ -78,7 +78,8 @@ func TestTheSwitchSaysWhenACardCannotReachItsRate(t *testing.T) {
 		wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": [
 			"port \"p1\" has a rate of 2gbit, and its card's link runs at 1gbit: the card is the bottleneck"]}`)
 	}
-	if got := logged.String(); strings.Count(got, "the card is the bottleneck") != 1 {
+	got := logged.String()
+	if strings.Count(got, "the card is the bottleneck") != 1 {
 		t.Errorf("logged:\n%s", got)
 	}
 }

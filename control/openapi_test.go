@@ -57,7 +57,8 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 		}
 	}
 	slices.Sort(served)
-	if described := slices.Sorted(maps.Keys(operations(s.description()))); !slices.Equal(served, described) {
+	described := slices.Sorted(maps.Keys(operations(s.description())))
+	if !slices.Equal(served, described) {
 		t.Errorf("served:\n%q\ndescribed:\n%q", served, described)
 	}
 }
@@ -76,7 +77,8 @@ type contract struct {
 
 func newContract(t *testing.T) *contract {
 	c := &contract{testServer: newTestServer(t), token: "secret", responses: map[*openapi3.ResponseRef]bool{}, fields: map[*openapi3.SchemaRef]bool{}}
-	c.doc, c.config.core = c.description(), 0
+	c.doc = c.description()
+	c.config.core = 0
 	server := httptest.NewUnstartedServer(nil)
 	server.Config.Handler = guard(c.routes(), server.Listener.Addr(), c.token)
 	server.Start()
@@ -117,7 +119,8 @@ func (c *contract) call(line, body string, status int) []byte {
 
 func (c *contract) checkReply(line string, operation *openapi3.Operation, response *http.Response) (body []byte) {
 	c.t.Helper()
-	described, contentType := operation.Responses.Status(response.StatusCode), response.Header.Get("Content-Type")
+	described := operation.Responses.Status(response.StatusCode)
+	contentType := response.Header.Get("Content-Type")
 	if described == nil && strings.Contains(*operation.Responses.Default().Value.Description, strconv.Itoa(response.StatusCode)) {
 		described = operation.Responses.Default()
 	}
@@ -133,7 +136,8 @@ func (c *contract) checkReply(line string, operation *openapi3.Operation, respon
 		body, err = io.ReadAll(response.Body)
 	case "text/event-stream":
 		body, err = bufio.NewReader(response.Body).ReadBytes('\n')
-		body, schema = bytes.TrimPrefix(body, []byte("data: ")), c.doc.Components.Schemas["Stats"].Value
+		body = bytes.TrimPrefix(body, []byte("data: "))
+		schema = c.doc.Components.Schemas["Stats"].Value
 	default:
 		return nil
 	}
@@ -161,7 +165,8 @@ func (c *contract) checkFields(path string, schema *openapi3.Schema, value any) 
 			c.t.Errorf("%s is closed to new fields", path)
 		}
 		for key, field := range value {
-			if property := schema.Properties[key]; property != nil {
+			property := schema.Properties[key]
+			if property != nil {
 				c.fields[property] = true
 				c.checkFields(path+"."+key, property.Value, field)
 			} else if others.Has == nil && others.Schema == nil {
@@ -194,7 +199,8 @@ func TestRepliesAreAsDescribed(t *testing.T) {
 			if !c.responses[response] && (status != "default" || operation.Security == nil) {
 				t.Errorf("%s never answered %s", name, status)
 			}
-			if content := response.Value.Content["application/json"]; content != nil {
+			content := response.Value.Content["application/json"]
+			if content != nil {
 				c.checkUsed(name+": ", content.Schema.Value)
 			}
 		}
@@ -210,7 +216,8 @@ func (c *contract) changeSettings() {
 		if all[name].RequestBody == nil {
 			continue
 		}
-		examples, line := all[name].RequestBody.Value.Content["application/json"].Examples, exampleNames.Replace(name)
+		examples := all[name].RequestBody.Value.Content["application/json"].Examples
+		line := exampleNames.Replace(name)
 		for _, key := range slices.Sorted(maps.Keys(examples)) {
 			body, err := json.Marshal(examples[key].Value.Value)
 			livetest.Must(c.t, err)
@@ -272,7 +279,8 @@ func (c *contract) beRefused() {
 				wantJSON(c.t, c.call(line+"?"+p.Value.Name+"=-1", "", 400), fmt.Sprintf(`{"field": %q}`, p.Value.Name))
 			}
 		}
-		if c.token = "wrong"; operation.Security == nil {
+		c.token = "wrong"
+		if operation.Security == nil {
 			c.call(line, "", 401)
 		} else {
 			c.call(line, "", 200)

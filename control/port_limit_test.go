@@ -12,7 +12,8 @@ func TestAProgramIsToldOfTheLimitOnPorts(t *testing.T) {
 	config := control.DefaultConfig()
 	for i := range 256 {
 		var err error
-		if config, err = config.WithPort(fmt.Sprint("p", i), nil); err != nil {
+		config, err = config.WithPort(fmt.Sprint("p", i), nil)
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -59,7 +59,8 @@ func Start(config Config, options Options) (*Server, error) {
 func (s *Server) start(options Options) (err error) {
 	listener := options.Listener
 	if listener == nil {
-		if listener, err = listen(s.config.listen, options.Token); err != nil {
+		listener, err = listen(s.config.listen, options.Token)
+		if err != nil {
 			return err
 		}
 	}
@@ -89,7 +90,8 @@ func (s *Server) start(options Options) (err error) {
 // forward starts the engine and waits until it runs.
 func (s *Server) forward() error {
 	ctx, stop := context.WithCancel(context.Background())
-	ready, done := make(chan struct{}), make(chan error, 1)
+	ready := make(chan struct{})
+	done := make(chan error, 1)
 	options := dataplane.RunOptions{Core: s.config.Settings().Core, NoSpin: !s.config.spin, Ready: func() { close(ready) }}
 	go func() { done <- s.engine.Run(ctx, options) }()
 	select {

@@ -54,12 +54,14 @@ type sampler struct {
 func (s *Server) sample(age time.Duration, last time.Time) (event []byte, taken time.Time, err error) {
 	s.samples.mutex.Lock()
 	defer s.samples.mutex.Unlock()
-	if now := time.Now(); now.Sub(s.samples.taken) >= age || !s.samples.taken.After(last) {
+	now := time.Now()
+	if now.Sub(s.samples.taken) >= age || !s.samples.taken.After(last) {
 		data, err := json.Marshal(s.stats())
 		if err != nil {
 			return nil, last, err
 		}
-		s.samples.taken, s.samples.event = now, fmt.Appendf(nil, "data: %s\n\n", data)
+		s.samples.taken = now
+		s.samples.event = fmt.Appendf(nil, "data: %s\n\n", data)
 	}
 	return s.samples.event, s.samples.taken, nil
 }
@@ -75,7 +77,8 @@ func (s *Server) stream(w http.ResponseWriter, r *http.Request) error {
 	var event []byte
 	var taken time.Time
 	for ticks := time.Tick(interval); r.Method != http.MethodHead; {
-		if event, taken, err = s.sample(min(interval/2, 20*time.Millisecond), taken); err == nil {
+		event, taken, err = s.sample(min(interval/2, 20*time.Millisecond), taken)
+		if err == nil {
 			_, err = out.Write(event)
 		}
 		if err != nil {

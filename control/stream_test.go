@@ -31,11 +31,13 @@ func (s testServer) client() *Client {
 func TestAStreamShowsChangesAndEndsWithItsContext(t *testing.T) {
 	s := newTestServer(t)
 	s.rig.Burst(3, frames.Spec{To: 1})
-	api, samples := s.client(), 0
+	api := s.client()
+	samples := 0
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	for stats, err := range api.Stream(ctx, 10*time.Millisecond) {
-		if samples++; err != nil {
+		samples++
+		if err != nil {
 			if ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 				t.Fatal(err)
 			}
@@ -106,7 +108,8 @@ func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
 
 func TestTheClientListsTheDisciplines(t *testing.T) {
 	kinds, err := newTestServer(t).client().Qdiscs(t.Context())
-	if i := slices.IndexFunc(kinds, func(k queues.Kind) bool { return k.Name == "dctcp" }); err != nil || i < 0 || kinds[i].Params[0].Default != "20p" {
+	i := slices.IndexFunc(kinds, func(k queues.Kind) bool { return k.Name == "dctcp" })
+	if err != nil || i < 0 || kinds[i].Params[0].Default != "20p" {
 		t.Errorf("%v, %+v", err, kinds)
 	}
 }
@@ -117,7 +120,8 @@ func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {
 		"/": 200, "/web/app.js": 200, "/web/absent.js": 401, "/web/../v1/stats": 401, "/v1/stream": 401, "/v1/ports/p1/capture": 401, "/metrics": 401,
 	} {
 		w := httptest.NewRecorder()
-		if api.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil)); w.Code != status {
+		api.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil))
+		if w.Code != status {
 			t.Errorf("%s: status %d", path, w.Code)
 		}
 	}
@@ -128,9 +132,11 @@ func TestAnotherSiteMayOnlyLinkToThePage(t *testing.T) {
 	for request, status := range map[[2]string]int{
 		{"/", "cross-site"}: 200, {"/v1/stats", "cross-site"}: 403, {"/v1/stats", "same-site"}: 403, {"/v1/stats", "same-origin"}: 200, {"/v1/stats", "none"}: 200,
 	} {
-		r, w := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost"+request[0], nil), httptest.NewRecorder()
+		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost"+request[0], nil)
+		w := httptest.NewRecorder()
 		r.Header.Set("Sec-Fetch-Site", request[1])
-		if api.ServeHTTP(w, r); w.Code != status {
+		api.ServeHTTP(w, r)
+		if w.Code != status {
 			t.Errorf("%v: status %d", request, w.Code)
 		}
 	}
@@ -173,7 +179,8 @@ func TestWhatAStalledCaptureMissesShowsAtOnce(t *testing.T) {
 		for range 3000 {
 			s.rig.Inject(0, frame)
 		}
-		if p := s.stats().Ports[1]; p.TxPackets != 3000 || p.CaptureMissed != 3000-2047 {
+		p := s.stats().Ports[1]
+		if p.TxPackets != 3000 || p.CaptureMissed != 3000-2047 {
 			t.Errorf("%d sent and %d missed", p.TxPackets, p.CaptureMissed)
 		}
 		cancel()

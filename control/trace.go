@@ -56,7 +56,8 @@ func (p *pace) setTrace(key, place string, source traceSource) error {
 
 // loadTrace reads each source once, however many ports of a document name it.
 func (d *decoder) loadTrace(source traceSource, port *portConfig) (loadedTrace, error) {
-	if loaded, known := d.traces[source]; known {
+	loaded, known := d.traces[source]
+	if known {
 		return loaded, nil
 	}
 	trace, err := source.read()
@@ -120,7 +121,8 @@ func (c Config) findTrace(text string) (_ profile, found bool) {
 // The lone number 1 is spared, as it is Mahimahi's usual link of 12 Mbit/s.
 func slowTraceWarning(trace *ratetrace.Trace, meanRate int64) string {
 	const longestUsualGap = 100 * time.Millisecond
-	period, mean := notation.FormatTime(trace.Period()), notation.FormatRate(meanRate)
+	period := notation.FormatTime(trace.Period())
+	mean := notation.FormatRate(meanRate)
 	switch {
 	case trace.Packets() == 1 && trace.Period() > time.Millisecond:
 		return fmt.Sprintf("sends one packet in %s, a mean rate of %s: "+

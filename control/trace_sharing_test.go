@@ -31,7 +31,8 @@ func TestPortsShareEqualTraces(t *testing.T) {
 	}
 	ports := config.Engine().Ports
 	for i, name := range config.Ports() {
-		if shares := ports[i].Profile == ports[0].Profile; shares != (name != "other") {
+		shares := ports[i].Profile == ports[0].Profile
+		if shares != (name != "other") {
 			t.Errorf("port %s shares a's trace: %v", name, shares)
 		}
 	}
@@ -71,7 +72,8 @@ func TestEveryPortMayTakeALongTraceByAnAlias(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if rate := config.Engine().Ports[maxPorts-1].Profile.MeanRate(); rate != 180_000*12_304 {
+	rate := config.Engine().Ports[maxPorts-1].Profile.MeanRate()
+	if rate != 180_000*12_304 {
 		t.Errorf("the mean rate is %d", rate)
 	}
 }

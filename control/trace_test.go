@@ -78,10 +78,12 @@ func TestALongTraceIsReadAndShownSoThatItReadsBack(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, c := range []Config{config, again} {
-		if rate := c.Engine().Ports[0].Profile.MeanRate(); rate != 10_000*12_304 {
+		rate := c.Engine().Ports[0].Profile.MeanRate()
+		if rate != 10_000*12_304 {
 			t.Errorf("the mean rate is %d", rate)
 		}
-		if link := c.Settings().Ports[0].Link(); !strings.HasPrefix(link, "a trace of 1500000 packets in 150000 ms,") {
+		link := c.Settings().Ports[0].Link()
+		if !strings.HasPrefix(link, "a trace of 1500000 packets in 150000 ms,") {
 			t.Errorf("it is described as %.100q", link)
 		}
 	}
@@ -117,7 +119,8 @@ func TestAnHourOf120MbitFitsInMemory(t *testing.T) {
 	if !strings.HasPrefix(link, "a trace of 36000000 packets in 3600000 ms,") {
 		t.Errorf("it is read as %.100q", link)
 	}
-	if allocated := (after.TotalAlloc - before.TotalAlloc) >> 20; allocated > 256 {
+	allocated := (after.TotalAlloc - before.TotalAlloc) >> 20
+	if allocated > 256 {
 		t.Errorf("reading it allocated %d MiB", allocated)
 	}
 }

@@ -12,7 +12,8 @@ import (
 // Warnings lists what is valid but may not be what the user wants.
 func (c Config) Warnings() []string {
 	warnings := slices.Clone(c.warnings)
-	if needed := c.neededFrames(); needed > c.poolFrames() {
+	needed := c.neededFrames()
+	if needed > c.poolFrames() {
 		warnings = append(warnings, fmt.Sprintf(
 			"these rates, delays and buffer need %d frames and the pool has %d, so packets may be dropped: start with `frames: %[1]d`",
 			needed, c.poolFrames()))
@@ -44,10 +45,12 @@ func (c Config) bufferWarning(qdisc queues.Settings) string {
 	if room < fullFrame {
 		return holds + ", so it drops every full frame: raise buffer.size"
 	}
-	if param := qdisc.OutOfReach(share); param != "" {
+	param := qdisc.OutOfReach(share)
+	if param != "" {
 		return fmt.Sprintf("%s, so its queue cannot reach its discipline's %s: raise buffer.size", holds, param)
 	}
-	if limit, needs := qdisc.CutLimit(share); limit != "" {
+	limit, needs := qdisc.CutLimit(share)
+	if limit != "" {
 		return fmt.Sprintf("%s, or %d full frames, which is less than its discipline's %s: %s",
 			holds, share/fullFrame, limit, c.adviseBuffer(needs))
 	}

@@ -13,7 +13,8 @@ var webFiles embed.FS
 
 // webFile returns the file of the web page at a path, or nil.
 func webFile(path string) (name string, content []byte) {
-	if name = strings.TrimPrefix(path, "/"); name == "" {
+	name = strings.TrimPrefix(path, "/")
+	if name == "" {
 		name = "web/index.html"
 	}
 	content, _ = webFiles.ReadFile(name) // it is embedded or absent

@@ -71,7 +71,8 @@ func TestADeviceIsGivenNoMoreThanItsRoom(t *testing.T) {
 		r.Ports[0].Inject(full.Bytes())
 	}
 	r.Wait(ms)
-	if p := r.Port(1); p.InFlightPackets != 5 || p.BacklogPackets != 5 || p.TxPackets != 0 {
+	p := r.Port(1)
+	if p.InFlightPackets != 5 || p.BacklogPackets != 5 || p.TxPackets != 0 {
 		t.Errorf("of ten packets, five are in the ring and five must wait: %+v", p)
 	}
 }
@@ -87,7 +88,8 @@ func TestAReplacedDevicesCountsStayAndItsUnsentPacketsAreDrops(t *testing.T) {
 	r.Burst(2, full)
 	old.Inject(make([]byte, 1515))
 	replaceDevice(t, r, 1, func(*fakeDevice) {})
-	if p := r.Port(1); p.TxPackets != 3 || p.TxBytes != 3*1514 || p.Drops["tx_device"] != 2 || p.Drops["rx_ring"] != 1 {
+	p := r.Port(1)
+	if p.TxPackets != 3 || p.TxBytes != 3*1514 || p.Drops["tx_device"] != 2 || p.Drops["rx_ring"] != 1 {
 		t.Errorf("it sent three, held two and missed one: %+v", p)
 	}
 }
@@ -117,7 +119,8 @@ func TestAFullDeviceIsAskedAgainSoon(t *testing.T) {
 		r.Wait(time.Hour)
 		r.Send(full)
 		r.Wait(fullFor)
-		if next := r.Step(r.Now()) - r.Now(); next != noticedWithin {
+		next := r.Step(r.Now()) - r.Now()
+		if next != noticedWithin {
 			t.Errorf("a device that has been full for %v is asked again in %v, want %v", fullFor, next, noticedWithin)
 		}
 		// Any round asks it, so that an arrival does not wait for the next turn.
@@ -135,7 +138,8 @@ func TestAFullDeviceCostsALinkWithNothingToSendNoTime(t *testing.T) {
 	replaceDevice(t, r, 1, func(d *fakeDevice) { d.slots = 1 })
 	r.Send(full)
 	r.Wait(time.Second)
-	if stall := r.Port(1).DeviceStall; stall != 0 {
+	stall := r.Port(1).DeviceStall
+	if stall != 0 {
 		t.Errorf("it lost %v", stall)
 	}
 }

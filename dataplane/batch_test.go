@@ -23,7 +23,9 @@ func TestEachFrameOfABatchGoesByItsOwnAddresses(t *testing.T) {
 		r.Ports[0].Inject(spec.Bytes())
 	}
 	r.Wait(0)
-	if one, two := r.IDs(1), r.IDs(2); !slices.Equal(one, []uint32{1, 3, 4}) || !slices.Equal(two, []uint32{2, 3, 4}) {
+	one := r.IDs(1)
+	two := r.IDs(2)
+	if !slices.Equal(one, []uint32{1, 3, 4}) || !slices.Equal(two, []uint32{2, 3, 4}) {
 		t.Errorf("port 1 sent %v, and port 2 %v", one, two)
 	}
 	wantHeard(t, r, 1, frames.Spec{From: 1, To: newcomer}, 0)
@@ -42,12 +44,14 @@ func TestMoreArrivalsThanOneBatchAreAllReadAtOnce(t *testing.T) {
 // An address of zeros is no host's, and an unused slot of the MAC table has it.
 func TestTheAddressOfZerosIsNotLearned(t *testing.T) {
 	r := enginetest.Learned(t, 3)
-	fromZeros, toZeros := full.Bytes(), full.Bytes()
+	fromZeros := full.Bytes()
+	toZeros := full.Bytes()
 	clear(fromZeros[6:12])
 	clear(toZeros[:6])
 	copy(fromZeros, frames.MAC(0))
 	r.Inject(2, fromZeros)
-	if heard := hearers(t, r, 0, toZeros); !slices.Equal(heard, []int{1, 2}) {
+	heard := hearers(t, r, 0, toZeros)
+	if !slices.Equal(heard, []int{1, 2}) {
 		t.Errorf("it left by %v, and was not flooded", heard)
 	}
 }
@@ -62,7 +66,8 @@ func TestChecksumsAreFinishedOnlyForADeviceThatLeavesThemPartial(t *testing.T) {
 		device := replaceDevice(t, r, 0, func(d *fakeDevice) { d.partialChecksums = leavesPartial })
 		device.Inject(partial)
 		r.Wait(0)
-		if got := r.Sent[1][0].Frame; !bytes.Equal(got, want) {
+		got := r.Sent[1][0].Frame
+		if !bytes.Equal(got, want) {
 			t.Errorf("partial checksums %v: sent %x, want %x", leavesPartial, got, want)
 		}
 	}

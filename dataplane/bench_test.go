@@ -49,9 +49,11 @@ func benchEngine(b *testing.B, qdisc string, s scale, header []byte) {
 	r := enginetest.Learned(b, s.ports)
 	r.Shape(1, 10e9, strings.NewReplacer("N", fmt.Sprint(s.depth+2*batch), "M", fmt.Sprint(s.depth+batch+1)).Replace(qdisc))
 	r.Ports[1].OnSend = nil
-	frame, random := frames.Spec{To: 1, Class: 2, Payload: header}.Bytes(), rand.New(rand.NewPCG(1, 2))
+	frame := frames.Spec{To: 1, Class: 2, Payload: header}.Bytes()
+	random := rand.New(rand.NewPCG(1, 2))
 	batchTime := batch * time.Duration(len(frame)+24) * 8 / 10
-	ports, next := make([]uint16, 1<<16), uint16(0)
+	ports := make([]uint16, 1<<16)
+	next := uint16(0)
 	for i := range ports {
 		ports[i] = uint16(random.IntN(s.flows))
 	}
@@ -59,7 +61,8 @@ func benchEngine(b *testing.B, qdisc string, s scale, header []byte) {
 		for range n {
 			const sourcePort, priority = 34, 42 + 8
 			arrival := r.Ports[0].InjectHead(frame, len(frame)).Bytes()
-			if binary.BigEndian.PutUint16(arrival[sourcePort:], ports[next]); header != nil {
+			binary.BigEndian.PutUint16(arrival[sourcePort:], ports[next])
+			if header != nil {
 				binary.BigEndian.PutUint16(arrival[priority:], ports[next+1])
 			}
 			next++
@@ -75,7 +78,8 @@ func benchEngine(b *testing.B, qdisc string, s scale, header []byte) {
 	}
 	b.StopTimer()
 	b.ReportMetric(float64(b.N)/b.Elapsed().Seconds()/1e6, "Mpps")
-	if p := r.Port(1); p.Dropped() > 1 {
+	p := r.Port(1)
+	if p.Dropped() > 1 {
 		b.Errorf("drops make it cheaper: %v", p.Drops)
 	}
 }

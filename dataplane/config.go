@@ -67,13 +67,15 @@ func (s *Switch) Apply(config Config) error {
 	defer s.control.Unlock()
 	settings := make([]queues.Settings, len(s.ports))
 	for i, c := range config.Ports {
-		info, link := s.ports[i].info, c.Link()
+		info := s.ports[i].info
+		link := c.Link()
 		if min(c.Rate, int64(c.Overhead), int64(c.Delay), int64(c.Jitter)) < 0 {
 			return fmt.Errorf("port %q: rate, overhead, delay and jitter cannot be negative", info.Name)
 		}
 		var err error
 		link.FullFrame = info.MTU + packet.EthernetHeader
-		if settings[i], err = c.Qdisc.Resolve(link); err != nil {
+		settings[i], err = c.Qdisc.Resolve(link)
+		if err != nil {
 			return fmt.Errorf("port %q: %w", info.Name, err)
 		}
 	}
@@ -92,7 +94,8 @@ func (s *Switch) Apply(config Config) error {
 		s.macs.ageing = config.Ageing
 		for i, p := range s.ports {
 			p.link.configure(config.Ports[i], s.now)
-			if next, changed := prepared[p]; changed {
+			next, changed := prepared[p]
+			if changed {
 				p.queue.Install(next, s.now)
 			}
 			p.wake = s.now

@@ -20,7 +20,8 @@ func (d *delayLine) len() int { return d.ordered.Len() + len(d.early) }
 
 // lastDue is 0 if the line is empty.
 func (d *delayLine) lastDue() time.Duration {
-	if last := d.ordered.Back(); last != nil {
+	last := d.ordered.Back()
+	if last != nil {
 		return last.Due
 	}
 	return 0
@@ -85,7 +86,8 @@ func (o overtakers) Less(i, j int) bool { return dueBefore(o[i], o[j]) }
 
 func (o overtakers) Swap(i, j int) {
 	o[i], o[j] = o[j], o[i]
-	o[i].Scratch, o[j].Scratch = int32(i), int32(j)
+	o[i].Scratch = int32(i)
+	o[j].Scratch = int32(j)
 }
 
 func (o *overtakers) Push(x any) {

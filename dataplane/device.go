@@ -13,7 +13,8 @@ import (
 func (s *Switch) Replace(index int, device ports.Port) error {
 	s.control.Lock()
 	defer s.control.Unlock()
-	p, info := s.ports[index], device.Info()
+	p := s.ports[index]
+	info := device.Info()
 	old := p.device
 	p.noCarrier = false
 	s.inLoop(func() {

@@ -32,7 +32,8 @@ func TestWaitingFramesThatNoLongerFitAreDroppedAsMTU(t *testing.T) {
 			t.Fatal(err)
 		}
 		r.Wait(time.Second)
-		if drops := r.Port(1).Drops; drops["mtu"] != 5 || !slices.Equal(sent, []int{1514, 1514, 1514}) {
+		drops := r.Port(1).Drops
+		if drops["mtu"] != 5 || !slices.Equal(sent, []int{1514, 1514, 1514}) {
 			t.Errorf("%s: sent %v, dropped %v", kind.Name, sent, drops)
 		}
 	}
@@ -54,13 +55,15 @@ func TestTimeThatADeviceCostsItsLinkIsCounted(t *testing.T) {
 		r.Ports[1].Stalled = true
 		r.Burst(c.packets, frames.Spec{To: 1, Length: 1514})
 		r.Wait(40 * ms)
-		if got := r.Port(1).DeviceStall; got != c.want {
+		got := r.Port(1).DeviceStall
+		if got != c.want {
 			t.Errorf("%s: %v during the stall, want %v", name, got, c.want)
 		}
 		r.Ports[1].Stalled = false
 		r.Step(r.Now())
 		r.Wait(time.Second)
-		if p := r.Port(1); p.DeviceStall != c.want || p.Skipped != 0 || len(r.Sent[1]) != c.packets {
+		p := r.Port(1)
+		if p.DeviceStall != c.want || p.Skipped != 0 || len(r.Sent[1]) != c.packets {
 			t.Errorf("%s: %v afterwards and %v skipped, with %d sent", name, p.DeviceStall, p.Skipped, len(r.Sent[1]))
 		}
 	}
@@ -116,7 +119,8 @@ func TestWhatADeviceLostOutlivesIt(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	if p := r.Port(1); p.Drops["rx_ring"] != 6 || p.Drops["mtu"] != 10 || p.RxPackets != 10 || p.RxStarved != 14 {
+	p := r.Port(1)
+	if p.Drops["rx_ring"] != 6 || p.Drops["mtu"] != 10 || p.RxPackets != 10 || p.RxStarved != 14 {
 		t.Errorf("%+v", p)
 	}
 }
@@ -129,7 +133,8 @@ func TestTheSumOfSojournTimesOutgrowsADuration(t *testing.T) {
 	r.Burst(packets, frames.Spec{To: 1, Length: 1514})
 	r.Wait(packets * each)
 	want := each.Seconds() * packets * (packets - 1) / 2 // 780 years
-	if got := r.Port(1).Sojourn.SumSeconds; math.Abs(got/want-1) > 1e-12 {
+	got := r.Port(1).Sojourn.SumSeconds
+	if math.Abs(got/want-1) > 1e-12 {
 		t.Errorf("%g s, want %g", got, want)
 	}
 }

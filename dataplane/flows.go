@@ -62,7 +62,8 @@ func (t *flowTable) find(p *packet.Packet, now time.Duration) int {
 	set := int(p.Flow() % flowSets)
 	differs := t.tags[set] ^ tagOf(p.Flow())*ones
 	for zeros := (differs - ones) &^ differs & (ones << 7); zeros != 0; zeros &= zeros - 1 {
-		if place := set*flowWays + bits.TrailingZeros64(zeros)/8; t.accounts[place].flow == p.Flow() {
+		place := set*flowWays + bits.TrailingZeros64(zeros)/8
+		if t.accounts[place].flow == p.Flow() {
 			return place
 		}
 	}
@@ -77,12 +78,15 @@ func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
 	if way == flowWays {
 		// Weighing two places by turns finds a small flow without reading all eight.
 		t.turn++
-		first, second := int(t.turn%flowWays), int((t.turn+1+t.turn/flowWays%(flowWays-1))%flowWays)
-		a, b := t.accounts[set*flowWays+first].worth(now), t.accounts[set*flowWays+second].worth(now)
+		first := int(t.turn % flowWays)
+		second := int((t.turn + 1 + t.turn/flowWays%(flowWays-1)) % flowWays)
+		a := t.accounts[set*flowWays+first].worth(now)
+		b := t.accounts[set*flowWays+second].worth(now)
 		if max(a, b) == math.MaxUint64 && min(a, b) > 0 { // or a large flow could lose its place for want of a rival
 			return untracked
 		}
-		if way = first; b < a {
+		way = first
+		if b < a {
 			way = second
 		}
 	}

@@ -23,10 +23,12 @@ func TestFlowsAreListedLargestFirst(t *testing.T) {
 		{Flow: "udp [2001:2::]:7 > [2001:2::1]:9 vlan 5", Packets: 3, Bytes: 300, BacklogPackets: 2, BacklogBytes: 200, QdiscStats: none},
 		{Flow: "ether-0806 02:00:00:00:00:00 > 02:00:00:00:00:01", Packets: 1, Bytes: 14, Drops: 1, QdiscStats: none},
 	}
-	if got := r.Flows(1, 5); !reflect.DeepEqual(got, want) || len(r.Flows(1, 2)) != 2 {
+	got := r.Flows(1, 5)
+	if !reflect.DeepEqual(got, want) || len(r.Flows(1, 2)) != 2 {
 		t.Errorf("got %+v", got)
 	}
-	if r.Wait(2 * time.Minute); len(r.Flows(1, 5)) != 0 {
+	r.Wait(2 * time.Minute)
+	if len(r.Flows(1, 5)) != 0 {
 		t.Errorf("silent flows stay: %+v", r.Flows(1, 5))
 	}
 }
@@ -37,13 +39,15 @@ func TestAnElephantIsFoundAmongMoreMiceThanFit(t *testing.T) {
 	r.Ports[1].OnSend = nil
 	for mouse := range uint16(40_000) {
 		r.Send(frames.Spec{To: 1, Port: mouse})
-		if r.Wait(time.Microsecond); mouse >= 20_000 && mouse%100 == 0 {
+		r.Wait(time.Microsecond)
+		if mouse >= 20_000 && mouse%100 == 0 {
 			r.Send(frames.Spec{To: 1, TCP: true, Length: 1000})
 		}
 	}
 	r.Wait(ms)
 	flows := r.Flows(1, 10_000)
-	if _, has := flows[0].QdiscStats["deficit_bytes"]; flows[0].Bytes != 200_000 || !has {
+	_, has := flows[0].QdiscStats["deficit_bytes"]
+	if flows[0].Bytes != 200_000 || !has {
 		t.Errorf("the largest is %+v", flows[0])
 	}
 	for _, f := range flows {

@@ -66,7 +66,8 @@ func (s *Switch) Flows(port, n int) []FlowStats {
 
 func (t *flowTable) copy(into []flowCopy, from, to int, now time.Duration) []flowCopy {
 	for i := from; i < to; i++ {
-		if a := &t.accounts[i]; !a.forgotten(now) {
+		a := &t.accounts[i]
+		if !a.forgotten(now) {
 			into = append(into, flowCopy{flowAccount: *a, name: t.names[i], idle: now - a.seen})
 		}
 	}

@@ -31,7 +31,8 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 			continue
 		}
 		// The thread may have lost the CPU, and no packet may count as older than it is.
-		if later := s.clock(); later > s.now {
+		later := s.clock()
+		if later > s.now {
 			s.advanceTo(later)
 		}
 		s.forward(batch, in, s.now)
@@ -49,7 +50,8 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 
 // advanceTo makes the departures that are due, which go before new arrivals.
 func (s *Switch) advanceTo(now time.Duration) {
-	if s.now = now; s.recorder != nil {
+	s.now = now
+	if s.recorder != nil {
 		s.recorder.readBefore(now)
 	}
 	for _, out := range s.ports {
@@ -83,10 +85,12 @@ func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
 		}
 		// Within a batch, the same two addresses would give the same answer.
 		if p.Source() != source || p.Destination() != destination {
-			source, destination = p.Source(), p.Destination()
+			source = p.Source()
+			destination = p.Destination()
 			s.macs.learn(source, in.index, now)
 			out = nil
-			if index, known := s.macs.lookup(destination, now); known {
+			index, known := s.macs.lookup(destination, now)
+			if known {
 				out = s.ports[index]
 			}
 		}
@@ -110,7 +114,8 @@ func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
 		}
 		if last != nil {
 			in.counters.floodCopies++
-			if duplicate := s.pool.Clone(p); duplicate == nil {
+			duplicate := s.pool.Clone(p)
+			if duplicate == nil {
 				last.counters.drops[packet.DropPool]++
 			} else {
 				last.admit(duplicate, now)
@@ -194,7 +199,8 @@ func (out *port) flush() {
 	}
 	out.device.Send(out.outbox)
 	out.outbox, out.room = out.outbox[:0], 0
-	if out.blocked = out.device.Room() == 0; out.blocked {
+	out.blocked = out.device.Room() == 0
+	if out.blocked {
 		out.blockedAt = sent
 	}
 }

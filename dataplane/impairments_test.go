@@ -57,7 +57,8 @@ func TestWithoutReorderAPacketWaitsForThoseAhead(t *testing.T) {
 	link.Reorder = false
 	r, kept := delays(t, link, 2000, ms/2)
 	for i := 1; i < len(kept); i++ {
-		if want := max(free[i], kept[i-1]-ms/2); kept[i] != want || free[i] < 0 {
+		want := max(free[i], kept[i-1]-ms/2)
+		if kept[i] != want || free[i] < 0 {
 			t.Fatalf("packet %d took %v, want %v", i, kept[i], want)
 		}
 	}
@@ -125,7 +126,8 @@ func TestAnyScheduleIsExact(t *testing.T) {
 		set(dataplane.NewSchedule(steps))
 		sentBy := func(d time.Duration) (bitNanoseconds int64) {
 			for i := 0; d > 0; i = (i + 1) % len(steps) {
-				bitNanoseconds, d = bitNanoseconds+steps[i].Rate*int64(min(d, steps[i].For)), d-steps[i].For
+				bitNanoseconds = bitNanoseconds + steps[i].Rate*int64(min(d, steps[i].For))
+				d = d - steps[i].For
 			}
 			return bitNanoseconds
 		}
@@ -134,7 +136,8 @@ func TestAnyScheduleIsExact(t *testing.T) {
 		r.Burst(50, full)
 		r.Wait(10 * time.Second)
 		for i, at := range times(r) {
-			if need := int64(i+1) * 1538 * 8e9; sentBy(at-start) > need || sentBy(at-start+1) < need || len(r.Sent[1]) != 50 {
+			need := int64(i+1) * 1538 * 8e9
+			if sentBy(at-start) > need || sentBy(at-start+1) < need || len(r.Sent[1]) != 50 {
 				t.Fatalf("packet %d at %v", i, at-start)
 			}
 		}
@@ -157,7 +160,8 @@ func TestTrace(t *testing.T) {
 	for i := range want {
 		want[i] = start + want[i]*ms
 	}
-	if wantTimes(t, r, want...); r.Port(1).Sojourn.Max != 9*ms {
+	wantTimes(t, r, want...)
+	if r.Port(1).Sojourn.Max != 9*ms {
 		t.Errorf("a packet waits in the queue until its opportunity, but sojourns are %+v", r.Port(1).Sojourn)
 	}
 }
@@ -183,7 +187,8 @@ func TestJumboFrames(t *testing.T) {
 	r.Wait(time.Second)
 	plain := spec.Bytes()
 	spec.Class = 3
-	if wantTimes(t, r, ms, 2*ms, 3*ms); !bytes.Equal(r.Sent[1][2].Frame, spec.Bytes()) || !bytes.Equal(r.Sent[2][2].Frame, plain) {
+	wantTimes(t, r, ms, 2*ms, 3*ms)
+	if !bytes.Equal(r.Sent[1][2].Frame, spec.Bytes()) || !bytes.Equal(r.Sent[2][2].Frame, plain) {
 		t.Error("a copy is damaged, or shares its mark")
 	}
 }
@@ -201,7 +206,8 @@ func TestReplacingADeviceKeepsTheQueueAndTheCounts(t *testing.T) {
 		}
 	}
 	r.Send(frames.Spec{To: 1, Length: 1519})
-	if r.Wait(time.Second); r.Port(1).TxPackets != 7 || r.Port(1).Drops["tx_device"] != 3 || r.Port(1).Drops["mtu"] != 1 {
+	r.Wait(time.Second)
+	if r.Port(1).TxPackets != 7 || r.Port(1).Drops["tx_device"] != 3 || r.Port(1).Drops["mtu"] != 1 {
 		t.Errorf("%+v", r.Port(1))
 	}
 }
@@ -227,7 +233,8 @@ func TestAStallDoesNotSlowAProfileDown(t *testing.T) {
 	r.Burst(1000, full)
 	r.Wait(100 * ms)
 	r.Step(r.Now() + 61*ms) // the next was due in 1 ms, and 10 are made up for
-	if r.Wait(2 * time.Second); len(r.Sent[1]) != 1000 || r.Sent[1][999].At != (1000+50+50)*ms {
+	r.Wait(2 * time.Second)
+	if len(r.Sent[1]) != 1000 || r.Sent[1][999].At != (1000+50+50)*ms {
 		t.Errorf("%d sent, the last at %v", len(r.Sent[1]), r.Sent[1][len(r.Sent[1])-1].At)
 	}
 }

@@ -17,7 +17,8 @@ func TestALateLoopChangesNoDecisionAndNoSojourn(t *testing.T) {
 	r.Burst(6, frames.Spec{To: 1, Length: 1514, Class: 2})
 	r.Step(9 * ms)
 	// On the link's clock they waited 0 to 5 ms, so two were over the threshold.
-	if p := r.Port(1); p.Marks != 2 || p.Sojourn.Sum != (1+2+3+4+5)*ms || p.Late.Sum != (8+7+6+5+4+3)*ms {
+	p := r.Port(1)
+	if p.Marks != 2 || p.Sojourn.Sum != (1+2+3+4+5)*ms || p.Late.Sum != (8+7+6+5+4+3)*ms {
 		t.Errorf("%d marks, sojourns %+v, lateness %+v", p.Marks, p.Sojourn, p.Late)
 	}
 }
@@ -27,7 +28,8 @@ func TestAnIdleLinkLosesNoTimeInAStall(t *testing.T) {
 	r.Shape(1, framePerMs, "fifo")
 	r.Send(full)
 	r.Step(time.Second)
-	if p := r.Port(1); p.Skipped != 0 || p.Late.Max != time.Second-ms {
+	p := r.Port(1)
+	if p.Skipped != 0 || p.Late.Max != time.Second-ms {
 		t.Errorf("with nothing waiting, it skipped %v and was %v late", p.Skipped, p.Late.Max)
 	}
 }
@@ -59,7 +61,8 @@ func TestEachPacketIsCountedAsLateAsStallsMadeIt(t *testing.T) {
 	for i, at := range times(r) {
 		want += at - sentAt[i] - delay
 	}
-	if late := r.Port(1).Late; late.Sum != want || late.Count != 14 {
+	late := r.Port(1).Late
+	if late.Sum != want || late.Count != 14 {
 		t.Errorf("the packets were %v late in all, and are counted as %+v", want, late)
 	}
 }
@@ -84,7 +87,8 @@ func TestAStallPutsOffOvertakersAsMuchAsTheRest(t *testing.T) {
 	for i := range want {
 		want[i] = max(want[i]+lost, woke)
 	}
-	if got := deliveries(true); !slices.Equal(got, want) {
+	got := deliveries(true)
+	if !slices.Equal(got, want) {
 		t.Errorf("delivered at %v, want %v", got, want)
 	}
 }

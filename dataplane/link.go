@@ -114,7 +114,10 @@ func (l *link) forgetBefore(t time.Duration) {
 func (l *link) configure(c PortConfig, now time.Duration) {
 	busy := l.done > now && l.sending != nil
 	l.retime(c, now)
-	l.delay, l.jitter, l.normal, l.reorder = c.Delay, c.Jitter, c.NormalJitter, c.Reorder
+	l.delay = c.Delay
+	l.jitter = c.Jitter
+	l.normal = c.NormalJitter
+	l.reorder = c.Reorder
 	if c.Loss != l.loss {
 		l.loss, l.lossy, l.badState = c.Loss, c.Loss != Loss{}, false
 	}

@@ -69,7 +69,8 @@ func TestOnlyANewLossModelStartsInTheGoodState(t *testing.T) {
 	setLoss(r, dataplane.Loss{InBad: 1, ToBad: 0.5})
 	r.Send(frames.Spec{To: 1, ID: 3})
 	r.Wait(time.Second)
-	if got := r.IDs(1); !slices.Equal(got, []uint32{1, 3}) {
+	got := r.IDs(1)
+	if !slices.Equal(got, []uint32{1, 3}) {
 		t.Errorf("delivered %v, want 1 and 3", got)
 	}
 }
@@ -92,7 +93,8 @@ func TestUniformJitterReachesBothEndsAndNeverUndoesTheSendingTime(t *testing.T) 
 	} {
 		_, took := delays(t, dataplane.PortConfig{Rate: 60 * 8 * 1000, Delay: delay, Jitter: 1}, 100, 2*sending)
 		slices.Sort(took)
-		if got := slices.Compact(took); !slices.Equal(got, want) {
+		got := slices.Compact(took)
+		if !slices.Equal(got, want) {
 			t.Errorf("with a delay of %v ± 1ns, packets took %v, want %v", delay, got, want)
 		}
 	}
@@ -122,7 +124,8 @@ func TestADisciplineKnowsTheLengthOfAFullFrame(t *testing.T) {
 		r.Shape(1, framePerMs, "codel target 1us interval 1ms")
 		r.Burst(burst, full) // the second starts the interval, and the third ends it
 		r.Wait(time.Second)
-		if got := r.Port(1).Drops["aqm"]; got != drops {
+		got := r.Port(1).Drops["aqm"]
+		if got != drops {
 			t.Errorf("%d of %d were dropped, want %d", got, burst, drops)
 		}
 	}
@@ -134,7 +137,8 @@ func TestAPhantomQueueCountsTheLinksOverhead(t *testing.T) {
 	r.Burst(3, frames.Spec{To: 1, Length: 1514, Class: 2})
 	qt.Near(t, "the count after one frame", r.Port(1).QdiscStats["phantom_bytes"], 1538, 0)
 	r.Wait(time.Second)
-	if marks := r.Port(1).Marks; marks != 1 {
+	marks := r.Port(1).Marks
+	if marks != 1 {
 		t.Errorf("%d marks, where only the third frame takes it over two", marks)
 	}
 }

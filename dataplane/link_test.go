@@ -29,7 +29,8 @@ func times(r *enginetest.Rig) []time.Duration {
 
 func wantTimes(t *testing.T, r *enginetest.Rig, want ...time.Duration) {
 	t.Helper()
-	if got := times(r); !slices.Equal(got, want) {
+	got := times(r)
+	if !slices.Equal(got, want) {
 		t.Errorf("delivered at %v, want %v", got, want)
 	}
 }
@@ -61,7 +62,8 @@ func TestDeparturesAreExactToTheNanosecond(t *testing.T) {
 		}
 		r.Wait(time.Minute)
 		wantTimes(t, r, want...)
-		if late := r.Port(1).Late; late.Max != 0 || late.Count != 1000 {
+		late := r.Port(1).Late
+		if late.Max != 0 || late.Count != 1000 {
 			t.Errorf("late: %+v", late)
 		}
 	}
@@ -103,7 +105,8 @@ func TestALateLoopKeepsTheRate(t *testing.T) {
 	r.Wait(time.Second)
 	woke := 4*ms + 500*time.Microsecond
 	wantTimes(t, r, woke, woke, woke, woke, 5*ms, 6*ms)
-	if p := r.Port(1); p.Late.Max != woke-ms || p.Sojourn.Max != 5*ms {
+	p := r.Port(1)
+	if p.Late.Max != woke-ms || p.Sojourn.Max != 5*ms {
 		t.Errorf("late %+v, sojourn %+v", p.Late, p.Sojourn)
 	}
 }
@@ -117,13 +120,16 @@ func TestCatchingUpIsBounded(t *testing.T) {
 		r.Wait(300 * ms)
 		clear(r.Sent)
 		r.Step(r.Now() + time.Second)
-		if burst := len(r.Sent[1]); burst != 11 { // the overdue one, and 10 ms of the link
+		burst := len(r.Sent[1])
+		if burst != 11 { // the overdue one, and 10 ms of the link
 			t.Errorf("delay %v: a burst of %d", delay, burst)
 		}
-		if r.Wait(400 * ms); len(r.Sent[1]) != 411 {
+		r.Wait(400 * ms)
+		if len(r.Sent[1]) != 411 {
 			t.Errorf("delay %v: %d packets 400 ms on", delay, len(r.Sent[1]))
 		}
-		if late := r.Port(1).Late.Max; late < time.Second-ms {
+		late := r.Port(1).Late.Max
+		if late < time.Second-ms {
 			t.Errorf("delay %v: the stall shows as %v", delay, late)
 		}
 	}
@@ -135,11 +141,13 @@ func TestAStoppedDeviceLeavesTheQueueInTheDiscipline(t *testing.T) {
 	r.Burst(1200, full)
 	r.Send(frames.Spec{From: 0, To: 2})
 	r.Wait(time.Second)
-	if p := r.Port(1); p.BacklogPackets != 1000 || p.InFlightPackets != 0 || p.Drops["limit"] != 200 || len(r.Sent[2]) != 1 {
+	p := r.Port(1)
+	if p.BacklogPackets != 1000 || p.InFlightPackets != 0 || p.Drops["limit"] != 200 || len(r.Sent[2]) != 1 {
 		t.Errorf("%+v, and %d sent elsewhere", p, len(r.Sent[2]))
 	}
 	r.Ports[1].Stalled = false
-	if r.Wait(50 * ms); len(r.Sent[1]) != 1000 || !slices.IsSorted(r.IDs(1)) {
+	r.Wait(50 * ms)
+	if len(r.Sent[1]) != 1000 || !slices.IsSorted(r.IDs(1)) {
 		t.Errorf("%d sent after it resumed", len(r.Sent[1]))
 	}
 }
@@ -174,12 +182,15 @@ func TestLossIsBinomialAndRepeatable(t *testing.T) {
 		r := enginetest.Learned(t, 2)
 		r.Set(func(c *dataplane.Config) { c.Ports[1].Loss.InGood = loss })
 		r.Burst(n, frames.Spec{From: 0, To: 1})
-		if lost := float64(r.Port(1).Drops["loss"]); math.Abs(lost-n*loss) > 4*math.Sqrt(n*loss*(1-loss)) {
+		lost := float64(r.Port(1).Drops["loss"])
+		if math.Abs(lost-n*loss) > 4*math.Sqrt(n*loss*(1-loss)) {
 			t.Errorf("%v of %d lost", lost, n)
 		}
 		return r.IDs(1)
 	}
-	if first, second := run(), run(); !slices.Equal(first, second) {
+	first := run()
+	second := run()
+	if !slices.Equal(first, second) {
 		t.Error("one seed lost different packets")
 	}
 }

@@ -28,14 +28,16 @@ func (c *linkClock) idleUntil(t time.Duration) {
 	if c.free >= t {
 		return
 	}
-	if c.free, c.remainder = t, 0; c.profile != nil {
+	c.free, c.remainder = t, 0
+	if c.profile != nil {
 		c.free = c.profile.seek(&c.position, t)
 	}
 }
 
 // occupy sends a packet from the time that is free.
 func (c *linkClock) occupy(length int) {
-	switch rate := uint64(c.shape.Rate); {
+	rate := uint64(c.shape.Rate)
+	switch {
 	case c.profile != nil:
 		c.length = length
 		c.done, c.free = c.profile.send(&c.position, length, c.shape)
@@ -46,7 +48,9 @@ func (c *linkClock) occupy(length int) {
 		if rest >= rate {
 			whole, rest = whole+1, rest-rate
 		}
-		c.free, c.remainder, c.length = c.free+time.Duration(whole), rest, length
+		c.free = c.free + time.Duration(whole)
+		c.remainder = rest
+		c.length = length
 	}
 	c.done = c.free
 }
@@ -60,15 +64,20 @@ func bitNanoseconds(shape queues.Link, length int) uint64 {
 // goes at the new one. From or to a profile, that packet starts again.
 func (c *linkClock) retime(config PortConfig, now time.Duration) {
 	was, busy := *c, c.done > now
-	c.shape, c.profile = config.Link(), config.Profile
+	c.shape = config.Link()
+	c.profile = config.Profile
 	switch {
 	case c.profile != was.profile:
-		c.position, c.free, c.done = position{start: now}, now-1, now
-		if c.idleUntil(now); busy {
+		c.position = position{start: now}
+		c.free = now - 1
+		c.done = now
+		c.idleUntil(now)
+		if busy {
 			c.occupy(c.length)
 		}
 	case c.profile == nil && c.shape.Rate != was.shape.Rate:
-		if c.remainder = 0; busy {
+		c.remainder = 0
+		if busy {
 			c.free = now + rescale(c.free-now, uint64(was.shape.Rate), uint64(c.shape.Rate))
 			c.done = c.free
 		}

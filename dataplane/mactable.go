@@ -79,7 +79,8 @@ func (t *macTable) learn(address uint64, port int, now time.Duration) {
 func (t *macTable) forget(port int) {
 	const longAgo = math.MinInt64 / 2
 	for i := range t.slots {
-		if e := &t.slots[i]; e.port() == port {
+		e := &t.slots[i]
+		if e.port() == port {
 			e.seen = longAgo
 		}
 	}
@@ -88,7 +89,8 @@ func (t *macTable) forget(port int) {
 func (t *macTable) lookup(address uint64, now time.Duration) (port int, known bool) {
 	window := t.window(address)
 	for i := 0; i < len(window) && window[i].addressAndPort != 0; i++ {
-		if e := &window[i]; e.address() == address {
+		e := &window[i]
+		if e.address() == address {
 			return e.port(), now-e.seen <= t.ageing
 		}
 	}

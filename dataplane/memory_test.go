@@ -17,7 +17,8 @@ func TestTheBuffersPeakIsOfAllPortsAndAllTime(t *testing.T) {
 	r.Burst(4, frames.Spec{To: frames.Broadcast, Length: 1514}) // one goes on each link
 	r.Wait(time.Second)
 	r.Send(full)
-	if peak := r.Stats().Buffer.PeakBytes; peak != 2*3*1514 {
+	peak := r.Stats().Buffer.PeakBytes
+	if peak != 2*3*1514 {
 		t.Errorf("the peak is %d bytes, want those of six frames", peak)
 	}
 }
@@ -50,7 +51,9 @@ func TestACopyThatFindsNoFrameIsADropOfThePortThatMissesIt(t *testing.T) {
 	for _, p := range taken {
 		r.Pool.Put(p)
 	}
-	if in, out := r.Port(0).Drops["pool"], r.Port(1).Drops["pool"]; in != 0 || out != 1 || len(r.Sent[2]) != 1 {
+	in := r.Port(0).Drops["pool"]
+	out := r.Port(1).Drops["pool"]
+	if in != 0 || out != 1 || len(r.Sent[2]) != 1 {
 		t.Errorf("%d drops where it came in, and %d where it should have left", in, out)
 	}
 }

@@ -56,12 +56,14 @@ type schedule struct {
 
 // NewSchedule returns a profile that holds each rate for a time.
 func NewSchedule(steps []Step) (Profile, error) {
-	s, bits := &schedule{steps: slices.Clone(steps)}, 0.0
+	s := &schedule{steps: slices.Clone(steps)}
+	bits := 0.0
 	for _, step := range steps {
 		if step.Rate < 0 || step.For <= 0 {
 			return nil, errors.New("has a step with a negative rate or no length")
 		}
-		s.starts, s.period = append(s.starts, s.period), s.period+step.For
+		s.starts = append(s.starts, s.period)
+		s.period = s.period + step.For
 		bits += float64(step.Rate) * step.For.Seconds()
 	}
 	// A packet is worked through step by step, so it must not span very many.
@@ -88,7 +90,10 @@ func (s *schedule) seek(at *position, t time.Duration) time.Duration {
 // skipIdle moves on from the end of a step, and past those that send nothing.
 func (s *schedule) skipIdle(at *position) time.Duration {
 	for s.steps[at.index].Rate == 0 || at.elapsed == s.steps[at.index].For {
-		if at.index, at.elapsed, at.used = at.index+1, 0, 0; at.index == len(s.steps) {
+		at.index = at.index + 1
+		at.elapsed = 0
+		at.used = 0
+		if at.index == len(s.steps) {
 			at.index, at.start = 0, at.start+s.period
 		}
 	}
@@ -103,11 +108,13 @@ func (s *schedule) send(at *position, length int, shape queues.Link) (done, free
 	for work := bitNanoseconds(shape, length) + at.used; ; s.skipIdle(at) {
 		step := s.steps[at.index]
 		rate := uint64(step.Rate)
-		if huge, left := bits.Mul64(uint64(step.For-at.elapsed), rate); huge == 0 && left < work {
+		huge, left := bits.Mul64(uint64(step.For-at.elapsed), rate)
+		if huge == 0 && left < work {
 			work, at.elapsed = work-left, step.For
 			continue
 		}
-		at.elapsed, at.used = at.elapsed+time.Duration(work/rate), work%rate
+		at.elapsed = at.elapsed + time.Duration(work/rate)
+		at.used = work % rate
 		done = s.time(at)
 		return done, s.skipIdle(at)
 	}

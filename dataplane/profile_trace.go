@@ -69,7 +69,8 @@ func (t *trace) MeanRate() int64 { return rateOf(t.total, t.period()) }
 // PeakRate slides a window over the trace. Its end may lie in the next repetition.
 func (t *trace) PeakRate(over time.Duration) int64 {
 	over = max(over, time.Millisecond)
-	periods, window := int(over/t.period()), over%t.period()
+	periods := int(over / t.period())
+	window := over % t.period()
 	var end position
 	most, inWindow := 0, 0
 	for i, from := range t.times {

@@ -36,7 +36,8 @@ func TestATraceSendsEachByteAtItsChance(t *testing.T) {
 		from := time.Duration(rapid.IntRange(0, 60).Draw(t, "from")) * time.Millisecond / 2
 		chances = slices.DeleteFunc(chances, func(at time.Duration) bool { return at < from })
 		var at position
-		if first := profile.seek(&at, from); first != chances[0] {
+		first := profile.seek(&at, from)
+		if first != chances[0] {
 			t.Fatalf("it starts at %v, want %v", first, chances[0])
 		}
 		sent := 0
@@ -53,13 +54,15 @@ func TestATraceSendsEachByteAtItsChance(t *testing.T) {
 func TestATracesPeakIsItsBusiestStretch(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		profile, chances := drawTrace(t)
-		over, most := milliseconds(rapid.IntRange(1, 30).Draw(t, "over")), 0
+		over := milliseconds(rapid.IntRange(1, 30).Draw(t, "over"))
+		most := 0
 		for first := range 30 {
 			end, _ := slices.BinarySearch(chances, chances[first]+over+1)
 			most = max(most, end-first)
 		}
 		want := int64(float64(most) * 8 * 1538 / over.Seconds())
-		if got := profile.PeakRate(over); got != want {
+		got := profile.PeakRate(over)
+		if got != want {
 			t.Fatalf("got %d, want %d", got, want)
 		}
 	})

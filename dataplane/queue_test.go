@@ -30,7 +30,10 @@ func TestDCTCPMarksExactlyWhatFoundMoreThanK(t *testing.T) {
 		var marks uint64
 		for i := range 200 {
 			spec := full
-			spec.ID, spec.Class, spec.IPv6, spec.TCP = uint32(i), 46<<2|uint8(i%4), i%3 == 0, i%7 == 0
+			spec.ID = uint32(i)
+			spec.Class = 46<<2 | uint8(i%4)
+			spec.IPv6 = i%3 == 0
+			spec.TCP = i%7 == 0
 			spec.VLANs = []uint16{5, 6}[:i%5%3]
 			r.Send(spec)
 			// The first is on the link, so packet i finds i-1 waiting.
@@ -45,7 +48,8 @@ func TestDCTCPMarksExactlyWhatFoundMoreThanK(t *testing.T) {
 			t.Fatalf("k %s: %d sent, %d marks; want %d and %d", k, len(r.Sent[1]), r.Port(1).Marks, len(want), marks)
 		}
 		for i, d := range r.Sent[1] {
-			if class := frames.Class(t, d.Frame); class != want[i].Class || !bytes.Equal(d.Frame, want[i].Bytes()) {
+			class := frames.Class(t, d.Frame)
+			if class != want[i].Class || !bytes.Equal(d.Frame, want[i].Bytes()) {
 				t.Errorf("k %s: packet %d has class %#x, want %#x and no other change", k, i, class, want[i].Class)
 			}
 		}
@@ -74,7 +78,8 @@ func TestSingleQueueDrops(t *testing.T) {
 		r.Shape(1, framePerMs, c.qdisc)
 		r.Burst(20, frames.Spec{From: 0, To: 1, Length: 1514, Class: c.class})
 		r.Wait(time.Second)
-		if p := r.Port(1); !slices.Equal(r.IDs(1), c.want) || p.Drops[c.cause] != uint64(20-len(c.want)) || p.Marks != c.marks {
+		p := r.Port(1)
+		if !slices.Equal(r.IDs(1), c.want) || p.Drops[c.cause] != uint64(20-len(c.want)) || p.Marks != c.marks {
 			t.Errorf("%s: sent %v with drops %v and %d marks", c.qdisc, r.IDs(1), p.Drops, p.Marks)
 		}
 	}
@@ -90,7 +95,8 @@ func congest(r *enginetest.Rig, n int, length time.Duration) {
 		load = append(load, frames.Spec{From: 0, To: port, Length: 1514}.Bytes())
 	}
 	for turn := range int(length / (ms / 8)) {
-		if r.Wait(ms / 8); turn%4 < n {
+		r.Wait(ms / 8)
+		if turn%4 < n {
 			r.Inject(0, load[turn%4])
 		}
 	}
@@ -106,7 +112,8 @@ func TestDynamicThreshold(t *testing.T) {
 			want := alpha * size / (1 + float64(n)*alpha)
 			step := max(1, alpha) * 1514 // one packet moves the threshold by alpha packets
 			for port := 1; port <= n; port++ {
-				if p := r.Port(port); math.Abs(float64(p.BacklogBytes)-want) > step || p.Drops["buffer"] == 0 {
+				p := r.Port(port)
+				if math.Abs(float64(p.BacklogBytes)-want) > step || p.Drops["buffer"] == 0 {
 					t.Errorf("alpha %v: port %d of %d holds %d bytes, want %.0f", alpha, port, n, p.BacklogBytes, want)
 				}
 			}
@@ -179,7 +186,8 @@ func TestAPacketIsCountedAsMarkedOnce(t *testing.T) {
 	r := enginetest.Learned(t, 2)
 	r.Shape(1, framePerMs, "dctcp k 0 phantom 0.5 phantom_k 0")
 	r.Burst(50, frames.Spec{To: 1, Length: 1514, Class: 2})
-	if r.Wait(time.Second); r.Port(1).Marks != 50 || r.Stats().Buffer.PeakBytes != 49*1514 {
+	r.Wait(time.Second)
+	if r.Port(1).Marks != 50 || r.Stats().Buffer.PeakBytes != 49*1514 {
 		t.Errorf("%d marks, and a peak of %d bytes", r.Port(1).Marks, r.Stats().Buffer.PeakBytes)
 	}
 }

@@ -71,19 +71,23 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 func (s *Switch) loop(thread *system.Thread, sleep func(time.Duration), noSpin bool, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
-	spinUntil, linger, wakeEarly := time.Duration(0), linger, wakeEarly
+	spinUntil := time.Duration(0)
+	linger := linger
+	wakeEarly := wakeEarly
 	if noSpin {
 		linger, wakeEarly = 0, 0
 	}
 	due := s.now // when the ports should next be read
 	for !*stopped {
 		next := s.Step(s.clock())
-		if stall := s.now - due; stall > maxCatchUp {
+		stall := s.now - due
+		if stall > maxCatchUp {
 			s.countRxStall(due, stall)
 		}
 		due = s.now
 		thread.Breathe(s.now)
-		switch now := s.now; {
+		now := s.now
+		switch {
 		case s.runErrand():
 		case next <= now:
 			spinUntil = now + linger

@@ -21,7 +21,9 @@ import (
 func TestTheLoopDoesNotAllocate(t *testing.T) {
 	for _, kind := range queues.Kinds() {
 		r := enginetest.Learned(t, 3)
-		r.Config.Buffer.Size, r.Config.Ports[1].Delay, r.Config.Ports[1].Loss.InGood = 200*1514, 3*ms, 0.01
+		r.Config.Buffer.Size = 200 * 1514
+		r.Config.Ports[1].Delay = 3 * ms
+		r.Config.Ports[1].Loss.InGood = 0.01
 		r.Config.Ports[1].Jitter, r.Config.Ports[1].Reorder = 2*ms, true
 		r.Shape(1, framePerMs, kind.Name)
 		r.Ports[1].OnSend, r.Ports[2].OnSend = nil, nil
@@ -29,12 +31,13 @@ func TestTheLoopDoesNotAllocate(t *testing.T) {
 		for port := range uint16(50) {
 			load = append(load, frames.Spec{To: 1, Port: port, Class: uint8(port), Length: 1514}.Bytes())
 		}
-		if allocations := enginetest.Allocations(func() {
+		allocations := enginetest.Allocations(func() {
 			for i := range 10_000 {
 				r.Ports[0].Inject(load[i%len(load)])
 				r.Wait(ms / 2)
 			}
-		}); allocations != 0 {
+		})
+		if allocations != 0 {
 			t.Errorf("%s: %v allocations for 10,000 packets", kind.Name, allocations)
 		}
 		r.Wait(time.Minute)
@@ -45,7 +48,8 @@ func TestTheLoopDoesNotAllocate(t *testing.T) {
 func run(t *testing.T, s *dataplane.Switch) {
 	t.Helper()
 	ctx, stop := context.WithCancel(context.Background())
-	ready, done := make(chan struct{}), make(chan error)
+	ready := make(chan struct{})
+	done := make(chan error)
 	go func() { done <- s.Run(ctx, dataplane.RunOptions{Ready: func() { close(ready) }}) }()
 	<-ready
 	t.Cleanup(func() {
@@ -103,14 +107,17 @@ func (p *lateReader) Receive(batch []*packet.Packet) int {
 }
 
 func TestAStallNeverShortensTheDelay(t *testing.T) {
-	pool, took := frames.NewPool(t, 16), make(chan time.Duration, 1)
-	in, out := &lateReader{Memory: ports.NewMemory("p0", pool)}, ports.NewMemory("p1", pool)
+	pool := frames.NewPool(t, 16)
+	took := make(chan time.Duration, 1)
+	in := &lateReader{Memory: ports.NewMemory("p0", pool)}
+	out := ports.NewMemory("p1", pool)
 	out.OnSend = func(*packet.Packet) { took <- time.Since(in.arrived) }
 	config := dataplane.Config{Buffer: queues.DefaultBuffer(), Ports: []dataplane.PortConfig{{}, {Delay: 10 * ms}}}
 	s, err := dataplane.New(pool, []ports.Port{in, out}, config, 1)
 	livetest.Must(t, err)
 	run(t, s)
-	if delay := <-took; delay < 10*ms {
+	delay := <-took
+	if delay < 10*ms {
 		t.Errorf("delivered after %v", delay)
 	}
 }

@@ -96,7 +96,9 @@ func (m *modelMachine) run(t *testing.T, options RunOptions, arrivals ...time.Du
 			t.Fatal(err)
 		}
 		defer thread.Unlock()
-		m.start, m.end, m.arrivals = time.Now(), time.Second, arrivals
+		m.start = time.Now()
+		m.end = time.Second
+		m.arrivals = arrivals
 		m.engine.loop(thread, m.sleep, options.NoSpin, &m.stopped)
 	})
 }
@@ -141,7 +143,8 @@ func TestWithNoSpinEveryPacketIsLateByTheTimeThatWakingTakes(t *testing.T) {
 	m.run(t, RunOptions{NoSpin: true}, 0, 0, 0)
 	m.wantSent(t, frameTime+wakingTime, 2*frameTime+wakingTime, 3*frameTime+wakingTime)
 	m.wantAwake(t, 0)
-	if late := m.engine.Stats().Ports[1].Late; late.Sum != 3*wakingTime {
+	late := m.engine.Stats().Ports[1].Late
+	if late.Sum != 3*wakingTime {
 		t.Errorf("three packets were each %v late, and are counted as %+v", wakingTime, late)
 	}
 }
@@ -157,7 +160,9 @@ func TestTheLiveClockGoesOnFromVirtualTime(t *testing.T) {
 	m := newModelMachine(t, PortConfig{})
 	m.engine.now = time.Hour
 	m.run(t, RunOptions{})
-	if uptime, want := m.engine.Stats().Uptime, time.Hour+time.Second+wakingTime; uptime != want {
+	uptime := m.engine.Stats().Uptime
+	want := time.Hour + time.Second + wakingTime
+	if uptime != want {
 		t.Errorf("the uptime is %v, want %v", uptime, want)
 	}
 }
@@ -170,7 +175,8 @@ func TestTimeLostWithinARoundCountsAsLateness(t *testing.T) {
 	m.engine.Tap(2, func(sent time.Duration, _ []*packet.Packet) { captured = sent })
 	m.run(t, RunOptions{}, 0)
 	m.wantSent(t, delay+sending)
-	if port := m.engine.Stats().Ports[2]; port.Late.Max != sending || port.LatePackets != 1 {
+	port := m.engine.Stats().Ports[2]
+	if port.Late.Max != sending || port.LatePackets != 1 {
 		t.Errorf("it waited %v for another port, and %d are counted late: %+v", sending, port.LatePackets, port.Late)
 	}
 	if captured != m.sent[0] {
@@ -195,7 +201,8 @@ func TestAStallThatKeptArrivalsWaitingIsCounted(t *testing.T) {
 		m.stallAt, m.stall = c.stallAt, c.stall
 		m.run(t, RunOptions{}, c.arrivals...)
 		ports := m.engine.Stats().Ports
-		if got := ports[0].RxStall; got < c.least || got > c.most || ports[1].RxStall != 0 {
+		got := ports[0].RxStall
+		if got < c.least || got > c.most || ports[1].RxStall != 0 {
 			t.Errorf("%s: %v, and %v at the silent port", name, got, ports[1].RxStall)
 		}
 	}

@@ -191,8 +191,11 @@ func (s *Switch) Stats() Stats {
 func (snap *portSnapshot) take(p *port, now time.Duration) {
 	snap.qdisc = snap.qdisc[:0]
 	p.queue.Report(now, snap.qdisc.add)
-	snap.counters, snap.device = p.counters, p.deviceCounters()
-	snap.packets, snap.bytes, snap.inFlight = p.queue.Len(), p.queue.Bytes(), p.link.line.len()
+	snap.counters = p.counters
+	snap.device = p.deviceCounters()
+	snap.packets = p.queue.Len()
+	snap.bytes = p.queue.Bytes()
+	snap.inFlight = p.link.line.len()
 	snap.sojourn.CopyFrom(&p.sojourn)
 	snap.late.CopyFrom(&p.late)
 }

@@ -57,7 +57,8 @@ func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*
 	s.macs.init(seed)
 	for i, device := range devices {
 		p := &port{sw: s, index: i, device: device, info: device.Info(), outbox: make([]*packet.Packet, 0, batchSize)}
-		p.queue, p.flows = queues.NewQueue(s.buffer, p), new(flowTable)
+		p.queue = queues.NewQueue(s.buffer, p)
+		p.flows = new(flowTable)
 		p.link.lossRandom, p.link.jitterRandom = rand.New(s.randomSource(p)), rand.New(s.randomSource(p))
 		p.link.line = delayLine{firstDue: Never, early: make(overtakers, 0, pool.Frames())}
 		s.ports = append(s.ports, p)

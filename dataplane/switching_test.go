@@ -32,7 +32,8 @@ func hearers(t *testing.T, r *enginetest.Rig, port int, frame []byte) []int {
 
 func wantHeard(t *testing.T, r *enginetest.Rig, port int, spec frames.Spec, want ...int) {
 	t.Helper()
-	if got := hearers(t, r, port, spec.Bytes()); !slices.Equal(got, want) {
+	got := hearers(t, r, port, spec.Bytes())
+	if !slices.Equal(got, want) {
 		t.Errorf("a frame from host %d to %d left by %v, want %v", spec.From, spec.To, got, want)
 	}
 }
@@ -64,10 +65,12 @@ func TestAFloodOfAddressesPushesNoHostOut(t *testing.T) {
 			r.Inject(2, slices.Concat(frames.MAC(2), frames.MAC(host), []byte{0x88, 0xb5}))
 		}
 	}
-	if announce(10, 4096); r.Stats().Unlearned != 0 {
+	announce(10, 4096)
+	if r.Stats().Unlearned != 0 {
 		t.Errorf("%d of 4096 hosts were not learned", r.Stats().Unlearned)
 	}
-	if announce(4096, 100_000); r.Stats().Unlearned < 100_000-17_000 {
+	announce(4096, 100_000)
+	if r.Stats().Unlearned < 100_000-17_000 {
 		t.Errorf("only %d of 100,000 addresses were turned away", r.Stats().Unlearned)
 	}
 	wantHeard(t, r, 0, frames.Spec{From: 0, To: 1}, 1)
@@ -103,7 +106,8 @@ func TestAnyFramePassesUntouched(t *testing.T) {
 		"broken IPv4":  frames.Serialize(ethernet(frames.MAC(9), layers.EthernetTypeIPv4))[:20],
 		"two tags":     frames.Spec{To: 9, VLANs: []uint16{10, 20}}.Bytes(),
 	} {
-		if got := hearers(t, r, 0, frame); !slices.Equal(got, []int{1, 2}) {
+		got := hearers(t, r, 0, frame)
+		if !slices.Equal(got, []int{1, 2}) {
 			t.Errorf("%s left by %v", name, got)
 		}
 	}
@@ -117,7 +121,8 @@ func TestFramesThatGoNowhereAreCounted(t *testing.T) {
 		"rx_ring":   make([]byte, 10_000),
 	} {
 		r := enginetest.New(t, 2)
-		if heard := hearers(t, r, 0, frame); len(heard) != 0 || r.Port(0).Drops[cause] != 1 || r.Port(0).Dropped() != 1 {
+		heard := hearers(t, r, 0, frame)
+		if len(heard) != 0 || r.Port(0).Drops[cause] != 1 || r.Port(0).Dropped() != 1 {
 			t.Errorf("%s: left by %v with drops %v", cause, heard, r.Port(0).Drops)
 		}
 	}
@@ -127,11 +132,13 @@ func TestOnePortCannotTakeAllFrames(t *testing.T) {
 	r := enginetest.Learned(t, 3)
 	r.Shape(1, 1000, "fifo limit 100000")
 	r.Burst(enginetest.PoolFrames, frames.Spec{From: 0, To: 1})
-	if drops := r.Port(1).Drops; drops["pool"] == 0 || r.Port(0).Drops["rx_ring"] != 0 {
+	drops := r.Port(1).Drops
+	if drops["pool"] == 0 || r.Port(0).Drops["rx_ring"] != 0 {
 		t.Errorf("drops %v at the full port and %v at the sender's", drops, r.Port(0).Drops)
 	}
 	r.Set(func(c *dataplane.Config) { c.Ports[2].Delay = time.Second })
-	if r.Burst(500, frames.Spec{From: 0, To: 2}); r.Port(2).InFlightPackets != 500 {
+	r.Burst(500, frames.Spec{From: 0, To: 2})
+	if r.Port(2).InFlightPackets != 500 {
 		t.Errorf("another port has drops %v", r.Port(2).Drops)
 	}
 }

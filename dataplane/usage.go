@@ -25,7 +25,8 @@ func (c PortConfig) Usage(packets, bytes uint64, from, to time.Duration) (used, 
 }
 
 func (s *schedule) bitsBefore(t time.Duration) (bits float64) {
-	repetitions, offset := float64(t/s.period), t%s.period
+	repetitions := float64(t / s.period)
+	offset := t % s.period
 	for i, step := range s.steps {
 		inLast := min(max(offset-s.starts[i], 0), step.For)
 		bits += float64(step.Rate) * (repetitions*step.For.Seconds() + inLast.Seconds())

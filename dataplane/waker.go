@@ -37,7 +37,8 @@ func (w *waker) watch(ports []*port) {
 // sleep may return early, so an interrupted call needs no handling.
 func (w *waker) sleep(d time.Duration) {
 	w.timeout = unix.NsecToTimespec(int64(min(max(d, 0), time.Hour)))
-	if n, _ := unix.Ppoll(w.watched, &w.timeout, nil); n <= 0 {
+	n, _ := unix.Ppoll(w.watched, &w.timeout, nil)
+	if n <= 0 {
 		return
 	}
 	if w.watched[0].Revents != 0 {

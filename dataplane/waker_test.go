@@ -98,7 +98,8 @@ func TestASocketsErrorEndsOneSleepOnly(t *testing.T) {
 	if err := unix.Connect(peer, other); err != nil {
 		t.Fatal(err)
 	}
-	if events := pending(t, watched); events != unix.POLLERR {
+	events := pending(t, watched)
+	if events != unix.POLLERR {
 		t.Fatalf("the socket has the events %#x, and not an error", events)
 	}
 	wantWoken(t, wakerOf(t, []int{watched}))
@@ -131,7 +132,8 @@ func TestTheKernelIsAskedForNoLongerASleepThanTheLoopWants(t *testing.T) {
 	for _, d := range []time.Duration{-time.Second, 0, 100 * time.Microsecond, time.Second, Never} {
 		w.wake()
 		w.sleep(d)
-		if left := time.Duration(w.timeout.Nano()); left < 0 || left > max(d, 0) {
+		left := time.Duration(w.timeout.Nano())
+		if left < 0 || left > max(d, 0) {
 			t.Errorf("of a sleep of %v, %v were left", d, left)
 		}
 	}

@@ -26,7 +26,8 @@ func Of(p *packet.Packet) Codepoint { return Codepoint(p.TrafficClass()) & CE }
 // Mark sets CE and reports whether the packet now carries it. It fails on
 // Not-ECT, and succeeds without a write on a packet that was marked upstream.
 func Mark(p *packet.Packet) bool {
-	if was := Of(p); was == NotECT || was == CE {
+	was := Of(p)
+	if was == NotECT || was == CE {
 		return was == CE
 	}
 	ip := p.IP()

@@ -19,7 +19,8 @@ func TestMarkEqualsBuildingTheFrameWithCE(t *testing.T) {
 		for class := range 256 {
 			spec.Class = uint8(class)
 			capable := class&3 != 0
-			if got := ecn.Of(frames.Load(p, spec.Bytes())); got != ecn.Codepoint(class&3) || ecn.Mark(p) != capable || ecn.Mark(p) != capable { // twice equals once
+			got := ecn.Of(frames.Load(p, spec.Bytes()))
+			if got != ecn.Codepoint(class&3) || ecn.Mark(p) != capable || ecn.Mark(p) != capable { // twice equals once
 				t.Fatalf("%+v: codepoint %d, or the wrong answer from Mark", spec, got)
 			}
 			if capable {
@@ -37,7 +38,8 @@ func TestPatchingEqualsRecomputingForEveryID(t *testing.T) {
 	for id := range uint32(1 << 16) {
 		want := frames.Spec{ID: id, Class: uint8(ecn.CE)}.Bytes()
 		for _, from := range []ecn.Codepoint{ecn.ECT0, ecn.ECT1} {
-			if ecn.Mark(frames.Load(p, frames.Spec{ID: id, Class: uint8(from)}.Bytes())); !bytes.Equal(p.Bytes(), want) {
+			ecn.Mark(frames.Load(p, frames.Spec{ID: id, Class: uint8(from)}.Bytes()))
+			if !bytes.Equal(p.Bytes(), want) {
 				t.Fatalf("ID %d from %d: got %x, want %x", id, from, p.Bytes()[14:34], want[14:34])
 			}
 		}
@@ -52,7 +54,8 @@ func TestChecksumVectors(t *testing.T) {
 		return b
 	}
 	for _, c := range [][3]string{{"02", "2117", "2116"}, {"01", "2118", "2116"}, {"02", "0001", "0000"}, {"02", "0000", "fffe"}} {
-		if ecn.Mark(frames.Load(p, frame(c[0], c[1]))); !bytes.Equal(p.Bytes(), frame("03", c[2])) {
+		ecn.Mark(frames.Load(p, frame(c[0], c[1])))
+		if !bytes.Equal(p.Bytes(), frame("03", c[2])) {
 			t.Errorf("%v gave %x", c, p.IP())
 		}
 	}

@@ -21,6 +21,7 @@ func (q *Phantom) Bytes(now time.Duration) float64 {
 
 // Add counts a packet's bytes on the wire, and reports whether it is due a mark.
 func (q *Phantom) Add(bytes int, now time.Duration) bool {
-	q.bytes, q.last = min(q.Bytes(now)+float64(bytes), q.Ceiling), now
+	q.bytes = min(q.Bytes(now)+float64(bytes), q.Ceiling)
+	q.last = now
 	return q.bytes > q.Threshold
 }

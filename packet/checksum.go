@@ -11,7 +11,8 @@ import (
 // Such a checksum holds just the sum of the pseudo-header. Any other is left
 // alone, even if wrong.
 func (p *Packet) FinishChecksum() bool {
-	start, field := int(p.transport), int(p.transport)+6
+	start := int(p.transport)
+	field := int(p.transport) + 6
 	if p.protocol == protoTCP {
 		field += 10
 	}
@@ -19,7 +20,8 @@ func (p *Packet) FinishChecksum() bool {
 	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP || field+2 > len(frame) {
 		return false
 	}
-	ip, end := p.IP(), p.endOfIP()
+	ip := p.IP()
+	end := p.endOfIP()
 	addresses := ip[12:20]
 	if ip[0]>>4 == 6 {
 		addresses = ip[8:40]
@@ -39,7 +41,8 @@ func (p *Packet) sum(start, end int) (sum uint16) {
 		if odd {
 			part = bits.ReverseBytes16(part)
 		}
-		sum, odd = fast.FoldChecksum(uint64(sum)+uint64(part)), odd != (len(data)%2 == 1)
+		sum = fast.FoldChecksum(uint64(sum) + uint64(part))
+		odd = odd != (len(data)%2 == 1)
 	}
 	return sum
 }

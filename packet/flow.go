@@ -38,14 +38,16 @@ type FlowName struct {
 // Describe fills in the name of a parsed packet's flow.
 func (p *Packet) Describe(name *FlowName) {
 	frame := p.Bytes()
-	if *name = (FlowName{protocol: p.protocol}); len(frame) < EthernetHeader {
+	*name = (FlowName{protocol: p.protocol})
+	if len(frame) < EthernetHeader {
 		return
 	}
 	etherType, end, _ := skipTags(frame)
 	for i := range min(len(name.vlans), (end-EthernetHeader)/vlanTag) {
 		name.vlans[i] = be.Uint16(frame[EthernetHeader+i*vlanTag:]) & 0xfff
 	}
-	switch ip := p.IP(); {
+	ip := p.IP()
+	switch {
 	case ip == nil:
 		name.size, name.etherType = 6, etherType
 		copy(name.addresses[:6], frame[6:])
@@ -53,10 +55,12 @@ func (p *Packet) Describe(name *FlowName) {
 	case etherType == etherIPv4:
 		name.size, *(*[8]byte)(name.addresses[:]) = 4, [8]byte(ip[12:])
 	default:
-		name.size, name.addresses = 16, [32]byte(ip[8:])
+		name.size = 16
+		name.addresses = [32]byte(ip[8:])
 	}
 	if p.transport != 0 {
-		name.hasPorts, name.ports = true, [4]byte(frame[p.transport:])
+		name.hasPorts = true
+		name.ports = [4]byte(frame[p.transport:])
 	}
 }
 
@@ -86,7 +90,8 @@ func (n *FlowName) String() string {
 
 func (n *FlowName) end(which int) string {
 	address := n.addresses[which*int(n.size):][:n.size]
-	switch ip, isIP := netip.AddrFromSlice(address); {
+	ip, isIP := netip.AddrFromSlice(address)
+	switch {
 	case !isIP:
 		return net.HardwareAddr(address).String()
 	case n.hasPorts:

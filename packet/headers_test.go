@@ -48,7 +48,8 @@ func TestPortsAreFoundBehindEveryKindOfHeader(t *testing.T) {
 		"a capture cut after":     {v4()[:38], 17, 34},
 		"a capture cut inside it": {v4()[:37], 17, 0},
 	} {
-		if protocol, offset := frames.Load(p, c.frame).Transport(); protocol != c.protocol || offset != c.offset {
+		protocol, offset := frames.Load(p, c.frame).Transport()
+		if protocol != c.protocol || offset != c.offset {
 			t.Errorf("%s: protocol %d at %d, want %d at %d", name, protocol, offset, c.protocol, c.offset)
 		}
 	}
@@ -89,7 +90,8 @@ func TestAFinishedTCPChecksumMayBeZero(t *testing.T) {
 	partial, field := unfinish(spec)
 	p := frames.Load(frames.NewPool(t, 1).Get(), partial)
 	p.FinishChecksum()
-	if got := binary.BigEndian.Uint16(p.Bytes()[field:]); got != 0 {
+	got := binary.BigEndian.Uint16(p.Bytes()[field:])
+	if got != 0 {
 		t.Errorf("checksum %#04x", got)
 	}
 }

@@ -48,7 +48,8 @@ func (l *List) PopFront() *Packet {
 		return nil
 	}
 	// The new head keeps a stale prev, which spares a write to a cold descriptor.
-	if l.head = p.next; l.head == nil {
+	l.head = p.next
+	if l.head == nil {
 		l.tail = nil
 	}
 	l.packets--

@@ -15,14 +15,16 @@ func TestPoolHandsOutEachFrameOnce(t *testing.T) {
 	for i := range 8 {
 		p := pool.Get()
 		p.Resize(packet.Capacity)[0] = byte(i + 1)
-		if address := pool.Address(p); pool.At(address) != p || pool.Memory()[address] != byte(i+1) {
+		address := pool.Address(p)
+		if pool.At(address) != p || pool.Memory()[address] != byte(i+1) {
 			t.Errorf("address %d does not lead to its packet", address)
 		}
 	}
 	if pool.Get() != nil || pool.Free() != 0 {
 		t.Error("the pool gave a ninth frame")
 	}
-	if written := slices.DeleteFunc(slices.Clone(pool.Memory()), func(b byte) bool { return b == 0 }); len(written) != 8 {
+	written := slices.DeleteFunc(slices.Clone(pool.Memory()), func(b byte) bool { return b == 0 })
+	if len(written) != 8 {
 		t.Errorf("eight frames share %d places", len(written))
 	}
 }

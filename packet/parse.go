@@ -12,7 +12,11 @@ const (
 // false for a frame too short to be Ethernet. Any other damage only makes it
 // stop reading: the switch forwards what it does not understand.
 func (p *Packet) Parse() bool {
-	p.network, p.transport, p.protocol, p.class, p.flow = 0, 0, 0, 0, 0
+	p.network = 0
+	p.transport = 0
+	p.protocol = 0
+	p.class = 0
+	p.flow = 0
 	frame := p.Bytes()
 	if len(frame) < EthernetHeader {
 		return false
@@ -45,7 +49,8 @@ func (p *Packet) Parse() bool {
 // skipTags returns the EtherType under any VLAN tags, the offset of what it
 // announces, and the tags' identifiers.
 func skipTags(frame []byte) (etherType uint16, at int, vlans uint64) {
-	etherType, at = be.Uint16(frame[12:]), EthernetHeader
+	etherType = be.Uint16(frame[12:])
+	at = EthernetHeader
 	for isTag(etherType) && at+vlanTag <= min(len(frame), EthernetHeader+maxTags*vlanTag) {
 		vlans = bits.RotateLeft64(vlans, 12) ^ uint64(be.Uint16(frame[at:])&0xfff)
 		etherType = be.Uint16(frame[at+2:])
@@ -78,7 +83,8 @@ func (p *Packet) parseIPv4(ip []byte) {
 }
 
 func (p *Packet) parseIPv6(ip []byte) {
-	p.protocol, p.class = ip[6], uint8(be.Uint16(ip)>>4)
+	p.protocol = ip[6]
+	p.class = uint8(be.Uint16(ip) >> 4)
 	at := ipv6Header
 	for n := 0; n < maxExtensions && at+8 <= len(ip); n++ {
 		var length int

@@ -61,7 +61,8 @@ func TestFlows(t *testing.T) {
 	seen := map[packet.Flow]string{}
 	for name, forms := range flows {
 		flow := frames.Load(p, forms[0]).Flow()
-		if twin, taken := seen[flow]; taken {
+		twin, taken := seen[flow]
+		if taken {
 			t.Errorf("%q and %q are one flow", name, twin)
 		}
 		seen[flow] = name
@@ -83,7 +84,9 @@ func TestBucketsAreRandom(t *testing.T) {
 			used[frames.Load(p, frames.Spec{From: 1, To: 2, Port: port}.Bytes()).Flow().Bucket(salt, m)] = true
 		}
 		const deviation = 20 // the square root of m(e-2)/e²
-		if empty, want := float64(m-len(used)), m*math.Pow(1-1.0/m, n); math.Abs(empty-want) > 4*deviation {
+		empty := float64(m - len(used))
+		want := m * math.Pow(1-1.0/m, n)
+		if math.Abs(empty-want) > 4*deviation {
 			t.Errorf("salt %d leaves %.0f buckets empty, want %.0f", salt, empty, want)
 		}
 	}
@@ -125,13 +128,16 @@ func TestFinishChecksum(t *testing.T) {
 			if !bytes.Equal(finish(partial), spec.Bytes()) || !bytes.Equal(finish(spec.Bytes()), spec.Bytes()) {
 				t.Fatalf("%+v: the checksum is not gopacket's", spec)
 			}
-			if padding := []byte{1, 2, 3}; !bytes.Equal(finish(slices.Concat(partial, padding)), slices.Concat(spec.Bytes(), padding)) {
+			padding := []byte{1, 2, 3}
+			if !bytes.Equal(finish(slices.Concat(partial, padding)), slices.Concat(spec.Bytes(), padding)) {
 				t.Fatalf("%+v: padding was summed", spec)
 			}
-			if cut := partial[:len(partial)-1]; !bytes.Equal(finish(cut), cut) {
+			cut := partial[:len(partial)-1]
+			if !bytes.Equal(finish(cut), cut) {
 				t.Fatalf("%+v: a truncated frame was changed", spec)
 			}
-			if partial[field] ^= 0x55; !bytes.Equal(finish(partial), partial) {
+			partial[field] ^= 0x55
+			if !bytes.Equal(finish(partial), partial) {
 				t.Fatalf("%+v: a wrong checksum was changed", spec)
 			}
 		}
@@ -145,7 +151,8 @@ func TestFinishedUDPChecksumIsNeverZero(t *testing.T) {
 	partial, field := unfinish(spec)
 	p := frames.Load(frames.NewPool(t, 1).Get(), partial)
 	p.FinishChecksum()
-	if got := binary.BigEndian.Uint16(p.Bytes()[field:]); got != 0xffff {
+	got := binary.BigEndian.Uint16(p.Bytes()[field:])
+	if got != 0xffff {
 		t.Errorf("checksum %#04x", got)
 	}
 }

@@ -117,7 +117,10 @@ func (pool *Pool) Clone(src *Packet) *Packet {
 	}
 	if p != nil {
 		p.flow, p.length = src.flow, src.length
-		p.network, p.transport, p.protocol, p.class = src.network, src.transport, src.protocol, src.class
+		p.network = src.network
+		p.transport = src.transport
+		p.protocol = src.protocol
+		p.class = src.class
 	}
 	return p
 }

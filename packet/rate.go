@@ -108,13 +108,17 @@ func (h *RateHeader) Decode(payload []byte) error {
 	if len(payload) < atHops || payload[atVersion] != rateVersion || RateKind(payload[atKind]) > Release {
 		return ErrBadRateHeader
 	}
-	if h.Kind, h.Priority = RateKind(payload[atKind]), be.Uint32(payload[atPriority:]); h.Kind == NoRequest {
+	h.Kind = RateKind(payload[atKind])
+	h.Priority = be.Uint32(payload[atPriority:])
+	if h.Kind == NoRequest {
 		return nil
 	}
 	if len(payload) < h.Len() || payload[atHops] > MaxHops || be.Uint32(payload[atHops:])<<8 != 0 {
 		return ErrBadRateHeader
 	}
-	h.Hops, h.Desired, h.Previous = payload[atHops], be.Uint32(payload[atDesired:]), be.Uint32(payload[atPrevious:])
+	h.Hops = payload[atHops]
+	h.Desired = be.Uint32(payload[atDesired:])
+	h.Previous = be.Uint32(payload[atPrevious:])
 	grants := (*[MaxHops * grantSize]byte)(payload[atGrants:])
 	for i := range h.Grants {
 		h.Grants[i] = Grant{be.Uint32(grants[i*grantSize:]), be.Uint16(grants[i*grantSize+4:])}
@@ -124,7 +128,8 @@ func (h *RateHeader) Decode(payload []byte) error {
 
 // RateHeader reads that of a parsed packet into h. A fragment has none.
 func (p *Packet) RateHeader(h *RateHeader) error {
-	frame, udp := p.Bytes(), int(p.transport)
+	frame := p.Bytes()
+	udp := int(p.transport)
 	if p.protocol != protoUDP || udp == 0 || udp+udpHeader > len(frame) {
 		return ErrNoRateHeader
 	}
@@ -145,7 +150,8 @@ func (p *Packet) Answer(g Grant) {
 	header[atHops]++
 	be.PutUint32(place, g.Rate)
 	be.PutUint16(place[4:], g.Lease)
-	if checksum := be.Uint16(udp[6:]); checksum != 0 { // 0 means that there is none
+	checksum := be.Uint16(udp[6:])
+	if checksum != 0 { // 0 means that there is none
 		be.PutUint16(udp[6:], fast.ComplementChecksum(fast.FoldChecksum(uint64(^checksum)+change), true))
 	}
 }

@@ -60,7 +60,8 @@ func fieldsOf(h packet.RateHeader) string {
 	}
 	var rates, leases []string
 	for _, g := range h.Grants {
-		rates, leases = append(rates, fmt.Sprint(g.Rate)), append(leases, fmt.Sprint(g.Lease))
+		rates = append(rates, fmt.Sprint(g.Rate))
+		leases = append(leases, fmt.Sprint(g.Lease))
 	}
 	return fmt.Sprintf("%s hops=%d desired=%d previous=%d rate=%s lease=%s", s, h.Hops, h.Desired, h.Previous, strings.Join(rates, ","), strings.Join(leases, ","))
 }
@@ -119,9 +120,12 @@ func (c carrier) setIPLength(frame []byte, end int) {
 
 // frame has gopacket's UDP checksum, which the extra bytes have no part in. Four bytes of ID follow the payload.
 func (c carrier) frame(payload []byte) []byte {
-	c.From, c.To, c.Payload = 1, 2, payload
+	c.From = 1
+	c.To = 2
+	c.Payload = payload
 	frame := slices.Insert(c.Bytes(), c.udp()-len(c.extra), c.extra...)
-	if c.setIPLength(frame, len(frame)); !c.IPv6 {
+	c.setIPLength(frame, len(frame))
+	if !c.IPv6 {
 		frame[c.ip()] += byte(len(c.extra) / 4)
 	} else if c.extra != nil {
 		frame[c.ip()+6] = 0
@@ -178,7 +182,8 @@ func TestRateHeaderVectors(t *testing.T) {
 }
 
 func TestEveryValueOfTheCheckedBytes(t *testing.T) {
-	request, o := readVectors(t)["valid-renewal"].bytes, newPort(t)
+	request := readVectors(t)["valid-renewal"].bytes
+	o := newPort(t)
 	for at, allowed := range map[int][2]int{6: {1, 1}, 7: {0, 2}, 12: {0, 8}, 13: {}, 14: {}, 15: {}} {
 		for value := range 256 {
 			var want error
@@ -239,7 +244,8 @@ func TestAnswerAtEveryHop(t *testing.T) {
 					payload = answered(payload, g)
 				}
 				h, after, err := o.pass(frame, g)
-				if frame = c.frame(payload); err != nil || h.Hops != hop || !bytes.Equal(after, frame) {
+				frame = c.frame(payload)
+				if err != nil || h.Hops != hop || !bytes.Equal(after, frame) {
 					t.Fatalf("hop %d is read as %d, %v:\n got %x\nwant %x", hop, h.Hops, err, after, frame)
 				}
 			}
@@ -249,10 +255,12 @@ func TestAnswerAtEveryHop(t *testing.T) {
 
 func TestAnswerKeepsNoChecksum(t *testing.T) {
 	eachCarrier(t, func(t *testing.T, c carrier, o port, request []byte) {
-		before, want := c.frame(request), c.frame(answered(request, someGrant))
+		before := c.frame(request)
+		want := c.frame(answered(request, someGrant))
 		clear(before[c.udp()+6:][:2])
 		clear(want[c.udp()+6:][:2])
-		if _, got, _ := o.pass(before, someGrant); !bytes.Equal(got, want) {
+		_, got, _ := o.pass(before, someGrant)
+		if !bytes.Equal(got, want) {
 			t.Errorf("got %x", got)
 		}
 	})
@@ -264,10 +272,12 @@ func TestAnswerNeverWritesAZeroChecksum(t *testing.T) {
 		once := answered(request, someGrant)
 		c.ID = uint32(be.Uint16(c.frame(once)[c.udp()+6:])) // adding its checksum zeroes a datagram's
 		_, got, _ := o.pass(c.frame(request), someGrant)
-		if checksum := be.Uint16(got[c.udp()+6:]); checksum != 0xffff {
+		checksum := be.Uint16(got[c.udp()+6:])
+		if checksum != 0xffff {
 			t.Errorf("checksum %#04x", checksum)
 		}
-		if _, got, _ = o.pass(got, someGrant); !bytes.Equal(got, c.frame(answered(once, someGrant))) {
+		_, got, _ = o.pass(got, someGrant)
+		if !bytes.Equal(got, c.frame(answered(once, someGrant))) {
 			t.Errorf("after a second hop: %x", got)
 		}
 	})
@@ -278,7 +288,8 @@ func TestTruncatedRateHeader(t *testing.T) {
 	priority := readVectors(t)["valid-priority"].bytes
 	eachCarrier(t, func(t *testing.T, c carrier, o port, request []byte) {
 		for _, header := range [][]byte{priority, request} {
-			whole, start := c.frame(header), c.udp()+8
+			whole := c.frame(header)
+			start := c.udp() + 8
 			for end := range len(whole) + 10 {
 				cuts := map[string][]byte{"the frame": whole[:min(end, len(whole))]}
 				if end >= c.udp()-len(c.extra) || !c.IPv6 && end >= c.ip() {
@@ -291,7 +302,8 @@ func TestTruncatedRateHeader(t *testing.T) {
 				}
 				for name, frame := range cuts {
 					_, after, err := o.pass(frame, someGrant)
-					if want := verdict(header, end-start); !errors.Is(err, want) || err != nil && !bytes.Equal(after, frame) {
+					want := verdict(header, end-start)
+					if !errors.Is(err, want) || err != nil && !bytes.Equal(after, frame) {
 						t.Fatalf("%s ends after %d of %d bytes: %v, want %v", name, end-start, len(header), err, want)
 					}
 				}
@@ -311,18 +323,23 @@ func TestAnswerLeavesPadding(t *testing.T) {
 }
 
 func TestRateHeaderMustLieInTheFirstPart(t *testing.T) {
-	request, o := readVectors(t)["valid-renewal"].bytes, newPort(t)
+	request := readVectors(t)["valid-renewal"].bytes
+	o := newPort(t)
 	for length := 1600; length <= 2048; length += 8 {
 		c := carrier{frames.Spec{IPv6: true}, make([]byte, length)}
-		c.extra[0], c.extra[1] = 17, byte(length/8-1)
-		if err, want := o.read(c.frame(request)), verdict(request, 1792-c.udp()-8); !errors.Is(err, want) {
+		c.extra[0] = 17
+		c.extra[1] = byte(length/8 - 1)
+		err := o.read(c.frame(request))
+		want := verdict(request, 1792-c.udp()-8)
+		if !errors.Is(err, want) {
 			t.Errorf("after %d bytes of options: %v, want %v", length, err, want)
 		}
 	}
 }
 
 func TestOnlyWholeUDPHasARateHeader(t *testing.T) {
-	request, o := readVectors(t)["valid-renewal"].bytes, newPort(t)
+	request := readVectors(t)["valid-renewal"].bytes
+	o := newPort(t)
 	v4 := func(set map[int]byte) []byte { return splice(carrier{}.frame(request), 0, nil, set) }
 	v6 := func(offsetAndMore byte) []byte {
 		return splice(carrier{frames.Spec{IPv6: true}, []byte{17, 0, 0, offsetAndMore, 0, 0, 0, 7}}.frame(request), 0, nil, map[int]byte{20: 44})
@@ -385,14 +402,16 @@ func FuzzRateHeader(f *testing.F) {
 			p.Parse()
 			_, udp := p.Transport()
 			var again packet.RateHeader
-			if written := h.Append(nil); !bytes.HasPrefix(frame[udp+8:], written) || again.Decode(written) != nil || again != h {
+			written := h.Append(nil)
+			if !bytes.HasPrefix(frame[udp+8:], written) || again.Decode(written) != nil || again != h {
 				t.Fatalf("%+v is written as %x", h, written)
 			}
 			if h.Kind != packet.NoRequest && h.Hops < packet.MaxHops {
 				copy(want[udp+8:], answered(frame[udp+8:], g))
 				copy(want[udp+6:], after[udp+6:][:2])
 				// With the same sum a right checksum stays right, and a wrong one wrong.
-				old, now := be.Uint16(frame[udp+6:]), be.Uint16(after[udp+6:])
+				old := be.Uint16(frame[udp+6:])
+				now := be.Uint16(after[udp+6:])
 				if (old == 0) != (now == 0) || old != 0 && residue(after[udp:]) != residue(frame[udp:]) {
 					t.Fatalf("checksum %#04x became %#04x", old, now)
 				}

@@ -62,11 +62,13 @@ func (b *bed) connect(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	if b.sink, err = newSink(b.rx); err != nil {
+	b.sink, err = newSink(b.rx)
+	if err != nil {
 		return err
 	}
 	b.opened.Add(b.sink)
-	if b.generator, err = newGenerator(b.tx, b.rx); err != nil {
+	b.generator, err = newGenerator(b.tx, b.rx)
+	if err != nil {
 		return err
 	}
 	b.opened.Add(b.generator)
@@ -117,10 +119,13 @@ func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, e
 	err = job.Wait(ctx, length/8+l.settle)
 
 	b.sink.record(l.every)
-	began, sent, received := time.Now(), b.generator.sent.Load(), b.sink.packets()
+	began := time.Now()
+	sent := b.generator.sent.Load()
+	received := b.sink.packets()
 	err = cmp.Or(err, job.Wait(ctx, length))
 	seconds := time.Since(began).Seconds()
-	t.offered, t.delivered = float64(b.generator.sent.Load()-sent)/seconds, float64(b.sink.packets()-received)/seconds
+	t.offered = float64(b.generator.sent.Load()-sent) / seconds
+	t.delivered = float64(b.sink.packets()-received) / seconds
 	until := monotonic()
 	t.sent = stop()
 
@@ -131,6 +136,7 @@ func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, e
 		last = b.sink.packets()
 		err = job.Wait(ctx, 10*time.Millisecond+l.settle)
 	}
-	t.received, t.arrivals = b.sink.packets()-base, b.sink.arrivals(until)
+	t.received = b.sink.packets() - base
+	t.arrivals = b.sink.arrivals(until)
 	return t, err
 }

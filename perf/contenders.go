@@ -45,7 +45,8 @@ func (b *bench) useCabled(_ context.Context, bed *bed) error {
 }
 
 func (b *bed) makeHosts() (err error) {
-	if b.star, err = netlab.NewStar(2); err == nil {
+	b.star, err = netlab.NewStar(2)
+	if err == nil {
 		b.opened.Add(b.star)
 		b.tx = end{Namespace: b.star.Hosts[0].Namespace, device: netlab.HostInterface}
 		b.rx = end{Namespace: b.star.Hosts[1].Namespace, device: netlab.HostInterface}
@@ -57,7 +58,8 @@ func (b *bench) startWeir(ctx context.Context, bed *bed) (err error) {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	if bed.weir, err = live.StartSwitch(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}); err != nil {
+	bed.weir, err = live.StartSwitch(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc})
+	if err != nil {
 		return err
 	}
 	bed.opened.Add(bed.weir)

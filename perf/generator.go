@@ -101,11 +101,13 @@ func newGenerator(tx, rx end) (*generator, error) {
 		if err := cmp.Or(findErr, err, sizeErr); err != nil {
 			return err
 		}
-		if g.pool, err = packet.NewPoolOf(frames, frameSize); err != nil {
+		g.pool, err = packet.NewPoolOf(frames, frameSize)
+		if err != nil {
 			return err
 		}
 		g.Add(g.pool)
-		if g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, options); err != nil {
+		g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, options)
+		if err != nil {
 			return err
 		}
 		g.Add(g.port)
@@ -146,11 +148,13 @@ func (g *generator) templates(sizes frameSizes) (all []template) {
 func (g *generator) start(l load) (stop func() uint64, err error) {
 	var stopping atomic.Bool
 	var running sync.WaitGroup
-	templates, started := g.templates(l.sizes), make(chan error)
+	templates := g.templates(l.sizes)
+	started := make(chan error)
 	g.sent.Store(0)
 	running.Go(func() {
 		thread, err := system.LockThread(&cores()[0])
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			defer thread.Unlock()
 			g.send(thread, templates, l.pps, &stopping)
 		}
@@ -164,12 +168,15 @@ func (g *generator) start(l load) (stop func() uint64, err error) {
 
 func (g *generator) send(thread *system.Thread, templates []template, pps float64, stopping *atomic.Bool) {
 	batch := make([]*packet.Packet, 64)
-	credit, last, next := 1.0, monotonic(), 0
+	credit := 1.0
+	last := monotonic()
+	next := 0
 	for !stopping.Load() {
 		now := monotonic()
 		thread.Breathe(now)
 		// After a stall it makes up for a millisecond at most, or it would measure its own bursts.
-		credit, last = min(credit+pps*(now-last).Seconds(), max(2, pps/1000)), now
+		credit = min(credit+pps*(now-last).Seconds(), max(2, pps/1000))
+		last = now
 		n := min(int(credit), len(batch), g.port.Room())
 		if n == 0 {
 			continue

@@ -28,7 +28,8 @@ var boot = sync.OnceValue(func() time.Time {
 	for range 10 { // a delay between the two readings makes the result later
 		var t unix.Timespec
 		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &t) // every Linux has this clock
-		if zero := time.Now().Add(-time.Duration(t.Nano())); best.IsZero() || zero.Before(best) {
+		zero := time.Now().Add(-time.Duration(t.Nano()))
+		if best.IsZero() || zero.Before(best) {
 			best = zero
 		}
 	}

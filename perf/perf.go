@@ -172,7 +172,8 @@ func interleave[T any](beds []*bed, rounds int, measure func(*bed) (T, error)) (
 			i := (round + turn) % len(beds)
 			beds[i].wake(true)
 			result, err := measure(beds[i])
-			if beds[i].wake(false); err != nil {
+			beds[i].wake(false)
+			if err != nil {
 				return nil, fmt.Errorf("%s: %w", beds[i].name, err)
 			}
 			results[i] = append(results[i], result)

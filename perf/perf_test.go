@@ -30,7 +30,8 @@ func TestSearchFindsTheHighestRateWithoutLoss(t *testing.T) {
 func TestTheLimitIsNamed(t *testing.T) {
 	for want, c := range map[string][2]float64{"switch": {2e6, 1e6}, "sender": {2e6, 5e6}, "line": {14.88e6, 2e7}} {
 		flooded, _ := device(c[1], math.Inf(1))(c[0])
-		if got := limitOf([]trial{flooded}, smallest.pps(10e9)); got != want {
+		got := limitOf([]trial{flooded}, smallest.pps(10e9))
+		if got != want {
 			t.Errorf("%v: %s", c, got)
 		}
 	}
@@ -51,13 +52,15 @@ func TestTimingOfATokenBucket(t *testing.T) {
 	for i := range 101 {
 		pairs = append(pairs, arrival{received: time.Duration(i/2*2) * gap})
 	}
-	if errors := percentilesOf(gapErrors(pairs, c.gap())); math.Abs(c.share(pairs)-1) > 1e-9 || (errors.P50-gap).Abs() > 1 {
+	errors := percentilesOf(gapErrors(pairs, c.gap()))
+	if math.Abs(c.share(pairs)-1) > 1e-9 || (errors.P50-gap).Abs() > 1 {
 		t.Errorf("share %v, errors %+v", c.share(pairs), errors)
 	}
 }
 
 func TestRatiosAreTakenWithinRounds(t *testing.T) {
-	if got := *ratioOf([]float64{2, 30, 8}, []float64{1, 10, 8}); got != (Spread{Median: 2, Min: 1, Max: 3}) {
+	got := *ratioOf([]float64{2, 30, 8}, []float64{1, 10, 8})
+	if got != (Spread{Median: 2, Min: 1, Max: 3}) {
 		t.Errorf("%+v", got)
 	}
 }

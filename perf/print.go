@@ -59,7 +59,8 @@ func (r Report) printTiming(w io.Writer) {
 		}
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", notation.FormatRate(t.Rate), t.Size, t.Contender, t.Delivered.text(4), t.GapError.text())
 	}
-	if d := r.Delay; d != nil {
+	d := r.Delay
+	if d != nil {
 		fmt.Fprintf(w, "\nFrom host to host, beyond a delay of %s and the serialisation\nleast\tp50\tp99\tp99.9\n%s\t%s\n",
 			notation.FormatTime(d.Delay), notation.MeasuredTime(d.Least), d.Error.text())
 	}

@@ -121,7 +121,9 @@ func percentilesOf(times []time.Duration) Percentiles {
 func medianOf(rounds []Percentiles) Percentiles {
 	var p50, p99, p999 []time.Duration
 	for _, p := range rounds {
-		p50, p99, p999 = append(p50, p.P50), append(p99, p.P99), append(p999, p.P999)
+		p50 = append(p50, p.P50)
+		p99 = append(p99, p.P99)
+		p999 = append(p999, p.P999)
 	}
 	return Percentiles{measure.Median(p50), measure.Median(p99), measure.Median(p999)}
 }

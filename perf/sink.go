@@ -49,7 +49,8 @@ func (s *sink) open(rx end) error {
 		return err
 	}
 	s.Add(shared)
-	if s.memory, err = unix.Mmap(shared.FD(), 0, sinkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED); err != nil {
+	s.memory, err = unix.Mmap(shared.FD(), 0, sinkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
 		return err
 	}
 	s.AddFunc(func() error { return unix.Munmap(s.memory) })
@@ -134,7 +135,8 @@ func (s *sink) record(every uint) {
 // arrivals returns the unbroken run of those recorded up to a time.
 func (s *sink) arrivals(until time.Duration) (all []arrival) {
 	for at := arrivalsAt; at < sinkSize; at += arrivalSize {
-		switch a := (arrival{time.Duration(s.word(at)), time.Duration(s.word(at + 8))}); {
+		a := (arrival{time.Duration(s.word(at)), time.Duration(s.word(at + 8))})
+		switch {
 		case a.received > until, a.received == 0 && len(all) > 0:
 			return all
 		case a.received != 0:

@@ -182,7 +182,8 @@ func (b *bench) tcp(ctx context.Context) error {
 			return 0, err
 		}
 		err = job.Wait(ctx, b.trial)
-		began, before := time.Now(), flow.Received()
+		began := time.Now()
+		before := flow.Received()
 		err = errors.Join(err, job.Wait(ctx, 3*b.trial))
 		return float64(flow.Received()-before) * 8 / time.Since(began).Seconds() / 1e9, errors.Join(err, flow.Close())
 	})

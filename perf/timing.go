@@ -39,7 +39,8 @@ func (b *bench) timeLink(ctx context.Context, beds []*bed, c timingCase) error {
 	bursts := map[*bed]int{}
 	trials, err := interleave(beds, b.rounds, func(bed *bed) (_ []arrival, err error) {
 		if bed.shape != nil && bed.weir == nil && bursts[bed] == 0 {
-			if bursts[bed], err = b.leastBurst(ctx, bed, c); err != nil {
+			bursts[bed], err = b.leastBurst(ctx, bed, c)
+			if err != nil {
 				return nil, err
 			}
 		}
@@ -115,7 +116,8 @@ func (b *bench) timeDelay(ctx context.Context) error {
 	}
 	b.status.Step("Timing a delay of %s", notation.FormatTime(link.delay))
 	expected := link.delay
-	if l.settle = link.delay; link.rate != 0 {
+	l.settle = link.delay
+	if link.rate != 0 {
 		expected += time.Duration(timingCase{link.rate, largest}.gap())
 		l.pps = min(l.pps, largest.pps(link.rate)/4)
 	}

@@ -76,7 +76,8 @@ func (o *Opener) uncover(port *devicePort, d netDevice) {
 	case port.info.Driver == XDP:
 		hidden = d.HiddenFromXDP(port.info.Mode == Generic)
 	case !afpacket.DescribesUDPSegments():
-		hidden, advice = d.UDPSegmentation(), "run"
+		hidden = d.UDPSegmentation()
+		advice = "run"
 	}
 	if len(hidden.Features) == 0 {
 		return
@@ -85,7 +86,9 @@ func (o *Opener) uncover(port *devicePort, d netDevice) {
 	if len(offloads.Features) == 0 {
 		return
 	}
-	where, device, features := "the device", d.Shell(), strings.Join(offloads.Features, ", ")
+	where := "the device"
+	device := d.Shell()
+	features := strings.Join(offloads.Features, ", ")
 	if offloads.AtPeer {
 		where, device = "the veth's other end", "PEER"
 	}

@@ -265,7 +265,8 @@ func (k *kernel) runDriver() {
 	}
 	k.reap()
 	for k.tx.available(k.t) {
-		if result, _ := k.takePacket(); result == busy {
+		result, _ := k.takePacket()
+		if result == busy {
 			break
 		}
 	}

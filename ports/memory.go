@@ -30,7 +30,8 @@ func NewMemory(name string, pool *packet.Pool) *Memory {
 // frame as missed if it is too long or the pool is empty.
 func (m *Memory) Inject(frame []byte) {
 	if len(frame) <= m.MaxFrame {
-		if p := m.pool.Load(frame); p != nil {
+		p := m.pool.Load(frame)
+		if p != nil {
 			m.inbox.PushBack(p)
 			return
 		}
@@ -47,7 +48,8 @@ func (m *Memory) InjectHead(head []byte, length int) *packet.Packet {
 		return nil
 	}
 	frame := p.Resize(length)
-	if n := copy(frame, head); n < len(frame) {
+	n := copy(frame, head)
+	if n < len(frame) {
 		clear(frame[n:])
 	}
 	m.inbox.PushBack(p)

@@ -131,7 +131,8 @@ func (o *Opener) take(port *devicePort, device netDevice, options Options, setUp
 	port.opened.Add(promiscuous)
 	o.uncover(port, device)
 	if device.IsCard() {
-		if port.card, err = device.CountMissed(port.info.Driver == XDP); err != nil {
+		port.card, err = device.CountMissed(port.info.Driver == XDP)
+		if err != nil {
 			return fmt.Errorf("read the card's counters: %w", err)
 		}
 		port.opened.Add(port.card)

@@ -30,11 +30,13 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	if device.HasXDP {
 		return withRemedy(unix.EBUSY, device)
 	}
-	if port.rx, err = afpacket.NewReceiver(device.Index, offload.MaxFrame); err != nil {
+	port.rx, err = afpacket.NewReceiver(device.Index, offload.MaxFrame)
+	if err != nil {
 		return err
 	}
 	port.opened.Add(port.rx)
-	if port.tx, err = afpacket.NewSender(device.Index, txWindow, packet.Parts(port.info.MaxFrame)); err != nil {
+	port.tx, err = afpacket.NewSender(device.Index, txWindow, packet.Parts(port.info.MaxFrame))
+	if err != nil {
 		return err
 	}
 	port.opened.Add(port.tx)
@@ -66,7 +68,8 @@ func (p *packetPort) accept(f afpacket.Frame) {
 		head.Parse()
 		headers, ok := offload.Locate(head)
 		// In a tunnel the segment is the inner one. That goes on whole, and is too long.
-		if p.pool.Put(head); ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.Transport()) {
+		p.pool.Put(head)
+		if ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.Transport()) {
 			p.counters.RxMissed += p.splitter.Split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
 			return
 		}
@@ -74,7 +77,8 @@ func (p *packetPort) accept(f afpacket.Frame) {
 	if f.ChecksumField != 0 {
 		offload.FinishAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
 	}
-	if whole := p.pool.Load(f.Bytes); whole != nil {
+	whole := p.pool.Load(f.Bytes)
+	if whole != nil {
 		p.arrived.PushBack(whole)
 	} else {
 		p.counters.RxMissed++
@@ -82,7 +86,8 @@ func (p *packetPort) accept(f afpacket.Frame) {
 }
 
 func (p *packetPort) Room() int {
-	if p.transmit(); len(p.unsent) > 0 {
+	p.transmit()
+	if len(p.unsent) > 0 {
 		return 0
 	}
 	return txWindow
@@ -136,7 +141,8 @@ func (p *packetPort) Counters() Counters {
 	missed, undescribed := p.rx.Lost()
 	counters.RxMissed += missed
 	counters.RxTooLong += undescribed
-	counters.TxPending, counters.Frames = len(p.unsent), p.arrived.Frames()
+	counters.TxPending = len(p.unsent)
+	counters.Frames = p.arrived.Frames()
 	for _, unsent := range p.unsent {
 		counters.Frames += unsent.Frames()
 	}

@@ -68,7 +68,8 @@ func (i Info) Describe() string {
 	case i.Driver == XDP:
 		text += fmt.Sprintf(", %s mode, copying", i.Mode)
 	}
-	if queues := len(i.Wake); queues > 1 {
+	queues := len(i.Wake)
+	if queues > 1 {
 		text += fmt.Sprintf(", %d queues", queues)
 	}
 	if i.Why != "" {

@@ -22,7 +22,8 @@ func TestTheFillRingCoversTheCardsRingAndTheSockets(t *testing.T) {
 func TestRingsKeepToTheirBudget(t *testing.T) {
 	const budget = 5000
 	device := netDevice{netdev.Interface{MTU: 9000, Queues: 4}, budget}
-	if r := device.ringsWith(256, packet.Capacity); 4*r.rxFrames+r.txFrames != budget {
+	r := device.ringsWith(256, packet.Capacity)
+	if 4*r.rxFrames+r.txFrames != budget {
 		t.Errorf("%+v", r)
 	}
 }
@@ -35,7 +36,8 @@ func TestAPoolIsSizedForTheQueuesThatACardWillHave(t *testing.T) {
 		{2, 4, 256, 4*(256+2048) + tx},
 		{64, 4, 4096, 64*512 + tx}, // which is more than its four queues need
 	} {
-		if got := framesFor(netdev.Interface{MTU: 1500, Queues: c.now}, c.planned, c.cardRing); got != c.want {
+		got := framesFor(netdev.Interface{MTU: 1500, Queues: c.now}, c.planned, c.cardRing)
+		if got != c.want {
 			t.Errorf("%+v: %d frames", c, got)
 		}
 	}

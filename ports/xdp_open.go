@@ -42,14 +42,16 @@ func (s *xdpSetUp) run() (err error) {
 		return err
 	}
 	s.plan = s.device.XDPPlan(xsk.HasMultiBuffer())
-	if why := s.plan.WhyNotXDP(s.pool.FrameSize()); why != "" {
+	why := s.plan.WhyNotXDP(s.pool.FrameSize())
+	if why != "" {
 		return errors.New(why)
 	}
 	longest := xsk.AnyLength
 	if !s.copiesLongFrames() {
 		longest = s.capacity()
 	}
-	if s.redirect, err = xsk.LoadRedirect(s.device.MaxQueues, longest); err != nil {
+	s.redirect, err = xsk.LoadRedirect(s.device.MaxQueues, longest)
+	if err != nil {
 		return err
 	}
 	s.ownQueues = s.device.Queues
@@ -63,7 +65,8 @@ func (s *xdpSetUp) run() (err error) {
 		return err
 	}
 	// Attaching can change the number of queues, as it does on virtio.
-	if s.device.Interface, err = netdev.Find(s.device.Name); err != nil {
+	s.device.Interface, err = netdev.Find(s.device.Name)
+	if err != nil {
 		return err
 	}
 	return s.openBestSockets()
@@ -94,7 +97,8 @@ func (s *xdpSetUp) attach() error {
 		info.Why = err.Error()
 	}
 	info.Mode = Generic
-	if why := s.plan.WhyNotGeneric(); why != "" && !s.options.SendOnly {
+	why := s.plan.WhyNotGeneric()
+	if why != "" && !s.options.SendOnly {
 		if !s.options.insistsOnXDP() {
 			return errors.New(why)
 		}
@@ -104,7 +108,8 @@ func (s *xdpSetUp) attach() error {
 }
 
 func (s *xdpSetUp) attachNative() error {
-	if why := s.plan.WhyNotNative(); why != "" {
+	why := s.plan.WhyNotNative()
+	if why != "" {
 		return errors.New(why)
 	}
 	err := s.redirect.Attach(s.device.Index, true)
@@ -135,10 +140,12 @@ func (s *xdpSetUp) openBestSockets() error {
 }
 
 func (s *xdpSetUp) whyNotZeroCopy() string {
-	if why := s.plan.WhyNotZeroCopy(s.pool.FrameSize()); why != "" {
+	why := s.plan.WhyNotZeroCopy(s.pool.FrameSize())
+	if why != "" {
 		return why
 	}
-	if rings := s.device.rings(true, s.capacity()); rings.rxFrames <= rings.cardRing {
+	rings := s.device.rings(true, s.capacity())
+	if rings.rxFrames <= rings.cardRing {
 		return fmt.Sprintf("zero-copy on %d queues with rings of %d needs more frames than the pool was made with",
 			s.device.Queues, rings.cardRing)
 	}
@@ -172,7 +179,8 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	}
 	s.port.opened.Add(&opened)
 	s.port.use(sockets, s.redirect, rings)
-	if copying := len(sockets) - s.ownQueues; copying > 0 && sockets[0].ZeroCopy {
+	copying := len(sockets) - s.ownQueues
+	if copying > 0 && sockets[0].ZeroCopy {
 		s.log.Printf("port %q: copies what arrives on the %d of its queues that attaching XDP added", s.device.Name, copying)
 	}
 	return nil

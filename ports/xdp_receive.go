@@ -35,7 +35,8 @@ func (x *xdpPort) Receive(batch []*packet.Packet) int {
 }
 
 func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
-	ready, read := q.Rx.Ready(), 0
+	ready := q.Rx.Ready()
+	read := 0
 	if q.frames-ready <= x.cardRing && q.started {
 		q.ranLow = true
 	}
@@ -46,7 +47,8 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
 		if descriptor.Addr != x.pool.Address(p) { // a driver may choose its own headroom
 			copy(frame, x.pool.Memory()[descriptor.Addr:])
 		}
-		if first := q.partial.PopFront(); first != nil {
+		first := q.partial.PopFront()
+		if first != nil {
 			first.Extend(p)
 			p = first
 		}
@@ -128,7 +130,8 @@ func (x *xdpPort) readStatistics(q *rxQueue) {
 	if !q.started {
 		return
 	}
-	was, now := q.statistics, q.Statistics()
+	was := q.statistics
+	now := q.Statistics()
 	q.statistics = now
 	q.missed += now.Rx_dropped - was.Rx_dropped
 	q.missed += now.Rx_ring_full - was.Rx_ring_full

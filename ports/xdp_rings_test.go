@@ -107,7 +107,8 @@ func (m *modelled) drawLengths(t *rapid.T, n int) []int {
 func (m *modelled) arrive(t *rapid.T) {
 	queue := rapid.IntRange(0, len(m.expected)-1).Draw(t, "queue")
 	for _, length := range m.drawLengths(t, rapid.IntRange(1, 80).Draw(t, "arrivals")) {
-		if frame := m.frame(queue, length); m.kernel.queues[queue].arrive(frame) {
+		frame := m.frame(queue, length)
+		if m.kernel.queues[queue].arrive(frame) {
 			m.expected[queue] = append(m.expected[queue], frame)
 		}
 	}
@@ -129,7 +130,8 @@ func (m *modelled) receive(t *rapid.T, most int) {
 // load makes a packet as another card may have received it, in pieces that do not fill their frames.
 func (m *modelled) load(frame []byte, piece int) (p *packet.Packet) {
 	for bytes := range slices.Chunk(frame, piece) {
-		if part := m.pool.Load(bytes); p == nil {
+		part := m.pool.Load(bytes)
+		if p == nil {
 			p = part
 		} else {
 			p.Extend(part)
@@ -160,10 +162,12 @@ func (m *modelled) send(t *rapid.T) {
 	}
 	takesAll := !m.kernel.zeroCopy && !slices.Contains(m.kernel.verdicts, busy)
 	m.port.Send(batch)
-	if pending := m.port.counters.TxPending; takesAll && pending > 0 {
+	pending := m.port.counters.TxPending
+	if takesAll && pending > 0 {
 		t.Fatalf("%d packets wait for a device that is not busy", pending)
 	}
-	if room := m.port.Room(); !m.kernel.zeroCopy && m.port.counters.TxPending > 0 && room > 0 {
+	room := m.port.Room()
+	if !m.kernel.zeroCopy && m.port.counters.TxPending > 0 && room > 0 {
 		t.Fatalf("there is room for %d behind a busy device, so a queue would hide in the ring", room)
 	}
 }
@@ -183,8 +187,10 @@ func (m *modelled) freeHoard() {
 
 // check compares the port's counters with what the kernel knows, and returns them.
 func (m *modelled) check(t *rapid.T) Counters {
-	c, k := m.port.Counters(), m.kernel
-	if free := m.pool.Free(); free+len(m.hoard)+c.Frames != m.pool.Frames() {
+	c := m.port.Counters()
+	k := m.kernel
+	free := m.pool.Free()
+	if free+len(m.hoard)+c.Frames != m.pool.Frames() {
 		t.Fatalf("frames are lost: %d free and %d elsewhere of %d, and %+v", free, len(m.hoard), m.pool.Frames(), c)
 	}
 	if c.TxPackets+c.TxRefused+uint64(c.TxPending) != uint64(len(m.given))+m.unfit {
@@ -193,7 +199,9 @@ func (m *modelled) check(t *rapid.T) Counters {
 	if c.TxPackets > k.sent || c.TxRefused > k.refused+m.unfit || c.TxBytes > k.sentBytes {
 		t.Fatalf("the device sent %d packets of %d bytes and refused %d: %+v", k.sent, k.sentBytes, k.refused, c)
 	}
-	missed, lostByCard, ranLow := m.unserved, uint64(0), false
+	missed := m.unserved
+	lostByCard := uint64(0)
+	ranLow := false
 	for _, q := range k.queues {
 		missed += q.stats.Rx_dropped
 		if !k.zeroCopy {

@@ -80,7 +80,8 @@ func (x *xdpPort) transmit() {
 		}
 	}
 	done := &x.tx.Completion
-	if n := done.Ready(); n > 0 {
+	n := done.Ready()
+	if n > 0 {
 		for range n {
 			x.pool.Put(x.reclaim(done.Pop()))
 		}

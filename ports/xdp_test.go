@@ -84,10 +84,13 @@ func attrs(t *testing.T, in *namespace.Namespace, name string) (a *netlink.LinkA
 func TestFramesCrossPortsInEitherMode(t *testing.T) {
 	for _, modes := range [][2]ports.Mode{{ports.Native, ports.Native}, {ports.Generic, ports.Generic}, {ports.Native, ports.Generic}} {
 		t.Run(fmt.Sprint(modes), func(t *testing.T) {
-			star, pool := livetest.Star(t, 2), newPool(t)
+			star := livetest.Star(t, 2)
+			pool := newPool(t)
 			xdp := ports.NewOpener(pool, nil)
-			in, out := mustOpen(t, star.Switch, xdp, "p1", modes[0]), mustOpen(t, star.Switch, xdp, "p2", modes[1])
-			from, to := livetest.NewTap(t, star.Hosts[0]), livetest.NewTap(t, star.Hosts[1])
+			in := mustOpen(t, star.Switch, xdp, "p1", modes[0])
+			out := mustOpen(t, star.Switch, xdp, "p2", modes[1])
+			from := livetest.NewTap(t, star.Hosts[0])
+			to := livetest.NewTap(t, star.Hosts[1])
 			const rounds, burst = 50, 100 // enough to wrap every ring
 			spec := func(id int) frames.Spec { return frames.Spec{To: 9, ID: uint32(id), Length: 60 + id%1455} }
 			for round := range rounds {
@@ -103,12 +106,15 @@ func TestFramesCrossPortsInEitherMode(t *testing.T) {
 				})
 				out.Send(batch)
 				for i := range burst {
-					if got, want := to.Next(), spec(round*burst+i).Bytes(); !bytes.Equal(got, want) {
+					got := to.Next()
+					want := spec(round*burst + i).Bytes()
+					if !bytes.Equal(got, want) {
 						t.Fatalf("got %x, want %x", got, want)
 					}
 				}
 			}
-			if c := out.Counters(); c.TxPackets != rounds*burst || pool.Free()+c.Frames+in.Counters().Frames != pool.Frames() {
+			c := out.Counters()
+			if c.TxPackets != rounds*burst || pool.Free()+c.Frames+in.Counters().Frames != pool.Frames() {
 				t.Errorf("%+v with %d frames free", c, pool.Free())
 			}
 		})
@@ -116,7 +122,8 @@ func TestFramesCrossPortsInEitherMode(t *testing.T) {
 }
 
 func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
-	star, pool := livetest.Star(t, 1), newPool(t)
+	star := livetest.Star(t, 1)
+	pool := newPool(t)
 	livetest.Must(t, star.Switch.Do(func() error {
 		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "plain"}}) // a driver without XDP
 	}))
@@ -125,14 +132,16 @@ func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
 		t.Errorf("forcing native mode: %v", err)
 	}
 	for name, want := range map[string]ports.Mode{"p1": ports.Native, "plain": ports.Generic} {
-		if got := mustOpen(t, star.Switch, xdp, name, ports.Auto).Info().Mode; got != want {
+		got := mustOpen(t, star.Switch, xdp, name, ports.Auto).Info().Mode
+		if got != want {
 			t.Errorf("%s runs in %s mode", name, got)
 		}
 	}
 }
 
 func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
-	star, pool := livetest.Star(t, 1), newPool(t)
+	star := livetest.Star(t, 1)
+	pool := newPool(t)
 	for range 3 { // straight after closing, the kernel still has the queue
 		port, err := open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
 		livetest.Must(t, err)
@@ -151,7 +160,8 @@ func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
 }
 
 func TestEveryQueueIsServed(t *testing.T) {
-	star, pool := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 }), newPool(t)
+	star := livetest.Star(t, 1, func(v *netlink.Veth) { v.NumRxQueues, v.NumTxQueues = 4, 4 })
+	pool := newPool(t)
 	port := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
 	tap := livetest.NewTap(t, star.Hosts[0])
 	const flows = 50
@@ -161,21 +171,25 @@ func TestEveryQueueIsServed(t *testing.T) {
 	var seen [flows]uint32
 	for _, p := range receive(t, pool, port, 4*flows) {
 		id := frames.ID(p.Bytes())
-		if seen[id%flows]++; seen[id%flows] != id/flows+1 {
+		seen[id%flows]++
+		if seen[id%flows] != id/flows+1 {
 			t.Errorf("packet %d is out of its flow's order", id)
 		}
 		pool.Put(p)
 	}
-	if queues := len(port.Info().Wake); queues != 4 {
+	queues := len(port.Info().Wake)
+	if queues != 4 {
 		t.Errorf("%d queues", queues)
 	}
 }
 
 func TestWhatTheKernelDropsIsCounted(t *testing.T) {
-	star, pool := livetest.Star(t, 1), newPool(t)
+	star := livetest.Star(t, 1)
+	pool := newPool(t)
 	host := star.Hosts[0]
 	livetest.Must(t, host.Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
-	port, tap := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), "p1", ports.Generic), livetest.NewTap(t, host)
+	port := mustOpen(t, star.Switch, ports.NewOpener(pool, nil), "p1", ports.Generic)
+	tap := livetest.NewTap(t, host)
 	const sent = 3000
 	for range sent {
 		tap.Send(frames.Spec{To: 9}.Bytes())
@@ -187,7 +201,8 @@ func TestWhatTheKernelDropsIsCounted(t *testing.T) {
 		return netlink.LinkSetDown(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: netlab.HostInterface}})
 	}))
 	port.Send(batch[:10])
-	if c := port.Counters(); missed == 0 || c.TxRefused != 10 || c.TxPackets != 0 {
+	c := port.Counters()
+	if missed == 0 || c.TxRefused != 10 || c.TxPackets != 0 {
 		t.Errorf("%+v", c)
 	}
 	for _, p := range batch[10:] {
@@ -201,7 +216,8 @@ func TestRefusedFramesAreNotCountedAsSent(t *testing.T) {
 		"native": {Mode: ports.Native}, "generic": {Mode: ports.Generic}, "packet": {Driver: ports.Packet},
 	} {
 		t.Run(name, func(t *testing.T) {
-			star, pool := livetest.Star(t, 1), newPool(t)
+			star := livetest.Star(t, 1)
+			pool := newPool(t)
 			host := star.Hosts[0]
 			livetest.Link(t, host.Namespace, netlab.HostInterface, func(link netlink.Link) error {
 				return netlink.LinkSetMTU(link, 600)
@@ -221,7 +237,8 @@ func TestRefusedFramesAreNotCountedAsSent(t *testing.T) {
 			port.Send(batch)
 			livetest.Eventually(t, func() error {
 				port.Room()
-				c, arrived := port.Counters(), attrs(t, host.Namespace, netlab.HostInterface).Statistics
+				c := port.Counters()
+				arrived := attrs(t, host.Namespace, netlab.HostInterface).Statistics
 				if c.TxPackets != 25 || c.TxRefused != 100 || arrived.RxPackets != 25 || c.TxBytes != arrived.RxBytes {
 					return fmt.Errorf("%d packets of %d bytes arrived: %+v", arrived.RxPackets, arrived.RxBytes, c)
 				}
@@ -232,12 +249,15 @@ func TestRefusedFramesAreNotCountedAsSent(t *testing.T) {
 }
 
 func TestMovingFramesDoesNotAllocate(t *testing.T) {
-	star, pool := livetest.Star(t, 1), newPool(t)
+	star := livetest.Star(t, 1)
+	pool := newPool(t)
 	xdp := ports.NewOpener(pool, nil)
 	near := mustOpen(t, star.Switch, xdp, "p1", ports.Native)
 	far := mustOpen(t, star.Hosts[0].Namespace, xdp, netlab.HostInterface, ports.Native)
-	frame, batch, received := frames.Spec{}.Bytes(), make([]*packet.Packet, 64), 0
-	if allocations := enginetest.Allocations(func() {
+	frame := frames.Spec{}.Bytes()
+	batch := make([]*packet.Packet, 64)
+	received := 0
+	allocations := enginetest.Allocations(func() {
 		for range 1000 {
 			if near.Room() > 0 {
 				batch[0] = frames.Load(pool.Get(), frame)
@@ -248,7 +268,8 @@ func TestMovingFramesDoesNotAllocate(t *testing.T) {
 				received++
 			}
 		}
-	}); allocations != 0 || received == 0 {
+	})
+	if allocations != 0 || received == 0 {
 		t.Errorf("%v allocations in 1000 rounds, %d received", allocations, received)
 	}
 }

@@ -31,7 +31,8 @@ func TestASmallerBufferRefusesArrivalsAndKeepsWhatWaits(t *testing.T) {
 	b.Burst(10, qt.Packet{})
 	b.Buffer.Configure(queues.BufferConfig{Size: 2000, Policy: queues.Shared})
 	b.Enqueue(qt.Packet{})
-	if dropped := qt.IDs(b.Drops); !slices.Equal(dropped, []int{10}) {
+	dropped := qt.IDs(b.Drops)
+	if !slices.Equal(dropped, []int{10}) {
 		t.Errorf("dropped %v, want only the arrival", dropped)
 	}
 }
@@ -40,7 +41,8 @@ func TestHeadDropMakesNoRoomForAPacketThatCannotFit(t *testing.T) {
 	b := qt.New(t, "bfifo limit 2000 headdrop")
 	b.Burst(2, qt.Packet{})
 	b.Enqueue(qt.Packet{Length: 2001})
-	if dropped := qt.IDs(b.Drops); !slices.Equal(dropped, []int{2}) {
+	dropped := qt.IDs(b.Drops)
+	if !slices.Equal(dropped, []int{2}) {
 		t.Errorf("dropped %v, want only the arrival", dropped)
 	}
 }

@@ -71,7 +71,8 @@ type choke struct {
 func (c *choke) Enqueue(p *packet.Packet, now time.Duration) {
 	c.law.arrive(&c.waiting, now)
 	if !c.law.belowMin() && len(c.lottery) > 0 {
-		if drawn := c.lottery[c.env.Rand.IntN(len(c.lottery))]; drawn.Flow() == p.Flow() {
+		drawn := c.lottery[c.env.Rand.IntN(len(c.lottery))]
+		if drawn.Flow() == p.Flow() {
 			c.matched++
 			c.env.Drop(c.remove(drawn), packet.DropAQM)
 			c.env.Drop(p, packet.DropAQM)

@@ -86,7 +86,8 @@ func TestCoDelWorksOffEveryDropThatIsDue(t *testing.T) {
 	b := qt.New(t, "codel")
 	overload(b, ect, ms, 1)
 	b.Now += 280 * ms // past drops 2 to 5
-	if b.Dequeue(); len(b.Drops) != 5 {
+	b.Dequeue()
+	if len(b.Drops) != 5 {
 		t.Errorf("%d drops", len(b.Drops))
 	}
 }
@@ -97,7 +98,8 @@ func TestCEThresholdMarksAndNeverDrops(t *testing.T) {
 	b.Now = 2 * ms
 	b.Dequeue()
 	b.Now++
-	if b.DequeueAll(); packets[0].Marked || !packets[1].Marked || packets[2].Dropped || b.Stat("ce_mark") != 1 {
+	b.DequeueAll()
+	if packets[0].Marked || !packets[1].Marked || packets[2].Dropped || b.Stat("ce_mark") != 1 {
 		t.Errorf("%+v %+v %+v", packets[0], packets[1], packets[2])
 	}
 }

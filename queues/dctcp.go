@@ -56,7 +56,8 @@ type dctcp struct {
 }
 
 func newDCTCP(env *Env, s Settings) Discipline {
-	link, threshold := s.Link(), s.Threshold("phantom_k")
+	link := s.Link()
+	threshold := s.Threshold("phantom_k")
 	fullFrame := float64(link.WireBytes(MTU))
 	level := float64(threshold.Level())
 	if threshold == ecn.Packets(threshold.Level()) {
@@ -97,7 +98,10 @@ func (d *dctcp) Retune(fresh Discipline, now time.Duration) bool {
 	if d.phantom.Rate != 0 {
 		next.phantom.Add(int(d.phantom.Bytes(now)), now)
 	}
-	d.k, d.dropNotECT, d.link, d.phantom = next.k, next.dropNotECT, next.link, next.phantom
+	d.k = next.k
+	d.dropNotECT = next.dropNotECT
+	d.link = next.link
+	d.phantom = next.phantom
 	d.retune(&next.fifo)
 	return true
 }

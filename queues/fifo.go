@@ -8,7 +8,8 @@ import (
 )
 
 func init() {
-	packets, bytes := Limit("1000p"), Limit("1514000B")
+	packets := Limit("1000p")
+	bytes := Limit("1514000B")
 	bytes.Unit = Bytes
 	tcPackets := packets
 	tcPackets.countsAsSize = true

@@ -71,7 +71,8 @@ func Kinds() []Kind {
 func findKind(name string) (*Kind, error) {
 	registry.RLock()
 	defer registry.RUnlock()
-	if kind := registry.kinds[notation.NormalizeName(name)]; kind != nil {
+	kind := registry.kinds[notation.NormalizeName(name)]
+	if kind != nil {
 		return kind, nil
 	}
 	if slices.Contains([]string{"netem", "tbf", "htb"}, notation.NormalizeName(name)) {
@@ -86,7 +87,8 @@ func (k *Kind) check() error {
 	}
 	for i := range k.Params {
 		p := &k.Params[i]
-		if found, _ := k.findParam(p.Name); found != p || p.Name == "kind" || !validName.MatchString(p.Name) {
+		found, _ := k.findParam(p.Name)
+		if found != p || p.Name == "kind" || !validName.MatchString(p.Name) {
 			return fmt.Errorf("parameter %q needs a lower-case name of its own", p.Name)
 		}
 		if err := p.check(); err != nil {

@@ -194,7 +194,8 @@ func (p *Param) parse(text string) (any, error) {
 	case Qdisc:
 		return parseInner(text)
 	case Choice:
-		if word := notation.NormalizeName(text); slices.Contains(p.Choices, word) {
+		word := notation.NormalizeName(text)
+		if slices.Contains(p.Choices, word) {
 			return word, nil
 		}
 		return nil, notation.UnknownName("value", text, p.Choices)

@@ -32,16 +32,19 @@ func TestPhantomMarksOverAnEmptyQueue(t *testing.T) {
 	for range 100_000 {
 		paced(b, 1)
 	}
-	if b.Now += 300 * ms; paced(b, 1).Marked || b.Stat("step_mark") != 0 {
+	b.Now += 300 * ms
+	if paced(b, 1).Marked || b.Stat("step_mark") != 0 {
 		t.Error("marks outlast a flood, or the real queue marked")
 	}
 }
 
 func TestPhantomHoldsAResponsiveFlowUnderItsRate(t *testing.T) {
 	const packets = 50_000
-	b, share := qt.New(t, "dctcp phantom 0.9"), 1.0
+	b := qt.New(t, "dctcp phantom 0.9")
+	share := 1.0
 	for range packets {
-		if share = min(1, share+0.0005); paced(b, share).Marked {
+		share = min(1, share+0.0005)
+		if paced(b, share).Marked {
 			share *= 0.98
 		}
 	}

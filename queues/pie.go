@@ -120,7 +120,8 @@ func (q *pie) Dequeue(now time.Duration) *packet.Packet {
 	q.updates.Start(now) // adopted packets came by no Enqueue
 	q.catchUp(now)
 	p := q.waiting.PopFront()
-	if q.sojourn = 0; q.waiting.Len() > 0 {
+	q.sojourn = 0
+	if q.waiting.Len() > 0 {
 		q.sojourn = now - p.Arrival
 	}
 	if p != nil && q.estimate {
@@ -140,7 +141,8 @@ func (q *pie) catchUp(now time.Duration) {
 	for q.updates.Due(now) {
 		q.updates.Take()
 		before := q.pieControl
-		if q.update(q.delay()); q.pieControl == before {
+		q.update(q.delay())
+		if q.pieControl == before {
 			q.updates.Skip(now)
 		}
 	}
@@ -159,7 +161,8 @@ func (q *pie) update(delay time.Duration) {
 	} else {
 		step = min(step, 0.02)
 	}
-	if p += step; delay == 0 && q.lastDelay == 0 {
+	p += step
+	if delay == 0 && q.lastDelay == 0 {
 		p *= 0.98
 	}
 	if p < 1e-15 { // or it would decay for ever with alpha 0
@@ -206,14 +209,18 @@ type departureRate struct {
 
 func (r *departureRate) count(length, backlog int, now time.Duration) {
 	const enough = 16 << 10
-	if r.bytes += length; r.measuring && r.bytes >= enough {
+	r.bytes += length
+	if r.measuring && r.bytes >= enough {
 		sample := float64(now-r.since) / float64(r.bytes)
-		if r.measuring = false; r.perByte == 0 {
+		r.measuring = false
+		if r.perByte == 0 {
 			r.perByte = sample
 		}
 		r.perByte += (sample - r.perByte) / 4
 	}
 	if !r.measuring && backlog >= enough {
-		r.measuring, r.since, r.bytes = true, now, 0
+		r.measuring = true
+		r.since = now
+		r.bytes = 0
 	}
 }

@@ -24,7 +24,8 @@ func TestPIESteps(t *testing.T) {
 			}
 		}
 		qt.Near(t, fmt.Sprint("the step from ", last), p-last, want, 1e-12)
-		if steps++; steps == 1 {
+		steps++
+		if steps == 1 {
 			qt.Near(t, "the first step", p, 9.16e-7, 1e-9)
 		}
 		last = p
@@ -71,7 +72,8 @@ func TestPIESpacesItsDrops(t *testing.T) {
 		least, most := 1<<30, 0
 		for i := 1; i < len(b.Drops); i++ {
 			gap := b.Drops[i].ID - b.Drops[i-1].ID
-			least, most = min(least, gap), max(most, gap)
+			least = min(least, gap)
+			most = max(most, gap)
 		}
 		qt.Near(t, flags+" the least gap", float64(least), 0.85/p+0.5, 0.5)
 		qt.Near(t, flags+" the longest gap", float64(most), 8.5/p+0.5, 0.5)
@@ -93,7 +95,8 @@ func TestPIEMarksOnlyAtALowProbability(t *testing.T) {
 func TestPIEHoldsItsTargetInOverload(t *testing.T) {
 	for _, qdisc := range []string{"pie", "pie dq_rate_estimator"} {
 		const load, step, warmUp, slots = 1.5, ms / 4, 40_000, 100_000
-		b, random := qt.New(t, qdisc), rand.New(rand.NewPCG(5, 6))
+		b := qt.New(t, qdisc)
+		random := rand.New(rand.NewPCG(5, 6))
 		var next float64
 		var waited time.Duration
 		for slot := range warmUp + slots {
@@ -103,7 +106,8 @@ func TestPIEHoldsItsTargetInOverload(t *testing.T) {
 			for b.Now += step; next <= float64(slot); next += random.ExpFloat64() / load {
 				b.Enqueue(qt.Packet{})
 			}
-			if p := b.Dequeue(); p != nil {
+			p := b.Dequeue()
+			if p != nil {
 				waited += p.Left - p.Arrival
 			}
 		}

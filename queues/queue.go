@@ -49,8 +49,11 @@ func (q *Queue) Active() bool { return q.active }
 
 // Enqueue offers a parsed packet that arrives now.
 func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
-	before, length := q.bytes, p.Len()
-	p.Arrival, p.Serial, p.Marked = now, q.serial, false
+	before := q.bytes
+	length := p.Len()
+	p.Arrival = now
+	p.Serial = q.serial
+	p.Marked = false
 	q.serial++
 	q.active = true
 	q.charge(1, length)
@@ -65,7 +68,8 @@ func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 // Dequeue returns the packet to send now, or nil if none is left.
 func (q *Queue) Dequeue(now time.Duration) *packet.Packet {
 	p := q.discipline.Dequeue(now)
-	if q.active = p != nil; q.active {
+	q.active = p != nil
+	if q.active {
 		q.charge(-1, -p.Len())
 	}
 	q.countMark()

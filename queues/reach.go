@@ -34,7 +34,8 @@ func (s Settings) CutLimit(bytes int) (limit string, needs int) {
 	for prefix, s := range s.withInner() {
 		chosen, frames := s.chosenLimit()
 		if chosen != nil && frames*MTU > max(bytes, needs) {
-			limit, needs = prefix+s.spell(chosen), frames*MTU
+			limit = prefix + s.spell(chosen)
+			needs = frames * MTU
 		}
 	}
 	return limit, needs

@@ -40,7 +40,8 @@ type red struct {
 }
 
 func (r *red) Enqueue(p *packet.Packet, now time.Duration) {
-	if r.law.arrive(&r.waiting, now); r.law.survives(p) {
+	r.law.arrive(&r.waiting, now)
+	if r.law.survives(p) {
 		r.fifo.Enqueue(p, now)
 	}
 }

@@ -45,7 +45,8 @@ func (r *redLaw) arrive(q *packet.List, now time.Duration) {
 	r.adapting.Start(now)
 	r.adapt(now)
 	if r.idle {
-		r.average, r.idle = r.averageAt(now), false
+		r.average = r.averageAt(now)
+		r.idle = false
 	} else {
 		r.average += r.weight * (float64(r.scale.Measure(q.Len(), q.Bytes())) - r.average)
 	}
@@ -71,7 +72,8 @@ func (r *redLaw) rest(now time.Duration) {
 
 func (r *redLaw) adapt(now time.Duration) {
 	for r.adapting.Due(now) {
-		switch position := (r.averageAt(r.adapting.Take()) - r.min) / (r.max - r.min); {
+		position := (r.averageAt(r.adapting.Take()) - r.min) / (r.max - r.min)
+		switch {
 		case position > 0.6 && r.maxP <= 0.5:
 			r.maxP += min(0.01, r.maxP/4)
 		case position < 0.4 && r.maxP >= 0.01:
@@ -132,8 +134,10 @@ func (r *redLaw) survives(p *packet.Packet) bool {
 // retune keeps the average, in the new unit if that changes.
 func (r *redLaw) retune(fresh *redLaw, q *packet.List, now time.Duration) {
 	r.adapt(now)
-	r.average, r.idleSince = r.averageAt(now), now
-	packets, bytes := max(q.Len(), 1), cmp.Or(q.Bytes(), MTU)
+	r.average = r.averageAt(now)
+	r.idleSince = now
+	packets := max(q.Len(), 1)
+	bytes := cmp.Or(q.Bytes(), MTU)
 	r.average *= float64(fresh.scale.Measure(packets, bytes)) / float64(r.scale.Measure(packets, bytes))
 	if fresh.probability != r.probability || fresh.adapting.Period == 0 {
 		r.maxP = fresh.probability

@@ -49,7 +49,8 @@ func deriveRED(s Settings) error {
 		return nil
 	}
 	avpkt := s.Int("avpkt")
-	low, high := s.Threshold("min").Fit(avpkt), s.Threshold("max").Fit(avpkt)
+	low := s.Threshold("min").Fit(avpkt)
+	high := s.Threshold("max").Fit(avpkt)
 	// tc's formula, raised where thresholds are so small or close that tc would refuse its own result.
 	if err := s.Default("burst", strconv.Itoa(max(int((2*low+high)/3), int(math.Ceil(low)), 1))); err != nil {
 		return err
@@ -81,13 +82,15 @@ func deriveThresholds(s Settings) error {
 		name, from  string
 		times, over int64
 	}{{"max", "min", 3, 1}, {"max", "limit", 1, 4}, {"min", "max", 1, 3}, {"limit", "max", 4, 1}} {
-		if from := get[notation.Depth](s, rule.from); s.Has(rule.from) {
+		from := get[notation.Depth](s, rule.from)
+		if s.Has(rule.from) {
 			if err := s.Default(rule.name, notation.Depth{N: from.N * rule.times / rule.over, In: from.In}.String()); err != nil {
 				return fmt.Errorf("from %s %s follows %w", rule.from, from, err)
 			}
 		}
 	}
-	low, high := get[notation.Depth](s, "min"), get[notation.Depth](s, "max")
+	low := get[notation.Depth](s, "min")
+	high := get[notation.Depth](s, "max")
 	switch {
 	case low.In != high.In:
 		return &ParamError{"min", fmt.Errorf("%s needs the same kind of unit as max, %s", low, high)}
@@ -115,7 +118,8 @@ func weightForBurst(burst int, low float64) (float64, error) {
 }
 
 func newREDLaw(env *Env, s Settings) redLaw {
-	low, weight := s.Threshold("min"), s.Float("weight")
+	low := s.Threshold("min")
+	weight := s.Float("weight")
 	law := redLaw{env: env, count: -1, maxP: s.Float("probability"), redConfig: redConfig{
 		scale: low, min: float64(low.Level()), max: float64(s.Threshold("max").Level()),
 		probability: s.Float("probability"), weight: weight,

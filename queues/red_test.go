@@ -91,7 +91,8 @@ func TestREDSignalsAreEvenlySpaced(t *testing.T) {
 		b := standing(t, c.queue, c.qdisc+" weight 1")
 		gaps, gap := map[int]int{}, 0
 		for range arrivals {
-			if gap++; offer(b, ect).Dropped {
+			gap++
+			if offer(b, ect).Dropped {
 				gaps[gap]++
 				gap = 0
 			}
@@ -163,7 +164,10 @@ func TestCHOKeBoundsAnUnresponsiveFlow(t *testing.T) {
 	for load, want := range map[float64]float64{0.5: 0.227, 1: 0.267, 1.19: 0.269, 2: 0.251, 3: 0.210, 5: 0.133, 10: 0.029} {
 		const queue, slots, warmUp = 300, 40_000, 3000
 		b := standing(t, queue, "choke limit 3000 min 1 max 3000 probability 0 weight 1")
-		random, next, others, sent := rand.New(rand.NewPCG(3, 4)), 0.0, 2000, 0
+		random := rand.New(rand.NewPCG(3, 4))
+		next := 0.0
+		others := 2000
+		sent := 0
 		for slot := range warmUp + slots {
 			for ; next < float64(slot); next += random.ExpFloat64() / load {
 				b.Enqueue(qt.Packet{Flow: 1})
@@ -186,16 +190,20 @@ func TestCHOKeBoundsAnUnresponsiveFlow(t *testing.T) {
 func TestCHOKeDropsBothOfAMatch(t *testing.T) {
 	b := qt.New(t, "choke limit 100 min 5 max 50 weight 1 ecn")
 	b.Burst(6, ect) // the sixth finds 5, which is not above min
-	if p := b.Enqueue(ect); !p.Dropped || p.Marked || len(b.Drops) != 2 || b.Drops[0].Cause != packet.DropAQM || b.Queue.Len() != 5 {
+	p := b.Enqueue(ect)
+	if !p.Dropped || p.Marked || len(b.Drops) != 2 || b.Drops[0].Cause != packet.DropAQM || b.Queue.Len() != 5 {
 		t.Errorf("a lone flow above min: drops %v", qt.IDs(b.Drops))
 	}
 	b.Install("choke limit 50 min 5 max 50 weight 0.01 probability 0.1")
 	for i := range 5000 {
-		if b.Enqueue(qt.Packet{Flow: i % 50}); i%3 == 0 {
+		b.Enqueue(qt.Packet{Flow: i % 50})
+		if i%3 == 0 {
 			b.Dequeue()
 		}
 	}
-	early, pdrop, matched := b.Stat("early"), b.Stat("pdrop"), b.Stat("matched")
+	early := b.Stat("early")
+	pdrop := b.Stat("pdrop")
+	matched := b.Stat("matched")
 	if float64(len(b.Drops)) != early+pdrop+2*matched || min(early, pdrop, matched-1) == 0 {
 		t.Errorf("%d drops, with early %v, pdrop %v and matched %v", len(b.Drops), early, pdrop, matched)
 	}

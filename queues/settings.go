@@ -63,7 +63,8 @@ func (s Spec) Resolve(link Link) (Settings, error) {
 		}
 		if inner, ok := settings.values[p.Name].(Spec); ok {
 			var err error
-			if settings.values[p.Name], err = inner.Resolve(link); err != nil {
+			settings.values[p.Name], err = inner.Resolve(link)
+			if err != nil {
 				return Settings{}, &ParamError{p.Name, err}
 			}
 		}
@@ -108,7 +109,8 @@ func (s Settings) Float(name string) float64 { return get[float64](s, name) }
 
 // Duration reads a [Time] or [Seconds]. A [Sojourn] that is no time gives -1.
 func (s Settings) Duration(name string) time.Duration {
-	switch depth, isDepth := s.values[name].(notation.Depth); {
+	depth, isDepth := s.values[name].(notation.Depth)
+	switch {
 	case !isDepth:
 		return get[time.Duration](s, name)
 	case depth.In == notation.Nanoseconds:
@@ -147,7 +149,8 @@ func (s Settings) amount(name string) ecn.Threshold {
 	if s.param(name).Unit == Size {
 		return ecn.Bytes(s.Int(name), 0)
 	}
-	switch depth := get[notation.Depth](s, name); depth.In {
+	depth := get[notation.Depth](s, name)
+	switch depth.In {
 	case notation.Bytes:
 		return ecn.Bytes(int(depth.N), 0)
 	case notation.Nanoseconds:

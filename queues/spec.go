@@ -85,7 +85,8 @@ func (s Spec) With(name, text string) (Spec, error) {
 	if param == nil {
 		return s, s.kind.unknownParam(name)
 	}
-	if _, twice := s.values[param.Name]; twice {
+	_, twice := s.values[param.Name]
+	if twice {
 		return s, &ParamError{param.Name, errors.New("is given twice")}
 	}
 	value, err := param.read(text)

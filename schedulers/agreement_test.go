@@ -17,9 +17,11 @@ import (
 func agree(t *rapid.T, qdisc string, m model) {
 	b := qt.New(t, qdisc)
 	random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "traffic"), 0))
-	flows, load := rapid.IntRange(1, 20).Draw(t, "flows"), 0.5
+	flows := rapid.IntRange(1, 20).Draw(t, "flows")
+	load := 0.5
 	for step := range 1500 {
-		if b.Now += time.Duration(random.IntN(3)) * ms / 2; step%100 == 0 {
+		b.Now += time.Duration(random.IntN(3)) * ms / 2
+		if step%100 == 0 {
 			load = 0.3 + random.Float64()/2
 		}
 		if random.Float64() < load {
@@ -81,7 +83,8 @@ func TestSFQAgreesWithItsModel(t *testing.T) {
 
 func TestPFabricAgreesWithItsModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		m, priority := &pFabricModel{limitBytes: between(t, "limit", 100, 60_000), priority: map[int]int{}}, "dscp"
+		m := &pFabricModel{limitBytes: between(t, "limit", 100, 60_000), priority: map[int]int{}}
+		priority := "dscp"
 		if rapid.Bool().Draw(t, "sent") {
 			m.sent, priority = map[int]int{}, "sent"
 		}
@@ -91,7 +94,8 @@ func TestPFabricAgreesWithItsModel(t *testing.T) {
 
 func TestCHOKeAgreesWithItsModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		low, ecn := between(t, "min", 1, 10), rapid.Bool().Draw(t, "ecn")
+		low := between(t, "min", 1, 10)
+		ecn := rapid.Bool().Draw(t, "ecn")
 		high := low + between(t, "range", 1, 10)
 		m := &chokeModel{
 			limit: high + between(t, "room", 0, 10), low: float64(low), high: float64(high), ecn: ecn, count: -1,

@@ -42,7 +42,8 @@ func overload(b *testing.B, qdisc string, flows int) {
 	pool := frames.NewPool(b, 1<<14)
 	q := queues.NewQueue(queues.NewBuffer(queues.DefaultBuffer(), pool), recycler{pool})
 	q.Install(q.Prepare(settings, qt.Source()), 0)
-	load, random := make([][60]byte, 1<<15), rand.New(qt.Source())
+	load := make([][60]byte, 1<<15)
+	random := rand.New(qt.Source())
 	for i := range load {
 		load[i] = [60]byte(frames.Spec{Port: uint16(random.IntN(flows)), Class: uint8(8+random.IntN(24))<<2 | 2}.Bytes())
 	}
@@ -50,8 +51,10 @@ func overload(b *testing.B, qdisc string, flows int) {
 	arrive := func() {
 		now := time.Duration(n) * 34 // two to each 67 ns of 10 Gbit/s
 		q.Enqueue(frames.Load(pool.Get(), load[n%len(load)][:]), now)
-		if n++; n%2 == 0 {
-			if p := q.Dequeue(now); p != nil {
+		n++
+		if n%2 == 0 {
+			p := q.Dequeue(now)
+			if p != nil {
 				pool.Put(p)
 			}
 		}

@@ -100,7 +100,8 @@ func (d *d3) advance(now time.Duration) {
 
 func (d *d3) Enqueue(p *packet.Packet, now time.Duration) {
 	d.advance(now)
-	if d.capacity.offered += d.link.WireBytes(p.Len()); d.limit.Exceeded(d.waiting.Len()+1, d.waiting.Bytes()+p.Len()) {
+	d.capacity.offered += d.link.WireBytes(p.Len())
+	if d.limit.Exceeded(d.waiting.Len()+1, d.waiting.Bytes()+p.Len()) {
 		d.env.Drop(p, packet.DropLimit)
 		return
 	}
@@ -137,14 +138,17 @@ func (d *d3) answer(h *packet.RateHeader) packet.Grant {
 	if h.Kind == packet.Release {
 		return packet.Grant{}
 	}
-	others, capacity, desired := d.books.total(), int64(d.capacity.rate), min(int64(h.Desired), d.most)
+	others := d.books.total()
+	capacity := int64(d.capacity.rate)
+	desired := min(int64(h.Desired), d.most)
 	grant := capacity - others.granted
 	tenured := d.tenure && known && held.met > 0 && others.met+desired <= max(capacity, int64(d.capacity.steady))
 	if grant > desired || tenured {
 		grant = desired + max(capacity-others.demand-desired, 0)/(others.flows+1)
 	}
 	grant = min(max(grant, d.base), d.most)
-	if d.requests++; grant < desired {
+	d.requests++
+	if grant < desired {
 		d.denials++
 	}
 	return packet.Grant{Rate: uint32(grant), Lease: d.books.book(booking(desired, grant))}

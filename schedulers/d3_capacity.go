@@ -39,7 +39,11 @@ func (c *adaptiveRate) adapt(now time.Duration, granted int64, queued int) {
 	ended := (now-c.next)/c.interval + 1
 	c.granted = min(c.granted, granted)
 	c.step(1)
-	c.next, c.offered, c.sent, c.shortest, c.granted = c.next+ended*c.interval, 0, 0, queued, granted
+	c.next = c.next + ended*c.interval
+	c.offered = 0
+	c.sent = 0
+	c.shortest = queued
+	c.granted = granted
 	if ended > 1 {
 		c.step(float64(ended - 1))
 	}
@@ -63,5 +67,8 @@ func (c *adaptiveRate) retune(a adaptation, now time.Duration) {
 	default:
 		c.rate, c.steady = c.rate*a.link/c.link, c.steady*a.link/c.link
 	}
-	c.adaptation, c.next, c.offered, c.sent = a, now+a.interval, 0, 0
+	c.adaptation = a
+	c.next = now + a.interval
+	c.offered = 0
+	c.sent = 0
 }

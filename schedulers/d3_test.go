@@ -37,7 +37,8 @@ func (d d3Port) pass(h packet.RateHeader) packet.RateHeader {
 	d.Wait(10 * time.Microsecond)
 	frame := d.Sent[1][len(d.Sent[1])-1].Frame
 	d.Sent[1] = nil
-	if frames.Class(d.t, frame); h.Decode(frame[len(frame)-4-h.Len():]) != nil {
+	frames.Class(d.t, frame)
+	if h.Decode(frame[len(frame)-4-h.Len():]) != nil {
 		d.t.Fatalf("the header is damaged: %x", frame)
 	}
 	return h
@@ -73,8 +74,10 @@ func TestD3GrantsSettleAndAreReturned(t *testing.T) {
 	for _, qdisc := range []string{fixedD3, fixedD3 + " notenure"} {
 		d := newD3Port(t, qdisc)
 		rapid.Check(t, func(t *rapid.T) {
-			n, demand := between(t, "flows", 1, 20), 0
-			flows, desired := make([]packet.RateHeader, n), make([]uint32, n)
+			n := between(t, "flows", 1, 20)
+			demand := 0
+			flows := make([]packet.RateHeader, n)
+			desired := make([]uint32, n)
 			for i := range desired {
 				desired[i] = uint32(between(t, "desired", 0, 9*gigabit/10/n))
 				demand += int(desired[i])
@@ -97,7 +100,8 @@ func TestD3GrantsSettleAndAreReturned(t *testing.T) {
 
 func TestD3OverloadIsFirstComeFirstServedDownToTheBaseRate(t *testing.T) {
 	for _, qdisc := range []string{fixedD3, fixedD3 + " notenure"} {
-		d, flows := newD3Port(t, qdisc+" base 2mbit"), make([]packet.RateHeader, 3)
+		d := newD3Port(t, qdisc+" base 2mbit")
+		flows := make([]packet.RateHeader, 3)
 		wantInts(t, qdisc, d.settle(flows, 600_000, 600_000), 600_000, 400_000)
 		wantInts(t, qdisc, []int{d.ask(&flows[2], 5000), d.ask(&flows[2], 0)}, 2000, 2000)
 	}
@@ -105,7 +109,8 @@ func TestD3OverloadIsFirstComeFirstServedDownToTheBaseRate(t *testing.T) {
 
 func TestD3TenureDecidesWhoPaysForALowerCapacity(t *testing.T) {
 	for flag, want := range map[string][]int{" tenure": {600_000, 300_000}, " notenure": {500_000, 400_000}} {
-		d, flows := newD3Port(t, fixedD3+flag), make([]packet.RateHeader, 2)
+		d := newD3Port(t, fixedD3+flag)
+		flows := make([]packet.RateHeader, 2)
 		d.settle(flows, 600_000, 600_000)
 		d.Shape(1, 900e6, fixedD3+flag)
 		wantInts(t, flag, d.settle(flows, 600_000, 600_000), want...)
@@ -114,7 +119,8 @@ func TestD3TenureDecidesWhoPaysForALowerCapacity(t *testing.T) {
 
 func TestD3GrantsOnTheSlowestAndFastestLinks(t *testing.T) {
 	for _, rate := range []int64{1e6, 100e9} {
-		d, flows := newD3Port(t, fixedD3), make([]packet.RateHeader, 2)
+		d := newD3Port(t, fixedD3)
+		flows := make([]packet.RateHeader, 2)
 		d.Shape(1, 1e9, fixedD3+" capacity "+map[int64]string{1e6: "1mbit", 100e9: "100gbit"}[rate])
 		whole := int(rate / 1000)
 		wantInts(t, "grants", d.settle(flows, uint32(whole/500), 0), whole/2+whole/1000, whole/2-whole/1000)
@@ -124,27 +130,34 @@ func TestD3GrantsOnTheSlowestAndFastestLinks(t *testing.T) {
 func TestD3RecoversFromAnyRequestsWithinTwoLeases(t *testing.T) {
 	d := newD3Port(t, fixedD3+" lease 10ms")
 	rapid.Check(t, func(t *rapid.T) {
-		flows, anyRate := make([]packet.RateHeader, 2), rapid.SampledFrom([]uint32{0, 1, 300_000, gigabit, math.MaxUint32})
+		flows := make([]packet.RateHeader, 2)
+		anyRate := rapid.SampledFrom([]uint32{0, 1, 300_000, gigabit, math.MaxUint32})
 		d.Wait(20 * ms)
 		d.settle(flows, 200_000, 0)
 		for range between(t, "requests", 1, 50) {
 			// It may be an honest flow's request, repeated or with its answer lost, or any lie.
 			h := flows[between(t, "flow", 0, 1)]
-			h.Kind, h.Hops, h.Previous = packet.RateKind(between(t, "kind", 1, 2)), 0, h.Desired
+			h.Kind = packet.RateKind(between(t, "kind", 1, 2))
+			h.Hops = 0
+			h.Previous = h.Desired
 			if rapid.Bool().Draw(t, "lie") {
-				h.Desired, h.Previous, h.Grants[0].Rate = anyRate.Draw(t, "desired"), anyRate.Draw(t, "previous"), anyRate.Draw(t, "grant")
+				h.Desired = anyRate.Draw(t, "desired")
+				h.Previous = anyRate.Draw(t, "previous")
+				h.Grants[0].Rate = anyRate.Draw(t, "grant")
 				h.Grants[0].Lease += uint16(between(t, "lease", -2, 2))
 			}
 			d.pass(h)
 			d.Wait(time.Duration(between(t, "wait", 0, 1000)) * time.Microsecond)
-			if got := d.booked(); min(got[0], got[1], got[2]) < 0 {
+			got := d.booked()
+			if min(got[0], got[1], got[2]) < 0 {
 				t.Fatalf("N, D and A are %v", got)
 			}
 		}
 		for end := d.Now() + 20*ms; d.Now() < end; d.Wait(ms) {
 			d.settle(flows, 200_000, 0)
 		}
-		if grants := d.settle(flows, 200_000, 0); grants[0] != 600_000 || grants[1] != 400_000 || d.booked() != [3]float64{2, 200_000, gigabit} {
+		grants := d.settle(flows, 200_000, 0)
+		if grants[0] != 600_000 || grants[1] != 400_000 || d.booked() != [3]float64{2, 200_000, gigabit} {
 			t.Fatalf("grants of %v, and N, D and A are %v", grants, d.booked())
 		}
 	})
@@ -183,11 +196,13 @@ func TestBadHeadersPassUntouchedAndAreCounted(t *testing.T) {
 		for _, payload := range [][]byte{with(6, 2), with(7, 3), with(12, 9), good[:60], with(12, packet.MaxHops), with(5, 0)} {
 			frame := frames.Spec{To: 1, Payload: payload}.Bytes()
 			d.Inject(0, frame)
-			if d.Wait(ms); !bytes.Equal(d.Sent[1][len(d.Sent[1])-1].Frame, frame) {
+			d.Wait(ms)
+			if !bytes.Equal(d.Sent[1][len(d.Sent[1])-1].Frame, frame) {
 				t.Errorf("%s changed %x", qdisc, payload)
 			}
 		}
-		if stats := d.Port(1).QdiscStats; stats["malformed_headers"] != 4 || stats["flows"] != 0 || qdisc == "d3" && stats["too_many_hops"] != 1 {
+		stats := d.Port(1).QdiscStats
+		if stats["malformed_headers"] != 4 || stats["flows"] != 0 || qdisc == "d3" && stats["too_many_hops"] != 1 {
 			t.Errorf("%s: %v", qdisc, stats)
 		}
 	}
@@ -220,13 +235,14 @@ func TestHeadersCostNoAllocation(t *testing.T) {
 	for _, qdisc := range []string{"d3", "pfabric"} {
 		d := newD3Port(t, qdisc)
 		d.Ports[1].OnSend = nil
-		if n := enginetest.Allocations(func() {
+		n := enginetest.Allocations(func() {
 			for range 1000 {
 				d.Inject(0, frame)
 				d.Inject(0, frame)
 				d.Wait(ms)
 			}
-		}); n != 0 {
+		})
+		if n != 0 {
 			t.Errorf("%s: %v", qdisc, n)
 		}
 	}

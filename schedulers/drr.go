@@ -47,7 +47,8 @@ func (d *drr) add(p *packet.Packet, credit int) {
 
 func (d *drr) Dequeue(time.Duration) *packet.Packet {
 	for q := d.active.first; q != nil; q = d.active.first {
-		if p := q.packets.Front(); p.Len() <= q.deficit {
+		p := q.packets.Front()
+		if p.Len() <= q.deficit {
 			q.deficit -= p.Len()
 			return d.remove(q, p)
 		}
@@ -75,7 +76,8 @@ func (d *drr) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 func (d *drr) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	next := fresh.(*drr)
 	d.limit, d.quantum = next.limit, next.quantum
-	if d.trim(d.Evict); len(next.queues) != len(d.queues) {
+	d.trim(d.Evict)
+	if len(next.queues) != len(d.queues) {
 		// Move to the tables of the new size, keeping the round and each credit.
 		for q := d.active.first; q != nil; q = d.active.first {
 			next.add(d.remove(q, q.packets.Front()), q.deficit)

@@ -77,7 +77,8 @@ func tuneToRTT(s queues.Settings) error {
 	); err != nil {
 		return err
 	}
-	typical, longest := s.Duration("typical_rtt"), s.Duration("max_rtt")
+	typical := s.Duration("typical_rtt")
+	longest := s.Duration("max_rtt")
 	if typical > longest {
 		return &queues.ParamError{Param: "typical_rtt", Err: fmt.Errorf("is above max_rtt (allowed: up to %s)", notation.FormatTime(longest))}
 	}
@@ -149,7 +150,8 @@ func (d *dualPI2) Adopt(p *packet.Packet, now time.Duration) { d.admit(p, false,
 func (d *dualPI2) admit(p *packet.Packet, signal bool, now time.Duration) {
 	d.updates.Start(now)
 	d.catchUp(now)
-	switch isL := ecn.Of(p)&d.lMask != 0; {
+	isL := ecn.Of(p)&d.lMask != 0
+	switch {
 	case d.exceeds(d.packets()+1, d.bytes()+p.Len()):
 		d.env.Drop(p, packet.DropLimit)
 	case signal && !d.survives(p, isL):
@@ -177,7 +179,8 @@ func (d *dualPI2) survives(p *packet.Packet, isL bool) bool {
 	if isL && !overload {
 		chance = d.coupling * d.p
 	}
-	switch hit := d.env.Rand.Float64() < chance; {
+	hit := d.env.Rand.Float64() < chance
+	switch {
 	case hit && (overload || ecn.Of(p) == ecn.NotECT):
 		d.env.Drop(p, packet.DropAQM)
 		return false
@@ -196,7 +199,8 @@ func (d *dualPI2) Dequeue(now time.Duration) *packet.Packet {
 		if isL {
 			from, price = &d.l, d.protection
 		}
-		p, marksBefore := from.PopFront(), d.marks
+		p := from.PopFront()
+		marksBefore := d.marks
 		if !d.atEnqueue && !d.survives(p, isL) {
 			continue
 		}
@@ -231,13 +235,15 @@ func age(q *packet.List, now time.Duration) time.Duration {
 
 func (d *dualPI2) catchUp(now time.Duration) {
 	for d.updates.Due(now) {
-		at, ceiling := d.updates.Take(), 1.0
+		at := d.updates.Take()
+		ceiling := 1.0
 		if !d.dropOnOverload {
 			ceiling /= d.coupling
 		}
 		delay := max(age(&d.l, at), age(&d.classic, at))
 		d.p += d.alpha*(delay-d.target).Seconds() + d.beta*(delay-d.lastDelay).Seconds()
-		d.p, d.lastDelay = min(max(d.p, 0), ceiling), delay
+		d.p = min(max(d.p, 0), ceiling)
+		d.lastDelay = delay
 		if d.packets() == 0 { // each further update takes off the same
 			d.p = max(d.p-float64(d.updates.Skip(now))*d.alpha*d.target.Seconds(), 0)
 		}

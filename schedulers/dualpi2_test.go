@@ -67,7 +67,8 @@ func TestDualPI2Coupling(t *testing.T) {
 		var sent, marked float64
 		for sent+float64(len(b.Drops)) < n {
 			b.Burst(30-b.Queue.Len(), c.arrival)
-			if sent++; b.Dequeue().Marked {
+			sent++
+			if b.Dequeue().Marked {
 				marked++
 			}
 		}
@@ -78,13 +79,15 @@ func TestDualPI2Coupling(t *testing.T) {
 
 func TestDualPI2SparesANearlyEmptyQueue(t *testing.T) {
 	b := atProbability(t, 1, "")
-	if b.Burst(4, notECT); len(b.DequeueAll()) != 4 {
+	b.Burst(4, notECT)
+	if len(b.DequeueAll()) != 4 {
 		t.Error("it dropped with under two full frames behind")
 	}
 }
 
 func TestDualPI2ProtectsTheClassicQueue(t *testing.T) {
-	b, bytes := qt.New(t, "dualpi2"), map[int]float64{}
+	b := qt.New(t, "dualpi2")
+	bytes := map[int]float64{}
 	b.Burst(2, qt.Packet{Flow: 2, Length: 1500})
 	b.Burst(2, qt.Packet{Flow: 3, Class: 1, Length: 400})
 	for range 20_000 {
@@ -103,7 +106,8 @@ func TestDualPI2Step(t *testing.T) {
 		var marked []int
 		for range 6 {
 			b.Now += ms / 2
-			if p := b.Dequeue(); p.Marked {
+			p := b.Dequeue()
+			if p.Marked {
 				marked = append(marked, p.ID)
 			}
 		}

@@ -60,10 +60,12 @@ func limitOf(s queues.Settings) (exceeded func(packets, bytes int) bool) {
 
 func TestEveryDisciplineKeepsTheRules(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		b, last := qt.New(t, anyQdisc(t)), map[int]int{}
+		b := qt.New(t, anyQdisc(t))
+		last := map[int]int{}
 		buffer := 1 << 30
 		arrive := func(t *rapid.T) {
-			flow, before := between(t, "flow", 0, 11), b.Queue.Bytes()
+			flow := between(t, "flow", 0, 11)
+			before := b.Queue.Bytes()
 			class := []uint8{0, 1, 2, 3}[flow%4] | []uint8{0, 46, 8}[flow%3]<<2
 			b.Burst(between(t, "packets", 1, 30), qt.Packet{Flow: flow, Class: class, Length: between(t, "length", 60, 1514)})
 			if b.Queue.Bytes() > max(buffer, before) {
@@ -75,8 +77,10 @@ func TestEveryDisciplineKeepsTheRules(t *testing.T) {
 			"depart": func(t *rapid.T) {
 				for range between(t, "packets", 1, 30) {
 					b.Now += ms
-					waiting, drops := b.Queue.Len(), len(b.Drops)
-					switch p := b.Dequeue(); {
+					waiting := b.Queue.Len()
+					drops := len(b.Drops)
+					p := b.Dequeue()
+					switch {
 					case p == nil && len(b.Drops)-drops != waiting:
 						t.Fatalf("%d packets wait, and none came", b.Queue.Len())
 					case p != nil && p.ID < last[p.Flow]:
@@ -95,7 +99,8 @@ func TestEveryDisciplineKeepsTheRules(t *testing.T) {
 			"swap": func(t *rapid.T) {
 				drops := len(b.Drops)
 				b.Install(anyQdisc(t))
-				if i := slices.IndexFunc(b.Drops[drops:], func(p *qt.Packet) bool { return p.Cause != packet.DropLimit }); i >= 0 {
+				i := slices.IndexFunc(b.Drops[drops:], func(p *qt.Packet) bool { return p.Cause != packet.DropLimit })
+				if i >= 0 {
 					t.Fatalf("a swap to %v dropped %+v", b.Settings, b.Drops[drops+i])
 				}
 			},
@@ -134,14 +139,16 @@ func TestAnySwapLosesOnlyWhatTheLimitCannotHold(t *testing.T) {
 				r.Shape(1, 1e9, roomy(from, 200))
 				r.Shape(1, 1e9, roomy(to, limit))
 				r.Wait(time.Second)
-				last, kept := map[uint32]uint32{}, min(limit, 100)
+				last := map[uint32]uint32{}
+				kept := min(limit, 100)
 				for _, id := range r.IDs(1) {
 					if id < last[id%7] {
 						t.Fatalf("%s to %s: %v", from.Name, to.Name, r.IDs(1))
 					}
 					last[id%7] = id + 1
 				}
-				if dropped := int(r.Port(1).Drops["limit"] - before); len(r.Sent[1]) != kept+1 || dropped != 100-kept {
+				dropped := int(r.Port(1).Drops["limit"] - before)
+				if len(r.Sent[1]) != kept+1 || dropped != 100-kept {
 					t.Errorf("%s to %s limit %d: %d sent and %d dropped", from.Name, to.Name, limit, len(r.Sent[1]), dropped)
 				}
 			}
@@ -157,7 +164,8 @@ func TestNewParametersKeepTheState(t *testing.T) {
 		b := qt.New(t, qdisc+" limit 100p")
 		b.Hold(classic, 30*ms, time.Second, nil)
 		before := b.Stat(stat)
-		if b.Install(qdisc + " limit 500p"); before == 0 || b.Stat(stat) != before {
+		b.Install(qdisc + " limit 500p")
+		if before == 0 || b.Stat(stat) != before {
 			t.Errorf("%s: %s went from %v to %v", qdisc, stat, before, b.Stat(stat))
 		}
 	}

@@ -27,7 +27,8 @@ type round struct {
 
 // join puts q last.
 func (r *round) join(q *flowQueue) {
-	if r.length++; r.first == nil {
+	r.length++
+	if r.first == nil {
 		r.first, q.next, q.prev = q, q, q
 		return
 	}
@@ -36,7 +37,8 @@ func (r *round) join(q *flowQueue) {
 }
 
 func (r *round) leave(q *flowQueue) {
-	if r.length--; r.length == 0 {
+	r.length--
+	if r.length == 0 {
 		r.first = nil
 	} else if r.first == q {
 		r.first = q.next

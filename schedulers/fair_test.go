@@ -38,7 +38,8 @@ func wantInts(t *testing.T, what string, got []int, want ...int) {
 // backlogged keeps flows 0 to 2 busy with small, large and mixed packets, and
 // returns what is sent.
 func backlogged(t *testing.T, qdisc string) (sent []*qt.Packet) {
-	b, random := qt.New(t, qdisc), rand.New(rand.NewPCG(7, 8))
+	b := qt.New(t, qdisc)
+	random := rand.New(rand.NewPCG(7, 8))
 	refill := func(flow int) {
 		b.Enqueue(qt.Packet{Flow: flow, Length: []int{100, 1514, 60 + random.IntN(1455)}[flow]})
 	}
@@ -63,11 +64,13 @@ func TestFairnessBound(t *testing.T) {
 				bytes[p.Flow] += p.Length
 				for i := range 3 {
 					lead := bytes[i] - bytes[(i+1)%3]
-					lowest[i], highest[i] = min(lowest[i], lead), max(highest[i], lead)
+					lowest[i] = min(lowest[i], lead)
+					highest[i] = max(highest[i], lead)
 				}
 			}
 			for i := range 3 {
-				if spread := highest[i] - lowest[i]; spread >= quantum+2*1514 {
+				spread := highest[i] - lowest[i]
+				if spread >= quantum+2*1514 {
 					t.Errorf("%s quantum %d: flows %d and %d drift %d bytes apart", kind, quantum, i, (i+1)%3, spread)
 				}
 			}
@@ -81,7 +84,8 @@ func TestDRRSendsAQuantumEachTurn(t *testing.T) {
 	sent := backlogged(t, "drr")
 	for i, p := range sent[:len(sent)-1] {
 		bytes[p.Flow] += p.Length
-		if next := sent[i+1].Flow; next != p.Flow {
+		next := sent[i+1].Flow
+		if next != p.Flow {
 			if next != (p.Flow+1)%3 {
 				t.Fatalf("flow %d missed a turn", (p.Flow+1)%3)
 			}
@@ -144,13 +148,15 @@ func TestFQCoDelServesSparseFlowsFirstButNotForEver(t *testing.T) {
 
 func TestFQCoDelCollisions(t *testing.T) {
 	const flows, rounds = 100, 3000
-	b, shared := qt.New(t, "fq_codel"), 0
+	b := qt.New(t, "fq_codel")
+	shared := 0
 	for round := range rounds {
 		for flow := range flows - 1 {
 			b.Enqueue(qt.Packet{Flow: round*flows + flow})
 		}
 		before := b.Stat("new_flow_count") // which the last flow raises only if it has a bucket to itself
-		if b.Enqueue(qt.Packet{Flow: round*flows + flows - 1}); b.Stat("new_flow_count") == before {
+		b.Enqueue(qt.Packet{Flow: round*flows + flows - 1})
+		if b.Stat("new_flow_count") == before {
 			shared++
 		}
 		b.DequeueAll()
@@ -160,9 +166,11 @@ func TestFQCoDelCollisions(t *testing.T) {
 
 func TestFQCoDelSelector(t *testing.T) {
 	b := qt.New(t, "fq_codel ce_threshold 1ms ce_threshold_selector 0x1/0x1")
-	classic, scalable := b.Enqueue(qt.Packet{Class: 2}), b.Enqueue(qt.Packet{Class: 1})
+	classic := b.Enqueue(qt.Packet{Class: 2})
+	scalable := b.Enqueue(qt.Packet{Class: 1})
 	b.Now = 2 * ms
-	if b.DequeueAll(); classic.Marked || !scalable.Marked {
+	b.DequeueAll()
+	if classic.Marked || !scalable.Marked {
 		t.Errorf("%+v %+v", classic, scalable)
 	}
 }
@@ -180,7 +188,8 @@ func TestSFQPerturbationMovesFlowsAndKeepsTheirOrder(t *testing.T) {
 	last, active := map[int]int{}, map[float64]bool{}
 	for i := range 5000 {
 		b.Now += 30 * ms
-		if b.Enqueue(qt.Packet{Flow: i % 3}); i < 300 {
+		b.Enqueue(qt.Packet{Flow: i % 3})
+		if i < 300 {
 			continue
 		}
 		p := b.Dequeue()
@@ -195,7 +204,8 @@ func TestSFQPerturbationMovesFlowsAndKeepsTheirOrder(t *testing.T) {
 }
 
 func TestSFQLimitHitsOnlyTheLongestFlow(t *testing.T) {
-	b, random := qt.New(t, "sfq limit 30"), rand.New(rand.NewPCG(9, 10))
+	b := qt.New(t, "sfq limit 30")
+	random := rand.New(rand.NewPCG(9, 10))
 	lengths := make([]int, 5)
 	for range 2000 {
 		flow := min(random.IntN(8), 4)
@@ -207,7 +217,8 @@ func TestSFQLimitHitsOnlyTheLongestFlow(t *testing.T) {
 			}
 			lengths[p.Flow]--
 		}
-		if b.Drops = nil; random.IntN(2) == 0 {
+		b.Drops = nil
+		if random.IntN(2) == 0 {
 			lengths[b.Dequeue().Flow]--
 		}
 	}

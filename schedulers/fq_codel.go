@@ -109,11 +109,13 @@ func (f *fqCoDel) add(p *packet.Packet) {
 // shed drops from the fattest queue, in batches, until both limits hold.
 func (f *fqCoDel) shed(batch int) {
 	for f.overLimit() || f.bytes > f.memoryLimit {
-		q, overMemory := f.longest(), f.bytes > f.memoryLimit
+		q := f.longest()
+		overMemory := f.bytes > f.memoryLimit
 		keep := q.packets.Bytes() - q.packets.Bytes()/2
 		for n := 0; n < batch && q.packets.Bytes() > keep; n++ {
 			f.env.Drop(f.take(q, q.packets.Front()), packet.DropLimit)
-			if f.overLimits++; overMemory {
+			f.overLimits++
+			if overMemory {
 				f.overMemory++
 			}
 		}
@@ -136,19 +138,22 @@ func (f *fqCoDel) Dequeue(now time.Duration) *packet.Packet {
 			f.oldFlows.join(q)
 			continue
 		}
-		if p := f.dequeueFrom(q, now); p != nil {
+		p := f.dequeueFrom(q, now)
+		if p != nil {
 			q.deficit -= p.Len()
 			return p
 		}
 		// Without a pass through the old list, a paced flow could stay new and starve the rest.
-		if list.leave(q); list == &f.newFlows {
+		list.leave(q)
+		if list == &f.newFlows {
 			f.oldFlows.join(q)
 		}
 	}
 }
 
 func (f *fqCoDel) dequeueFrom(q *flowQueue, now time.Duration) *packet.Packet {
-	packets, bytes := q.packets.Len(), q.packets.Bytes()
+	packets := q.packets.Len()
+	bytes := q.packets.Bytes()
 	p := f.law.Dequeue(&f.states[q.index], &q.packets, f.bytes-bytes, now)
 	if packets > 0 {
 		f.resized(q, q.packets.Len()-packets, q.packets.Bytes()-bytes)
@@ -169,7 +174,10 @@ func (f *fqCoDel) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	if len(next.queues) != len(f.queues) {
 		return false
 	}
-	f.limit, f.quantum, f.memoryLimit, f.dropBatch = next.limit, next.quantum, next.memoryLimit, next.dropBatch
+	f.limit = next.limit
+	f.quantum = next.quantum
+	f.memoryLimit = next.memoryLimit
+	f.dropBatch = next.dropBatch
 	f.law.Config = next.law.Config
 	f.shed(1)
 	return true

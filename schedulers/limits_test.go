@@ -38,7 +38,8 @@ func TestALimitUnderOnePacketStillHoldsOne(t *testing.T) {
 			r.Send(frames.Spec{To: 1, ID: id, Length: queues.MTU})
 		}
 		r.Wait(time.Second)
-		if sent := len(r.Sent[1]); sent != 2 {
+		sent := len(r.Sent[1])
+		if sent != 2 {
 			t.Errorf("%s: %d of a burst were sent, want the one on the link and one that waited", qdisc, sent)
 		}
 	}

@@ -66,7 +66,8 @@ func (m *fqCoDelModel) enqueue(p qt.Packet) {
 	i := p.Hash.Bucket(m.salt, len(m.buckets))
 	m.buckets[i] = append(m.buckets[i], p)
 	if !slices.Contains(m.fresh, i) && !slices.Contains(m.old, i) {
-		m.fresh, m.states[i].deficit = append(m.fresh, i), m.quantum
+		m.fresh = append(m.fresh, i)
+		m.states[i].deficit = m.quantum
 	}
 	if len(slices.Concat(m.buckets...)) > m.limit {
 		fat := &m.buckets[firstLargest(m.buckets, func(b []qt.Packet) int { return bytesOf(b...) })]
@@ -124,7 +125,8 @@ func (m *fqCoDelModel) codel(i int, now time.Duration) *qt.Packet {
 		return p
 	}
 	if !s.dropping {
-		if p.Marked = m.ecn && p.Class&3 != 0; !p.Marked {
+		p.Marked = m.ecn && p.Class&3 != 0
+		if !p.Marked {
 			m.drop(*p)
 			p, _ = m.pop(i, now)
 		}
@@ -133,17 +135,21 @@ func (m *fqCoDelModel) codel(i int, now time.Duration) *qt.Packet {
 		if delta > 1 && now-s.dropNext < 16*m.interval {
 			s.count = delta
 		}
-		s.dropping, s.lastCount, s.dropNext = true, s.count, now+gap()
+		s.dropping = true
+		s.lastCount = s.count
+		s.dropNext = now + gap()
 		return p
 	}
 	for now >= s.dropNext {
 		s.count++
-		if p.Marked = m.ecn && p.Class&3 != 0; p.Marked {
+		p.Marked = m.ecn && p.Class&3 != 0
+		if p.Marked {
 			s.dropNext += gap()
 			return p
 		}
 		m.drop(*p)
-		if p, droppable = m.pop(i, now); !droppable {
+		p, droppable = m.pop(i, now)
+		if !droppable {
 			s.dropping = false
 			return p
 		}
@@ -176,7 +182,8 @@ func (m *sfqModel) tick(now time.Duration) {
 	}
 	var all []qt.Packet
 	for _, i := range m.round {
-		all, m.buckets[i] = append(all, m.buckets[i]...), nil
+		all = append(all, m.buckets[i]...)
+		m.buckets[i] = nil
 	}
 	m.round, m.salt = nil, m.random.Uint64()
 	for _, p := range all {
@@ -198,11 +205,13 @@ func (m *sfqModel) add(p qt.Packet) {
 	case len(m.buckets[i]) == m.depth:
 		m.drop(removeAt(&m.buckets[i], 0))
 	case len(m.buckets[i]) == 0:
-		m.round, m.allot[i] = append(m.round, i), m.quantum
+		m.round = append(m.round, i)
+		m.allot[i] = m.quantum
 	}
 	m.buckets[i] = append(m.buckets[i], p)
 	if len(slices.Concat(m.buckets...)) > m.limit {
-		longest, at := firstLargest(m.buckets, func(b []qt.Packet) int { return len(b) }), 0
+		longest := firstLargest(m.buckets, func(b []qt.Packet) int { return len(b) })
+		at := 0
 		if !m.headdrop {
 			at = len(m.buckets[longest]) - 1
 		}
@@ -239,7 +248,8 @@ type pFabricModel struct {
 }
 
 func (m *pFabricModel) enqueue(p qt.Packet) {
-	if m.priority[p.ID] = int(p.Class >> 2); m.sent != nil {
+	m.priority[p.ID] = int(p.Class >> 2)
+	if m.sent != nil {
 		m.priority[p.ID] = m.sent[p.Flow]
 		m.sent[p.Flow] += p.Length
 	}
@@ -278,26 +288,30 @@ type chokeModel struct {
 
 func (m *chokeModel) enqueue(p qt.Packet) {
 	if m.idle {
-		m.average, m.idle = m.average*math.Pow(1-m.weight, (float64(p.Arrival)-m.idleSince)/float64(ms)), false
+		m.average = m.average * math.Pow(1-m.weight, (float64(p.Arrival)-m.idleSince)/float64(ms))
+		m.idle = false
 	} else {
 		m.average += m.weight * (float64(len(m.queue)) - m.average)
 	}
 	if m.average > m.low && len(m.queue) > 0 {
-		if drawn := m.numbered[m.random.IntN(len(m.queue))]; drawn.Flow == p.Flow {
+		drawn := m.numbered[m.random.IntN(len(m.queue))]
+		if drawn.Flow == p.Flow {
 			m.drop(m.remove(drawn.ID))
 			m.drop(p)
 			return
 		}
 	}
 	signal := m.average > m.high
-	if m.count++; signal || m.average <= m.low {
+	m.count++
+	if signal || m.average <= m.low {
 		m.count = -1
 	} else if m.count == 0 {
 		m.threshold = m.random.Float64()
 	} else if float64(m.count)*(m.chance*(m.average-m.low)/(m.high-m.low)) >= m.threshold {
 		signal, m.count, m.threshold = true, 0, m.random.Float64()
 	}
-	if p.Marked = signal && m.ecn && p.Class&3 != 0; signal && !p.Marked || len(m.queue) == m.limit {
+	p.Marked = signal && m.ecn && p.Class&3 != 0
+	if signal && !p.Marked || len(m.queue) == m.limit {
 		m.drop(p)
 		return
 	}
@@ -305,7 +319,8 @@ func (m *chokeModel) enqueue(p qt.Packet) {
 }
 
 func (m *chokeModel) remove(id int) qt.Packet {
-	is, last := func(p qt.Packet) bool { return p.ID == id }, len(m.numbered)-1
+	is := func(p qt.Packet) bool { return p.ID == id }
+	last := len(m.numbered) - 1
 	m.numbered[slices.IndexFunc(m.numbered, is)] = m.numbered[last]
 	m.numbered = m.numbered[:last]
 	return removeAt(&m.queue, slices.IndexFunc(m.queue, is))

@@ -120,7 +120,8 @@ func (s *pFabricStore) seat(p *packet.Packet, priority uint32, order uint32) {
 
 func (s *pFabricStore) unseat(p *packet.Packet) *packet.Packet {
 	flow := s.seats[p.Scratch].flow
-	if flow.Remove(p); flow.Len() == 0 {
+	flow.Remove(p)
+	if flow.Len() == 0 {
 		s.slots.Release(p.Flow())
 	}
 	s.most.Set(int(p.Scratch), 0)
@@ -155,7 +156,8 @@ func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {
 		f.sent.forget = next.sent.forget
 	}
 	f.limit = next.limit
-	if f.trim(); len(next.seats) != len(f.seats) {
+	f.trim()
+	if len(next.seats) != len(f.seats) {
 		for i := range f.flows {
 			for p := f.flows[i].PopFront(); p != nil; p = f.flows[i].PopFront() {
 				next.seat(p, f.seats[p.Scratch].priority, f.seats[p.Scratch].order)

@@ -64,7 +64,8 @@ type sentEntry struct {
 
 // add counts p, and returns what its flow had sent before.
 func (t *sentBytes) add(p *packet.Packet, now time.Duration) uint32 {
-	set, tag := &t.sets[p.Flow()%packet.Flow(len(t.sets))], uint32(p.Flow()>>32)
+	set := &t.sets[p.Flow()%packet.Flow(len(t.sets))]
+	tag := uint32(p.Flow() >> 32)
 	e := &set[0]
 	for i := range set {
 		if set[i].tag == tag {

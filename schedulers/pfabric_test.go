@@ -21,7 +21,8 @@ func TestPFabricKeepsItsOrderWhenItsCounterWraps(t *testing.T) {
 		f.Enqueue(frames.Load(pool.Get(), frames.Spec{ID: id, Port: uint16(id % 7)}.Bytes()), 0)
 	}
 	for id := range uint32(20) {
-		if got := frames.ID(f.Dequeue(0).Bytes()); got != id {
+		got := frames.ID(f.Dequeue(0).Bytes())
+		if got != id {
 			t.Fatalf("sent %d, want %d", got, id)
 		}
 	}

@@ -47,7 +47,9 @@ func bandName(band int) string { return fmt.Sprint("band", band) }
 
 func derivePrio(s queues.Settings) error {
 	for band := range maxBands {
-		switch name, bands := bandName(band), s.Int("bands"); {
+		name := bandName(band)
+		bands := s.Int("bands")
+		switch {
 		case band < bands:
 			if err := s.Default(name, "fifo"); err != nil {
 				return err
@@ -99,7 +101,8 @@ func (d *prio) Adopt(p *packet.Packet, now time.Duration) { queues.Adopt(d.band(
 
 func (d *prio) Dequeue(now time.Duration) *packet.Packet {
 	for i, band := range d.bands {
-		if p := band.Dequeue(now); p != nil {
+		p := band.Dequeue(now)
+		if p != nil {
 			d.sent[i]++
 			return p
 		}
@@ -109,7 +112,8 @@ func (d *prio) Dequeue(now time.Duration) *packet.Packet {
 
 func (d *prio) Evict() *packet.Packet {
 	for _, band := range slices.Backward(d.bands) {
-		if p := band.Evict(); p != nil {
+		p := band.Evict()
+		if p != nil {
 			return p
 		}
 	}

@@ -49,7 +49,8 @@ func TestEachChoosesItsVictimWhenTheBufferIsFull(t *testing.T) {
 		for _, p := range []qt.Packet{dscp(1, 0), dscp(1, 0), dscp(1, 0), dscp(2, 8), dscp(3, 46), dscp(4, 0)} {
 			b.Enqueue(p)
 		}
-		if wantInts(t, qdisc, qt.IDs(b.Drops), victim); b.Drops[0].Cause != packet.DropBuffer {
+		wantInts(t, qdisc, qt.IDs(b.Drops), victim)
+		if b.Drops[0].Cause != packet.DropBuffer {
 			t.Errorf("%s: dropped for %v", qdisc, b.Drops[0].Cause)
 		}
 	}
@@ -64,7 +65,8 @@ func TestPFabricSendsTheEarliestOfTheMostUrgentFlow(t *testing.T) {
 }
 
 func TestPFabricKeepsTheMostUrgentInOrder(t *testing.T) {
-	b, random := qt.New(t, "pfabric priority dscp"), rand.New(rand.NewPCG(11, 12))
+	b := qt.New(t, "pfabric priority dscp")
+	random := rand.New(rand.NewPCG(11, 12))
 	for range 500 {
 		b.Enqueue(dscp(random.IntN(5), random.IntN(64)))
 	}
@@ -96,7 +98,9 @@ func TestPFabricEvictsUntilTheArrivalFits(t *testing.T) {
 // Each host keeps two packets in the queue, with its remaining size as their priority.
 func TestPFabricFinishesFlowsShortestFirst(t *testing.T) {
 	sizes := []int{60, 10, 35, 20}
-	b, unsent, undelivered := qt.New(t, "pfabric priority dscp"), slices.Clone(sizes), slices.Clone(sizes)
+	b := qt.New(t, "pfabric priority dscp")
+	unsent := slices.Clone(sizes)
+	undelivered := slices.Clone(sizes)
 	send := func(flow int) {
 		if unsent[flow] > 0 {
 			b.Enqueue(dscp(flow, undelivered[flow]))

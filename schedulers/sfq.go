@@ -36,10 +36,12 @@ func init() {
 			{Name: "headdrop", Unit: queues.Flag, Help: "drop a bucket's oldest packet and not its newest"},
 		},
 		Derive: func(s queues.Settings) error {
-			if n := s.Int("divisor"); n&(n-1) != 0 {
+			n := s.Int("divisor")
+			if n&(n-1) != 0 {
 				return &queues.ParamError{Param: "divisor", Err: fmt.Errorf("%d is not a power of two (allowed: 1, 2, 4 to 65536)", n)}
 			}
-			if d := s.Duration("perturb"); d != 0 && d < time.Millisecond { // each one touches every packet
+			d := s.Duration("perturb")
+			if d != 0 && d < time.Millisecond { // each one touches every packet
 				return &queues.ParamError{Param: "perturb", Err: fmt.Errorf("%v is too often (allowed: 0, or 1ms and more)", d)}
 			}
 			return nil
@@ -92,7 +94,8 @@ func (f *sfq) trimDepth(q *flowQueue) {
 }
 
 func (f *sfq) Dequeue(now time.Duration) *packet.Packet {
-	if f.perturbIfDue(now); f.packets == 0 {
+	f.perturbIfDue(now)
+	if f.packets == 0 {
 		return nil
 	}
 	for f.active.first.deficit <= 0 {
@@ -125,7 +128,8 @@ func (f *sfq) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 }
 
 func (f *sfq) perturbIfDue(now time.Duration) {
-	if f.perturb.Start(now); !f.perturb.Due(now) {
+	f.perturb.Start(now)
+	if !f.perturb.Due(now) {
 		return
 	}
 	f.perturb.Skip(now)
@@ -143,7 +147,11 @@ func (f *sfq) Retune(fresh queues.Discipline, now time.Duration) bool {
 	if len(next.queues) != len(f.queues) || next.maxActive < f.active.length {
 		return false
 	}
-	f.limit, f.quantum, f.depth, f.maxActive, f.headdrop = next.limit, next.quantum, next.depth, next.maxActive, next.headdrop
+	f.limit = next.limit
+	f.quantum = next.quantum
+	f.depth = next.depth
+	f.maxActive = next.maxActive
+	f.headdrop = next.headdrop
 	f.perturb.Reset(next.perturb.Period, now)
 	for q, left := f.active.first, f.active.length; left > 0; left-- {
 		after := q.next
@@ -160,7 +168,8 @@ func (f *sfq) Report(_ time.Duration, add func(string, float64)) {
 
 func (f *sfq) ReportFlow(flow packet.Flow, _ time.Duration, add func(string, float64)) {
 	bucket := flow.Bucket(f.salt, len(f.queues))
-	if add("bucket", float64(bucket)); f.queues[bucket].next != nil {
+	add("bucket", float64(bucket))
+	if f.queues[bucket].next != nil {
 		add("allot_bytes", float64(f.queues[bucket].deficit))
 	}
 }

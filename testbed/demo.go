@@ -85,15 +85,20 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 			return fmt.Errorf("turn ECN on: %w", err)
 		}
 	}
-	receiver, sender, prober := star.Hosts[0], star.Hosts[1], star.Hosts[2]
+	receiver := star.Hosts[0]
+	sender := star.Hosts[1]
+	prober := star.Hosts[2]
 	sw, err := startSwitch(ctx, star, options)
 	if err != nil {
 		return err
 	}
 	d.opened.Add(sw)
-	d.api, d.engine, d.bottleneck = sw.API, sw.Engine(), receiver.Port
+	d.api = sw.API
+	d.engine = sw.Engine()
+	d.bottleneck = receiver.Port
 
-	if d.probe, err = traffic.StartProbe(traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: 10 * time.Millisecond}); err != nil {
+	d.probe, err = traffic.StartProbe(traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: 10 * time.Millisecond})
+	if err != nil {
 		return err
 	}
 	d.opened.Add(d.probe)

@@ -53,13 +53,15 @@ func TestAPortFailsAloneAndResumesByItself(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
 		l := newLab(t, 3, driver)
 		l.set(keys{"rate": "50mbit"})
-		bystander, tap := l.bulk(0, 1, l.hosts[1].IPv4), livetest.NewTap(t, l.hosts[0])
+		bystander := l.bulk(0, 1, l.hosts[1].IPv4)
+		tap := livetest.NewTap(t, l.hosts[0])
 		for _, f := range faults {
 			refused := l.stats().Ports[2].Drops["tx_device"]
 			f.do(l)
 			l.waitForDown(f.portDown)
 			livetest.Eventually(t, func() error {
-				if tap.Send(frames.Spec{From: 101, To: frames.Broadcast}.Bytes()); l.stats().Ports[2].Drops["tx_device"] == refused {
+				tap.Send(frames.Spec{From: 101, To: frames.Broadcast}.Bytes())
+				if l.stats().Ports[2].Drops["tx_device"] == refused {
 					return fmt.Errorf("%s: nothing is counted as dropped", f.name)
 				}
 				return nil
@@ -81,13 +83,15 @@ func TestAHostThatHasMovedIsFoundByFlooding(t *testing.T) {
 	for _, f := range faults {
 		t.Run(f.name, func(t *testing.T) {
 			l := newLab(t, 3, nil)
-			from, moved := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+			from := livetest.NewTap(t, l.hosts[0])
+			moved := livetest.NewTap(t, l.hosts[1])
 			livetest.NewTap(t, l.hosts[2]).Send(frames.Spec{From: 103, To: frames.Broadcast}.Bytes())
 			moved.Next()
 			f.do(l)
 			l.log.Await(t, `"p3"( has no carrier|: its interface is)`)
 			from.Send(frames.Spec{From: 101, To: 103, ID: 7}.Bytes())
-			if id := frames.ID(moved.Next()); id != 7 {
+			id := frames.ID(moved.Next())
+			if id != 7 {
 				t.Errorf("got frame %d", id)
 			}
 		})
@@ -111,7 +115,8 @@ var soakFor = flag.Duration("soak", 2*time.Second, "how long TestSoak runs for e
 // TestSoak mixes floods, changes and faults, and checks the accounts throughout.
 func TestSoak(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
-		l, random := newLab(t, 3, driver), rand.New(rand.NewPCG(1, 2))
+		l := newLab(t, 3, driver)
+		random := rand.New(rand.NewPCG(1, 2))
 		stopFlood := l.flood()
 		defer stopFlood()
 		t.Run("mixing", func(t *testing.T) {
@@ -132,7 +137,8 @@ func TestSoak(t *testing.T) {
 		})
 		l.waitForDown(false)
 		livetest.Eventually(t, func() error {
-			if pool := l.stats().Pool; pool.FreeFrames+pool.DeviceFrames != pool.Frames {
+			pool := l.stats().Pool
+			if pool.FreeFrames+pool.DeviceFrames != pool.Frames {
 				return fmt.Errorf("frames are still out: %+v", pool)
 			}
 			return nil
@@ -155,7 +161,8 @@ func (l lab) flood() (stop func()) {
 	var running sync.WaitGroup
 	running.Go(func() {
 		for i := 0; !stopping.Load(); i++ {
-			if tap.TrySend(load[i%len(load)]); i%256 == 0 {
+			tap.TrySend(load[i%len(load)])
+			if i%256 == 0 {
 				runtime.Gosched()
 			}
 		}

@@ -51,11 +51,13 @@ func (l lab) wantWireSized(address netip.Addr, mtu int) {
 		flows, err := l.API.Flows(t.Context(), l.hosts[1].Port, 10)
 		livetest.Must(t, err)
 		for _, f := range flows {
-			if mean := int(f.Bytes / f.Packets); strings.HasPrefix(f.Flow, "tcp") && (mean > mtu+14 || mean < mtu*3/4) {
+			mean := int(f.Bytes / f.Packets)
+			if strings.HasPrefix(f.Flow, "tcp") && (mean > mtu+14 || mean < mtu*3/4) {
 				t.Errorf("%+v", f)
 			}
 		}
-		if drops := l.stats().Ports[1].Drops; drops["mtu"]+drops["tx_device"] != 0 {
+		drops := l.stats().Ports[1].Drops
+		if drops["mtu"]+drops["tx_device"] != 0 {
 			t.Errorf("drops %v", drops)
 		}
 	})
@@ -147,7 +149,8 @@ func TestALongUDPSegmentIsCarriedOrDroppedAsTooLong(t *testing.T) {
 			l.sendDatagrams(l.hosts[1].IPv4)
 			l.log.Await(t, "dropped 1 frames that were too long")
 			waitForTrips(t, l.probe(0, 1, l.hosts[1].IPv4, 100), 1)
-			if drops := l.stats().Ports[0].Drops; drops["rx_ring"] != 0 {
+			drops := l.stats().Ports[0].Drops
+			if drops["rx_ring"] != 0 {
 				t.Errorf("drops %v", drops)
 			}
 		})
@@ -158,11 +161,13 @@ func TestAWrongChecksumStaysWrong(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
 		star := livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = 9000 })
 		l := startLab(t, star, forMTU(t, star, 9000, driver))
-		from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+		from := livetest.NewTap(t, l.hosts[0])
+		to := livetest.NewTap(t, l.hosts[1])
 		for variant := range 8 {
 			frame := frames.Spec{From: 101, To: 102, TCP: variant&1 != 0, IPv6: variant&2 != 0, Length: 200 + variant/4*8000}.Bytes()
 			frame[len(frame)-1]++
-			if from.Send(frame); !bytes.Equal(to.Next(), frame) {
+			from.Send(frame)
+			if !bytes.Equal(to.Next(), frame) {
 				t.Errorf("variant %d was changed", variant)
 			}
 		}
@@ -173,7 +178,8 @@ func TestAWrongChecksumStaysWrong(t *testing.T) {
 func TestVLANTagsSurviveOffloading(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
 		l := newLab(t, 2, driver)
-		bridge, side := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br0", Flags: net.FlagUp}}, netlink.NewVeth(netlink.LinkAttrs{Name: "in", Flags: net.FlagUp})
+		bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br0", Flags: net.FlagUp}}
+		side := netlink.NewVeth(netlink.LinkAttrs{Name: "in", Flags: net.FlagUp})
 		side.PeerName = "out"
 		livetest.Must(t, l.hosts[0].Do(func() error { return errors.Join(netlink.LinkAdd(bridge), netlink.LinkAdd(side)) }))
 		for _, name := range []string{"out", netlab.HostInterface} {
@@ -183,14 +189,16 @@ func TestVLANTagsSurviveOffloading(t *testing.T) {
 		}
 		livetest.Eventually(t, func() (err error) {
 			livetest.Link(t, l.hosts[0].Namespace, "br0", func(netlink.Link) error {
-				if ports, _ := netlink.LinkList(); slices.ContainsFunc(ports[1:], func(p netlink.Link) bool { return p.Attrs().Flags&net.FlagRunning == 0 }) {
+				ports, _ := netlink.LinkList()
+				if slices.ContainsFunc(ports[1:], func(p netlink.Link) bool { return p.Attrs().Flags&net.FlagRunning == 0 }) {
 					err = errors.New("the bridge does not forward yet")
 				}
 				return nil
 			})
 			return err
 		})
-		from, to := livetest.NewTapOn(t, l.hosts[0], "in"), livetest.NewTap(t, l.hosts[1])
+		from := livetest.NewTapOn(t, l.hosts[0], "in")
+		to := livetest.NewTap(t, l.hosts[1])
 		for _, vlans := range [][]uint16{{5}, {5, 6}} {
 			frame := frames.Spec{From: 101, To: 102, VLANs: vlans, Length: 1400}.Bytes()
 			from.Send(frame)
@@ -209,7 +217,8 @@ func TestAFrameTooLongForItsWayOut(t *testing.T) {
 	eachDriver(t, func(t *testing.T, driver keys) {
 		star := livetest.Star(t, 2, func(v *netlink.Veth) { v.MTU = map[string]int{"p1": 9000, "p2": 1500}[v.Name] })
 		l := startLab(t, star, forMTU(t, star, 9000, driver))
-		from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+		from := livetest.NewTap(t, l.hosts[0])
+		to := livetest.NewTap(t, l.hosts[1])
 		for n := range uint64(3) {
 			from.Send(frames.Spec{From: 101, To: 102, Length: 5000}.Bytes())
 			from.Send(frames.Spec{From: 101, To: 102, Length: 1514}.Bytes())
@@ -240,11 +249,13 @@ func TestChangedSettingsAreLoggedAndRestored(t *testing.T) {
 	var log *livetest.Log
 	t.Run("running", func(t *testing.T) {
 		log = startLab(t, star, drivers["generic"]).log
-		if log.Await(t, `"p1": turned tx-vlan-hw-insert.*tx-tcp-segmentation.* off`); features()["tx-tcp-segmentation"] {
+		log.Await(t, `"p1": turned tx-vlan-hw-insert.*tx-tcp-segmentation.* off`)
+		if features()["tx-tcp-segmentation"] {
 			t.Error("the log is not true")
 		}
 	})
-	if log.Await(t, `"p1": turned tx-vlan-hw-insert.* back on`); !maps.Equal(features(), before) {
+	log.Await(t, `"p1": turned tx-vlan-hw-insert.* back on`)
+	if !maps.Equal(features(), before) {
 		t.Errorf("now %v, before %v", features(), before)
 	}
 }
@@ -270,7 +281,8 @@ func TestBigTCP(t *testing.T) {
 	for _, address := range []netip.Addr{l.hosts[1].IPv4, l.hosts[1].IPv6} {
 		waitForBytes(t, l.bulk(0, 1, address), 100e6)
 	}
-	if drops := l.stats().Ports[1].Drops; drops["mtu"]+drops["tx_device"] != 0 {
+	drops := l.stats().Ports[1].Drops
+	if drops["mtu"]+drops["tx_device"] != 0 {
 		t.Errorf("drops %v", drops)
 	}
 }

@@ -36,7 +36,8 @@ func newLab(t *testing.T, hosts int, ports keys) lab {
 }
 
 func startLab(t *testing.T, star *netlab.Star, ports keys) lab {
-	l, config := lab{star: star, hosts: star.Hosts, log: new(livetest.Log), t: t}, control.DefaultConfig()
+	l := lab{star: star, hosts: star.Hosts, log: new(livetest.Log), t: t}
+	config := control.DefaultConfig()
 	var err error
 	for _, host := range star.Hosts {
 		config, err = config.WithPort(host.Port, ports)
@@ -45,7 +46,8 @@ func startLab(t *testing.T, star *netlab.Star, ports keys) lab {
 	l.Switch, err = live.StartConfig(t.Context(), star.Switch, config, log.New(l.log, "", 0))
 	livetest.Closing(t, l.Switch, err)
 	t.Cleanup(func() {
-		if enginetest.CheckAccounts(t, l.stats()); t.Failed() {
+		enginetest.CheckAccounts(t, l.stats())
+		if t.Failed() {
 			t.Logf("%s%+v", l.log, l.stats())
 		}
 	})
@@ -76,7 +78,8 @@ func (l lab) probe(from, to int, address netip.Addr, size int) *traffic.Probe {
 
 func (l lab) waitForBacklog(packets int) {
 	livetest.Eventually(l.t, func() error {
-		if n := l.stats().Ports[1].BacklogPackets; n != packets {
+		n := l.stats().Ports[1].BacklogPackets
+		if n != packets {
 			return fmt.Errorf("%d of %d packets wait", n, packets)
 		}
 		return nil
@@ -97,7 +100,8 @@ func waitForBytes(t *testing.T, flow *traffic.Bulk, n int64) {
 func waitForTrips(t *testing.T, probe *traffic.Probe, n int) (trips []traffic.Trip) {
 	t.Helper()
 	livetest.Eventually(t, func() error {
-		if trips = append(trips, probe.Take()...); len(trips) < n {
+		trips = append(trips, probe.Take()...)
+		if len(trips) < n {
 			return fmt.Errorf("%d of %d probes came back", len(trips), n)
 		}
 		return nil
@@ -150,12 +154,14 @@ func TestABusyLinksTimeIsAccountedFor(t *testing.T) {
 		was, is := first.Ports[1], now.Ports[1]
 		sending := time.Duration(is.Sojourn.Count-was.Sojourn.Count) * each
 		lost := is.Skipped - was.Skipped + is.DeviceStall - was.DeviceStall
-		if elapsed := now.Uptime - first.Uptime; (sending + lost - elapsed).Abs() > each {
+		elapsed := now.Uptime - first.Uptime
+		if (sending + lost - elapsed).Abs() > each {
 			t.Fatalf("in %v the link sent for %v and lost %v", elapsed, sending, lost)
 		}
 		time.Sleep(20 * time.Millisecond)
 	}
-	if sent := l.stats().Ports[1].Sojourn.Count - waited.Sojourn.Count; sent < packets-1 {
+	sent := l.stats().Ports[1].Sojourn.Count - waited.Sojourn.Count
+	if sent < packets-1 {
 		t.Errorf("%d of %d packets left the queue", sent, packets-1)
 	}
 }
@@ -175,7 +181,9 @@ func TestNoPacketBeatsTheDelayAndTheSerialisationTime(t *testing.T) {
 
 func TestAThirdHostHearsNoLearnedUnicast(t *testing.T) {
 	l := newLab(t, 3, nil)
-	a, b, third := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1]), livetest.NewTap(t, l.hosts[2])
+	a := livetest.NewTap(t, l.hosts[0])
+	b := livetest.NewTap(t, l.hosts[1])
+	third := livetest.NewTap(t, l.hosts[2])
 	hello := frames.Spec{From: 102, To: 101}.Bytes()
 	b.Send(hello)
 	if !bytes.Equal(a.Next(), hello) || !bytes.Equal(third.Next(), hello) {
@@ -183,12 +191,14 @@ func TestAThirdHostHearsNoLearnedUnicast(t *testing.T) {
 	}
 	for id := range uint32(100) {
 		a.Send(frames.Spec{From: 101, To: 102, ID: id}.Bytes())
-		if got := frames.ID(b.Next()); got != id {
+		got := frames.ID(b.Next())
+		if got != id {
 			t.Fatalf("got frame %d, want %d", got, id)
 		}
 	}
 	goodbye := frames.Spec{From: 101, To: frames.Broadcast}.Bytes()
-	if a.Send(goodbye); !bytes.Equal(third.Next(), goodbye) {
+	a.Send(goodbye)
+	if !bytes.Equal(third.Next(), goodbye) {
 		t.Error("the third host heard a unicast")
 	}
 }
@@ -197,7 +207,8 @@ func TestABurstIsMarkedFromK(t *testing.T) {
 	const burst, k = 60, 20
 	l := newLab(t, 2, nil)
 	livetest.Must(t, l.hosts[0].Sysctl("net.ipv6.conf.all.disable_ipv6", "1")) // so that the burst queues alone
-	from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+	from := livetest.NewTap(t, l.hosts[0])
+	to := livetest.NewTap(t, l.hosts[1])
 	l.set(keys{"rate": "1bit", "qdisc": fmt.Sprint("dctcp k ", k)})
 	spec := func(i int) frames.Spec {
 		return frames.Spec{From: 101, To: 102, ID: uint32(i), Class: uint8(i % 3), IPv6: i%2 == 0, Length: 200}
@@ -212,7 +223,8 @@ func TestABurstIsMarkedFromK(t *testing.T) {
 		if i-1 > k && want.Class != 0 {
 			want.Class = 3
 		}
-		if got := to.Next(); frames.Class(t, got) != want.Class || !bytes.Equal(got, want.Bytes()) {
+		got := to.Next()
+		if frames.Class(t, got) != want.Class || !bytes.Equal(got, want.Bytes()) {
 			t.Errorf("packet %d is %x, want %x", i, got, want.Bytes())
 		}
 	}
@@ -230,7 +242,8 @@ func TestEverythingChangesUnderTraffic(t *testing.T) {
 		livetest.Must(t, err)
 		waitForBytes(t, flow, 20_000)
 	}
-	if port := l.stats().Ports[1]; port.Dropped() != 0 || port.Sojourn.Max < time.Millisecond {
+	port := l.stats().Ports[1]
+	if port.Dropped() != 0 || port.Sojourn.Max < time.Millisecond {
 		t.Errorf("drops %v, with a sojourn of at most %v", port.Drops, port.Sojourn.Max)
 	}
 }
@@ -239,7 +252,8 @@ func TestEveryDisciplineTakesOverAStandingBacklog(t *testing.T) {
 	const packets, flows = 24, 4 // what the smallest default limit holds
 	l := newLab(t, 2, nil)
 	livetest.Must(t, l.hosts[0].Sysctl("net.ipv6.conf.all.disable_ipv6", "1"))
-	from, to := livetest.NewTap(t, l.hosts[0]), livetest.NewTap(t, l.hosts[1])
+	from := livetest.NewTap(t, l.hosts[0])
+	to := livetest.NewTap(t, l.hosts[1])
 	l.set(keys{"rate": "1bit"})
 	for id := range uint32(packets) {
 		from.Send(frames.Spec{From: 101, To: 102, Port: uint16(id % flows), ID: id}.Bytes())

@@ -18,7 +18,8 @@ func ServeDemo(ctx context.Context, options control.Options, ready func()) (err 
 	if options.Listener == nil {
 		return errors.New("the demo needs a listener to serve on")
 	}
-	d, logger := new(demo), cmp.Or(options.Log, log.New(io.Discard, "", 0))
+	d := new(demo)
+	logger := cmp.Or(options.Log, log.New(io.Discard, "", 0))
 	defer d.opened.CloseInto(&err)
 	if err := d.start(ctx, options); err != nil {
 		return err

@@ -43,7 +43,8 @@ func (h *Host) Dial(to netip.AddrPort) (*Conn, error) {
 		return nil, err
 	}
 	c := &Conn{host: h, to: to, id: rand.Uint32()}
-	if c.fd, err = takeSocket(conn); err == nil {
+	c.fd, err = takeSocket(conn)
+	if err == nil {
 		err = h.add(c.fd, c)
 	}
 	if err != nil {
@@ -87,7 +88,10 @@ func (c *Conn) begin(flow *Flow, outcome chan result) error {
 		return fmt.Errorf("send to %v: %w", c.to, err)
 	}
 	c.id++
-	c.began, c.wake, c.ended, c.outcome = c.host.now(), 0, false, outcome
+	c.began = c.host.now()
+	c.wake = 0
+	c.ended = false
+	c.outcome = outcome
 	c.sender = flow.start(c.id, min(mtu, math.MaxUint16), family.headers, c.began)
 	c.host.sending = append(c.host.sending, c)
 	return nil
@@ -140,13 +144,15 @@ func (c *Conn) write() {
 	}
 	for range batch {
 		var datagram []byte
-		if datagram, c.wake = c.sender.Poll(c.host.out, c.host.now()); datagram == nil {
+		datagram, c.wake = c.sender.Poll(c.host.out, c.host.now())
+		if datagram == nil {
 			break
 		}
 		_, err := unix.Write(c.fd, datagram)
 		c.stop(c.fatal(err))
 	}
-	if ended, _ := c.sender.Ended(); ended {
+	ended, _ := c.sender.Ended()
+	if ended {
 		c.measure()
 	}
 	if c.sender.Done() {
@@ -157,14 +163,17 @@ func (c *Conn) write() {
 func (c *Conn) finish() {
 	_, err := c.sender.Ended()
 	c.outcome <- result{c.progress, err}
-	c.sender, c.outcome, c.wake = nil, nil, udpflow.Never
+	c.sender = nil
+	c.outcome = nil
+	c.wake = udpflow.Never
 }
 
 func (*Conn) expire(time.Duration) {}
 
 func (c *Conn) close() error {
 	c.stop(net.ErrClosed)
-	if c.write(); c.sender != nil {
+	c.write()
+	if c.sender != nil {
 		c.finish()
 	}
 	return unix.Close(c.fd)

@@ -57,11 +57,13 @@ func NewHost() (*Host, error) {
 }
 
 func (h *Host) start() (err error) {
-	if h.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err != nil {
+	h.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
 		return err
 	}
 	h.opened.AddFunc(func() error { return unix.Close(h.epoll) })
-	if h.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK); err != nil {
+	h.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
 		return err
 	}
 	h.opened.AddFunc(func() error { return unix.Close(h.bell) })
@@ -71,7 +73,8 @@ func (h *Host) start() (err error) {
 	started := make(chan error)
 	go func() {
 		thread, err := system.LockThread(nil)
-		if started <- err; err == nil {
+		started <- err
+		if err == nil {
 			defer thread.Unlock()
 			h.loop(thread)
 		}
@@ -91,7 +94,8 @@ func (h *Host) loop(thread *system.Thread) {
 		// Answers come before timers, or a stall of this thread would look like loss.
 		n, _ := unix.EpollWait(h.epoll, events, 0) // it can only be interrupted
 		for _, event := range events[:max(n, 0)] {
-			if s := h.sockets[event.Fd]; s != nil {
+			s := h.sockets[event.Fd]
+			if s != nil {
 				s.read()
 			} else if int(event.Fd) == h.bell {
 				h.runErrands()
@@ -109,7 +113,8 @@ func (h *Host) loop(thread *system.Thread) {
 		}
 		wake := min(h.send(now), expiry)
 		thread.Breathe(now)
-		if wait := wake - h.now(); wait > 0 {
+		wait := wake - h.now()
+		if wait > 0 {
 			_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(h.epoll), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(wait))), nil) // likewise
 		}
 	}
@@ -147,7 +152,8 @@ func (h *Host) do(last bool, work func() error) error {
 		h.mutex.Unlock()
 		return net.ErrClosed
 	}
-	h.errands, h.closed = append(h.errands, func() { done <- work() }), last
+	h.errands = append(h.errands, func() { done <- work() })
+	h.closed = last
 	_, _ = unix.Write(h.bell, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // an eventfd takes any number but 0
 	h.mutex.Unlock()
 	return <-done

@@ -50,7 +50,8 @@ func (h *Host) Listen(address netip.AddrPort, receiver Receiver) (*Listener, err
 	}
 	accept := func(from netip.AddrPort, size int64) udpflow.Sink { return receiver.Accept(from, size) }
 	l := &Listener{host: h, address: conn.LocalAddr().(*net.UDPAddr).AddrPort(), flows: udpflow.NewReceiver(accept, cmp.Or(receiver.Patience, defaultPatience))}
-	if l.fd, err = takeSocket(conn); err != nil {
+	l.fd, err = takeSocket(conn)
+	if err != nil {
 		return nil, err
 	}
 	family := familyOf(l.address.Addr())
@@ -72,7 +73,8 @@ func (l *Listener) read() {
 		if err != nil {
 			return
 		}
-		if answer := l.flows.Receive(l.host.out, l.host.in[:n], addressOf(from), l.host.now()); answer != nil {
+		answer := l.flows.Receive(l.host.out, l.host.in[:n], addressOf(from), l.host.now())
+		if answer != nil {
 			// The control message has the answer come from the address that was asked, which a host with several would not ensure.
 			_ = unix.Sendmsg(l.fd, answer, l.control[:controlLen], from, 0) // an answer that is not sent is one more that is lost
 		}

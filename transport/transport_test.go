@@ -62,7 +62,8 @@ func TestFlowsArriveWholeOverBothFamilies(t *testing.T) {
 				flow, data := flowOf(protocol, size)
 				p, err := conn.Send(t.Context(), flow)
 				livetest.Must(t, err)
-				if got := <-ended; got.err != nil || !bytes.Equal(got.Bytes(), data) || p.Acknowledged != int64(size) || conn.Progress() != p {
+				got := <-ended
+				if got.err != nil || !bytes.Equal(got.Bytes(), data) || p.Acknowledged != int64(size) || conn.Progress() != p {
 					t.Errorf("%s to %s: %v, %d of %d bytes, %+v", protocol, to, got.err, got.Len(), size, p)
 				}
 			}
@@ -86,7 +87,8 @@ func TestManyFlowsAtOnce(t *testing.T) {
 	senders.Wait()
 	for range 50 {
 		got := <-ended
-		if _, data := flowOf("", got.Len()); got.err != nil || got.Len() < 100_000 || !bytes.Equal(got.Bytes(), data) {
+		_, data := flowOf("", got.Len())
+		if got.err != nil || got.Len() < 100_000 || !bytes.Equal(got.Bytes(), data) {
 			t.Errorf("%v after %d bytes", got.err, got.Len())
 		}
 	}

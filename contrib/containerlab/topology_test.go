@@ -27,7 +27,8 @@ func TestTheSwitchHasAPortForEachLink(t *testing.T) {
 			continue
 		}
 		for _, end := range link.Child("endpoints").Children {
-			if name, ours := strings.CutPrefix(end.Text, "switch:"); ours {
+			name, ours := strings.CutPrefix(end.Text, "switch:")
+			if ours {
 				cabled = append(cabled, name)
 			}
 		}

@@ -171,7 +171,8 @@ func startPrometheus(t *testing.T, target string) prometheus {
 	if !found {
 		t.Fatal("prometheus.yml does not name the default address")
 	}
-	dir, log := t.TempDir(), new(livetest.Log)
+	dir := t.TempDir()
+	log := new(livetest.Log)
 	config := filepath.Join(dir, "prometheus.yml")
 	livetest.Must(t, os.WriteFile(config, []byte(before+target+after), 0o600))
 	cmd := exec.CommandContext(t.Context(), "prometheus", "--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", "127.0.0.1:0")
@@ -237,7 +238,8 @@ func (p prometheus) query(expr string) (map[string]float64, error) {
 	byPort := map[string]float64{}
 	for _, series := range data.Result {
 		value, parseErr := strconv.ParseFloat(fmt.Sprint(series.Value[1]), 64)
-		byPort[series.Metric.Port], err = byPort[series.Metric.Port]+value, errors.Join(err, parseErr)
+		byPort[series.Metric.Port] = byPort[series.Metric.Port] + value
+		err = errors.Join(err, parseErr)
 	}
 	return byPort, err
 }

@@ -72,7 +72,10 @@ func tshark(t *testing.T, capture io.Reader, fields []string) []string {
 		cmd.Args = append(cmd.Args, "-e", field)
 	}
 	var complaints bytes.Buffer
-	cmd.Dir, cmd.Env, cmd.Stdin, cmd.Stderr = home, []string{"HOME=" + home, "LC_ALL=C.UTF-8"}, capture, &complaints
+	cmd.Dir = home
+	cmd.Env = []string{"HOME=" + home, "LC_ALL=C.UTF-8"}
+	cmd.Stdin = capture
+	cmd.Stderr = &complaints
 	if os.Geteuid() == 0 {
 		const nobody = 65534
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
@@ -94,7 +97,8 @@ func check(t *testing.T, samples []sample) {
 		captured := s.frame[:len(s.frame)-s.lost]
 		err = cmp.Or(err, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(captured), Length: len(s.frame)}, captured))
 		for pair := range strings.FieldsSeq(s.want) {
-			if name, _, _ := strings.Cut(pair, "="); !slices.Contains(fields, "weir."+name) {
+			name, _, _ := strings.Cut(pair, "=")
+			if !slices.Contains(fields, "weir."+name) {
 				fields = append(fields, "weir."+name)
 			}
 		}
@@ -111,7 +115,8 @@ func check(t *testing.T, samples []sample) {
 		for pair := range strings.FieldsSeq(s.want) {
 			name, want, _ := strings.Cut(pair, "=")
 			// How a field without a value is printed depends on the version.
-			if got := values[slices.Index(fields, "weir."+name)]; got != want && (want != "*" || got == "") {
+			got := values[slices.Index(fields, "weir."+name)]
+			if got != want && (want != "*" || got == "") {
 				t.Errorf("%s: %s is %q, want %q", s.name, name, got, want)
 			}
 		}
@@ -121,7 +126,8 @@ func check(t *testing.T, samples []sample) {
 // vectors returns the page's, each with its bytes and fields.
 func vectors(t *testing.T) map[string]sample {
 	t.Helper()
-	page, found := must(os.ReadFile("../../docs/rate-header.md")), map[string]sample{}
+	page := must(os.ReadFile("../../docs/rate-header.md"))
+	found := map[string]sample{}
 	for _, m := range regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`).FindAllStringSubmatch(string(page), -1) {
 		found[m[1]] = sample{name: m[1], want: m[2], frame: must(hex.DecodeString(strings.Join(strings.Fields(m[3]), "")))}
 	}
@@ -144,17 +150,21 @@ func TestVectors(t *testing.T) {
 	}
 	var samples []sample
 	for name, s := range all {
-		switch class, when, _ := strings.Cut(name, "-"); {
+		class, when, _ := strings.Cut(name, "-")
+		switch {
 		case when == "before":
 			s.want = all["valid-renewal"].want + " type="
 		case when == "after":
 			s.want = "hops=1 granted=" + strings.TrimPrefix(strings.Fields(s.want)[0], "rate=")
 		case class == "absent":
-			s.frame, s.want = inUDP(s.frame), "version= malformed="
+			s.frame = inUDP(s.frame)
+			s.want = "version= malformed="
 		case class == "malformed":
-			s.frame, s.want = inUDP(s.frame), "priority= malformed=*"
+			s.frame = inUDP(s.frame)
+			s.want = "priority= malformed=*"
 		default:
-			s.frame, s.want = inUDP(s.frame), s.want+" version=1 malformed="
+			s.frame = inUDP(s.frame)
+			s.want = s.want + " version=1 malformed="
 		}
 		s.want, s.info = s.want+" "+more[name].want, more[name].info
 		samples = append(samples, s)
@@ -198,9 +208,11 @@ func exchange(t *testing.T, start func(udpflow.Flow, time.Duration) *udpflow.Sen
 		if now > time.Second {
 			t.Fatal("the flow does not end")
 		}
-		if datagram, _ := sender.Poll(nil, now); datagram != nil {
+		datagram, _ := sender.Poll(nil, now)
+		if datagram != nil {
 			sent = append(sent, datagram)
-			if answer := receiver.Receive(nil, datagram, netip.AddrPort{}, now); answer != nil {
+			answer := receiver.Receive(nil, datagram, netip.AddrPort{}, now)
+			if answer != nil {
 				answers = append(answers, answer)
 				sender.Receive(answer, now+rtt)
 			}

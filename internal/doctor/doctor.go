@@ -69,7 +69,8 @@ func Machine(frames int) []Finding {
 
 	var limit unix.Rlimit
 	_ = unix.Getrlimit(unix.RLIMIT_MEMLOCK, &limit) // it cannot fail for a known resource
-	switch needed := uint64(frames) * packet.FrameSize; {
+	needed := uint64(frames) * packet.FrameSize
+	switch {
 	case limit.Cur >= needed || !confined && system.CheckPrivilege(system.LockMemory...) == nil:
 		f.add("locked memory", OK, fmt.Sprintf("XDP may lock the default pool's %d MiB", needed>>20), "")
 	default:
@@ -118,7 +119,8 @@ func Interfaces(names []string) []Finding {
 		if d, err := netdev.Find(name); err != nil {
 			f.add("interface", Fail, err.Error(), "")
 		} else {
-			devices, largest = append(devices, d), max(largest, d.MTU)
+			devices = append(devices, d)
+			largest = max(largest, d.MTU)
 		}
 	}
 	for _, d := range devices {
@@ -198,7 +200,8 @@ func (f *findings) use(d netdev.Interface) {
 	if len(addresses) > 0 {
 		f.add("use", Warn, "has this machine's address "+strings.Join(addresses, ", ")+", which stops working", "`ip addr flush dev "+d.Shell()+"`")
 	}
-	if master := d.Master(); master != "" {
+	master := d.Master()
+	if master != "" {
 		f.add("use", Warn, fmt.Sprintf("is part of the bridge or bond %q, which also sends on it", master), "`ip link set "+d.Shell()+" nomaster`")
 	}
 	if len(f.all) == before {

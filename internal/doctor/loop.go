@@ -25,7 +25,8 @@ func Loop(ctx context.Context, names [2]string, options ports.Options) []Finding
 	}
 	opened.CloseInto(&err)
 	for line := range strings.Lines(warnings.String()) {
-		if warning, is := strings.CutPrefix(strings.TrimSpace(line), "warning: "); is {
+		warning, is := strings.CutPrefix(strings.TrimSpace(line), "warning: ")
+		if is {
 			f.add("loop", Warn, warning, "")
 		}
 	}
@@ -70,9 +71,11 @@ func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *j
 		return nil, err
 	}
 	opened.Add(pool)
-	l, opener := &loop{pool: pool, silence: time.Second}, ports.NewOpener(pool, log)
+	l := &loop{pool: pool, silence: time.Second}
+	opener := ports.NewOpener(pool, log)
 	for i, name := range names {
-		if l.ports[i], err = opener.Open(name, options); err != nil {
+		l.ports[i], err = opener.Open(name, options)
+		if err != nil {
 			return nil, err
 		}
 		opened.Add(l.ports[i])
@@ -105,7 +108,8 @@ func (f *findings) loop(ctx context.Context, l *loop) error {
 
 // trial says what became of the probes that were sent to an interface.
 func (f *findings) trial(check, to string, t *trial) {
-	first, last := t.probes[0].length, t.probes[len(t.probes)-1].length
+	first := t.probes[0].length
+	last := t.probes[len(t.probes)-1].length
 	if t.whole == len(t.probes) && t.damaged+t.repeated == 0 {
 		f.add(check, OK, fmt.Sprintf("all %d frames of %d to %d bytes reached %q whole", t.whole, first, last, to), "")
 		return

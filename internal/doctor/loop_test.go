@@ -55,7 +55,8 @@ func TestTheLoopSaysWhatACardDoes(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			pool := frames.NewPool(t, 256)
-			a, b := ports.NewMemory("a", pool), ports.NewMemory("b", pool)
+			a := ports.NewMemory("a", pool)
+			b := ports.NewMemory("b", pool)
 			a.OnSend = func(p *packet.Packet) {
 				for _, frame := range c.card(p.AppendTo(nil)) {
 					b.Inject(frame)

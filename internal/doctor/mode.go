@@ -13,7 +13,9 @@ func (f *findings) mode(plan netdev.XDPPlan) {
 	if plan.GainsZeroCopy(packet.FrameSize, packet.LargeFrameSize) {
 		frameSize = packet.LargeFrameSize
 	}
-	noXDP, noNative, noZeroCopy := plan.WhyNotXDP(frameSize), plan.WhyNotNative(), plan.WhyNotZeroCopy(frameSize)
+	noXDP := plan.WhyNotXDP(frameSize)
+	noNative := plan.WhyNotNative()
+	noZeroCopy := plan.WhyNotZeroCopy(frameSize)
 	if noNative != "" {
 		noXDP = cmp.Or(noXDP, plan.WhyNotGeneric())
 	}

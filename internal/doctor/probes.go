@@ -111,7 +111,8 @@ func (t *trial) lostSizes() string {
 		for i+1 < len(t.probes) && !t.arrived[i+1] && t.probes[i+1].length == t.probes[i].length+1 {
 			i++
 		}
-		if last := t.probes[i].length; last > first {
+		last := t.probes[i].length
+		if last > first {
 			ranges = append(ranges, fmt.Sprint(first, " to ", last))
 		} else {
 			ranges = append(ranges, fmt.Sprint(first))
@@ -138,7 +139,9 @@ func (l *loop) connect(ctx context.Context, from int) bool {
 func (l *loop) try(ctx context.Context, from int, probes []probe) *trial {
 	l.trials++
 	t := &trial{id: l.trials, probes: probes, arrived: make([]bool, len(probes))}
-	sent, onTheirWay, lastProgress := 0, 0, time.Now()
+	sent := 0
+	onTheirWay := 0
+	lastProgress := time.Now()
 	for ctx.Err() == nil && t.whole < len(probes) {
 		arrivals := l.gather(from, t)
 		onTheirWay = max(onTheirWay-arrivals, 0)
@@ -164,7 +167,8 @@ func (l *loop) try(ctx context.Context, from int, probes []probe) *trial {
 }
 
 func (l *loop) send(from int, frame []byte) {
-	if p := l.pool.Load(frame); p != nil { // otherwise it is reported as lost
+	p := l.pool.Load(frame)
+	if p != nil { // otherwise it is reported as lost
 		l.ports[from].Send([]*packet.Packet{p})
 	}
 }

@@ -70,7 +70,8 @@ func (h *Histogram) Quantile(q float64) time.Duration {
 	rank := max(uint64(math.Ceil(q*float64(h.count))), 1)
 	var seen uint64
 	for bucket, n := range h.used() {
-		if seen += n; seen >= rank {
+		seen += n
+		if seen >= rank {
 			return min(midpoint(bucket), h.max)
 		}
 	}

@@ -19,14 +19,17 @@ func TestAgreesWithSorting(t *testing.T) {
 		for _, v := range rapid.SliceOfN(rapid.Int64Range(0, int64(time.Hour)), 1, 200).Draw(t, "values") {
 			d := time.Duration(v)
 			live.Record(d)
-			values, sum = append(values, d), sum+d
+			values = append(values, d)
+			sum = sum + d
 			if d <= bound {
 				small++
 			}
 		}
 		h.CopyFrom(&live)
 		for _, q := range []float64{0, 0.5, 0.99, 1} {
-			if got, want := h.Quantile(q), measure.Quantile(values, q); (got - want).Abs() > want/100 {
+			got := h.Quantile(q)
+			want := measure.Quantile(values, q)
+			if (got - want).Abs() > want/100 {
 				t.Fatalf("quantile %v is %d, want %d", q, got, want)
 			}
 		}

@@ -50,7 +50,8 @@ func (t *Tournament) Winner() int {
 func (t *Tournament) replay(i int) {
 	nodes, top := t.nodes, 2*t.root
 	for key, slot := nodes[i].key, nodes[i].slot; i >= top; {
-		if rival := nodes[i^1]; rival.key > key {
+		rival := nodes[i^1]
+		if rival.key > key {
 			key, slot = rival.key, rival.slot
 		}
 		i >>= 1

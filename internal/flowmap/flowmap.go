@@ -52,7 +52,8 @@ func (m *Map) Slot(flow packet.Flow) int {
 
 // Release frees the number of a flow that has one.
 func (m *Map) Release(flow packet.Flow) {
-	hole, mask := m.find(flow), packet.Flow(len(m.cells)-1)
+	hole := m.find(flow)
+	mask := packet.Flow(len(m.cells) - 1)
 	m.free = append(m.free, m.cells[hole].slot)
 	// Move back each later cell that the hole would cut off from its home.
 	for i := (hole + 1) & mask; m.cells[i].used; i = (i + 1) & mask {

@@ -24,12 +24,16 @@ func CreateFile(path string) (*File, error) {
 		path = resolved
 	}
 	f := &File{target: path}
-	name, flags := filepath.Join(filepath.Dir(path), ".weir-"+rand.Text()), os.O_CREATE|os.O_EXCL
+	name := filepath.Join(filepath.Dir(path), ".weir-"+rand.Text())
+	flags := os.O_CREATE | os.O_EXCL
 	old, err := os.Stat(path)
 	if err == nil && !old.Mode().IsRegular() {
-		name, flags, f.target = path, 0, ""
+		name = path
+		flags = 0
+		f.target = ""
 	}
-	if f.file, err = os.OpenFile(name, os.O_WRONLY|flags, 0o666); err != nil {
+	f.file, err = os.OpenFile(name, os.O_WRONLY|flags, 0o666)
+	if err != nil {
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 			err = pathErr.Err // without the temporary name
 		}

@@ -43,8 +43,10 @@ func (l *Progress) Update(format string, args ...any) {
 
 // Countdown is Step with the time that is left, which it keeps current until stop is called.
 func (l *Progress) Countdown(left time.Duration, format string, args ...any) (stop func()) {
-	what, end := fmt.Sprintf(format, args...), time.Now().Add(left)
-	every, done := 30*time.Second, make(chan struct{})
+	what := fmt.Sprintf(format, args...)
+	end := time.Now().Add(left)
+	every := 30 * time.Second
+	done := make(chan struct{})
 	if l.width > 0 {
 		every = time.Second
 	}

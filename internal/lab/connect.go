@@ -49,7 +49,8 @@ func (ts *transports) loadOne(t plan.Transport) (err error) {
 		return err
 	}
 	for _, name := range []string{t.CC, receiverFor(t)} {
-		if ts.names[name], err = ts.controls.Load(name); err != nil {
+		ts.names[name], err = ts.controls.Load(name)
+		if err != nil {
 			return err
 		}
 		if err := traffic.CheckCongestion(ts.names[name]); err != nil {

@@ -62,10 +62,12 @@ func (f *Flow) class() int {
 
 func (f *Flow) close() (err error) {
 	if f.conn != nil {
-		err, f.conn = f.conn.Close(), nil
+		err = f.conn.Close()
+		f.conn = nil
 	}
 	if f.stream != nil {
-		err, f.stream = f.stream.Close(), nil
+		err = f.stream.Close()
+		f.stream = nil
 	}
 	return err
 }
@@ -80,7 +82,8 @@ func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
 		return r.probe(ctx, f)
 	}
 	f.mutex.Lock()
-	f.active, f.Samples = true, []FlowSample{{At: time.Since(r.start)}}
+	f.active = true
+	f.Samples = []FlowSample{{At: time.Since(r.start)}}
 	f.mutex.Unlock()
 	if f.Kind == plan.UDP {
 		// It is read to the end of the run, as its last packets may wait for long.
@@ -95,9 +98,11 @@ func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
 	at := time.Since(r.start)
 	f.Quenched = done.IsZero() && errors.Is(err, transport.ErrHopeless)
 	if !done.IsZero() {
-		at, f.Completion = done.Sub(r.start), done.Sub(r.start)-f.Samples[0].At
+		at = done.Sub(r.start)
+		f.Completion = done.Sub(r.start) - f.Samples[0].At
 	}
-	err, f.active = errors.Join(failure(err), f.sample(max(at, f.Samples[len(f.Samples)-1].At+1))), false
+	err = errors.Join(failure(err), f.sample(max(at, f.Samples[len(f.Samples)-1].At+1)))
+	f.active = false
 	return errors.Join(err, f.close())
 }
 
@@ -138,7 +143,8 @@ func (f *Flow) sample(at time.Duration) (err error) {
 // noteSent takes a stream's count of bytes, for the sample that is about to be added.
 func (f *Flow) noteSent(total int64) {
 	const grace = 5 * time.Millisecond // Go's timers alone are up to a millisecond late
-	if n := len(f.Samples); n > 0 && f.Samples[n-1].At > f.Stop+grace {
+	n := len(f.Samples)
+	if n > 0 && f.Samples[n-1].At > f.Stop+grace {
 		f.overdue += total - f.Sent
 	}
 	f.Sent = total

@@ -133,7 +133,8 @@ func TestADeadlineIsMissedOnlyOnceItHasPassed(t *testing.T) {
 	r.Flows[3].Start++
 	r.Flows[3].Quenched = true
 	wantMeasured(t, r, map[string]float64{"tcp.1 missed": 0, "tcp.2 missed": 1, "tcp.4 missed": 1})
-	if missed, judged := r.Metrics()["tcp.3"]["missed"]; judged {
+	missed, judged := r.Metrics()["tcp.3"]["missed"]
+	if judged {
 		t.Errorf("a flow that still had time has missed = %v", missed)
 	}
 }

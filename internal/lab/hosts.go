@@ -52,11 +52,13 @@ func (l limits) doubt(name string) string {
 func (r *Run) hostDoubts() (doubts []string) {
 	worst := map[string]*Flow{}
 	for _, f := range r.Flows {
-		own, rival := r.limitsOf(f), worst[f.Group]
+		own := r.limitsOf(f)
+		rival := worst[f.Group]
 		if own.doubt(f.Name) != "" && (rival == nil || own.hostShare() > r.limitsOf(rival).hostShare()) {
 			worst[f.Group] = f
 		}
-		if share := r.sentShare(f); share < 0.95 {
+		share := r.sentShare(f)
+		if share < 0.95 {
 			doubt := fmt.Sprintf("the host of %s kept up with only %.0f%% of its rate", f.Name, 100*share)
 			doubts = append(doubts, doubt)
 		}
@@ -65,7 +67,8 @@ func (r *Run) hostDoubts() (doubts []string) {
 		doubts = append(doubts, r.limitsOf(worst[group]).doubt(worst[group].Name))
 	}
 	for _, w := range r.Workloads {
-		if doubt := w.limits.doubt(w.Name); doubt != "" {
+		doubt := w.limits.doubt(w.Name)
+		if doubt != "" {
 			doubts = append(doubts, doubt)
 		}
 	}

@@ -22,7 +22,8 @@ func limit(f *Flow, window, buffer [3]time.Duration) {
 
 func wantDoubts(t *testing.T, r *Run, want ...string) {
 	t.Helper()
-	if got := r.Doubts(); !slices.Equal(got, want) {
+	got := r.Doubts()
+	if !slices.Equal(got, want) {
 		t.Errorf("the doubts are %q, not %q", got, want)
 	}
 }

@@ -39,7 +39,8 @@ func Execute(ctx context.Context, e *plan.Experiment, status *job.Progress) (don
 		group, ctx := errgroup.WithContext(ctx)
 		for j, run := range batch {
 			group.Go(func() (err error) {
-				if batch[j], err = execute(ctx, run, e.Seed+int64(run.Repetition-1), len(batch) == 1, &ts); err != nil {
+				batch[j], err = execute(ctx, run, e.Seed+int64(run.Repetition-1), len(batch) == 1, &ts)
+				if err != nil {
 					err = fmt.Errorf("case %s: %w", run.Label, err)
 				}
 				return err
@@ -47,7 +48,8 @@ func Execute(ctx context.Context, e *plan.Experiment, status *job.Progress) (don
 		}
 		err := group.Wait()
 		stop()
-		if done = append(done, slices.DeleteFunc(batch, func(r *Run) bool { return r == nil })...); err != nil {
+		done = append(done, slices.DeleteFunc(batch, func(r *Run) bool { return r == nil })...)
+		if err != nil {
 			return done, err
 		}
 	}

@@ -32,7 +32,8 @@ const everyPort = ""
 func (n *Network) steady(sw int, port string, rate func(dataplane.Profile) int64) dataplane.Config {
 	config := n.configs[sw].Engine()
 	for i, name := range n.configs[sw].Ports() {
-		if p := &config.Ports[i]; p.Profile != nil && (port == everyPort || port == name) {
+		p := &config.Ports[i]
+		if p.Profile != nil && (port == everyPort || port == name) {
 			p.Rate = rate(p.Profile)
 			p.Profile = nil
 		}

@@ -21,7 +21,8 @@ type Values map[string]float64
 func (r *Run) Metrics() map[string]Values {
 	all, groups := map[string]Values{}, map[string][]*Flow{}
 	for _, f := range r.Flows {
-		groups[f.Group], groups[f.Name] = append(groups[f.Group], f), []*Flow{f}
+		groups[f.Group] = append(groups[f.Group], f)
+		groups[f.Name] = []*Flow{f}
 	}
 	for name, flows := range groups {
 		all[name] = r.flowMetrics(flows)
@@ -46,7 +47,8 @@ func (f *Flow) DeliveredBy(t time.Duration) float64 {
 	if i == 0 {
 		return 0
 	}
-	before, after := f.Samples[i-1], f.Samples[min(i, len(f.Samples)-1)]
+	before := f.Samples[i-1]
+	after := f.Samples[min(i, len(f.Samples)-1)]
 	if after.At == before.At {
 		return float64(before.Delivered)
 	}
@@ -84,7 +86,9 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 	var sent, received, competing float64
 	for _, f := range flows {
 		v["goodput_mbps"] += f.Goodput(r.Warmup, r.Length)
-		if from, to := max(r.Warmup, f.Start), min(r.Length, f.end()); to > from {
+		from := max(r.Warmup, f.Start)
+		to := min(r.Length, f.end())
+		if to > from {
 			rates = append(rates, f.Goodput(from, to))
 			v["active_mbps"] += f.Goodput(from, to)
 		}
@@ -96,7 +100,8 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 		if len(f.Samples) > 0 {
 			v["retransmissions"] += float64(f.Samples[len(f.Samples)-1].Retransmissions)
 		}
-		sent, received = sent+float64(f.Sent), received+f.DeliveredBy(math.MaxInt64)
+		sent = sent + float64(f.Sent)
+		received = received + f.DeliveredBy(math.MaxInt64)
 		completions = append(completions, cmp.Or(f.Completion.Seconds(), math.NaN()))
 	}
 	r.deadlineMetrics(flows, v)
@@ -107,9 +112,15 @@ func (r *Run) flowMetrics(flows []*Flow) Values {
 		}
 	}
 	v["share"], v["delivered"] = v["goodput_mbps"]/competing, received/sent
-	v["jain"], v["jain_1s"], v["cwnd_mean"], v["completion_s"] = jain(rates), r.jainEachSecond(flows), mean(windows), mean(completions)
-	if rtts := RTTs(flows, r.Warmup); len(rtts) > 0 {
-		v["rtt_min_ms"], v["rtt_p50_ms"], v["rtt_p99_ms"] = slices.Min(rtts), measure.Median(rtts), measure.Quantile(rtts, 0.99)
+	v["jain"] = jain(rates)
+	v["jain_1s"] = r.jainEachSecond(flows)
+	v["cwnd_mean"] = mean(windows)
+	v["completion_s"] = mean(completions)
+	rtts := RTTs(flows, r.Warmup)
+	if len(rtts) > 0 {
+		v["rtt_min_ms"] = slices.Min(rtts)
+		v["rtt_p50_ms"] = measure.Median(rtts)
+		v["rtt_p99_ms"] = measure.Quantile(rtts, 0.99)
 		v["latency_index"] = v["rtt_min_ms"] / v["rtt_p99_ms"]
 	}
 	return v
@@ -120,16 +131,21 @@ func (r *Run) deadlineMetrics(flows []*Flow, v Values) {
 	var requests, least, largest []float64
 	for _, f := range flows {
 		missed, known := r.missed(f.Start, f.Completion, f.Deadline, f.Quenched)
-		if v["missed"] += oneIf(missed); !known {
+		v["missed"] += oneIf(missed)
+		if !known {
 			v["missed"] = math.NaN()
 		}
 		for _, s := range f.Samples {
 			if s.At >= r.Warmup && s.Grant > 0 {
-				requests, least, largest = append(requests, float64(s.Request)/1e6), append(least, float64(s.Grant)/1e6), append(largest, float64(s.LargestGrant)/1e6)
+				requests = append(requests, float64(s.Request)/1e6)
+				least = append(least, float64(s.Grant)/1e6)
+				largest = append(largest, float64(s.LargestGrant)/1e6)
 			}
 		}
 	}
-	v["request_mbps"], v["grant_mbps"], v["largest_grant_mbps"] = quantile(requests, 0.5), quantile(least, 0.5), quantile(largest, 0.5)
+	v["request_mbps"] = quantile(requests, 0.5)
+	v["grant_mbps"] = quantile(least, 0.5)
+	v["largest_grant_mbps"] = quantile(largest, 0.5)
 }
 
 // d3Metrics gives the medians of a d3 port's counters, and how they ended.
@@ -162,7 +178,8 @@ func (r *Run) jainEachSecond(flows []*Flow) float64 {
 				rates = append(rates, f.Goodput(from, from+time.Second))
 			}
 		}
-		if index := jain(rates); len(rates) > 1 && !math.IsNaN(index) {
+		index := jain(rates)
+		if len(rates) > 1 && !math.IsNaN(index) {
 			indexes = append(indexes, index)
 		}
 	}
@@ -196,14 +213,17 @@ func (r *Run) portMetrics(p *Port) Values {
 	if len(samples) < 2 {
 		return v
 	}
-	first, last := samples[0], samples[len(samples)-1]
+	first := samples[0]
+	last := samples[len(samples)-1]
 	var capacity, used float64
 	for i, s := range samples[1:] {
 		sent, possible := p.usage(samples[i], s)
 		used += sent
 		capacity += possible
 	}
-	v["utilisation"], v["marks"], v["drops"] = used/capacity, float64(last.Marks-first.Marks), float64(last.Dropped()-first.Dropped())
+	v["utilisation"] = used / capacity
+	v["marks"] = float64(last.Marks - first.Marks)
+	v["drops"] = float64(last.Dropped() - first.Dropped())
 	v["drop_percent"] = 100 * v["drops"] / (v["drops"] + float64(last.TxPackets-first.TxPackets))
 	for cause, n := range last.Drops {
 		v["drops_"+cause] = float64(n - first.Drops[cause])
@@ -216,10 +236,13 @@ func (r *Run) portMetrics(p *Port) Values {
 
 	var packets, bytes []float64
 	for _, s := range r.Settled(p) {
-		packets, bytes = append(packets, float64(s.Packets)), append(bytes, float64(s.Bytes))
+		packets = append(packets, float64(s.Packets))
+		bytes = append(bytes, float64(s.Bytes))
 	}
-	if slices.Sort(packets); len(packets) > 0 {
-		v["queue_mean"], v["queue_mean_bytes"] = mean(packets), mean(bytes)
+	slices.Sort(packets)
+	if len(packets) > 0 {
+		v["queue_mean"] = mean(packets)
+		v["queue_mean_bytes"] = mean(bytes)
 		for metric, q := range map[string]float64{"queue_p50": 0.5, "queue_p90": 0.9, "queue_p99": 0.99, "queue_max": 1} {
 			v[metric] = measure.Quantile(packets, q)
 		}

@@ -21,7 +21,8 @@ func handMade(t *testing.T) *Run {
 	r, port := &Run{Case: e.Cases[0], Length: 3 * time.Second}, &Port{Name: "b", Queue: []dataplane.QueueSample{{Packets: 99}, {Packets: 10}, {Packets: 20}}}
 	r.Flows, r.Ports = []*Flow{{Traffic: r.Traffic[0]}, {Traffic: r.Traffic[1]}}, []*Port{port}
 	for second := range 4 {
-		at, settled := time.Duration(second)*time.Second, max(second-1, 0)
+		at := time.Duration(second) * time.Second
+		settled := max(second-1, 0)
 		for i, f := range r.Flows {
 			f.Samples = append(f.Samples, FlowSample{at, traffic.State{Delivered: int64(settled * (1 + 2*i) * 1e6), RTT: 5 * time.Millisecond, Retransmissions: second}})
 		}
@@ -43,13 +44,15 @@ func TestMetrics(t *testing.T) {
 		subject, metric, _ := strings.Cut(name, " ")
 		qt.Near(t, name, got[subject][metric], want, 1e-9)
 	}
-	if _, has := got["tcp"]["completion_s"]; has {
+	_, has := got["tcp"]["completion_s"]
+	if has {
 		t.Error("flows without end have a completion time")
 	}
 }
 
 func TestDoubts(t *testing.T) {
-	if doubts := handMade(t).Doubts(); doubts != nil {
+	doubts := handMade(t).Doubts()
+	if doubts != nil {
 		t.Errorf("a sound run: %v", doubts)
 	}
 	for want, spoil := range map[string]func(*Run, *PortSample){
@@ -60,7 +63,8 @@ func TestDoubts(t *testing.T) {
 		"hypervisor took 25%":  func(r *Run, _ *PortSample) { r.Stolen = 0.25 },
 	} {
 		r := handMade(t)
-		if spoil(r, &r.Ports[0].Samples[3]); !strings.Contains(strings.Join(r.Doubts(), ""), want) {
+		spoil(r, &r.Ports[0].Samples[3])
+		if !strings.Contains(strings.Join(r.Doubts(), ""), want) {
 			t.Errorf("%v, want %s", r.Doubts(), want)
 		}
 	}
@@ -71,7 +75,8 @@ func TestOnlyTheLatestPortIsDoubted(t *testing.T) {
 	for name, p99 := range map[string]time.Duration{"c": 2 * time.Millisecond, "d": 7 * time.Millisecond, "e": 3 * time.Millisecond} {
 		r.Ports = append(r.Ports, &Port{Name: name, Samples: []PortSample{{PortStats: dataplane.PortStats{Late: dataplane.Durations{Count: 5000, P99: p99}}}}})
 	}
-	if doubts := r.Doubts(); len(doubts) != 1 || !strings.Contains(doubts[0], "d, sent one packet in a hundred over 7ms") {
+	doubts := r.Doubts()
+	if len(doubts) != 1 || !strings.Contains(doubts[0], "d, sent one packet in a hundred over 7ms") {
 		t.Errorf("doubts: %q", doubts)
 	}
 }

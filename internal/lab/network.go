@@ -50,7 +50,8 @@ func (n *Network) build(ctx context.Context, c plan.Case, seed int64, spin bool,
 	}
 	n.Add(star)
 	for _, h := range c.Hosts {
-		if n.Hosts[h.Name], err = addHost(star, h.Name); err != nil {
+		n.Hosts[h.Name], err = addHost(star, h.Name)
+		if err != nil {
 			return err
 		}
 	}

@@ -76,7 +76,8 @@ func (r *runner) readPorts(made []plan.Change) {
 			restarted := slices.ContainsFunc(made, func(c plan.Change) bool {
 				return c.Port == p.Name && c.StartsProfile()
 			})
-			switch profile := links[j].Profile; {
+			profile := links[j].Profile
+			switch {
 			case len(p.Samples) == 0:
 				p.plays = []play{{0, profile}}
 			case restarted, profile != p.playAt(at).profile:
@@ -101,7 +102,8 @@ func (r *runner) recordQueues() (stop func()) {
 			r.Ports = append(r.Ports, port)
 			changes := slices.ContainsFunc(r.Changes, func(c plan.Change) bool { return c.Port == name })
 			if changes || r.net.configs[i].Engine().Ports[j].Link().Rate != 0 {
-				indexes, sampled = append(indexes, j), append(sampled, port)
+				indexes = append(indexes, j)
+				sampled = append(sampled, port)
 			}
 		}
 		series := sw.Engine().Record(indexes, r.Sample, int(r.Duration/r.Sample))

@@ -28,7 +28,8 @@ func TestUtilisationIsOfWhatTheScheduleAllowedDuringTheRun(t *testing.T) {
 		port := r.Ports[0]
 		port.plays = c.plays
 		qt.Near(t, "the utilisation", r.Metrics()["b"]["utilisation"], 2*31.68e6/float64(c.rates[0]+c.rates[1]), 1e-9)
-		if rates := [2]int64{port.Rate(1), port.Rate(2)}; rates != c.rates {
+		rates := [2]int64{port.Rate(1), port.Rate(2)}
+		if rates != c.rates {
 			t.Errorf("the rates are %v, not %v", rates, c.rates)
 		}
 	}

@@ -44,7 +44,8 @@ func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transpor
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	r := &runner{Run: run, transports: ts}
-	if r.net, err = Build(ctx, run.Case, seed, alone, nil); err != nil {
+	r.net, err = Build(ctx, run.Case, seed, alone, nil)
+	if err != nil {
 		return nil, err
 	}
 	opened.Add(r.net)
@@ -144,7 +145,8 @@ func (r *runner) observe(ctx context.Context) error {
 		if at == r.Duration {
 			break
 		}
-		if at = min((at/interval+1)*interval, r.Duration); len(changes) > 0 {
+		at = min((at/interval+1)*interval, r.Duration)
+		if len(changes) > 0 {
 			at = min(at, changes[0].At)
 		}
 	}

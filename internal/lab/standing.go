@@ -72,7 +72,8 @@ func Hold(ctx context.Context, name string, c plan.Case, seed int64, ready func(
 	}
 	opened.Add(listener)
 
-	s, controls := Standing{PID: os.Getpid()}, new(cc.Set)
+	s := Standing{PID: os.Getpid()}
+	controls := new(cc.Set)
 	opened.Add(controls)
 	for _, control := range cc.Names {
 		if _, err := controls.Load(control); err == nil || errors.Is(err, cc.ErrLoaded) {
@@ -153,7 +154,8 @@ func terminate(ctx context.Context, pid int) error {
 	for _, signal := range []syscall.Signal{unix.SIGTERM, unix.SIGKILL} {
 		_ = unix.PidfdSendSignal(process, signal, nil, 0) // it may just have ended
 		for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline) && ctx.Err() == nil; {
-			if ended, _ := unix.Poll([]unix.PollFd{{Fd: int32(process), Events: unix.POLLIN}}, 100); ended > 0 {
+			ended, _ := unix.Poll([]unix.PollFd{{Fd: int32(process), Events: unix.POLLIN}}, 100)
+			if ended > 0 {
 				return nil
 			}
 		}

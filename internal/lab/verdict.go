@@ -32,21 +32,26 @@ func (r *Run) Doubts() []string {
 
 func (r *Run) portDoubts() (doubts []string) {
 	// One loop serves all ports, so the latest of them stands for the rest.
-	latest, late := "", r.tolerance()
+	latest := ""
+	late := r.tolerance()
 	for _, p := range r.Ports {
 		if len(p.Samples) == 0 {
 			continue
 		}
-		first, last := p.Samples[0], p.Samples[len(p.Samples)-1]
+		first := p.Samples[0]
+		last := p.Samples[len(p.Samples)-1]
 		for _, cause := range []string{"rx_ring", "pool", "tx_device"} {
-			if n := last.Drops[cause] - first.Drops[cause]; n > 0 {
+			n := last.Drops[cause] - first.Drops[cause]
+			if n > 0 {
 				doubts = append(doubts, fmt.Sprintf("port %s dropped %d packets as %s", p.Name, n, cause))
 			}
 		}
-		if skipped := last.Skipped - first.Skipped; skipped > r.Length/200 {
+		skipped := last.Skipped - first.Skipped
+		if skipped > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf("the switch stood still, and port %s lost %v of sending time", p.Name, skipped.Round(time.Millisecond)))
 		}
-		if stall := last.RxStall - first.RxStall; stall > r.Length/200 {
+		stall := last.RxStall - first.RxStall
+		if stall > r.Length/200 {
 			doubts = append(doubts, fmt.Sprintf(
 				"the switch stood still, and left the arrivals of port %s unread for up to %s", p.Name, notation.MeasuredTime(stall)))
 		}
@@ -63,12 +68,14 @@ func (r *Run) portDoubts() (doubts []string) {
 
 // deviceDoubts says where a port's device did not keep up between two samples.
 func deviceDoubts(port string, first, last PortSample) (doubts []string) {
-	if stall := last.DeviceStall - first.DeviceStall; stall > 0 {
+	stall := last.DeviceStall - first.DeviceStall
+	if stall > 0 {
 		doubts = append(doubts, fmt.Sprintf(
 			"the device of port %s was slower than its rate, and the link sent nothing for %s",
 			port, notation.MeasuredTime(stall)))
 	}
-	if times := last.RxStarved - first.RxStarved; times > 0 {
+	times := last.RxStarved - first.RxStarved
+	if times > 0 {
 		doubts = append(doubts, fmt.Sprintf(
 			"the card of port %s found no buffer to receive into %d times, and may have lost packets", port, times))
 	}
@@ -80,13 +87,15 @@ func (r *Run) workloadDoubts(w *Workload) (doubts []string) {
 	var unfinished, waited float64
 	for _, t := range r.Measured(w) {
 		late = append(late, t.Started-t.At)
-		unfinished, waited = unfinished+oneIf(t.Completion == 0 && !t.Quenched), waited+oneIf(t.Waited)
+		unfinished = unfinished + oneIf(t.Completion == 0 && !t.Quenched)
+		waited = waited + oneIf(t.Waited)
 	}
 	if late == nil {
 		return []string{w.Name + " had no arrival after the warm-up"}
 	}
 	// Go's timers alone are up to a millisecond late.
-	if p99 := measure.Quantile(late, 0.99); p99 > 5*time.Millisecond {
+	p99 := measure.Quantile(late, 0.99)
+	if p99 > 5*time.Millisecond {
 		doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
 	}
 	if unfinished > 0 {

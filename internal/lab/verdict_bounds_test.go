@@ -66,7 +66,8 @@ func TestARunIsSuspectFromJustBeyondEachBound(t *testing.T) {
 		for excess := range 2 {
 			r := soundRun(t)
 			spoil(r, excess)
-			if doubts := r.Doubts(); len(doubts) != excess {
+			doubts := r.Doubts()
+			if len(doubts) != excess {
 				t.Errorf("%s, %d beyond the bound: doubts %q", name, excess, doubts)
 			}
 		}
@@ -81,7 +82,8 @@ func TestAD3LeaseMustLastTwoRoundTrips(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if doubts := (&Run{Case: e.Cases[0]}).Doubts(); (doubts != nil) != doubted {
+		doubts := (&Run{Case: e.Cases[0]}).Doubts()
+		if (doubts != nil) != doubted {
 			t.Errorf("a lease of %s: doubts %q", lease, doubts)
 		}
 	}

@@ -58,10 +58,12 @@ func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) erro
 	w.asking = map[*Transfer]bool{}
 	for _, t := range w.Workload.Transfers(seed) {
 		pair := [2]string{t.From, t.To}
-		if _, known := paths[pair]; !known {
+		_, known := paths[pair]
+		if !known {
 			paths[pair] = r.SteadyPath(t.From, t.To)
 		}
-		if w.Transfers = append(w.Transfers, &Transfer{Transfer: t, Ideal: paths[pair].Ideal(t.Size)}); t.Connection < len(w.lanes) {
+		w.Transfers = append(w.Transfers, &Transfer{Transfer: t, Ideal: paths[pair].Ideal(t.Size)})
+		if t.Connection < len(w.lanes) {
 			continue
 		}
 		l := &lane{last: make(chan struct{})}
@@ -120,7 +122,8 @@ func (r *runner) offer(ctx context.Context, w *Workload) error {
 			started = time.Since(r.start)
 		}
 		l := w.lanes[t.Connection]
-		before, ended := l.last, make(chan struct{})
+		before := l.last
+		ended := make(chan struct{})
 		select {
 		case <-before:
 		default:
@@ -150,7 +153,8 @@ func (r *runner) transfer(ctx context.Context, w *Workload, l *lane, t *Transfer
 	if !done.IsZero() {
 		t.Completion = done.Sub(r.start) - t.Started
 	}
-	if t.Quenched = t.Completion == 0 && errors.Is(err, transport.ErrHopeless); failure(err) != nil {
+	t.Quenched = t.Completion == 0 && errors.Is(err, transport.ErrHopeless)
+	if failure(err) != nil {
 		return fmt.Errorf("%s: %w", w.Name, err)
 	}
 	return nil
@@ -168,11 +172,13 @@ func (w *Workload) answered(l *lane, h packet.RateHeader) {
 	w.mutex.Lock()
 	defer w.mutex.Unlock()
 	t := l.current
-	if delete(w.asking, t); h.Desired == 0 || h.Hops == 0 {
+	delete(w.asking, t)
+	if h.Desired == 0 || h.Hops == 0 {
 		return
 	}
 	t.Requests++
-	if w.asking[t] = slices.Min(h.Granted()) >= packet.RateUnit*int64(h.Desired); w.asking[t] {
+	w.asking[t] = slices.Min(h.Granted()) >= packet.RateUnit*int64(h.Desired)
+	if w.asking[t] {
 		return
 	}
 	for other, met := range w.asking {

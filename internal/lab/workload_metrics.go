@@ -45,13 +45,16 @@ func (r *Run) transferMetrics(w *Workload, transfers []*Transfer) Values {
 	v := Values{"transfers": float64(len(transfers)), "unfinished": 0}
 	var times, slowdowns, rates, misses []float64
 	var delivered, requests, inverted float64
-	begin, end := max(w.Start, r.Warmup), min(w.Stop, r.Length)
+	begin := max(w.Start, r.Warmup)
+	end := min(w.Stop, r.Length)
 	last := end
 	offered := map[[2]string]float64{}
 	for _, t := range transfers {
 		offered[[2]string{t.From, t.To}] += float64(t.Size)
-		requests, inverted = requests+float64(t.Requests), inverted+float64(t.Inverted)
-		if missed, known := r.Missed(t); known {
+		requests = requests + float64(t.Requests)
+		inverted = inverted + float64(t.Inverted)
+		missed, known := r.Missed(t)
+		if known {
 			misses = append(misses, 100*oneIf(missed))
 		}
 		if w.Quench {
@@ -62,21 +65,30 @@ func (r *Run) transferMetrics(w *Workload, transfers []*Transfer) Values {
 			continue
 		}
 		megabits := float64(t.Size) * 8 / 1e6
-		times, slowdowns = append(times, t.Completion.Seconds()*1e3), append(slowdowns, t.Slowdown())
-		rates, delivered = append(rates, megabits/t.Completion.Seconds()), delivered+megabits
+		times = append(times, t.Completion.Seconds()*1e3)
+		slowdowns = append(slowdowns, t.Slowdown())
+		rates = append(rates, megabits/t.Completion.Seconds())
+		delivered = delivered + megabits
 		last = max(last, t.Started+t.Completion)
 	}
 	busy := map[string]float64{"": 0}
 	for pair, bytes := range offered {
 		path := r.SteadyPath(pair[0], pair[1])
-		if path.Load(bytes, busy); path == nil {
+		path.Load(bytes, busy)
+		if path == nil {
 			busy[""] = math.NaN()
 		}
 	}
-	v["offered_load"], v["goodput_mbps"] = slices.Max(slices.Collect(maps.Values(busy)))/(end-begin).Seconds(), delivered/(last-begin).Seconds()
-	v["throughput_mbps"], v["missed_percent"], v["inverted_percent"] = mean(rates), mean(misses), 100*inverted/requests
-	v["completion_mean_ms"], v["completion_p50_ms"], v["completion_p99_ms"] = mean(times), quantile(times, 0.5), quantile(times, 0.99)
-	v["slowdown_mean"], v["slowdown_p99"] = mean(slowdowns), quantile(slowdowns, 0.99)
+	v["offered_load"] = slices.Max(slices.Collect(maps.Values(busy))) / (end - begin).Seconds()
+	v["goodput_mbps"] = delivered / (last - begin).Seconds()
+	v["throughput_mbps"] = mean(rates)
+	v["missed_percent"] = mean(misses)
+	v["inverted_percent"] = 100 * inverted / requests
+	v["completion_mean_ms"] = mean(times)
+	v["completion_p50_ms"] = quantile(times, 0.5)
+	v["completion_p99_ms"] = quantile(times, 0.99)
+	v["slowdown_mean"] = mean(slowdowns)
+	v["slowdown_p99"] = quantile(slowdowns, 0.99)
 	return v
 }
 
@@ -89,12 +101,14 @@ func (r *Run) queryMetrics(replies []*Transfer, v Values) {
 			took = math.NaN()
 		}
 		times[t.Arrival] = max(times[t.Arrival], took)
-		if missed, known := r.Missed(t); known {
+		missed, known := r.Missed(t)
+		if known {
 			misses[t.Arrival] = max(misses[t.Arrival], 100*oneIf(missed))
 		}
 	}
 	finished := slices.DeleteFunc(slices.Collect(maps.Values(times)), math.IsNaN)
-	v["query_mean_ms"], v["query_p99_ms"] = mean(finished), quantile(finished, 0.99)
+	v["query_mean_ms"] = mean(finished)
+	v["query_p99_ms"] = quantile(finished, 0.99)
 	v["queries_missed_percent"] = mean(slices.Collect(maps.Values(misses)))
 }
 

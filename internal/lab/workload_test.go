@@ -44,7 +44,8 @@ func TestWorkloadMetrics(t *testing.T) {
 		subject, metric, _ := strings.Cut(name, " ")
 		qt.Near(t, name, got[subject][metric], want, 1e-9)
 	}
-	if doubts := strings.Join(r.Doubts(), ""); !strings.Contains(doubts, "leave out 2 unfinished") {
+	doubts := strings.Join(r.Doubts(), "")
+	if !strings.Contains(doubts, "leave out 2 unfinished") {
 		t.Errorf("doubts: %s", doubts)
 	}
 }
@@ -56,7 +57,8 @@ func TestD3IsDoubtedWhereItsPortCannotKnowTheRTT(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if doubts := (&Run{Case: e.Cases[0]}).Doubts(); (doubts != nil) != doubted {
+		doubts := (&Run{Case: e.Cases[0]}).Doubts()
+		if (doubts != nil) != doubted {
 			t.Errorf("%v: %v", delays, doubts)
 		}
 	}

@@ -27,7 +27,8 @@ func locate(t *testing.T, frame []byte) offload.Headers {
 // RFC 6691: the MTU less the IP and TCP headers, and the 12 bytes of the timestamp option.
 func TestTheMSSFillsTheMTU(t *testing.T) {
 	for v6, want := range map[bool]int{false: 1448, true: 1428} {
-		if got := locate(t, build(v6, true, 0, 0, true, true, nil)).MSS(1500); got != want {
+		got := locate(t, build(v6, true, 0, 0, true, true, nil)).MSS(1500)
+		if got != want {
 			t.Errorf("IPv6 %v: %d, want %d", v6, got, want)
 		}
 	}
@@ -68,7 +69,8 @@ func TestABigTCPSegmentLosesItsJumboOption(t *testing.T) {
 	for n := range count {
 		want = append(want, build(true, true, n, n*size, n == 0, n == count-1, payload))
 	}
-	if got := split(frames.NewPool(t, 128), frame, size); !slices.EqualFunc(got, want, bytes.Equal) {
+	got := split(frames.NewPool(t, 128), frame, size)
+	if !slices.EqualFunc(got, want, bytes.Equal) {
 		t.Errorf("%d segments, starting %.100x", len(got), got[:min(len(got), 1)])
 	}
 }
@@ -85,7 +87,8 @@ func TestAUDPChecksumIsNeverZero(t *testing.T) {
 	offload.FinishAt(finished, udpStart, field)
 	segment := split(frames.NewPool(t, 1), spec.Bytes(), 1000)[0]
 	for name, frame := range map[string][]byte{"finished": finished, "split": segment} {
-		if got := binary.BigEndian.Uint16(frame[field:]); got != 0xffff {
+		got := binary.BigEndian.Uint16(frame[field:])
+		if got != 0xffff {
 			t.Errorf("%s, it has the checksum %#04x", name, got)
 		}
 	}

@@ -64,7 +64,8 @@ func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, ou
 		segment := append(append(s.segment[:0], frame[:h.payload]...), payload[at:end]...)
 		addresses := h.fixNetwork(segment, n)
 		h.fixTransport(segment, addresses, at, end == len(payload))
-		if p := pool.Load(segment); p != nil {
+		p := pool.Load(segment)
+		if p != nil {
 			out.PushBack(p)
 		} else {
 			missed++
@@ -102,7 +103,9 @@ func (h Headers) fixNetwork(segment []byte, n int) []byte {
 
 func (h Headers) fixTransport(segment, addresses []byte, offset int, last bool) {
 	const fin, push, cwr = 0x01, 0x08, 0x80
-	header, protocol, field := segment[h.transport:], protoUDP, 6
+	header := segment[h.transport:]
+	protocol := protoUDP
+	field := 6
 	if h.tcp {
 		protocol, field = protoTCP, 16
 		be.PutUint32(header[4:], be.Uint32(header[4:])+uint32(offset))

@@ -18,7 +18,8 @@ func split(pool *packet.Pool, frame []byte, size int) (segments [][]byte) {
 	head := pool.Load(frame)
 	head.Parse()
 	headers, ok := offload.Locate(head)
-	if pool.Put(head); !ok {
+	pool.Put(head)
+	if !ok {
 		return nil
 	}
 	var out packet.List
@@ -38,7 +39,8 @@ func build(v6, tcp bool, n, offset int, first, last bool, payload []byte) []byte
 		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
 	} = &layers.UDP{SrcPort: 1, DstPort: 2}
 	if tcp {
-		protocol, transport = layers.IPProtocolTCP, &layers.TCP{
+		protocol = layers.IPProtocolTCP
+		transport = &layers.TCP{
 			Seq: 0xffffff00 + uint32(offset), ACK: true, CWR: first, PSH: last, FIN: last,
 			Options: []layers.TCPOption{{OptionType: layers.TCPOptionKindTimestamps, OptionData: make([]byte, 8)}},
 		}
@@ -56,7 +58,8 @@ func build(v6, tcp bool, n, offset int, first, last bool, payload []byte) []byte
 }
 
 func TestSegmentsAreWhatTheHostWouldHaveSent(t *testing.T) {
-	pool, payload := frames.NewPool(t, 256), bytes.Repeat([]byte("0123456789abcdefg"), 3501)
+	pool := frames.NewPool(t, 256)
+	payload := bytes.Repeat([]byte("0123456789abcdefg"), 3501)
 	for variant := range 4 {
 		for _, size := range []int{1447, 8948} {
 			v6, tcp := variant&1 != 0, variant&2 != 0
@@ -65,7 +68,8 @@ func TestSegmentsAreWhatTheHostWouldHaveSent(t *testing.T) {
 				n := len(want)
 				want = append(want, build(v6, tcp, n, n*size, n == 0, len(part) < size, part))
 			}
-			if got := split(pool, build(v6, tcp, 0, 0, true, true, payload), size); !slices.EqualFunc(got, want, bytes.Equal) {
+			got := split(pool, build(v6, tcp, 0, 0, true, true, payload), size)
+			if !slices.EqualFunc(got, want, bytes.Equal) {
 				t.Errorf("IPv6 %v, TCP %v, size %d: %d segments, starting %.80x", v6, tcp, size, len(got), got[0])
 			}
 		}
@@ -78,7 +82,8 @@ func FuzzSplit(f *testing.F) {
 	f.Add(build(true, false, 0, 0, true, true, make([]byte, 100)), uint16(30))
 	pool := frames.NewPool(f, 64)
 	f.Fuzz(func(t *testing.T, frame []byte, size uint16) {
-		if split(pool, frame[:min(len(frame), offload.MaxFrame)], int(size)+1); pool.Free() != pool.Frames() {
+		split(pool, frame[:min(len(frame), offload.MaxFrame)], int(size)+1)
+		if pool.Free() != pool.Frames() {
 			t.Errorf("%d frames are left", pool.Free())
 		}
 	})

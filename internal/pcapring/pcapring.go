@@ -58,7 +58,9 @@ func (r *Ring) put(at int64, data []byte) (end int64) {
 
 // Add takes packets that left at a time on the switch's clock.
 func (r *Ring) Add(sent time.Duration, batch []*packet.Packet) {
-	at, limit, left := r.written.Load(), r.read.Load()+int64(len(r.bytes)), r.left.Load()
+	at := r.written.Load()
+	limit := r.read.Load() + int64(len(r.bytes))
+	left := r.left.Load()
 	var header [recordHeader]byte
 	binary.LittleEndian.PutUint32(header[0:], uint32((r.epoch+sent)/time.Second))
 	binary.LittleEndian.PutUint32(header[4:], uint32((r.epoch+sent)%time.Second))
@@ -73,10 +75,12 @@ func (r *Ring) Add(sent time.Duration, batch []*packet.Packet) {
 		}
 		binary.LittleEndian.PutUint32(header[8:], uint32(kept))
 		binary.LittleEndian.PutUint32(header[12:], uint32(p.Len()))
-		at, left = r.put(at, header[:]), left-1
+		at = r.put(at, header[:])
+		left = left - 1
 		for part := p; part != nil && kept > 0; part = part.More() {
 			data := part.Bytes()[:min(kept, len(part.Bytes()))]
-			at, kept = r.put(at, data), kept-len(data)
+			at = r.put(at, data)
+			kept = kept - len(data)
 		}
 	}
 	r.written.Store(at)
@@ -90,7 +94,8 @@ func (r *Ring) WriteTo(out io.Writer) (total int64, err error) {
 		data := r.bytes[at%int64(len(r.bytes)):]
 		var n int
 		n, err = out.Write(data[:min(int64(len(data)), end-at, piece)])
-		at, total = at+int64(n), total+int64(n)
+		at = at + int64(n)
+		total = total + int64(n)
 	}
 	return total, err
 }

@@ -41,7 +41,8 @@ func wantFile(t *testing.T, file io.Reader, snaplen int, want []enginetest.Depar
 
 func TestACaptureIsWhatLeftThePort(t *testing.T) {
 	for _, snaplen := range []int{1 << 18, 3000, 64} {
-		r, ring := enginetest.Learned(t, 2), newRing(t, 30_011, snaplen, math.MaxInt64)
+		r := enginetest.Learned(t, 2)
+		ring := newRing(t, 30_011, snaplen, math.MaxInt64)
 		r.Shape(1, 1e9, "dctcp k 0") // so that it has marks
 		stop := r.Tap(1, ring.Add)
 		var file bytes.Buffer
@@ -61,7 +62,8 @@ func TestACaptureIsWhatLeftThePort(t *testing.T) {
 }
 
 func TestASlowReaderMissesPacketsAndHoldsUpNone(t *testing.T) {
-	r, ring := enginetest.Learned(t, 2), newRing(t, 24+10*(16+60), 60, 12)
+	r := enginetest.Learned(t, 2)
+	ring := newRing(t, 24+10*(16+60), 60, 12)
 	defer r.Tap(1, ring.Add)()
 	var file bytes.Buffer
 	for range 2 {

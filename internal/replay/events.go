@@ -23,7 +23,8 @@ func newEventWriter(out io.Writer) *eventWriter {
 
 func (w *eventWriter) write(p *packet.Packet, j *journey, origin time.Time, now time.Duration, cause string) {
 	nanoseconds := func(n int64) string { return strconv.FormatInt(n, 10) }
-	fate, departure := "sent", nanoseconds(origin.Add(now).UnixNano())
+	fate := "sent"
+	departure := nanoseconds(origin.Add(now).UnixNano())
 	if cause != "" {
 		fate, departure = "dropped", ""
 	} else if j.marked {

@@ -28,7 +28,8 @@ func (h *heldData) keep(j *journey, frame int) error {
 		return fmt.Errorf("the queue and the link hold more captured bytes than fit in memory: %w: "+
 			"set TMPDIR to a disk with room, or cut the packets to their headers with `editcap -s 128`", err)
 	}
-	j.onDisk, j.Data = len(j.Data), nil
+	j.onDisk = len(j.Data)
+	j.Data = nil
 	return nil
 }
 

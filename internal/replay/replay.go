@@ -63,18 +63,21 @@ func Run(ctx context.Context, in *capture.Reader, options Options) (summary Summ
 	r := &run{link: in.Link, out: pcapgo.NewWriterNanos(options.Out), journeys: make([]journey, options.Frames)}
 	r.held.room = max(leastRoom, options.Frames*packet.FrameSize)
 	opened.Add(&r.held)
-	if r.pool, err = packet.NewPool(options.Frames); err != nil {
+	r.pool, err = packet.NewPool(options.Frames)
+	if err != nil {
 		return summary, err
 	}
 	opened.Add(r.pool)
-	entry, exit := ports.NewMemory("in", r.pool), ports.NewMemory("out", r.pool)
+	entry := ports.NewMemory("in", r.pool)
+	exit := ports.NewMemory("out", r.pool)
 	exit.OnSend = r.sent
 	if options.Buffer.Policy == queues.Static {
 		options.Buffer.Policy = queues.Shared // the port under test has it all, and the entry needs none
 	}
 	// As a hub, the switch forwards both directions of a conversation that came in by one port.
 	config := dataplane.Config{Buffer: options.Buffer, Ageing: 0, Ports: []dataplane.PortConfig{options.Port, {}}}
-	if r.engine, err = dataplane.New(r.pool, []ports.Port{exit, entry}, config, options.Seed); err != nil {
+	r.engine, err = dataplane.New(r.pool, []ports.Port{exit, entry}, config, options.Seed)
+	if err != nil {
 		return summary, err
 	}
 	opened.Add(r.engine)

@@ -47,7 +47,8 @@ func TestLongPacketsOnALongLinkComeOutWhole(t *testing.T) {
 	defer output.Close()
 	options := Options{Buffer: queues.DefaultBuffer(), Frames: 48 << 10, Out: writer}
 	options.Port = dataplane.PortConfig{Delay: time.Minute}
-	input, expected := longPackets(t), longPackets(t)
+	input := longPackets(t)
+	expected := longPackets(t)
 	go func() {
 		_, err := Run(t.Context(), input, options)
 		writer.CloseWithError(err)
@@ -74,7 +75,8 @@ func TestLongPacketsOnALongLinkComeOutWhole(t *testing.T) {
 	if memory.HeapAlloc > 256<<20 {
 		t.Errorf("it held %d MiB in memory", memory.HeapAlloc>>20)
 	}
-	if left, _ := os.ReadDir(dir); len(left) != 0 {
+	left, _ := os.ReadDir(dir)
+	if len(left) != 0 {
 		t.Errorf("it left %v", left)
 	}
 }

@@ -59,7 +59,8 @@ func (l *Law) Dequeue(s *State, q *packet.List, others int, now time.Duration) *
 				s.dropNext += l.spacing(s.count)
 				break
 			}
-			if p, s.dropping = l.pop(s, q, others, now); s.dropping {
+			p, s.dropping = l.pop(s, q, others, now)
+			if s.dropping {
 				s.dropNext += l.spacing(s.count)
 			}
 		}
@@ -69,7 +70,8 @@ func (l *Law) Dequeue(s *State, q *packet.List, others int, now time.Duration) *
 		}
 		// Soon after the last episode, resume at the rate that ended it.
 		recent := s.count - s.lastCount
-		if s.count = 1; recent > 1 && now-s.dropNext < 16*l.Interval {
+		s.count = 1
+		if recent > 1 && now-s.dropNext < 16*l.Interval {
 			s.count = recent
 		}
 		s.dropping, s.lastCount, s.dropNext = true, s.count, now+l.spacing(s.count)
@@ -81,11 +83,13 @@ func (l *Law) Dequeue(s *State, q *packet.List, others int, now time.Duration) *
 }
 
 func (l *Law) pop(s *State, q *packet.List, others int, now time.Duration) (p *packet.Packet, droppable bool) {
-	if p = q.PopFront(); p == nil {
+	p = q.PopFront()
+	if p == nil {
 		s.firstAbove = 0
 		return nil, false
 	}
-	s.sojourn, l.maxPacket = now-p.Arrival, max(l.maxPacket, p.Len())
+	s.sojourn = now - p.Arrival
+	l.maxPacket = max(l.maxPacket, p.Len())
 	switch {
 	case s.sojourn < l.Target || q.Bytes()+others <= l.Floor:
 		s.firstAbove = 0
@@ -120,7 +124,8 @@ func (l *Law) Report(add func(string, float64)) {
 
 // Report gives the state as tc shows it.
 func (s *State) Report(now time.Duration, add func(string, float64)) {
-	dropping, dropNext := 0.0, time.Duration(0)
+	dropping := 0.0
+	dropNext := time.Duration(0)
 	if s.dropping {
 		dropping, dropNext = 1, s.dropNext-now
 	}

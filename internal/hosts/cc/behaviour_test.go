@@ -39,7 +39,8 @@ func (p *path) measure(warmUp, length time.Duration) (o outcome) {
 	o.utilisation = float64(after.TxPackets-before.TxPackets) * wireBits / float64(after.Rate) / length.Seconds()
 	waited := after.Sojourn.Sum - before.Sojourn.Sum
 	o.meanWaitMs = waited.Seconds() * 1e3 / float64(after.Sojourn.Count-before.Sojourn.Count)
-	o.marks, o.drops = float64(after.Marks-before.Marks), float64(after.Dropped()-before.Dropped())
+	o.marks = float64(after.Marks - before.Marks)
+	o.drops = float64(after.Dropped() - before.Dropped())
 	var total float64
 	for i, f := range p.flows {
 		o.shares[i] += float64(f.receiver.received)
@@ -188,7 +189,8 @@ func TestAShortFlowWaitsBehindDCTCPsQueue(t *testing.T) {
 	p.start(cc.DCTCP, true)
 	p.run(5 * time.Second)
 	for range 10 {
-		short, began := p.start(cc.DCTCP, true), p.now
+		short := p.start(cc.DCTCP, true)
+		began := p.now
 		short.size = packets * mss
 		p.run(700 * ms)
 		waited := short.finished - began - rtt/2 - packets*packetTime

@@ -20,7 +20,8 @@ func offered(t *testing.T, name string) bool {
 func TestEachLoadsAndGoes(t *testing.T) {
 	livetest.Begin(t)
 	for _, name := range cc.Names {
-		plain, private := new(cc.Set), &cc.Set{Private: true}
+		plain := new(cc.Set)
+		private := &cc.Set{Private: true}
 		_, err := plain.Load(name)
 		livetest.Must(t, err)
 		if _, err := livetest.Closing(t, new(cc.Set), nil).Load(name); !errors.Is(err, cc.ErrLoaded) {
@@ -30,7 +31,8 @@ func TestEachLoadsAndGoes(t *testing.T) {
 		if err != nil || !offered(t, name) || !offered(t, own) || own == name {
 			t.Errorf("%s beside %s: %v", own, name, err)
 		}
-		if livetest.Must(t, errors.Join(plain.Close(), private.Close())); offered(t, name) || offered(t, own) {
+		livetest.Must(t, errors.Join(plain.Close(), private.Close()))
+		if offered(t, name) || offered(t, own) {
 			t.Errorf("%s stays", name)
 		}
 	}

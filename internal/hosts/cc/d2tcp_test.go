@@ -38,7 +38,8 @@ func TestTheKernelHeedsADeadline(t *testing.T) {
 	set, d2tcp := load(t)
 	weir, err := live.StartSwitch(t.Context(), star, map[string]string{"delay": "6ms", "rate": "20mbit", "qdisc": "dctcp k 20"})
 	livetest.Closing(t, weir, err)
-	near, far := connect(t, from, to, d2tcp), connect(t, from, to, d2tcp)
+	near := connect(t, from, to, d2tcp)
+	far := connect(t, from, to, d2tcp)
 	need := func(c connection, rate int64) { livetest.Must(t, set.SetDeadline(c.fd, rate/8*3600, time.Hour)) }
 	need(far, 1e6)
 	need(near, 1e6)
@@ -57,6 +58,7 @@ func TestTheKernelHeedsADeadline(t *testing.T) {
 		})
 		return bytes
 	}
-	before, after := await(warmUp), await(warmUp+measured)
+	before := await(warmUp)
+	after := await(warmUp + measured)
 	within(t, "the ratio", float64(after[0]-before[0])/float64(after[1]-before[1]), 1.7, unbounded)
 }

@@ -125,7 +125,10 @@ func TestRequestsForDeadlines(t *testing.T) {
 		t.Cleanup(func() { _ = unix.Close(fd) })
 		return fd
 	}
-	good, reno, udp, idle := connect(t, host, host, d2tcp).fd, connect(t, host, host, "reno").fd, socket(unix.SOCK_DGRAM), socket(unix.SOCK_STREAM)
+	good := connect(t, host, host, d2tcp).fd
+	reno := connect(t, host, host, "reno").fd
+	udp := socket(unix.SOCK_DGRAM)
+	idle := socket(unix.SOCK_STREAM)
 	livetest.Must(t, unix.SetsockoptString(idle, unix.IPPROTO_TCP, unix.TCP_CONGESTION, d2tcp))
 
 	var before []os.DirEntry
@@ -151,7 +154,8 @@ func TestRequestsForDeadlines(t *testing.T) {
 		livetest.Must(t, err)
 		reply := make([]byte, 256)
 		n, err := client.Read(reply)
-		if got := string(reply[:n]); err != nil || !strings.Contains(got, c.reply) || c.reply != "ok" && !strings.HasPrefix(got, "error: ") {
+		got := string(reply[:n])
+		if err != nil || !strings.Contains(got, c.reply) || c.reply != "ok" && !strings.HasPrefix(got, "error: ") {
 			t.Errorf("%.20q: %q, not %q: %v", c.request, got, c.reply, err)
 		}
 		if before == nil { // by now the server has accepted the client
@@ -159,7 +163,8 @@ func TestRequestsForDeadlines(t *testing.T) {
 		}
 	}
 	wantEnd(t, set, good, syn+2048)
-	if after, _ := os.ReadDir("/proc/self/fd"); len(after) > len(before) {
+	after, _ := os.ReadDir("/proc/self/fd")
+	if len(after) > len(before) {
 		t.Errorf("%d descriptors became %d", len(before), len(after))
 	}
 	livetest.Must(t, set.Close()) // with a client still there

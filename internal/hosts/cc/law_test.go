@@ -48,9 +48,11 @@ func TestThePenaltyIsAlphaToTheD(t *testing.T) {
 			want := one * math.Pow(float64(alpha)/one, float64(d)/one)
 			allowed := want*1e-5 + 1 // the last place
 			if d == one || alpha == 0 || alpha == one {
-				want, allowed = float64(alpha), 0
+				want = float64(alpha)
+				allowed = 0
 			}
-			if got := penalty(call{Alpha: alpha, D: d}); math.Abs(got-want) > allowed {
+			got := penalty(call{Alpha: alpha, D: d})
+			if math.Abs(got-want) > allowed {
 				t.Fatalf("%v^%v is %v, not %v", float64(alpha)/one, float64(d)/one, got/one, want/one)
 			}
 		}
@@ -61,7 +63,8 @@ func TestImminenceIsTheTimeNeededOverTheTimeLeft(t *testing.T) {
 	imminence := inKernel(t, "run_imminence")
 	check := func(c call, want float64) {
 		t.Helper()
-		if got := imminence(c) / one; math.Abs(got-want) > want*1e-5 {
+		got := imminence(c) / one
+		if math.Abs(got-want) > want*1e-5 {
 			t.Fatalf("%+v: d is %v, not %v", c, got, want)
 		}
 	}

@@ -26,7 +26,8 @@ func newProgram(instructions asm.Instructions) *program {
 	p := &program{slots: make([]asm.Instruction, instructions.Size()/asm.InstructionSize), functions: map[string]int{}}
 	for iterator := instructions.Iterate(); iterator.Next(); {
 		p.slots[iterator.Offset] = *iterator.Ins
-		if name := iterator.Ins.Symbol(); name != "" {
+		name := iterator.Ins.Symbol()
+		if name != "" {
 			p.functions[name] = int(iterator.Offset)
 		}
 	}
@@ -53,11 +54,14 @@ func (m *machine) run(p *program, argument uint64) uint64 {
 func (m *machine) call(p *program, slot int, r [11]uint64) uint64 {
 	for ; ; slot++ {
 		in := &p.slots[slot]
-		op, offset, operand := in.OpCode, uint64(in.Offset), uint64(in.Constant)
+		op := in.OpCode
+		offset := uint64(in.Offset)
+		operand := uint64(in.Constant)
 		if op.Source() == asm.RegSource {
 			operand = r[in.Src]
 		}
-		switch class := op.Class(); {
+		class := op.Class()
+		switch {
 		case op.IsDWordLoad():
 			r[in.Dst] = operand
 			slot++

@@ -30,7 +30,8 @@ func TestMain(m *testing.M) {
 func startOwner(t *testing.T, name string) *exec.Cmd {
 	var said livetest.Log
 	owner := exec.CommandContext(t.Context(), "/proc/self/exe")
-	owner.Env, owner.Stdout = append(os.Environ(), asOwner+"="+name), &said
+	owner.Env = append(os.Environ(), asOwner+"="+name)
+	owner.Stdout = &said
 	_, err := owner.StdinPipe()
 	livetest.Must(t, err)
 	livetest.Must(t, owner.Start())

@@ -57,13 +57,15 @@ func (s *Set) serve(ctx context.Context, client *net.UnixConn) {
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
 	// The room for two descriptors shows when there is more than one. The kernel closes any others.
-	request, control := make([]byte, maxRequest+1), make([]byte, unix.CmsgSpace(2*4))
+	request := make([]byte, maxRequest+1)
+	control := make([]byte, unix.CmsgSpace(2*4))
 	for {
 		n, controlLength, _, _, err := client.ReadMsgUnix(request, control)
 		fds := descriptors(control[:max(controlLength, 0)])
 		reply := "ok"
 		if err == nil {
-			if refusal := s.grant(string(request[:n]), fds); refusal != nil {
+			refusal := s.grant(string(request[:n]), fds)
+			if refusal != nil {
 				reply = "error: " + refusal.Error()
 			}
 		}
@@ -112,10 +114,12 @@ func parseRequest(request string) (size int64, within time.Duration, err error) 
 	if len(request) > maxRequest || len(words) != 2 {
 		return 0, 0, fmt.Errorf(`a request is a size and a time, such as "200KB 30ms", not %.40q`, request)
 	}
-	if size, err = notation.ParseSize(words[0]); err != nil {
+	size, err = notation.ParseSize(words[0])
+	if err != nil {
 		return 0, 0, fmt.Errorf("size: %w", err)
 	}
-	if within, err = notation.ParseTime(words[1], 0); err != nil {
+	within, err = notation.ParseTime(words[1], 0)
+	if err != nil {
 		return 0, 0, fmt.Errorf("time: %w", err)
 	}
 	return size, within, nil

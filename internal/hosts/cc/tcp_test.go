@@ -45,7 +45,8 @@ func newPath(t *testing.T, rate int64, rtt time.Duration, qdisc string) *path {
 	for _, port := range p.Ports {
 		port.OnSend = func(sent *packet.Packet) {
 			const trafficClass = 15 // its place in a frame of IPv4
-			id, marked := frames.ID(sent.Bytes()), sent.Bytes()[trafficClass]&3 == uint8(ecn.CE)
+			id := frames.ID(sent.Bytes())
+			marked := sent.Bytes()[trafficClass]&3 == uint8(ecn.CE)
 			handle := p.handlers[id]
 			delete(p.handlers, id)
 			p.arrivals = append(p.arrivals, func() { handle(marked) })
@@ -194,7 +195,9 @@ func (f *flow) receive(arrived *segment, marked bool) {
 
 func (f *flow) acknowledge(upTo uint64) {
 	covered, echo := f.unacked, f.receiver.ecn&ecnDemandCWR != 0
-	f.unacked, f.ackDue, f.receiver.ackPending = nil, 0, 0
+	f.unacked = nil
+	f.ackDue = 0
+	f.receiver.ackPending = 0
 	frame := frames.Spec{From: receivers, To: senders, Port: f.port, Length: ackFrame}
 	f.path.send(frame, func(bool) { f.acknowledged(upTo, covered, echo) })
 }
@@ -203,7 +206,9 @@ func (f *flow) acknowledged(upTo uint64, covered []*segment, echo bool) {
 	s := f.sender
 	s.now = uint64(f.path.now.Microseconds())
 	advanced := (upTo - s.una) / mss
-	s.una, s.bytesAcked, s.out = upTo, upTo, (s.next-upTo)/mss
+	s.una = upTo
+	s.bytesAcked = upTo
+	s.out = (s.next - upTo) / mss
 	newLoss := f.updateScoreboard(covered)
 
 	rtt := uint64((f.path.now - covered[0].sent).Microseconds())
@@ -235,7 +240,8 @@ func (f *flow) updateScoreboard(covered []*segment) (newLoss bool) {
 	}
 	for i := slices.Index(f.inFlight, covered[len(covered)-1]); i >= 0; i-- {
 		if !f.inFlight[0].acked {
-			f.lost, newLoss = append(f.lost, f.inFlight[0].sequence), true
+			f.lost = append(f.lost, f.inFlight[0].sequence)
+			newLoss = true
 		}
 		f.inFlight = f.inFlight[1:]
 	}
@@ -266,7 +272,9 @@ func (f *flow) beginReduction() {
 	s := f.sender
 	s.prior, s.credit = s.window, 0
 	s.threshold = s.hook("ssthresh")
-	f.recovered, f.delivered, f.sent = s.next, 0, 0
+	f.recovered = s.next
+	f.delivered = 0
+	f.sent = 0
 }
 
 func (f *flow) enter(state uint64) {
@@ -276,7 +284,8 @@ func (f *flow) enter(state uint64) {
 
 // reduce spreads the cut of the window over a round trip.
 func (f *flow) reduce(delivered uint64) {
-	s, inFlight := f.sender, uint64(len(f.inFlight))
+	s := f.sender
+	inFlight := uint64(len(f.inFlight))
 	f.delivered += delivered
 	if inFlight > s.threshold {
 		allowed := (f.delivered*s.threshold + s.prior - 1) / s.prior
@@ -294,7 +303,9 @@ func (f *flow) timeOut() {
 	for _, unanswered := range f.inFlight {
 		f.lost = append(f.lost, unanswered.sequence)
 	}
-	f.inFlight, f.recovered, f.sender.window = nil, f.sender.next, 1
+	f.inFlight = nil
+	f.recovered = f.sender.next
+	f.sender.window = 1
 	f.timeout, f.backOff = 0, 2*f.backOff+leastTimeout
 	f.enter(stateLoss)
 }

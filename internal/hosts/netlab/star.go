@@ -78,7 +78,9 @@ func (s *Star) AddHost(port string, options ...func(*netlink.Veth)) (*Host, erro
 func (s *Star) Cable(a, b string) error {
 	return s.Switch.Do(func() error {
 		cable := netlink.NewVeth(netlink.NewLinkAttrs())
-		cable.Name, cable.PeerName, cable.Flags = a, b, net.FlagUp
+		cable.Name = a
+		cable.PeerName = b
+		cable.Flags = net.FlagUp
 		if err := netlink.LinkAdd(cable); err != nil {
 			return fmt.Errorf("make the veth %s: %w", a, err)
 		}

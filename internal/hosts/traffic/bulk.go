@@ -158,10 +158,12 @@ func (b *Bulk) Transfer(ctx context.Context, size int64, deadline time.Duration)
 	}
 	abort := func() { _, _ = b.sender.SetDeadline(time.Unix(1, 0)), b.receiver.SetDeadline(time.Unix(1, 0)) } // or they are closed
 	defer context.AfterFunc(ctx, abort)()
-	from, received := b.Received(), make(chan error)
+	from := b.Received()
+	received := make(chan error)
 	go func() {
 		err := b.receive(from, size)
-		if done = time.Now(); err != nil {
+		done = time.Now()
+		if err != nil {
 			abort()
 		}
 		received <- err

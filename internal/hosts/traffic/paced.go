@@ -35,7 +35,8 @@ func OpenPaced(thread *transport.Host, from, to *netlab.Host, flow transport.Flo
 	p := &Paced{flow: flow}
 	p.flow.Data, p.flow.Patience = Pattern{}, patience
 	p.flow.Answered = func(h packet.RateHeader) {
-		if p.note(h); flow.Answered != nil {
+		p.note(h)
+		if flow.Answered != nil {
 			flow.Answered(h)
 		}
 	}
@@ -58,8 +59,11 @@ func OpenPaced(thread *transport.Host, from, to *netlab.Host, flow transport.Flo
 func (p *Paced) note(h packet.RateHeader) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	if rates := h.Granted(); rates != nil {
-		p.state.Request, p.state.Grant, p.state.LargestGrant = packet.RateUnit*int64(h.Desired), slices.Min(rates), slices.Max(rates)
+	rates := h.Granted()
+	if rates != nil {
+		p.state.Request = packet.RateUnit * int64(h.Desired)
+		p.state.Grant = slices.Min(rates)
+		p.state.LargestGrant = slices.Max(rates)
 	}
 }
 
@@ -67,7 +71,8 @@ func (p *Paced) note(h packet.RateHeader) {
 // the time that it gives. Another can follow one that was quenched.
 func (p *Paced) Transfer(ctx context.Context, size int64, deadline time.Duration) (done time.Time, err error) {
 	flow := p.flow
-	if flow.Size = size; flow.Protocol == transport.D3 {
+	flow.Size = size
+	if flow.Protocol == transport.D3 {
 		flow.Deadline = deadline
 	}
 	flow.Quench = flow.Quench && flow.Deadline != 0
@@ -83,7 +88,9 @@ func (p *Paced) State() (State, error) {
 	progress := p.conn.Progress()
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	p.state.RTT, p.state.Window, p.state.Retransmissions = progress.RTT, progress.Window, progress.Retransmissions
+	p.state.RTT = progress.RTT
+	p.state.Window = progress.Window
+	p.state.Retransmissions = progress.Retransmissions
 	return p.state, p.wrong
 }
 

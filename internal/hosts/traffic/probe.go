@@ -106,10 +106,12 @@ func openPair(from, to *netlab.Host, address netip.Addr, class int) (near, far *
 	if address.Is6() {
 		source = from.IPv6
 	}
-	if far, err = listenStamped(to, address, class); err != nil {
+	far, err = listenStamped(to, address, class)
+	if err != nil {
 		return nil, nil, err
 	}
-	if near, err = listenStamped(from, source, class); err != nil {
+	near, err = listenStamped(from, source, class)
+	if err != nil {
 		return nil, nil, errors.Join(err, far.Close())
 	}
 	return near, far, nil
@@ -138,7 +140,8 @@ func sendStamped(conn *net.UDPConn, payload []byte, to netip.AddrPort) {
 
 // receiveStamped gives handle each datagram and the time it took, until conn is closed.
 func receiveStamped(conn *net.UDPConn, handle func(payload []byte, peer netip.AddrPort, took time.Duration)) {
-	payload, control := make([]byte, 1<<16), make([]byte, 64)
+	payload := make([]byte, 1<<16)
+	control := make([]byte, 64)
 	for {
 		n, controlLen, _, peer, err := conn.ReadMsgUDPAddrPort(payload, control)
 		if err != nil {

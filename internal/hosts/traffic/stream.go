@@ -42,9 +42,12 @@ func OpenStream(from, to *netlab.Host, class int) (*Stream, error) {
 // each millisecond at best, so above 1,000 a second they go in small bursts.
 func (s *Stream) Send(ctx context.Context, rate int64, payload int, length time.Duration) error {
 	gap := float64(payload) * 8 / float64(rate) * float64(time.Second)
-	datagram, to, began := make([]byte, payload), s.far.LocalAddr().(*net.UDPAddr).AddrPort(), time.Now()
+	datagram := make([]byte, payload)
+	to := s.far.LocalAddr().(*net.UDPAddr).AddrPort()
+	began := time.Now()
 	for n := 0.0; n*gap < float64(length) && ctx.Err() == nil; n++ {
-		if early := time.Duration(n*gap) - time.Since(began); early > 0 {
+		early := time.Duration(n*gap) - time.Since(began)
+		if early > 0 {
 			_ = job.Wait(ctx, early) // the loop's condition sees it
 		}
 		if _, err := s.near.WriteToUDPAddrPort(datagram, to); err != nil && !errors.Is(err, unix.ENOBUFS) {

@@ -97,7 +97,8 @@ func (c *chain) send(from, to int, source, destination layers.UDPPort, payload [
 
 func (c *chain) deliver(host int, frame []byte) {
 	decoded := gopacket.NewPacket(frame, layers.LayerTypeEthernet, gopacket.NoCopy)
-	ip, udp := decoded.NetworkLayer().(*layers.IPv4), decoded.TransportLayer().(*layers.UDP)
+	ip := decoded.NetworkLayer().(*layers.IPv4)
+	udp := decoded.TransportLayer().(*layers.UDP)
 	frames.Class(c.t, frame) // checks the checksums
 	c.arrived = true
 	if udp.DstPort != receiverPort {
@@ -116,7 +117,11 @@ func (c *chain) start(begin func(udpflow.Flow, time.Duration) *udpflow.Sender, f
 	for _, r := range c.switches[from:to] {
 		spec.RTT += 2*hopDelay + time.Duration(1538*8e9/r.Config.Ports[right].Rate)
 	}
-	spec.ID, spec.Data, spec.MTU, spec.Headers, spec.Patience = uint32(len(c.flows)), pattern{}, 1500, 28, time.Hour
+	spec.ID = uint32(len(c.flows))
+	spec.Data = pattern{}
+	spec.MTU = 1500
+	spec.Headers = 28
+	spec.Patience = time.Hour
 	spec.Answered = func(h packet.RateHeader) { f.answer = h }
 	f.Sender, c.flows = begin(spec, c.now), append(c.flows, f)
 	return f
@@ -177,7 +182,8 @@ func (s *sink) Write(b []byte) (int, error) {
 }
 
 func (s *sink) End(err error) error {
-	if s.outcomes = append(s.outcomes, err); s.ended != nil {
+	s.outcomes = append(s.outcomes, err)
+	if s.ended != nil {
 		s.ended()
 	}
 	return nil

@@ -44,7 +44,8 @@ func NewD3(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.Request, now)
 	d := &d3{Sender: s, deadline: Never, heldSince: -1, answeredUpTo: -1, asked: -Never, random: rand.New(rand.NewPCG(uint64(flow.ID), 0))}
 	s.pacer.credit = d.random.Float64() * s.pacer.packet // see scatter
-	if s.control = d; flow.Deadline != 0 {
+	s.control = d
+	if flow.Deadline != 0 {
 		d.deadline = now + flow.Deadline
 	}
 	return s
@@ -114,10 +115,12 @@ func (d *d3) expireRequest(now time.Duration) time.Duration {
 	if !d.waiting {
 		return Never
 	}
-	if due := d.asked + requestTimeouts*d.timeout(); due > now {
+	due := d.asked + requestTimeouts*d.timeout()
+	if due > now {
 		return due
 	}
-	if d.waiting = false; d.heard <= d.asked {
+	d.waiting = false
+	if d.heard <= d.asked {
 		// The path may be gone, and the grant with it.
 		d.pacer.rate, d.backoff = 0, min(d.backoff+1, maxBackoff)
 		d.progress.Timeouts++
@@ -130,7 +133,8 @@ func (d *d3) expireRequest(now time.Duration) time.Duration {
 func (d *d3) expireData(now time.Duration) time.Duration {
 	for {
 		oldest := d.board.oldest()
-		due, silent := oldest+d.timeout(), oldest > d.answeredUpTo
+		due := oldest + d.timeout()
+		silent := oldest > d.answeredUpTo
 		if silent {
 			due = max(oldest, d.probed) + d.timeout()
 		}
@@ -159,7 +163,8 @@ func (d *d3) plan(m *message, now time.Duration) time.Duration {
 	}
 	kind, ask := packet.NoRequest, Never
 	if !d.waiting {
-		if ask = d.asked + d.period(); ask <= now {
+		ask = d.asked + d.period()
+		if ask <= now {
 			kind, ask = packet.Request, Never
 		}
 	}
@@ -180,7 +185,9 @@ func (d *d3) plan(m *message, now time.Duration) time.Duration {
 	}
 	if kind == packet.Request {
 		d.giveBack(m, kind)
-		m.header.Desired, d.asked, d.waiting = d.desired(now), now, true
+		m.header.Desired = d.desired(now)
+		d.asked = now
+		d.waiting = true
 	}
 	return now
 }
@@ -200,7 +207,8 @@ func (d *d3) giveBack(m *message, kind packet.RateKind) {
 
 // finish waits for a request that is under way, as only its answer tells what to give back.
 func (d *d3) finish(m *message, now time.Duration) time.Duration {
-	if d.giveBack(m, packet.Release); d.waiting {
+	d.giveBack(m, packet.Release)
+	if d.waiting {
 		return d.asked + d.timeout()>>d.backoff
 	}
 	return now

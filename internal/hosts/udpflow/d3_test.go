@@ -60,7 +60,8 @@ func TestD3GivesEachItsRequestAndAnEqualShareOfTheRest(t *testing.T) {
 	c.wantRates(12, 400+150, 150+150, 150)
 	qt.Near(t, "flows", c.stat(0, "flows"), 3, 0)
 	qt.Near(t, "demand", c.stat(0, "demand_bps"), 550e6, 1e6)
-	if port := c.switches[0].Port(right); port.Sojourn.P99 > 100*us || port.Dropped() > 0 {
+	port := c.switches[0].Port(right)
+	if port.Sojourn.P99 > 100*us || port.Dropped() > 0 {
 		t.Errorf("packets waited %v, and %d were dropped", port.Sojourn.P99, port.Dropped())
 	}
 }
@@ -80,7 +81,8 @@ func TestD3AcrossThreeHops(t *testing.T) {
 	// Without adaptation each hop's grants follow from its own rate alone, and the leases outlast the test.
 	const fixed = "d3 alpha 0 beta 0 lease 100s"
 	c := newChain(t, hop{900e6, fixed}, hop{300e6, fixed}, hop{600e6, fixed})
-	near, far := c.start(udpflow.NewD3, 0, 3, needing(100)), c.start(udpflow.NewD3, 0, 3, endless)
+	near := c.start(udpflow.NewD3, 0, 3, needing(100))
+	far := c.start(udpflow.NewD3, 0, 3, endless)
 	c.run(20 * ms)
 	for i, rate := range []float64{900, 300, 600} {
 		share := (rate - 100) / 2
@@ -125,12 +127,14 @@ func TestD3MakesRoomForOtherTraffic(t *testing.T) {
 	var rate float64
 	for i := range 4000 {
 		c.inject(0, local, plain)
-		if got := c.rates(wire*8*1000/400, f)[0]; i >= 2000 { // 400 Mbit/s
+		got := c.rates(wire*8*1000/400, f)[0]
+		if i >= 2000 { // 400 Mbit/s
 			rate += got / 2000
 		}
 	}
 	qt.Near(t, "its rate", rate, 600, 15)
-	if port := c.switches[0].Port(right); port.BacklogPackets > 3 || port.Dropped() > 0 {
+	port := c.switches[0].Port(right)
+	if port.BacklogPackets > 3 || port.Dropped() > 0 {
 		t.Errorf("%d packets wait, and %d were dropped", port.BacklogPackets, port.Dropped())
 	}
 }

@@ -48,14 +48,16 @@ func (p path) carry(s *udpflow.Sender) (err error) {
 		}
 	}
 	for !s.Done() || len(pending) > 0 {
-		switch datagram, wake := s.Poll(nil, now); {
+		datagram, wake := s.Poll(nil, now)
+		switch {
 		case datagram != nil:
 			post(datagram, true)
 		case len(pending) == 0 || wake < pending[0].at:
 			now = wake
 		default:
 			e := pending[0]
-			if pending, now = pending[1:], e.at; !e.forward {
+			pending, now = pending[1:], e.at
+			if !e.forward {
 				s.Receive(e.datagram, now)
 			} else if answer := p.receiver.Receive(nil, e.datagram, netip.AddrPort{}, now); answer != nil {
 				post(answer, false)
@@ -80,12 +82,15 @@ func TestEveryByteArrivesOnceUnderLossDuplicationAndReordering(t *testing.T) {
 	for name, begin := range transports {
 		t.Run(name, rapid.MakeCheck(func(t *rapid.T) {
 			flow := plainFlow(rapid.Int64Range(0, 400_000).Draw(t, "size"))
-			if flow.MTU = rapid.SampledFrom([]int{1500, 700, 9000}).Draw(t, "mtu"); rapid.Bool().Draw(t, "the CRC straddles two segments") {
+			flow.MTU = rapid.SampledFrom([]int{1500, 700, 9000}).Draw(t, "mtu")
+			if rapid.Bool().Draw(t, "the CRC straddles two segments") {
 				segment := int64(flow.MTU - 28 - 32 - map[string]int{"pfabric": 12, "d3": 72}[name])
 				flow.Size = (flow.Size/segment+1)*segment - rapid.Int64Range(0, 5).Draw(t, "short by")
 			}
-			flow.Deadline, flow.Patience = time.Duration(rapid.IntRange(0, 50).Draw(t, "deadline"))*ms, time.Hour
-			loss, copies := rapid.IntRange(0, 60).Draw(t, "loss"), rapid.IntRange(0, 50).Draw(t, "duplication")
+			flow.Deadline = time.Duration(rapid.IntRange(0, 50).Draw(t, "deadline")) * ms
+			flow.Patience = time.Hour
+			loss := rapid.IntRange(0, 60).Draw(t, "loss")
+			copies := rapid.IntRange(0, 50).Draw(t, "duplication")
 			jitter := rapid.Int64Range(1, int64(50*ms)).Draw(t, "jitter")
 			random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 			var got sink
@@ -119,7 +124,8 @@ func TestBothEndsLearnOfAFailure(t *testing.T) {
 	for name, begin := range transports {
 		check := func(what string, p path, flow udpflow.Flow, got *sink, atSender, atReceiver error) {
 			err := p.carry(begin(flow, 0))
-			if p.receiver.Expire(time.Hour); !errors.Is(err, atSender) || !errors.Is(errors.Join(got.outcomes...), atReceiver) {
+			p.receiver.Expire(time.Hour)
+			if !errors.Is(err, atSender) || !errors.Is(errors.Join(got.outcomes...), atReceiver) {
 				t.Errorf("%s, %s: %v and %v", name, what, err, got.outcomes)
 			}
 		}
@@ -147,7 +153,8 @@ func TestBothEndsLearnOfAFailure(t *testing.T) {
 		restarted := into(&before)
 		check("a restarted receiver", path{restarted, func([]byte, bool) []time.Duration {
 			if before.received > 5e4 {
-				*restarted, before.received = *into(&after), 0
+				*restarted = *into(&after)
+				before.received = 0
 			}
 			return faultless(nil, true)
 		}}, plainFlow(1e6), &after, udpflow.ErrRefused, nil)
@@ -170,7 +177,8 @@ func TestAReceiverTakesMoreFlowsThanItCanRemember(t *testing.T) {
 
 func TestD3DoesNotResendAWindowForAStall(t *testing.T) {
 	var got sink
-	s, stalled := udpflow.NewD3(plainFlow(1e6), 0), 0
+	s := udpflow.NewD3(plainFlow(1e6), 0)
+	stalled := 0
 	err := path{into(&got), func(_ []byte, forward bool) []time.Duration {
 		if !forward && got.received > 5e5 && stalled < 1000 {
 			stalled++
@@ -178,7 +186,8 @@ func TestD3DoesNotResendAWindowForAStall(t *testing.T) {
 		}
 		return faultless(nil, true)
 	}}.carry(s)
-	if p := s.Progress(); err != nil || p.Retransmissions > 1 {
+	p := s.Progress()
+	if err != nil || p.Retransmissions > 1 {
 		t.Errorf("%v, %+v", err, p)
 	}
 }

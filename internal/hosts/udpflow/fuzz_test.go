@@ -47,7 +47,8 @@ type fuzzSink struct {
 }
 
 func (s *fuzzSink) Write(b []byte) (int, error) {
-	if s.left -= int64(len(b)); s.left < 0 || s.ended {
+	s.left -= int64(len(b))
+	if s.left < 0 || s.ended {
 		s.t.Fatal("a write past the flow's end")
 	}
 	return len(b), nil
@@ -94,7 +95,8 @@ func fuzzSender(t *testing.T, s *udpflow.Sender, script []byte) {
 		for !s.Done() {
 			datagram, wake := s.Poll(nil, clock)
 			var h packet.RateHeader
-			switch polls++; {
+			polls++
+			switch {
 			case polls > 1e5+1e2*len(script), datagram == nil && !s.Done() && wake <= clock:
 				t.Fatalf("the sender spins at %v", clock)
 			case datagram != nil:
@@ -119,7 +121,8 @@ func fuzzSender(t *testing.T, s *udpflow.Sender, script []byte) {
 		acknowledged = p.Acknowledged
 	})
 	// No RTT is over end, so no timeout is over five times that.
-	if runUntil(6*end + 2*fuzzPatience); !s.Done() {
+	runUntil(6*end + 2*fuzzPatience)
+	if !s.Done() {
 		t.Fatal("the sender outlasts its patience")
 	}
 }
@@ -130,7 +133,8 @@ func fuzzSeeds(f *testing.F, s *udpflow.Sender) {
 	var sent, backwards, answers []byte
 	for now := time.Duration(0); !s.Done() && now < fuzzPatience; now += 100 * time.Microsecond {
 		datagram, _ := s.Poll(nil, now)
-		sent, backwards = appendRecord(sent, datagram), append(appendRecord(nil, datagram), backwards...)
+		sent = appendRecord(sent, datagram)
+		backwards = append(appendRecord(nil, datagram), backwards...)
 		if len(datagram) > 72 && packet.RateKind(datagram[7]) == packet.Request {
 			copy(datagram[24:], []byte{0, 1, 0, 0, 0, 1}) // a port's grant
 			datagram[12] = 1

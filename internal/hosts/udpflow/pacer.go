@@ -23,12 +23,14 @@ func (p *pacer) advance(now time.Duration, waiting bool) {
 	if waiting {
 		most += p.rate * maxCatchUp.Seconds()
 	}
-	p.credit, p.at = min(p.credit+p.rate*(now-p.at).Seconds(), most), now
+	p.credit = min(p.credit+p.rate*(now-p.at).Seconds(), most)
+	p.at = now
 }
 
 // due is when there will be credit for a packet.
 func (p *pacer) due(bits float64) time.Duration {
-	switch missing := bits - p.credit; {
+	missing := bits - p.credit
+	switch {
 	case missing < 1e-3: // so that rounding cannot put it off for ever
 		return p.at
 	case p.rate == 0:

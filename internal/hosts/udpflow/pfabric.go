@@ -23,7 +23,8 @@ type pFabric struct {
 // NewPFabric starts a flow of pFabric's.
 func NewPFabric(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.NoRequest, now)
-	s.pacer.rate, s.pacer.credit = float64(flow.Rate), s.pacer.packet
+	s.pacer.rate = float64(flow.Rate)
+	s.pacer.credit = s.pacer.packet
 	first := cmp.Or(float64(flow.Window), max(math.Ceil(s.pacer.rate*flow.RTT.Seconds()/s.pacer.packet), 2))
 	// The published window stays one packet below the buffer, which is two of the first.
 	s.control = &pFabric{Sender: s, window: first, threshold: math.Inf(1), most: 2*first - 1, timer: Never}
@@ -40,7 +41,8 @@ func (f *pFabric) pace(now time.Duration, open bool) {
 
 func (f *pFabric) answered(_ *message, news int, advanced bool, now time.Duration) {
 	f.pace(now, f.board.inFlight+news < int(f.window))
-	if probing := f.timeouts >= probeAfter; probing || advanced {
+	probing := f.timeouts >= probeAfter
+	if probing || advanced {
 		f.timeouts, f.timer = 0, now+f.flow.Timeout
 	}
 	// As in TCP, the window does not grow behind a hole.
@@ -64,7 +66,8 @@ func (f *pFabric) plan(m *message, now time.Duration) time.Duration {
 		f.timer, f.threshold, f.window = now+f.flow.Timeout, max(math.Floor(f.window/2), 2), 1
 		f.board.giveUp(now)
 		f.progress.Window, f.progress.Timeouts = 1, f.progress.Timeouts+1
-		if f.timeouts++; f.timeouts >= probeAfter {
+		f.timeouts++
+		if f.timeouts >= probeAfter {
 			m.kind = kindProbe
 			return now
 		}

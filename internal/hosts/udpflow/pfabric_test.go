@@ -36,7 +36,8 @@ func TestPFabricLetsAShortFlowThroughALongOne(t *testing.T) {
 	c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 1e9})
 	c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 2e9})
 	c.run(10 * ms)
-	short, start := c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 5*pFabricData - 4}), c.now
+	short := c.start(udpflow.NewPFabric, 0, 1, udpflow.Flow{Size: 5*pFabricData - 4})
+	start := c.now
 	c.run(ms)
 	// It waits only for the packet on the link.
 	qt.Near(t, "the completion time", short.finished-start, 5*packetTime+hopDelay+packetTime/2, packetTime/2)
@@ -56,8 +57,10 @@ func TestPFabricGivesTheLinkToTheShorterOfTwoLongFlows(t *testing.T) {
 func drain(s *udpflow.Sender, now, end time.Duration) (datagrams [][]byte, times []time.Duration) {
 	for now < end {
 		datagram, wake := s.Poll(nil, now)
-		if now = wake; datagram != nil {
-			datagrams, times = append(datagrams, datagram), append(times, now)
+		now = wake
+		if datagram != nil {
+			datagrams = append(datagrams, datagram)
+			times = append(times, now)
 		}
 	}
 	return datagrams, times
@@ -71,9 +74,12 @@ func TestPFabricStartsAtLineRateAndProbesAfterFiveTimeouts(t *testing.T) {
 		t.Fatalf("%d datagrams", len(datagrams))
 	}
 	for i, datagram := range datagrams {
-		at, length := time.Duration(i)*packetTime, 1472
-		if timeouts := i - 11; timeouts >= 5 {
-			at, length = time.Duration(timeouts)*3*rtt, 12+32
+		at := time.Duration(i) * packetTime
+		length := 1472
+		timeouts := i - 11
+		if timeouts >= 5 {
+			at = time.Duration(timeouts) * 3 * rtt
+			length = 12 + 32
 		} else if timeouts >= 1 {
 			at = time.Duration(timeouts) * 3 * rtt
 		}
@@ -84,13 +90,16 @@ func TestPFabricStartsAtLineRateAndProbesAfterFiveTimeouts(t *testing.T) {
 
 	// The answer to a probe ends probing, and each round then doubles until the threshold of 2.
 	receiver := udpflow.NewReceiver(func(netip.AddrPort, int64) udpflow.Sink { return new(sink) }, time.Hour)
-	datagrams, now, acknowledged := datagrams[19:], times[19], 0
+	datagrams = datagrams[19:]
+	now := times[19]
+	acknowledged := 0
 	for _, window := range []int{1, 2, 3, 4} {
 		now += rtt
 		for _, datagram := range datagrams {
 			s.Receive(receiver.Receive(nil, datagram, netip.AddrPort{}, now), now)
 		}
-		if datagrams, _ = drain(s, now, now+rtt); len(datagrams) != window {
+		datagrams, _ = drain(s, now, now+rtt)
+		if len(datagrams) != window {
 			t.Fatalf("a round of %d, want %d", len(datagrams), window)
 		}
 		qt.Near(t, "the priority", int(binary.BigEndian.Uint32(datagrams[0][8:])), size+4-acknowledged*pFabricData, 0)

@@ -69,14 +69,16 @@ func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Dur
 	if in == nil || in.layout != (layout{int64(m.size), int64(m.segment)}) {
 		return nil
 	}
-	switch in.heard = now; {
+	in.heard = now
+	switch {
 	case m.kind == kindClose:
 		r.end(in, ErrAborted)
 		return nil
 	case m.kind == kindData && in.sink != nil:
 		r.store(in, m.index, m.payload)
 	}
-	if m.payload = nil; m.header.Kind == packet.Request {
+	m.payload = nil
+	if m.header.Kind == packet.Request {
 		m.payload = datagram[:m.header.Len()]
 	}
 	// Answers are the most urgent of all.
@@ -96,11 +98,13 @@ func (r *Receiver) find(m *message, from netip.AddrPort) *incoming {
 	in := &incoming{layout: layout{int64(m.size), int64(m.segment)}, key: key, state: kindRefused}
 	// A sender that has had answers before had them from a receiver that is gone.
 	if m.next == 0 && m.kind != kindClose {
-		if in.sink = r.accept(from, in.size); in.sink != nil {
+		in.sink = r.accept(from, in.size)
+		if in.sink != nil {
 			in.state = kindAck
 		}
 	}
-	if r.flows[key] = in; in.sink == nil {
+	r.flows[key] = in
+	if in.sink == nil {
 		r.ended = append(r.ended, key)
 	}
 	return in
@@ -126,7 +130,8 @@ func (r *Receiver) store(in *incoming, index uint32, segment []byte) {
 		if in.early == nil {
 			in.early = map[uint32][]byte{}
 		}
-		in.early[index], r.early = slices.Clone(segment), r.early+length
+		in.early[index] = slices.Clone(segment)
+		r.early = r.early + length
 	}
 }
 
@@ -137,7 +142,8 @@ func (r *Receiver) deliver(in *incoming, segment []byte) {
 		return
 	}
 	in.crc, in.trailer = crc32.Update(in.crc, crcTable, segment[:data]), append(in.trailer, segment[data:]...)
-	switch in.next++; {
+	in.next++
+	switch {
 	case in.next < in.segments():
 	case be.Uint32(in.trailer) == in.crc:
 		r.end(in, nil)
@@ -151,7 +157,8 @@ func (r *Receiver) end(in *incoming, err error) {
 	if in.sink == nil {
 		return
 	}
-	if in.state = kindRefused; cmp.Or(in.sink.End(err), err) == nil {
+	in.state = kindRefused
+	if cmp.Or(in.sink.End(err), err) == nil {
 		in.state = kindVerified
 	}
 	for _, segment := range in.early {

@@ -65,7 +65,8 @@ func (b *scoreboard) set(index uint32, state segmentState) {
 	if b.state(index) == flying {
 		b.inFlight, b.inFlightBytes = b.inFlight-1, b.inFlightBytes-int64(length)
 	}
-	switch b.segments[index-b.first] = state; state {
+	b.segments[index-b.first] = state
+	switch state {
 	case flying:
 		b.inFlight, b.inFlightBytes = b.inFlight+1, b.inFlightBytes+int64(length)
 	case acked:

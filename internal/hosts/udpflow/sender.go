@@ -135,7 +135,8 @@ func (s *Sender) Poll(b []byte, now time.Duration) (datagram []byte, wake time.D
 	}
 	if s.ending {
 		m.kind, m.payload = kindClose, nil
-		if wake = s.control.finish(&m, now); wake > now {
+		wake = s.control.finish(&m, now)
+		if wake > now {
 			return nil, wake
 		}
 		s.done = true
@@ -163,7 +164,8 @@ func (s *Sender) load(m *message, now time.Duration) error {
 	} else {
 		s.progress.Retransmissions++
 	}
-	if m.payload = s.buffer[:length]; data < length {
+	m.payload = s.buffer[:length]
+	if data < length {
 		copy(m.payload[data:], be.AppendUint32(nil, s.crc)[max(offset-s.flow.Size, 0):])
 	}
 	s.pacer.credit -= s.bits(length, m.header.Kind)

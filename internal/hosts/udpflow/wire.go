@@ -77,8 +77,14 @@ func decode(datagram []byte) (m message, ok bool) {
 		return m, false
 	}
 	b := datagram[m.header.Len():]
-	m.kind, m.segment, m.flow, m.size = kind(b[0]), be.Uint16(b[2:]), be.Uint32(b[4:]), be.Uint64(b[8:])
-	m.index, m.next, m.sent, m.payload = be.Uint32(b[16:]), be.Uint32(b[20:]), time.Duration(be.Uint64(b[24:])), b[messageLen:]
+	m.kind = kind(b[0])
+	m.segment = be.Uint16(b[2:])
+	m.flow = be.Uint32(b[4:])
+	m.size = be.Uint64(b[8:])
+	m.index = be.Uint32(b[16:])
+	m.next = be.Uint32(b[20:])
+	m.sent = time.Duration(be.Uint64(b[24:]))
+	m.payload = b[messageLen:]
 	return m, kindData <= m.kind && m.kind <= kindRefused
 }
 

@@ -32,7 +32,8 @@ func StartSwitch(ctx context.Context, star *netlab.Star, keys map[string]string)
 func SwitchConfig(star *netlab.Star, keys map[string]string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	for _, host := range star.Hosts {
-		if config, err = config.WithPort(host.Port, keys); err != nil {
+		config, err = config.WithPort(host.Port, keys)
+		if err != nil {
 			break
 		}
 	}
@@ -51,7 +52,8 @@ func StartConfig(ctx context.Context, home *namespace.Namespace, config control.
 // Serve runs a switch in a namespace, with its API on the options' listener.
 func Serve(home *namespace.Namespace, config control.Config, options control.Options) (s *Switch, err error) {
 	s = new(Switch)
-	if s.API, err = control.NewClient(options.Listener.Addr().String(), options.Token); err != nil {
+	s.API, err = control.NewClient(options.Listener.Addr().String(), options.Token)
+	if err != nil {
 		return nil, errors.Join(err, options.Listener.Close())
 	}
 	err = home.Do(func() (err error) {

@@ -78,7 +78,8 @@ func (w *Workload) Transfers(seed int64) (all []Transfer) {
 			key := leafOf{to, int(a.share * float64(len(w.Replies))), leaf}
 			reply := w.Replies[key.kind]
 			if w.PerLeaf {
-				reply, key.kind = w.Replies[random.IntN(len(w.Replies))], 0
+				reply = w.Replies[random.IntN(len(w.Replies))]
+				key.kind = 0
 			}
 			deadline := stretch(reply.Deadline)
 			all = append(all, Transfer{i + 1, a.at, from[leaf%len(from)], to, reply.Size, deadline, kept.take(key, a.at, max(deadline, w.Hold))})

@@ -63,7 +63,9 @@ func (c Check) Holds(measured float64) bool { return c.AtLeast <= measured && me
 
 // Expected is the range in words.
 func (c Check) Expected() string {
-	switch low, high := notation.FormatNumber(c.AtLeast), notation.FormatNumber(c.AtMost); {
+	low := notation.FormatNumber(c.AtLeast)
+	high := notation.FormatNumber(c.AtMost)
+	switch {
 	case math.IsInf(c.AtLeast, 0):
 		return "at most " + high
 	case math.IsInf(c.AtMost, 0):
@@ -77,11 +79,13 @@ func (e *Experiment) readChecks(list *document.Node, vars variables, b *budget) 
 	return document.At("checks", list, document.Each(func(path string, n *document.Node) error {
 		values := []*document.Node{nil}
 		if each := n.Child("each"); each != nil {
-			if values = each.Children; each.Kind != document.List {
+			values = each.Children
+			if each.Kind != document.List {
 				return document.At(path+".each", each, each.Expect(document.List))
 			}
 		}
-		template, list := *n, n.Child("each")
+		template := *n
+		list := n.Child("each")
 		template.Children = slices.DeleteFunc(slices.Clone(n.Children), func(c *document.Node) bool { return c == list })
 		for _, each := range values {
 			expanded, err := vars.with(scope{"each": each}).expand(path, &template, b)
@@ -103,7 +107,8 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 		"at_least": document.Value(&c.AtLeast, parseSigned), "at_most": document.Value(&c.AtMost, parseSigned),
 		"each": func(string, *document.Node) error { return nil }, // listed so that a misspelling is told of it
 		"value": document.Value(&c.Value, func(text string) (_ string, err error) {
-			if c.expression, err = parser.ParseExpr(text); err != nil || len(text) > 1000 {
+			c.expression, err = parser.ParseExpr(text)
+			if err != nil || len(text) > 1000 {
 				return "", fmt.Errorf(`%.80q is not an expression such as queue_mean("a", "host") / 2`, text)
 			}
 			_, err = evaluator{e, func(_, _, _ string) float64 { return 1 }}.of(c.expression)
@@ -123,7 +128,8 @@ func (e *Experiment) readCheck(path string, n *document.Node) error {
 // parseSigned reads a number that may be negative, as a difference of two metrics can be.
 func parseSigned(text string) (float64, error) {
 	for prefix, sign := range map[string]float64{"-": -1, "−": -1, "+": 1} {
-		if digits, signed := strings.CutPrefix(text, prefix); signed {
+		digits, signed := strings.CutPrefix(text, prefix)
+		if signed {
 			number, err := notation.ParseNumber(digits)
 			return sign * number, err
 		}

@@ -98,7 +98,9 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		return nil, err
 	}
 	e := &Experiment{Seed: 1, Repeat: 1, Parallel: 1, Scale: 1, Quick: options.Quick}
-	vars, points, shared := scope{}, []point{{}}, newLibrary(dir)
+	vars := scope{}
+	points := []point{{}}
+	shared := newLibrary(dir)
 	later := func(string, *document.Node) error { return nil }
 	fields := document.Fields{
 		"name": document.Value(&e.Name, anyText), "title": document.Value(&e.Title, anyText),
@@ -120,7 +122,8 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 	}
 	for _, p := range points {
 		c, err := readCase(root, variables{vars}.with(p.vars...), shared)
-		if c.Label = cmp.Or(p.label, "run"); err != nil && len(points) > 1 {
+		c.Label = cmp.Or(p.label, "run")
+		if err != nil && len(points) > 1 {
 			err = fmt.Errorf("%w (in the case %s)", err, c.Label)
 		}
 		if err != nil {
@@ -128,7 +131,8 @@ func Parse(text []byte, dir string, options Options) (*Experiment, error) {
 		}
 		e.Cases = append(e.Cases, c)
 	}
-	if checks := root.Child("checks"); checks != nil {
+	checks := root.Child("checks")
+	if checks != nil {
 		if err := e.readChecks(checks, variables{vars}, &shared.budget); err != nil {
 			return nil, err
 		}
@@ -200,7 +204,8 @@ func applyOptions(root *document.Node, options Options) error {
 			return document.At("quick", quick, err)
 		}
 		for _, change := range quick.Children {
-			if vars := root.Child("vars"); vars != nil && change == quick.Child("vars") {
+			vars := root.Child("vars")
+			if vars != nil && change == quick.Child("vars") {
 				replaceChildren(vars, change.Children...)
 			} else {
 				replaceChildren(root, change)
@@ -222,7 +227,8 @@ func applyOptions(root *document.Node, options Options) error {
 
 func replaceChildren(mapping *document.Node, children ...*document.Node) {
 	for _, child := range children {
-		if i := slices.Index(mapping.Children, mapping.Child(child.Key)); i >= 0 {
+		i := slices.Index(mapping.Children, mapping.Child(child.Key))
+		if i >= 0 {
 			mapping.Children[i] = child
 		} else {
 			mapping.Children = append(mapping.Children, child)

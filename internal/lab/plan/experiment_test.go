@@ -50,7 +50,8 @@ func TestEveryBuiltinHasChecksAndAQuickForm(t *testing.T) {
 			t.Fatalf("%s: %v, %v, %v", name, err, quick.Length(), full.Warnings())
 		}
 		for i, c := range full.Checks {
-			if q := quick.Checks[i]; q.Value != c.Value || q.Expected() != c.Expected() || c.Published == "" {
+			q := quick.Checks[i]
+			if q.Value != c.Value || q.Expected() != c.Expected() || c.Published == "" {
 				t.Errorf("%s: %+v is %+v when quick", name, c, q)
 			}
 		}

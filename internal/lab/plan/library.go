@@ -56,9 +56,11 @@ func (l *library) portEdit(keys map[string]string) (portEdit, error) {
 	if pace == (paceKeys{rate: pace.rate}) {
 		return portEdit{keys: keys}, nil
 	}
-	ofPace, others := map[string]string{}, maps.Clone(keys)
+	ofPace := map[string]string{}
+	others := maps.Clone(keys)
 	for _, key := range []string{"rate", "schedule", "trace", "trace_file"} {
-		if text, given := keys[key]; given {
+		text, given := keys[key]
+		if given {
 			ofPace[key] = text
 			delete(others, key)
 		}

@@ -40,7 +40,8 @@ hosts: [{name: a, rate: 1mbit}, {name: b, count: 2, trace_file: trace, delay: $d
 workloads: [{from: a, to: b, sizes_file: sizes, cap: 5000, interval: 1s}]
 changes: [{at: 1s, port: a, trace_file: trace}]`)
 	first := e.Cases[0].Switches[0].Config.Engine().Ports[1].Profile
-	if want := int64(3 * 1538 * 8 * 250); first.MeanRate() != want {
+	want := int64(3 * 1538 * 8 * 250)
+	if first.MeanRate() != want {
 		t.Errorf("three packets in 4 ms are %d bit/s, not %d", first.MeanRate(), want)
 	}
 	for _, c := range e.Cases {
@@ -61,14 +62,16 @@ changes: [{at: 1s, port: a, trace_file: trace}]`)
 
 func TestASharedTraceKeepsItsWarning(t *testing.T) {
 	e := parseIn(t, nil, "{sweep: {x: [1, 2]}, hosts: [{name: a}, {name: b, trace: 500000}]}")
-	if warnings := e.Warnings(); len(warnings) != 1 || !strings.Contains(warnings[0], "a mean rate of") {
+	warnings := e.Warnings()
+	if len(warnings) != 1 || !strings.Contains(warnings[0], "a mean rate of") {
 		t.Errorf("%q", warnings)
 	}
 }
 
 func TestWhatMultipliesIsBounded(t *testing.T) {
 	const hosts = "hosts: [{name: a}, {name: b}]\n"
-	long, sweep := strings.Repeat("x", 300_000), "sweep: {n: "+numbers(1000)+"}\n"
+	long := strings.Repeat("x", 300_000)
+	sweep := "sweep: {n: " + numbers(1000) + "}\n"
 	const tooLarge, tooMuchText = "limit of 256 MiB", "limit of 16 MiB of text"
 	for name, c := range map[string]struct{ text, want string }{
 		"cases": {hosts + "sweep: {m: " + numbers(40) + ", n: " + numbers(40) + "}", "to 1600 cases"},

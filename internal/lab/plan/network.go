@@ -87,13 +87,16 @@ func (r *caseReader) addSwitch(path string, n *document.Node) (err error) {
 	if len(r.Switches) == maxSwitches {
 		return fmt.Errorf("a lab may have %d switches", maxSwitches)
 	}
-	s, top, buffer := Switch{Name: "s", Config: control.DefaultConfig()}, map[string]string{}, map[string]string{}
+	s := Switch{Name: "s", Config: control.DefaultConfig()}
+	top := map[string]string{}
+	buffer := map[string]string{}
 	if err := r.collect(document.Fields{
 		"name": document.Value(&s.Name, parseName), "buffer": r.collect(document.Fields{}, buffer, "size", "policy", "alpha").Read,
 	}, top, "frames").Read(path, n); err != nil {
 		return err
 	}
-	if s.Config, err = s.Config.With(top); err == nil {
+	s.Config, err = s.Config.With(top)
+	if err == nil {
 		s.Config, err = s.Config.WithBuffer(buffer)
 	}
 	r.Switches = append(r.Switches, s)
@@ -105,7 +108,8 @@ func (r *caseReader) findSwitch(name string) (int, error) {
 	for _, s := range r.Switches {
 		names = append(names, s.Name)
 	}
-	if i := slices.Index(names, name); i >= 0 {
+	i := slices.Index(names, name)
+	if i >= 0 {
 		return i, nil
 	}
 	return 0, notation.UnknownName("switch", name, names)
@@ -156,20 +160,24 @@ func (r *caseReader) addHosts(path string, n *document.Node) error {
 		}
 		member := host
 		member.Name = name
-		r.Hosts, r.groups[name] = append(r.Hosts, member), []string{name}
+		r.Hosts = append(r.Hosts, member)
+		r.groups[name] = []string{name}
 	}
 	return nil
 }
 
 func (r *caseReader) findHosts(name string) ([]string, error) {
-	if hosts := r.groups[name]; hosts != nil {
+	hosts := r.groups[name]
+	if hosts != nil {
 		return hosts, nil
 	}
 	return nil, notation.UnknownName("host", name, slices.Sorted(maps.Keys(r.groups)))
 }
 
 func (r *caseReader) addLink(path string, n *document.Node) error {
-	ends, there, back := [2]int{-1, -1}, map[string]string{}, map[string]string{}
+	ends := [2]int{-1, -1}
+	there := map[string]string{}
+	back := map[string]string{}
 	if err := r.collect(document.Fields{
 		"from": document.Value(&ends[0], r.findSwitch), "to": document.Value(&ends[1], r.findSwitch),
 		"back": r.collect(document.Fields{}, back, portKeys...).Read,
@@ -184,7 +192,8 @@ func (r *caseReader) addLink(path string, n *document.Node) error {
 	if err := r.addPort(ends[0], ports[0], there); err != nil {
 		return relocate(path, n, err)
 	}
-	if r.Links = append(r.Links, ports); n.Child("back") == nil {
+	r.Links = append(r.Links, ports)
+	if n.Child("back") == nil {
 		return relocate(path, n, r.addPort(ends[1], ports[1], there))
 	}
 	return relocate(path+".back", n.Child("back"), r.addPort(ends[1], ports[1], back))
@@ -204,7 +213,8 @@ func (c Case) reachable(from int) map[int]bool {
 	for before := 0; len(found) > before; {
 		before = len(found)
 		for _, ends := range joined {
-			if a, b := ends[0], ends[1]; found[a] || found[b] {
+			a, b := ends[0], ends[1]
+			if found[a] || found[b] {
 				found[a], found[b] = true, true
 			}
 		}
@@ -256,7 +266,8 @@ func (c Case) checkChanges() (err error) {
 	switches := slices.Clone(c.Switches)
 	for _, change := range c.Changes {
 		config := &switches[change.Switch].Config
-		if *config, err = change.Apply(*config); err != nil {
+		*config, err = change.Apply(*config)
+		if err != nil {
 			return relocate(change.path, change.node, err)
 		}
 	}

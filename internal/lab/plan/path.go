@@ -43,8 +43,10 @@ func (c Case) pathFrom(sw int, in, to string) Path {
 	}
 	for _, link := range c.Links {
 		for end, port := range link {
-			if far := link[1-end]; c.SwitchOf(port) == sw && port != in {
-				if rest := c.pathFrom(c.SwitchOf(far), far, to); rest != nil {
+			far := link[1-end]
+			if c.SwitchOf(port) == sw && port != in {
+				rest := c.pathFrom(c.SwitchOf(far), far, to)
+				if rest != nil {
 					return append(hop(port), rest...)
 				}
 			}
@@ -56,7 +58,8 @@ func (c Case) pathFrom(sw int, in, to string) Path {
 // Rate is that of its slowest link, or 0 if none has one.
 func (p Path) Rate() (slowest int64) {
 	for _, hop := range p {
-		if rate := hop.Link().Rate; rate != 0 && (slowest == 0 || rate < slowest) {
+		rate := hop.Link().Rate
+		if rate != 0 && (slowest == 0 || rate < slowest) {
 			slowest = rate
 		}
 	}
@@ -77,7 +80,8 @@ func (p Path) Ideal(size int64) (ideal time.Duration) {
 	var onePacket, rest float64
 	for _, hop := range p {
 		one := hop.sending(float64(min(size, tcpPayload)), 1)
-		onePacket, rest = onePacket+one, max(rest, hop.sending(float64(size), math.Ceil(float64(size)/tcpPayload))-one)
+		onePacket = onePacket + one
+		rest = max(rest, hop.sending(float64(size), math.Ceil(float64(size)/tcpPayload))-one)
 		ideal += hop.Delay
 	}
 	return ideal + time.Duration(math.Round((onePacket+rest)*1e9))

@@ -43,7 +43,8 @@ func readSweep(path string, n *document.Node) ([]point, error) {
 		if axis.Kind != document.List || len(axis.Children) == 0 {
 			return nil, document.At(path, axis, errors.New("needs a list of values"))
 		}
-		if cases := len(points) * len(axis.Children); cases > maxCases {
+		cases := len(points) * len(axis.Children)
+		if cases > maxCases {
 			err := fmt.Errorf("brings the sweep to %d cases, and it may have %d", cases, maxCases)
 			return nil, document.At(path, axis, err)
 		}
@@ -67,7 +68,8 @@ func readAxis(path string, axis *document.Node) (steps []point, err error) {
 	for i, item := range axis.Children {
 		own := scope{notation.NormalizeName(axis.Key): item}
 		step := point{item.Text, variables{own}}
-		if label := item.Child("label"); label != nil {
+		label := item.Child("label")
+		if label != nil {
 			step.label, own[notation.NormalizeName(axis.Key)] = label.Text, label
 			err = own.read(path, item)
 		}

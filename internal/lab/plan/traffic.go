@@ -55,11 +55,15 @@ func (t Traffic) Protocol() string {
 }
 
 func (r *caseReader) addFlows(path string, n *document.Node) error {
-	t, sizes, deadlines := Traffic{Kind: Flow, Group: "tcp"}, []int64{0}, []time.Duration{0}
+	t := Traffic{Kind: Flow, Group: "tcp"}
+	sizes := []int64{0}
+	deadlines := []time.Duration{0}
 	before := len(r.Traffic)
 	err := r.addTraffic(path, n, &t, merge(t.keys(), document.Fields{"size": oneOrMore(&sizes, parseSize), "deadline": oneOrMore(&deadlines, parseDeadline)}),
 		func() int { return max(len(sizes), len(deadlines)) })
-	switch count, listed := len(r.Traffic)-before, max(len(sizes), len(deadlines)); {
+	count := len(r.Traffic) - before
+	listed := max(len(sizes), len(deadlines))
+	switch {
 	case err != nil:
 		return err
 	case deadlines[0] != 0 && sizes[0] == 0:
@@ -68,7 +72,8 @@ func (r *caseReader) addFlows(path string, n *document.Node) error {
 		return fmt.Errorf("has %d sizes and %d deadlines for %d flows: give one or as many of each, and no more than there are flows", len(sizes), len(deadlines), count)
 	}
 	for i := range r.Traffic[before:] {
-		r.Traffic[before+i].Size, r.Traffic[before+i].Deadline = sizes[i%len(sizes)], deadlines[i%len(deadlines)]
+		r.Traffic[before+i].Size = sizes[i%len(sizes)]
+		r.Traffic[before+i].Deadline = deadlines[i%len(deadlines)]
 	}
 	return nil
 }
@@ -104,7 +109,8 @@ func (r *caseReader) commonKeys(name *string, from, to *[]string, start, length 
 func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, fields document.Fields, least func() int) error {
 	var from, to []string
 	var length, stagger, shorten time.Duration
-	count, inRun := -1, notation.TimeWithin(0, r.Duration)
+	count := -1
+	inRun := notation.TimeWithin(0, r.Duration)
 	if err := merge(fields, r.commonKeys(&t.Group, &from, &to, &t.Start, &length), document.Fields{
 		"count":   document.Value(&count, notation.Whole[int](0, maxTraffic)),
 		"stagger": document.Value(&stagger, inRun), "shorten": document.Value(&shorten, inRun),
@@ -122,7 +128,9 @@ func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, field
 	}
 	for i := range count {
 		one := *t
-		one.Name, one.From, one.To = fmt.Sprint(t.Group, ".", i+1), from[i%len(from)], to[i%len(to)]
+		one.Name = fmt.Sprint(t.Group, ".", i+1)
+		one.From = from[i%len(from)]
+		one.To = to[i%len(to)]
 		one.Start += time.Duration(i) * stagger
 		one.Stop = min(one.Start+cmp.Or(length, r.Duration-t.Start)-time.Duration(i)*shorten, r.Duration)
 		if one.From == one.To || one.Stop <= one.Start {

@@ -43,7 +43,8 @@ func (t Transport) needsECN() bool { return t.CC == cc.DCTCP || t.CC == cc.D2TCP
 var validCC = regexp.MustCompile(`^\w{1,15}$`)
 
 func parseCC(text string) (string, error) {
-	if name := notation.NormalizeName(text); validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
+	name := notation.NormalizeName(text)
+	if validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
 		return name, nil
 	}
 	return "", notation.UnknownName("congestion control", text, slices.Concat([]string{"reno", "cubic", "bbr"}, cc.Names, overUDP))

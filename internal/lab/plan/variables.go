@@ -28,7 +28,8 @@ func (v variables) with(more ...scope) variables { return slices.Concat(v, more)
 
 func (v variables) find(name string) (*document.Node, error) {
 	for _, s := range slices.Backward(v) {
-		if value := s[notation.NormalizeName(name)]; value != nil {
+		value := s[notation.NormalizeName(name)]
+		if value != nil {
 			return value, nil
 		}
 	}
@@ -99,7 +100,9 @@ func (e *expansion) substitute(n *document.Node) error {
 		case err != nil:
 			return err
 		case match == n.Text:
-			n.Kind, n.Text, n.Children = value.Kind, value.Text, value.Children
+			n.Kind = value.Kind
+			n.Text = value.Text
+			n.Children = value.Children
 			return nil
 		case value.Kind != document.Scalar:
 			return fmt.Errorf("%s is %s, so it must stand alone", match, value.Kind)

@@ -70,7 +70,8 @@ var (
 
 func oneOf(words ...string) func(string) (string, error) {
 	return func(text string) (string, error) {
-		if word := notation.NormalizeName(text); slices.Contains(words, word) {
+		word := notation.NormalizeName(text)
+		if slices.Contains(words, word) {
 			return word, nil
 		}
 		return "", notation.UnknownName("value", text, words)
@@ -80,7 +81,8 @@ func oneOf(words ...string) func(string) (string, error) {
 func (r *caseReader) addArrivals(path string, n *document.Node) error {
 	w := Workload{Kind: Arrivals, Classes: []Class{{"short", 0, 100 << 10}, {"medium", 100 << 10, 10 << 20}, {"long", 10 << 20, flowsize.Max}}}
 	var sizes, file string
-	most, packet := int64(flowsize.Max), int64(1460)
+	most := int64(flowsize.Max)
+	packet := int64(1460)
 	return r.addWorkload(path, n, &w, document.Fields{
 		"sizes": document.Value(&sizes, anyText), "sizes_file": document.Value(&file, anyText),
 		"cap": document.Value(&most, parseSize), "packet": document.Value(&packet, notation.Within[int64](notation.ParseSize, notation.FormatSize, 1, 1<<16)),
@@ -122,7 +124,8 @@ func (r *caseReader) addQueries(path string, n *document.Node) error {
 		"replies": document.Each(func(path string, n *document.Node) error {
 			var reply Reply
 			err := document.Fields{"size": document.Value(&reply.Size, parseSize), "deadline": document.Value(&reply.Deadline, parseDeadline)}.Read(path, n)
-			if w.Replies = append(w.Replies, reply); err == nil && reply.Size == 0 {
+			w.Replies = append(w.Replies, reply)
+			if err == nil && reply.Size == 0 {
 				err = errors.New("needs a size")
 			}
 			return err
@@ -131,11 +134,13 @@ func (r *caseReader) addQueries(path string, n *document.Node) error {
 		if len(w.Replies) == 0 {
 			return 0, errors.New("needs replies, such as [{size: 10KB, deadline: 30ms}]")
 		}
-		w.Leaves, w.PerLeaf = cmp.Or(w.Leaves, len(w.From)), draw == "leaf"
+		w.Leaves = cmp.Or(w.Leaves, len(w.From))
+		w.PerLeaf = draw == "leaf"
 		for _, reply := range w.Replies {
 			bytes += float64(reply.Size) * float64(w.Leaves) / float64(len(w.Replies))
 		}
-		from, to := w.From[0], w.To[len(w.To)-1]
+		from := w.From[0]
+		to := w.To[len(w.To)-1]
 		w.Hold = 4*r.RTT(from, to) + 2*r.Path(from, to).Ideal(int64(min(bytes, flowsize.Max)))
 		return bytes, nil
 	})
@@ -145,7 +150,8 @@ func (r *caseReader) addQueries(path string, n *document.Node) error {
 func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fields document.Fields, finish func() (float64, error)) error {
 	var length time.Duration
 	var load float64
-	w.Name, w.Spacing = string(w.Kind), poisson
+	w.Name = string(w.Kind)
+	w.Spacing = poisson
 	if err := merge(fields, w.keys(), r.commonKeys(&w.Name, &w.From, &w.To, &w.Start, &length), document.Fields{
 		"load":     document.Value(&load, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 1e-4, 10)),
 		"interval": document.Value(&w.Interval, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
@@ -159,7 +165,8 @@ func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fie
 		return err
 	}
 	bytes, err := finish()
-	switch w.Stop = min(w.Start+cmp.Or(length, r.Duration), r.Duration); {
+	w.Stop = min(w.Start+cmp.Or(length, r.Duration), r.Duration)
+	switch {
 	case err != nil:
 		return err
 	case (load == 0) == (w.Interval == 0):
@@ -182,7 +189,8 @@ func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fie
 func (w *Workload) readClasses(path string, n *document.Node) error {
 	w.Classes = nil
 	for _, child := range n.Children {
-		class, place := Class{UpTo: flowsize.Max}, document.Join(path, child.Key)
+		class := Class{UpTo: flowsize.Max}
+		place := document.Join(path, child.Key)
 		err := document.Fields{"over": document.Value(&class.Over, parseSize), "up_to": document.Value(&class.UpTo, parseSize)}.Read(place, child)
 		if err == nil {
 			class.Name, err = parseName(child.Key)

@@ -53,7 +53,8 @@ hosts: [{name: leaf, count: 2}, {name: root}]
 queries:
   - {from: leaf, to: root, leaves: 6, interval: 100ms, arrivals: periodic, slack: 50%, start: 1s,
      replies: [{size: 1000, deadline: 20ms}, {size: 2000, deadline: 40ms}]}`)[0].Workloads[0]
-	transfers, owners := w.Transfers(1), map[int]Transfer{}
+	transfers := w.Transfers(1)
+	owners := map[int]Transfer{}
 	var stretch float64
 	for query := range slices.Chunk(transfers, 6) {
 		used := map[int]bool{}

@@ -58,7 +58,9 @@ func newChart(title, x, y string) *chart {
 	c.X.Label.Text, c.Y.Label.Text = x, y
 	sans := font.Font{Typeface: "Liberation", Variant: "Sans", Size: 10}
 	for _, axis := range []*plot.Axis{&c.X, &c.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Padding = sans, sans, 0
+		axis.Label.TextStyle.Font = sans
+		axis.Tick.Label.Font = sans
+		axis.Padding = 0
 		axis.Label.Padding, axis.Tick.Length = 4, 4
 		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
@@ -96,11 +98,14 @@ func (c *chart) style(name string) int {
 func (c *chart) lines(width vg.Length, all ...series) *chart {
 	for _, s := range all {
 		line, err := plotter.NewLine(s.points)
-		if c.err = cmp.Or(c.err, err); err != nil || len(s.points) == 0 {
+		c.err = cmp.Or(c.err, err)
+		if err != nil || len(s.points) == 0 {
 			continue
 		}
 		i := c.style(s.name)
-		line.Color, line.Width, line.Dashes = palette[i%len(palette)], width, plotutil.Dashes(i/len(palette))
+		line.Color = palette[i%len(palette)]
+		line.Width = width
+		line.Dashes = plotutil.Dashes(i / len(palette))
 		c.Add(line)
 	}
 	c.X.Min, c.Y.Min, c.Y.Max = 0, 0, max(c.Y.Max*1.04, 1e-9)
@@ -111,7 +116,8 @@ func (c *chart) lines(width vg.Length, all ...series) *chart {
 func (c *chart) dots(all ...series) *chart {
 	for _, s := range all {
 		dots, err := plotter.NewScatter(positive(s.points))
-		if c.err = cmp.Or(c.err, err); err == nil && dots.Len() > 0 {
+		c.err = cmp.Or(c.err, err)
+		if err == nil && dots.Len() > 0 {
 			dots.GlyphStyle = draw.GlyphStyle{Color: palette[c.style(s.name)%len(palette)], Radius: 1, Shape: draw.BoxGlyph{}}
 			c.Add(dots)
 		}
@@ -130,12 +136,16 @@ func logarithmic(axis *plot.Axis) {
 	if axis.Min > axis.Max {
 		return
 	}
-	low, high := math.Floor(math.Log10(axis.Min)), math.Ceil(math.Log10(axis.Max)+1e-9)
+	low := math.Floor(math.Log10(axis.Min))
+	high := math.Ceil(math.Log10(axis.Max) + 1e-9)
 	var ticks plot.ConstantTicks
 	for power := low; power <= high; power++ {
 		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: strconv.FormatFloat(math.Pow(10, power), 'f', max(0, -int(power)), 64)})
 	}
-	axis.Scale, axis.Tick.Marker, axis.Min, axis.Max = plot.LogScale{}, ticks, ticks[0].Value, ticks[len(ticks)-1].Value
+	axis.Scale = plot.LogScale{}
+	axis.Tick.Marker = ticks
+	axis.Min = ticks[0].Value
+	axis.Max = ticks[len(ticks)-1].Value
 }
 
 // logLines is lines on a logarithmic X.
@@ -163,10 +173,13 @@ func (c *chart) bars(labels []string, all ...series) *chart {
 			}
 		}
 		bars, err := plotter.NewBarChart(values, min(20, vg.Length(130/len(labels)+5)))
-		if c.err = cmp.Or(c.err, err); err != nil {
+		c.err = cmp.Or(c.err, err)
+		if err != nil {
 			continue
 		}
-		bars.Horizontal, bars.Color, bars.LineStyle.Width = true, palette[c.style(s.name)%len(palette)], 0
+		bars.Horizontal = true
+		bars.Color = palette[c.style(s.name)%len(palette)]
+		bars.LineStyle.Width = 0
 		if below != nil {
 			bars.StackOn(below)
 		}
@@ -227,7 +240,8 @@ func envelope(points plotter.XYs) (thin plotter.XYs) {
 	}
 	byY := func(a, b plotter.XY) int { return cmp.Compare(a.Y, b.Y) }
 	for part := range slices.Chunk(points, len(points)/stretches+1) {
-		first, second := slices.MinFunc(part, byY), slices.MaxFunc(part, byY)
+		first := slices.MinFunc(part, byY)
+		second := slices.MaxFunc(part, byY)
 		if first.X > second.X {
 			first, second = second, first
 		}

@@ -25,7 +25,8 @@ type figures struct {
 
 func (f *figures) add(c *chart, height vg.Length) {
 	figure, err := c.draw(height)
-	if f.err = cmp.Or(f.err, err); figure != nil {
+	f.err = cmp.Or(f.err, err)
+	if figure != nil {
 		f.all = append(f.all, figure)
 	}
 }
@@ -72,13 +73,15 @@ func (o output) overview() figures {
 		}
 		rtts = append(rtts, series{run.Label, cdf(lab.RTTs(run.Flows, run.Warmup))})
 		mean := math.NaN()
-		if p := bottleneck(run); p != nil {
+		p := bottleneck(run)
+		if p != nil {
 			var lengths []float64
 			for _, s := range run.Settled(p) {
 				lengths = append(lengths, float64(s.Packets))
 			}
 			overTime = append(overTime, queueSeries(run.Label, run, p, 0, len(p.Queue), time.Second))
-			queues, mean = append(queues, series{run.Label, cdf(lengths)}), o.results.mean(run.Label, p.Name, "queue_mean")
+			queues = append(queues, series{run.Label, cdf(lengths)})
+			mean = o.results.mean(run.Label, p.Name, "queue_mean")
 		}
 		meanQueue.points = append(meanQueue.points, plotter.XY{Y: mean})
 	}
@@ -136,8 +139,11 @@ func details(run *lab.Run) figures {
 				rtt.points = append(rtt.points, plotter.XY{X: s.At.Seconds(), Y: s.RTT.Seconds() * 1e3})
 			}
 		}
-		window.points, rtt.points = envelope(window.points), envelope(rtt.points)
-		windows, rtts, goodputs = append(windows, window), append(rtts, rtt), addGoodput(goodputs, name, run, flow)
+		window.points = envelope(window.points)
+		rtt.points = envelope(rtt.points)
+		windows = append(windows, window)
+		rtts = append(rtts, rtt)
+		goodputs = addGoodput(goodputs, name, run, flow)
 	}
 	f.add(newChart("Goodput", "time (s)", "Mbit/s").lines(1.2, goodputs...), figureHeight)
 	f.add(newChart("Congestion window", "time (s)", "packets").lines(0.8, windows...), figureHeight)
@@ -158,7 +164,8 @@ func addGoodput(all []series, name string, run *lab.Run, flow *lab.Flow) []serie
 		all = append(all, series{name, make(plotter.XYs, steps)})
 	}
 	for i := range steps {
-		from, point := time.Duration(i)*step, &all[len(all)-1].points[i]
+		from := time.Duration(i) * step
+		point := &all[len(all)-1].points[i]
 		point.X, point.Y = (from + step/2).Seconds(), point.Y+flow.Goodput(from, from+step)
 	}
 	return all

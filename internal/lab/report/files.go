@@ -116,7 +116,8 @@ func (o output) flowsCSV(out io.Writer) error {
 	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
 		for _, f := range run.Flows {
 			for i, s := range f.Samples {
-				switch rtt := s.RTT.Seconds() * 1e3; {
+				rtt := s.RTT.Seconds() * 1e3
+				switch {
 				case f.Kind == plan.Probe:
 					row(f.Name, f.Protocol(), s.At.Seconds(), "", "", rtt, "", "", "", "")
 				case i == 0: // its start

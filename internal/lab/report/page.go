@@ -81,7 +81,8 @@ func (o output) page(out io.Writer) error {
 	for _, run := range o.runs {
 		if run.Repetition == 1 {
 			f := details(run)
-			sections, overview.err = append(sections, section{run.Label, f.all}), cmp.Or(overview.err, f.err)
+			sections = append(sections, section{run.Label, f.all})
+			overview.err = cmp.Or(overview.err, f.err)
 		}
 	}
 	page, err := template.New("page").Parse(pageText)
@@ -142,7 +143,8 @@ func (o output) metricTable(what string, columns []column, subjects func(plan.Ca
 	for _, c := range columns {
 		cells := make([]string, len(t.Rows))
 		for i, row := range t.Rows {
-			if value := o.results.mean(row[0], row[1], c.metric); !math.IsNaN(value) {
+			value := o.results.mean(row[0], row[1], c.metric)
+			if !math.IsNaN(value) {
 				cells[i] = number(value)
 			}
 		}

@@ -36,10 +36,13 @@ func TestAMetricIsTheMeanOfEveryRepetitionOrNotMeasured(t *testing.T) {
 		{Case: "a", Metrics: map[string]lab.Values{"tcp": {"jain": 1}}},
 		{Case: "b", Metrics: map[string]lab.Values{"tcp": {"jain": 0.25}}},
 	}}
-	if got := r.mean("a", "tcp", "jain"); got != 0.75 {
+	got := r.mean("a", "tcp", "jain")
+	if got != 0.75 {
 		t.Errorf("the mean of 0.5 and 1 is %v", got)
 	}
-	if partly, unrun := r.mean("a", "tcp", "completion_s"), r.mean("c", "tcp", "jain"); !math.IsNaN(partly) || !math.IsNaN(unrun) {
+	partly := r.mean("a", "tcp", "completion_s")
+	unrun := r.mean("c", "tcp", "jain")
+	if !math.IsNaN(partly) || !math.IsNaN(unrun) {
 		t.Errorf("%v from one repetition of two, and %v from none", partly, unrun)
 	}
 }

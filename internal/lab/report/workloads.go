@@ -15,8 +15,10 @@ func (o output) byCase(f *figures, title, unit, subject, metric string) {
 	var labels []string
 	bars := series{name: subject}
 	for _, c := range o.Cases {
-		if value := o.results.mean(c.Label, subject, metric); !math.IsNaN(value) {
-			labels, bars.points = append(labels, c.Label), append(bars.points, plotter.XY{Y: value})
+		value := o.results.mean(c.Label, subject, metric)
+		if !math.IsNaN(value) {
+			labels = append(labels, c.Label)
+			bars.points = append(bars.points, plotter.XY{Y: value})
 		}
 	}
 	if len(labels) > 0 {
@@ -37,7 +39,8 @@ func (o output) workloadFigures(f *figures, runs []*lab.Run) {
 			subjects := []string{w.Name}
 			for _, class := range w.Classes {
 				// A class that holds them all would repeat the whole.
-				if name := w.Name + "." + class.Name; o.results.mean(run.Label, name, "transfers") != o.results.mean(run.Label, w.Name, "transfers") {
+				name := w.Name + "." + class.Name
+				if o.results.mean(run.Label, name, "transfers") != o.results.mean(run.Label, w.Name, "transfers") {
 					subjects = append(subjects, name)
 				}
 			}
@@ -83,8 +86,11 @@ func (o output) deadlineFigures(f *figures, runs []*lab.Run) {
 				continue
 			}
 			took := o.results.mean(run.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
-			labels, met.points, missed.points = append(labels, run.Label+": "+flow.Name), append(met.points, plotter.XY{}), append(missed.points, plotter.XY{})
-			switch last := len(labels) - 1; {
+			labels = append(labels, run.Label+": "+flow.Name)
+			met.points = append(met.points, plotter.XY{})
+			missed.points = append(missed.points, plotter.XY{})
+			last := len(labels) - 1
+			switch {
 			case math.IsNaN(took):
 				labels[last] += ", unfinished"
 			case took <= 1:
@@ -104,7 +110,8 @@ func transferFigures(f *figures, run *lab.Run) {
 	const most = 500
 	var all []series
 	for _, w := range run.Workloads {
-		s, transfers := series{name: w.Name}, run.Measured(w)
+		s := series{name: w.Name}
+		transfers := run.Measured(w)
 		for i := 0; i < len(transfers) && w.Kind == plan.Arrivals; i += len(transfers)/most + 1 {
 			s.points = append(s.points, plotter.XY{X: float64(transfers[i].Size) / 1024, Y: transfers[i].Slowdown()})
 		}

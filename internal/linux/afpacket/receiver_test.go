@@ -91,7 +91,8 @@ func TestAFullRingIsNotTakenForAJammedOne(t *testing.T) {
 	}
 	wantMissed := func(least uint64) {
 		livetest.Eventually(t, func() error {
-			if missed, _ := r.Lost(); missed < least {
+			missed, _ := r.Lost()
+			if missed < least {
 				return fmt.Errorf("%d of %d are missed", missed, least)
 			}
 			return nil

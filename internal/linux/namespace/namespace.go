@@ -54,7 +54,8 @@ func (n *Namespace) Start(cmd *exec.Cmd) (<-chan struct{}, error) {
 		cmd.SysProcAttr = new(syscall.SysProcAttr)
 	}
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
-	started, exited := make(chan error, 2), make(chan struct{})
+	started := make(chan error, 2)
+	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
 		// That signal comes when the thread that started it ends, so keep the thread.

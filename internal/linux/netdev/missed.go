@@ -116,7 +116,8 @@ func (c *driverCounters) read() (uint64, error) {
 		return 0, errors.New("the interface has no counters")
 	}
 	missed := missedIn(stats, c.device.Driver, c.xdp)
-	if name, has := privateMissed[c.device.Driver]; has {
+	name, has := privateMissed[c.device.Driver]
+	if has {
 		if c.strings == nil {
 			c.strings = new(ethtool.EthtoolGStrings)
 			c.values = new(ethtool.EthtoolStats)

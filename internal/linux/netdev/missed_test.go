@@ -23,7 +23,8 @@ func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
 		"but vmxnet3's are":                   {"vmxnet3", false, netlink.LinkStatistics{RxErrors: 7, RxDropped: 7}},
 		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
 	} {
-		if got := missedIn(&c.stats, c.driver, c.xdp); got != 7 {
+		got := missedIn(&c.stats, c.driver, c.xdp)
+		if got != 7 {
 			t.Errorf("%s: %d", name, got)
 		}
 	}
@@ -45,7 +46,8 @@ func TestMissedFramesAreCountedFromTheBeginningAndThroughAReset(t *testing.T) {
 			card.Store(onCard)
 			time.Sleep(missedInterval)
 			synctest.Wait()
-			if got := counter.Missed(); got != missed {
+			got := counter.Missed()
+			if got != missed {
 				t.Errorf("with %d on the card, %d are missed, want %d", onCard, got, missed)
 			}
 		}

@@ -40,7 +40,8 @@ var ErrAbsent = errors.New("name one that exists, or make a pair with `ip link a
 // Find looks an interface up. It needs no privileges.
 func Find(name string) (Interface, error) {
 	link, err := netlink.LinkByName(name)
-	if _, absent := errors.AsType[netlink.LinkNotFoundError](err); absent {
+	_, absent := errors.AsType[netlink.LinkNotFoundError](err)
+	if absent {
 		names, _ := Names() // only for the message
 		return Interface{}, fmt.Errorf("%w; %w", notation.UnknownName("interface", name, names), ErrAbsent)
 	} else if err != nil {

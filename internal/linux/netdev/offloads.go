@@ -61,7 +61,8 @@ func (d Interface) Switch(o Offloads, on bool) error {
 		}
 		return tool.Change(name, change)
 	})
-	if left, _ := d.StillOn(o); err == nil && !on && len(left.Features) > 0 {
+	left, _ := d.StillOn(o)
+	if err == nil && !on && len(left.Features) > 0 {
 		return errors.New("the driver keeps them on")
 	}
 	return err

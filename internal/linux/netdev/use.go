@@ -9,7 +9,8 @@ import (
 
 // Master is the bridge or bond that the interface is part of, or "".
 func (d Interface) Master() string {
-	if index := d.link.Attrs().MasterIndex; index != 0 {
+	index := d.link.Attrs().MasterIndex
+	if index != 0 {
 		if master, err := netlink.LinkByIndex(index); err == nil {
 			return master.Attrs().Name
 		}
@@ -38,7 +39,8 @@ func (d Interface) CarriesDefaultRoute() (bool, error) {
 	stack := []int{d.Index}
 	for i := 0; i < len(stack); i++ {
 		for _, link := range links {
-			a, above := link.Attrs(), 0
+			a := link.Attrs()
+			above := 0
 			if a.Index == stack[i] {
 				above = a.MasterIndex
 			} else if a.ParentIndex == stack[i] && a.NetNsID < 0 && link.Type() != "veth" {
@@ -52,7 +54,8 @@ func (d Interface) CarriesDefaultRoute() (bool, error) {
 	routes, err := netlink.RouteListFiltered(netlink.FAMILY_ALL, &netlink.Route{Table: unix.RT_TABLE_UNSPEC}, netlink.RT_FILTER_TABLE)
 	return slices.ContainsFunc(routes, func(r netlink.Route) bool {
 		if r.Dst != nil {
-			if prefix, _ := r.Dst.Mask.Size(); prefix != 0 {
+			prefix, _ := r.Dst.Mask.Size()
+			if prefix != 0 {
 				return false
 			}
 		}

@@ -63,7 +63,8 @@ func TestADriverThatCannotRedirectIsNotRunNatively(t *testing.T) {
 		{XDPFeatures: silent, Driver: "nfp"},
 		{XDPFeatures: silent, Driver: "nicvf"},
 	} {
-		if why := plan.WhyNotNative(); !strings.Contains(why, "cannot pass frames to a socket") {
+		why := plan.WhyNotNative()
+		if !strings.Contains(why, "cannot pass frames to a socket") {
 			t.Errorf("%s: %q", plan.Driver, why)
 		}
 	}

@@ -16,7 +16,8 @@ func TestEveryThreadHasAProcessorBesideTheOrdinaryOnes(t *testing.T) {
 			}
 			threads = append(threads, thread)
 		}
-		if got := runtime.GOMAXPROCS(0); got != ordinary+6 {
+		got := runtime.GOMAXPROCS(0)
+		if got != ordinary+6 {
 			t.Errorf("GOMAXPROCS is %d with six threads, want %d", got, ordinary+6)
 		}
 		for _, thread := range threads {

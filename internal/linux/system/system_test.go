@@ -25,7 +25,8 @@ func TestABuildNamesItsCommit(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if got := describe(info).String(); !strings.HasPrefix(got, want) {
+		got := describe(info).String()
+		if !strings.HasPrefix(got, want) {
 			t.Errorf("%q gives %q, want %q", record, got, want)
 		}
 	}

@@ -42,7 +42,8 @@ var processors struct {
 func holdProcessors(n int) {
 	processors.Lock()
 	defer processors.Unlock()
-	if processors.held += n; processors.held > processors.added {
+	processors.held += n
+	if processors.held > processors.added {
 		processors.added++
 		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
 	}

@@ -67,7 +67,8 @@ func (r *Redirect) load(queues, longest int) (err error) {
 		spec.Instructions = r.dropLongerThan(longest)
 	}
 	spec.Instructions = append(spec.Instructions, r.redirect()...)
-	if r.program, err = ebpf.NewProgram(spec); err != nil {
+	r.program, err = ebpf.NewProgram(spec)
+	if err != nil {
 		return fmt.Errorf("load the XDP program: %w", err)
 	}
 	return nil

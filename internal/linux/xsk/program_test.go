@@ -29,7 +29,8 @@ func TestTheProgramCountsWhatItDrops(t *testing.T) {
 		tap.Send(frames.Spec{To: 9, Length: length}.Bytes())
 	}
 	livetest.Eventually(t, func() error {
-		if unserved, tooLong := redirect.Dropped(); unserved != 3 || tooLong != 2 {
+		unserved, tooLong := redirect.Dropped()
+		if unserved != 3 || tooLong != 2 {
 			return fmt.Errorf("%d found no socket, and %d were too long", unserved, tooLong)
 		}
 		return nil

@@ -125,7 +125,8 @@ func makeRings(fd int, sizes map[int]int) (layout unix.XDPMmapOffsets, err error
 			return layout, fmt.Errorf("make a ring: %w", err)
 		}
 	}
-	if layout, err = getOption[unix.XDPMmapOffsets](fd, unix.XDP_MMAP_OFFSETS); err != nil {
+	layout, err = getOption[unix.XDPMmapOffsets](fd, unix.XDP_MMAP_OFFSETS)
+	if err != nil {
 		return layout, fmt.Errorf("read the rings' layout: %w", err)
 	}
 	return layout, nil
@@ -163,7 +164,8 @@ func (s *Socket) openTx(config Config) (err error) {
 	if config.TxSize == 0 {
 		return nil
 	}
-	if s.txFD, err = newFD(); err != nil {
+	s.txFD, err = newFD()
+	if err != nil {
 		return err
 	}
 	layout, err := makeRings(s.txFD, map[int]int{unix.XDP_TX_RING: config.TxSize})

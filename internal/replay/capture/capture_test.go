@@ -29,11 +29,13 @@ func FuzzReader(f *testing.F) {
 		r, err := NewReader(bytes.NewReader(file))
 		for last := (Record{}); err == nil; {
 			var record Record
-			if record, err = r.Next(); err != nil {
+			record, err = r.Next()
+			if err != nil {
 				break
 			}
 			head, length := r.Link.Frame(nil, record)
-			if r.Link.Update(record, head); record.Time.Before(last.Time) || length < 0 {
+			r.Link.Update(record, head)
+			if record.Time.Before(last.Time) || length < 0 {
 				t.Fatalf("%+v after %+v", record, last)
 			}
 			last = record

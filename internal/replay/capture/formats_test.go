@@ -72,7 +72,8 @@ func readAll(file io.Reader) (records []Record, warnings string, err error) {
 	r, err := NewReader(file)
 	for err == nil {
 		var record Record
-		if record, err = r.Next(); err == nil {
+		record, err = r.Next()
+		if err == nil {
 			records = append(records, record)
 		}
 	}
@@ -112,7 +113,8 @@ func TestEveryResolutionOfTimestamps(t *testing.T) {
 		for _, w := range []writer{little, big} {
 			file := w.pcapng(c.stamp, frame, len(frame), w.option(9, c.resolution), w.option(14, int64(-1)))
 			record, _ := readOne(t, fmt.Sprint(c), file)
-			if got := record.Time.Sub(time.Unix(-1, 0)); got != c.want {
+			got := record.Time.Sub(time.Unix(-1, 0))
+			if got != c.want {
 				t.Errorf("%d in resolution %#x, %v: got %v, want %v", c.stamp, c.resolution, w, got, c.want)
 			}
 		}
@@ -185,7 +187,8 @@ func TestWiresharkAgrees(t *testing.T) {
 
 func TestDamageIsNamed(t *testing.T) {
 	w := little
-	start, good := slices.Concat(w.section(), w.ethernet()), w.pcap(1, frame, 101)
+	start := slices.Concat(w.section(), w.ethernet())
+	good := w.pcap(1, frame, 101)
 	for want, file := range map[string][]byte{
 		"mergecap":              slices.Concat(good, good),
 		"the limit is 262144":   w.fields(good, []uint32{1, 0, 1 << 31, 1 << 31}),
@@ -208,7 +211,8 @@ func TestDamageIsNamed(t *testing.T) {
 // Release 38f8432 opened each of these.
 func TestSlightDamageGetsAWarning(t *testing.T) {
 	w := little
-	start, good := slices.Concat(w.section(), w.ethernet()), w.pcap(1, frame, 101)
+	start := slices.Concat(w.section(), w.ethernet())
+	good := w.pcap(1, frame, 101)
 	unequal := w.packet(0, 1, frame, 101)
 	unequal[len(unequal)-4]++
 	for want, file := range map[string][]byte{

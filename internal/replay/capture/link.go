@@ -43,7 +43,8 @@ func (l Link) Frame(head []byte, r Record) (_ []byte, length int) {
 		return append(head, data...), length
 	}
 	head = append(head, make([]byte, 12)...)
-	switch payload := data[l.header:]; {
+	payload := data[l.header:]
+	switch {
 	case l.etherTypeAt >= 0:
 		head = append(head, data[l.etherTypeAt:][:2]...)
 	case len(payload) > 0 && payload[0]>>4 == 6:

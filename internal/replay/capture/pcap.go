@@ -34,7 +34,9 @@ func openPcap(in io.Reader, found flaws) (source, layers.LinkType, error) {
 	if f.order.Uint32(header[:]) == pcapNanoseconds {
 		f.tick = time.Nanosecond
 	}
-	if major, minor := f.order.Uint16(header[4:]), f.order.Uint16(header[6:]); major != 2 || minor != 4 {
+	major := f.order.Uint16(header[4:])
+	minor := f.order.Uint16(header[6:])
+	if major != 2 || minor != 4 {
 		return nil, 0, fmt.Errorf("its version is %d.%d, and weir reads 2.4", major, minor)
 	}
 	// Above the link type is a flag, which says that the top four bits are the FCS's length in 16-bit words.
@@ -56,8 +58,10 @@ func (f *pcapFile) next() (record Record, fcs int, err error) {
 		}
 		f.flaws["records are only zeros, as a crash leaves them, and were left out"]++
 	}
-	seconds, fraction := f.order.Uint32(f.head[0:]), time.Duration(f.order.Uint32(f.head[4:]))*f.tick
-	captured, length := f.order.Uint32(f.head[8:]), f.order.Uint32(f.head[12:])
+	seconds := f.order.Uint32(f.head[0:])
+	fraction := time.Duration(f.order.Uint32(f.head[4:])) * f.tick
+	captured := f.order.Uint32(f.head[8:])
+	length := f.order.Uint32(f.head[12:])
 	switch {
 	case (seconds == pcapMicroseconds || seconds == pcapNanoseconds) && length == 0:
 		return record, 0, errors.New("is the header of another file: join captures with mergecap")

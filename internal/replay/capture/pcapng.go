@@ -84,7 +84,8 @@ func (f *pcapngFile) step() (isPacket bool, kind uint32, err error) {
 	switch kind {
 	case sectionBlock:
 		f.interfaces = f.interfaces[:0]
-		if major := f.order.Uint16(f.body[4:]); major != 1 {
+		major := f.order.Uint16(f.body[4:])
+		if major != 1 {
 			err = fmt.Errorf("its section is of version %d, and weir reads 1", major)
 		}
 	case interfaceBlock:
@@ -118,7 +119,8 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	}
 	length := f.order.Uint32(head[4:])
 	least, matters := fixedPart[kind]
-	size, skipped := int(length)-framing, 0
+	size := int(length) - framing
+	skipped := 0
 	switch {
 	case size < least:
 		return 0, fmt.Errorf("is damaged: it has a block of %d bytes", length)
@@ -145,7 +147,8 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 func (f *pcapngFile) options(from int) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for rest := f.body[min(from, len(f.body)):]; len(rest) >= 4; {
-			code, end := f.order.Uint16(rest), 4+int(f.order.Uint16(rest[2:]))
+			code := f.order.Uint16(rest)
+			end := 4 + int(f.order.Uint16(rest[2:]))
 			if code == 0 || end > len(rest) || !yield(code, rest[4:end]) {
 				return
 			}
@@ -181,7 +184,8 @@ func (f *pcapngFile) addInterface() (err error) {
 
 // ticksPerSecond reads if_tsresol: an exponent of 2 if its top bit is set, and otherwise of 10.
 func ticksPerSecond(resolution uint8) (uint64, error) {
-	base, ticks := uint64(10), uint64(1)
+	base := uint64(10)
+	ticks := uint64(1)
 	if resolution&0x80 != 0 {
 		base = 2
 	}
@@ -226,7 +230,8 @@ func (f *pcapngFile) packet(kind uint32) (record Record, fcs int, err error) {
 		id = uint32(f.order.Uint16(f.body))
 	}
 	ticks := uint64(f.order.Uint32(f.body[4:]))<<32 | uint64(f.order.Uint32(f.body[8:]))
-	captured, length := f.order.Uint32(f.body[12:]), f.order.Uint32(f.body[16:])
+	captured := f.order.Uint32(f.body[12:])
+	length := f.order.Uint32(f.body[16:])
 	if err := checkLength(max(captured, length)); err != nil {
 		return record, 0, err
 	}
@@ -248,7 +253,8 @@ func (f *pcapngFile) packet(kind uint32) (record Record, fcs int, err error) {
 		if code != flagsOption || len(value) < 4 {
 			continue
 		}
-		if own := int(f.order.Uint32(value) >> 5 & 0xf); own != 0 { // bits 5 to 8 are its FCS's bytes, if known
+		own := int(f.order.Uint32(value) >> 5 & 0xf)
+		if own != 0 { // bits 5 to 8 are its FCS's bytes, if known
 			return record, own, nil
 		}
 	}

@@ -153,7 +153,8 @@ func (r *Reader) Next() (Record, error) {
 	r.pending[0] = Record{} // so that its data can be freed
 	r.pending = r.pending[1:]
 	r.pendingBytes -= len(record.Data)
-	if back := r.last.Sub(record.Time); back > maxBackwards {
+	back := r.last.Sub(record.Time)
+	if back > maxBackwards {
 		return Record{}, fmt.Errorf("packet %d: its time goes back by %v: sort the file first, as with reordercap", record.Number, back)
 	} else if back > 0 {
 		record.Time = r.last
@@ -167,7 +168,8 @@ func (r *Reader) readOne() error {
 	record, fcs, err := r.source.next()
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF):
-		r.ended, r.cutShort = true, errors.Is(err, io.ErrUnexpectedEOF)
+		r.ended = true
+		r.cutShort = errors.Is(err, io.ErrUnexpectedEOF)
 		return nil
 	case err != nil:
 		return err

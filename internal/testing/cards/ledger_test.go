@@ -82,7 +82,8 @@ func netstat(t *testing.T, host *netlab.Host) map[string]uint64 {
 		}))
 		// A line of names comes before each line of values.
 		for lines := strings.Split(string(text), "\n"); len(lines) >= 2; lines = lines[2:] {
-			names, values := strings.Fields(lines[0]), strings.Fields(lines[1])
+			names := strings.Fields(lines[0])
+			values := strings.Fields(lines[1])
 			for i := 1; i < len(names); i++ {
 				counters[names[0]+names[i]], _ = strconv.ParseUint(values[i], 10, 64) // one setting among them is -1
 			}

@@ -101,7 +101,8 @@ func TestACardAtItsLargest(t *testing.T) {
 	var ring ethtool.Ring
 	if card == "igb" { // the others have no more than they start with, or only with their hypervisor's help
 		port.ethtool(t, func(tool *ethtool.Ethtool) (err error) {
-			if channels, err = tool.GetChannels(port.name); err == nil {
+			channels, err = tool.GetChannels(port.name)
+			if err == nil {
 				ring, err = tool.GetRing(port.name)
 			}
 			return err
@@ -120,7 +121,8 @@ func TestACardAtItsLargest(t *testing.T) {
 	queuesBefore := queues()
 	t.Run("running", func(t *testing.T) {
 		w := b.start(t)
-		if n := queues(); n > 4 {
+		n := queues()
+		if n > 4 {
 			t.Errorf("%d queues are in use, and each costs the kernel memory", n)
 		}
 		w.testFlowsOnEveryQueue(t)
@@ -136,7 +138,8 @@ func TestACardAtItsLargest(t *testing.T) {
 		w.pour(t, held)
 		resume()
 		livetest.Eventually(t, func() error {
-			if l := w.ledger(t).since(before); l.received != uint64(held) {
+			l := w.ledger(t).since(before)
+			if l.received != uint64(held) {
 				return fmt.Errorf("of %d frames: %+v", held, l)
 			}
 			return nil
@@ -179,7 +182,8 @@ func TestDoctorLoop(t *testing.T) {
 	}
 	findings, status := b.examine(t, "--loop", "a", "b")
 	const sizes = 1514 - 60 + 1
-	if f := finding(t, findings, "every size"); status != 0 || !strings.Contains(f.Detail, fmt.Sprint("all ", sizes)) {
+	f := finding(t, findings, "every size")
+	if status != 0 || !strings.Contains(f.Detail, fmt.Sprint("all ", sizes)) {
 		t.Errorf("on a cable: status %d, %+v", status, findings)
 	}
 }

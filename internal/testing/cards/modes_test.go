@@ -64,7 +64,8 @@ func TestCards(t *testing.T) {
 func (w *weir) wantMode(t *testing.T, mode string) {
 	t.Helper()
 	for _, port := range w.stats(t).Ports {
-		if got := modeOf(port); got != mode {
+		got := modeOf(port)
+		if got != mode {
 			t.Fatalf("%s runs as %s, not %s", port.Name, got, mode)
 		}
 	}
@@ -76,7 +77,8 @@ const window = 64
 // cross sends frames from the first host, and wants the second to get them whole and in order.
 func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 	t.Helper()
-	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
+	from := livetest.NewTap(t, w.hosts[0])
+	to := livetest.NewTap(t, w.hosts[1])
 	before := w.ledger(t)
 	crossed := 0
 	defer func() {
@@ -87,7 +89,9 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 	for some := range slices.Chunk(specs, window) {
 		var sent [][]byte
 		for i, spec := range some {
-			spec.From, spec.To, spec.ID = 1, stranger, uint32(i)
+			spec.From = 1
+			spec.To = stranger
+			spec.ID = uint32(i)
 			spec.Payload = pattern[:max(spec.Length-100, 0)]
 			sent = append(sent, spec.Bytes())
 		}
@@ -95,7 +99,8 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 			from.Send(frame)
 		}
 		for _, want := range sent {
-			if got := to.Next(); !bytes.Equal(got, want) {
+			got := to.Next()
+			if !bytes.Equal(got, want) {
 				t.Fatalf("sent %d bytes, %.40x, and got %d, %.40x", len(want), want, len(got), got)
 			}
 			crossed++
@@ -132,7 +137,8 @@ func (w *weir) testVLANs(t *testing.T) {
 
 func (w *weir) testFlowsOnEveryQueue(t *testing.T) {
 	const rounds = 4
-	from, to := livetest.NewTap(t, w.hosts[0]), livetest.NewTap(t, w.hosts[1])
+	from := livetest.NewTap(t, w.hosts[0])
+	to := livetest.NewTap(t, w.hosts[1])
 	before := w.ledger(t)
 	for first := uint32(0); first < 8*window; first += window {
 		for id := first; id < first+window; id++ {
@@ -200,7 +206,8 @@ func (w *weir) testFlood(t *testing.T) {
 	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
 	w.pour(t, int(flood))
 	livetest.Eventually(t, func() error {
-		if l := w.ledger(t).since(before); l.missed+l.received != flood || l.held != limit+1 {
+		l := w.ledger(t).since(before)
+		if l.missed+l.received != flood || l.held != limit+1 {
 			return fmt.Errorf("during the flood: %+v", l)
 		}
 		return nil
@@ -233,7 +240,8 @@ func (w *weir) testStall(t *testing.T) {
 		before.hostSent += poured - accounted
 	}
 	livetest.Eventually(t, func() error {
-		if l := w.ledger(t).since(before); l.missed+l.received != accounted {
+		l := w.ledger(t).since(before)
+		if l.missed+l.received != accounted {
 			return fmt.Errorf("after the stall: %+v", l)
 		}
 		return nil
@@ -264,7 +272,8 @@ func (w *weir) testFlap(t *testing.T) {
 	port.change(t, netlink.LinkSetDown)
 	w.await(t, "the port to be down", func(p dataplane.PortStats) bool { return p.Down })
 	w.pour(t, refused)
-	if l := w.settle(t, before, refused); l.refused != refused {
+	l := w.settle(t, before, refused)
+	if l.refused != refused {
 		t.Errorf("while it was down: %+v", l)
 	}
 	port.change(t, netlink.LinkSetUp)
@@ -277,12 +286,14 @@ func (w *weir) testFlap(t *testing.T) {
 func (w *weir) testRestart(t *testing.T, mode string) {
 	last := w
 	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
-		if status := last.stop(signal); signal == syscall.SIGTERM && status != 0 {
+		status := last.stop(signal)
+		if signal == syscall.SIGTERM && status != 0 {
 			t.Errorf("it ended with status %d", status)
 		}
 		last = w.start(t, flagsOf[mode]...)
 		for i := range w.hosts {
-			if port := w.ends(i)[1]; port.attrs(t).RawFlags&unix.IFF_LOWER_UP == 0 {
+			port := w.ends(i)[1]
+			if port.attrs(t).RawFlags&unix.IFF_LOWER_UP == 0 {
 				t.Errorf("it says that it forwards, and %s has no carrier", port.name)
 			}
 		}

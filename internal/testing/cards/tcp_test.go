@@ -80,7 +80,8 @@ func stream(t *testing.T, sender, receiver *net.TCPConn) (finish func()) {
 func (w *weir) testTCP(t *testing.T) {
 	w.set(t, keys{"rate": "4mbit", "qdisc": "dctcp k 2"})
 	before := w.ledger(t)
-	fromBefore, toBefore := netstat(t, w.hosts[0]), netstat(t, w.hosts[1])
+	fromBefore := netstat(t, w.hosts[0])
+	toBefore := netstat(t, w.hosts[1])
 	sender, receiver := w.connect(t)
 	finish := stream(t, sender, receiver)
 	w.await(t, "marks", func(p dataplane.PortStats) bool { return p.Marks >= before.marks+5 })
@@ -96,7 +97,8 @@ func (w *weir) testTCP(t *testing.T) {
 
 	livetest.Eventually(t, func() error {
 		l := w.ledger(t).since(before)
-		from, to := netstat(t, w.hosts[0]), netstat(t, w.hosts[1])
+		from := netstat(t, w.hosts[0])
+		to := netstat(t, w.hosts[1])
 		var segments, arrivals uint64
 		for _, name := range []string{"Tcp:OutSegs", "Tcp:RetransSegs"} {
 			segments += from[name] - fromBefore[name]
@@ -108,7 +110,8 @@ func (w *weir) testTCP(t *testing.T) {
 		if segments != l.missed+l.received || l.received != l.sent+l.dropped || l.sent != arrivals || l.marks != marked {
 			return fmt.Errorf("TCP sent %d packets, and %d arrived, %d of them marked: %+v", segments, arrivals, marked, l)
 		}
-		if n := to["Tcp:InCsumErrors"] + to["IpExt:InCsumErrors"] + to["Ip:InHdrErrors"]; n != 0 {
+		n := to["Tcp:InCsumErrors"] + to["IpExt:InCsumErrors"] + to["Ip:InHdrErrors"]
+		if n != 0 {
 			return fmt.Errorf("%d packets arrived with a wrong checksum", n)
 		}
 		return nil

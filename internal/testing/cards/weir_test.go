@@ -109,7 +109,8 @@ func (w *weir) set(t *testing.T, values keys) {
 func (w *weir) await(t *testing.T, what string, holds func(dataplane.PortStats) bool) {
 	t.Helper()
 	livetest.Eventually(t, func() error {
-		if port := w.stats(t).Ports[1]; !holds(port) {
+		port := w.stats(t).Ports[1]
+		if !holds(port) {
 			return fmt.Errorf("waiting for %s: %+v", what, port)
 		}
 		return nil

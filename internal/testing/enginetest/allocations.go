@@ -32,7 +32,8 @@ func allocatedUnderMeasured() (objects int64) {
 	}
 	for _, record := range records[:n] {
 		// A stack that was cut short may have lost the mark.
-		if stack := record.Stack(); len(stack) == len(record.Stack0) || isMarked(stack) {
+		stack := record.Stack()
+		if len(stack) == len(record.Stack0) || isMarked(stack) {
 			objects += record.AllocObjects
 		}
 	}

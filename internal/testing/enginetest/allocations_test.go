@@ -54,7 +54,8 @@ func TestAllocationsCountsOnlyTheCallersOwn(t *testing.T) {
 			}
 		}, 0},
 	} {
-		if got := enginetest.Allocations(c.f); got != c.want {
+		got := enginetest.Allocations(c.f)
+		if got != c.want {
 			t.Errorf("%s: counted %d allocations, want %d", c.name, got, c.want)
 		}
 	}

@@ -47,11 +47,13 @@ func New(t testing.TB, hosts int) *Rig {
 		port := ports.NewMemory(fmt.Sprint("p", i), pool)
 		port.MaxFrame = 9018
 		port.OnSend = func(p *packet.Packet) { r.Sent[i] = append(r.Sent[i], Departure{r.Now(), p.AppendTo(nil)}) }
-		r.Ports, devices = append(r.Ports, port), append(devices, port)
+		r.Ports = append(r.Ports, port)
+		devices = append(devices, port)
 		r.Config.Ports = append(r.Config.Ports, dataplane.PortConfig{Overhead: dataplane.DefaultOverhead})
 	}
 	var err error
-	if r.Switch, err = dataplane.New(pool, devices, r.Config, 1); err != nil {
+	r.Switch, err = dataplane.New(pool, devices, r.Config, 1)
+	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
@@ -135,15 +137,19 @@ func CheckAccounts(t testing.TB, stats dataplane.Stats) {
 	for _, p := range stats.Ports {
 		in += p.RxPackets + p.FloodCopies
 		out += p.TxPackets + p.Dropped() - p.Drops["rx_ring"]
-		backlog, backlogBytes, inFlight = backlog+p.BacklogPackets, backlogBytes+p.BacklogBytes, inFlight+p.InFlightPackets
+		backlog = backlog + p.BacklogPackets
+		backlogBytes = backlogBytes + p.BacklogBytes
+		inFlight = inFlight + p.InFlightPackets
 	}
-	if held := uint64(backlog + inFlight); in != out+held {
+	held := uint64(backlog + inFlight)
+	if in != out+held {
 		t.Errorf("%d packets came in, but %d were sent or dropped and %d are held", in, out, held)
 	}
 	if backlogBytes != stats.Buffer.UsedBytes {
 		t.Errorf("the queues hold %d bytes, but the buffer is charged %d", backlogBytes, stats.Buffer.UsedBytes)
 	}
-	if pool := stats.Pool; pool.FreeFrames+pool.DeviceFrames+backlog+inFlight != pool.Frames {
+	pool := stats.Pool
+	if pool.FreeFrames+pool.DeviceFrames+backlog+inFlight != pool.Frames {
 		t.Errorf("frames are lost: %+v, with %d in queues and %d on links", pool, backlog, inFlight)
 	}
 }

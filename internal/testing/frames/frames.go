@@ -40,7 +40,9 @@ func MAC(host int) net.HardwareAddr {
 
 // Bytes builds the frame.
 func (s Spec) Bytes() []byte {
-	etherType, protocol, length := layers.EthernetTypeIPv4, layers.IPProtocolUDP, 14+4*len(s.VLANs)+20+8
+	etherType := layers.EthernetTypeIPv4
+	protocol := layers.IPProtocolUDP
+	length := 14 + 4*len(s.VLANs) + 20 + 8
 	var transport interface {
 		gopacket.SerializableLayer
 		SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
@@ -70,11 +72,13 @@ func (s Spec) Bytes() []byte {
 	ethernet := &layers.Ethernet{SrcMAC: MAC(s.From), DstMAC: MAC(s.To)}
 	stack, next := []gopacket.SerializableLayer{ethernet}, &ethernet.EthernetType
 	for i, id := range s.VLANs {
-		if *next = layers.EthernetTypeQinQ; i == len(s.VLANs)-1 {
+		*next = layers.EthernetTypeQinQ
+		if i == len(s.VLANs)-1 {
 			*next = layers.EthernetTypeDot1Q
 		}
 		tag := &layers.Dot1Q{VLANIdentifier: id}
-		stack, next = append(stack, tag), &tag.Type
+		stack = append(stack, tag)
+		next = &tag.Type
 	}
 	*next = etherType
 	payload := make([]byte, max(cmp.Or(s.Length, 60)-length-4, len(s.Payload)))
@@ -104,7 +108,8 @@ func Class(t testing.TB, frame []byte) uint8 {
 	}); !ok || transport.SetNetworkLayerForChecksum(decoded.NetworkLayer()) != nil {
 		t.Fatalf("not TCP or UDP: %v", decoded)
 	}
-	if err, mismatches := decoded.VerifyChecksums(); err != nil || len(mismatches) > 0 {
+	err, mismatches := decoded.VerifyChecksums()
+	if err != nil || len(mismatches) > 0 {
 		t.Fatalf("bad checksum: %v %+v", err, mismatches)
 	}
 	if ip, ok := decoded.NetworkLayer().(*layers.IPv6); ok {

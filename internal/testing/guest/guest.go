@@ -167,7 +167,8 @@ func collect(work string, kernel Kernel, failure error) (Result, error) {
 	if failure == nil && err != nil {
 		failure = ErrDied
 	}
-	if fault := firstFault(result.KernelLog); fault != "" {
+	fault := firstFault(result.KernelLog)
+	if fault != "" {
 		return result, errors.Join(failure, fmt.Errorf("%w:\n%s", ErrKernelFault, fault))
 	}
 	if errors.Is(failure, ErrDied) || errors.Is(failure, ErrTimeout) {

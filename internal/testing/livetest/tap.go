@@ -80,13 +80,15 @@ func (tap *Tap) Next() []byte {
 			n, _, _, _, err = unix.Recvmsg(int(fd), frame, control, 0)
 			return !errors.Is(err, unix.EAGAIN)
 		}))
-		if Must(tap.t, err); frame[0] == 0x33 {
+		Must(tap.t, err)
+		if frame[0] == 0x33 {
 			continue
 		}
 		// The kernel tells of the outer VLAN tag apart from the frame.
 		var aux unix.TpacketAuxdata
 		_, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &aux)
-		if Must(tap.t, err); aux.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+		Must(tap.t, err)
+		if aux.Status&unix.TP_STATUS_VLAN_VALID != 0 {
 			return slices.Concat(frame[:12], binary.BigEndian.AppendUint32(nil, uint32(aux.Vlan_tpid)<<16|uint32(aux.Vlan_tci)), frame[12:n])
 		}
 		return slices.Clone(frame[:n])

@@ -44,7 +44,8 @@ func readDepartureTables(t *testing.T) map[row]*departure {
 }
 
 func TestEveryStatedDepartureIsMeasured(t *testing.T) {
-	record, cases := readRecord(t), oracle.Cases()
+	record := readRecord(t)
+	cases := oracle.Cases()
 	for stated := range readDepartureTables(t) {
 		i := slices.IndexFunc(cases, func(c oracle.Case) bool { return c.Label() == stated.label })
 		if i < 0 || record.Cases[cases[i].Name()][stated.measure] == nil {

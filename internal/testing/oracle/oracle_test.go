@@ -75,10 +75,12 @@ func readRecord(t *testing.T) (record oracle.Record) {
 }
 
 func TestWeirAgreesWithLinuxOrSaysByHowMuchNot(t *testing.T) {
-	record, stated := readRecord(t), readDepartureTables(t)
+	record := readRecord(t)
+	stated := readDepartureTables(t)
 	captures := map[string]capture{}
 	for _, c := range oracle.Cases() {
-		if _, written := captures[c.Traffic.Name]; !written {
+		_, written := captures[c.Traffic.Name]
+		if !written {
 			if record.Traffic[c.Traffic.Name] != c.Traffic.Digest() {
 				t.Fatalf("Linux was measured with other arrivals for %s: run %s", c.Traffic.Name, remake)
 			}
@@ -88,7 +90,8 @@ func TestWeirAgreesWithLinuxOrSaysByHowMuchNot(t *testing.T) {
 	for _, c := range oracle.Cases() {
 		t.Run(c.Label(), func(t *testing.T) {
 			t.Parallel()
-			linux, weir := record.Cases[c.Name()], replay(t, c, captures[c.Traffic.Name], record.WireRate)
+			linux := record.Cases[c.Name()]
+			weir := replay(t, c, captures[c.Traffic.Name], record.WireRate)
 			for _, measure := range slices.Sorted(maps.Keys(weir)) {
 				if len(linux[measure]) != oracle.Rounds {
 					t.Fatalf("%s was not measured on Linux: run %s", measure, remake)
@@ -105,7 +108,8 @@ func TestWeirAgreesWithLinuxOrSaysByHowMuchNot(t *testing.T) {
 
 // The kernel wakes within microseconds, and a frame of the mean length takes over 3 ms.
 func TestLinuxsLinkRanAtItsRate(t *testing.T) {
-	if rate := readRecord(t).WireRate; rate > oracle.Rate || rate < oracle.Rate*0.999 {
+	rate := readRecord(t).WireRate
+	if rate > oracle.Rate || rate < oracle.Rate*0.999 {
 		t.Errorf("it sent %d bit/s", rate)
 	}
 }

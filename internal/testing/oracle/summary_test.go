@@ -27,7 +27,8 @@ func TestASummaryWorkedByHand(t *testing.T) {
 		oracle.Drops: 50, oracle.DropRun: 1.5, oracle.Marks: 100.0 / 6, oracle.Overtaken: 100.0 / 6, oracle.HeavyShare: 75,
 		oracle.MeanWait: 3, oracle.TailWait: 7, oracle.SparseWait: 2,
 	} {
-		if got := summary[measure][0]; !(math.Abs(got-want) < 1e-9) {
+		got := summary[measure][0]
+		if !(math.Abs(got-want) < 1e-9) {
 			t.Errorf("%s is %v, want %v", measure, got, want)
 		}
 	}

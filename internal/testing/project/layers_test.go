@@ -34,7 +34,8 @@ func list(t *testing.T, format string, flags ...string) map[string][]string {
 	}
 	packages := map[string][]string{}
 	for line := range strings.Lines(strings.ReplaceAll(string(out), module, "")) {
-		if words := strings.Fields(line); len(words) > 0 {
+		words := strings.Fields(line)
+		if len(words) > 0 {
 			packages[words[0]] = words[1:]
 		}
 	}
@@ -69,7 +70,8 @@ func TestTheLoopRestsOnTheStandardLibraryAlone(t *testing.T) {
 	imports := list(t, `{{join .Imports " "}}`)
 	for _, name := range []string{"packet", "ecn", "queues", "schedulers", "dataplane"} {
 		for _, other := range imports[name] {
-			if host, _, _ := strings.Cut(other, "/"); strings.Contains(host, ".") && other != "golang.org/x/sys/unix" {
+			host, _, _ := strings.Cut(other, "/")
+			if strings.Contains(host, ".") && other != "golang.org/x/sys/unix" {
 				t.Errorf("%s imports %s", name, other)
 			}
 		}

@@ -32,7 +32,8 @@ func exported(t *testing.T) (lines []string) {
 			t.Fatal(err)
 		}
 		for _, id := range p.Scope().Names() {
-			if object := p.Scope().Lookup(id); object.Exported() {
+			object := p.Scope().Lookup(id)
+			if object.Exported() {
 				lines = append(lines, describe(name+"."+id, object)...)
 			}
 		}
@@ -67,7 +68,8 @@ func describe(name string, object types.Object) (lines []string) {
 	case *types.Struct:
 		lines = append(lines, name+" struct")
 		for i := range shape.NumFields() {
-			if field := shape.Field(i); field.Exported() {
+			field := shape.Field(i)
+			if field.Exported() {
 				key, _, _ := strings.Cut(reflect.StructTag(shape.Tag(i)).Get("json"), ",")
 				lines = append(lines, strings.TrimSpace(fmt.Sprint(name, ".", field.Name(), " ", spell(field.Type()), " ", key)))
 			}
@@ -98,7 +100,8 @@ func TestWhatIsExportedIsWhatIsPromised(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	now, promised := exported(t), strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
+	now := exported(t)
+	promised := strings.FieldsFunc(string(text), func(r rune) bool { return r == '\n' })
 	for _, line := range promised {
 		if !slices.Contains(now, line) {
 			t.Errorf("gone or changed, which breaks programs: %s", line)

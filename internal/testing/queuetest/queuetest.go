@@ -65,7 +65,8 @@ func New(t T, qdisc string) *Bench {
 	b.Queue = queues.NewQueue(b.Buffer, b)
 	b.Install(qdisc)
 	t.Cleanup(func() {
-		if b.Queue.Drain(pool.Put); pool.Free() != pool.Frames() || b.Buffer.Used() != 0 || pool.Close() != nil {
+		b.Queue.Drain(pool.Put)
+		if pool.Free() != pool.Frames() || b.Buffer.Used() != 0 || pool.Close() != nil {
 			t.Errorf("%d frames and %d bytes were lost", pool.Frames()-pool.Free(), b.Buffer.Used())
 		}
 	})
@@ -85,7 +86,8 @@ func Resolve(qdisc string, link queues.Link) (queues.Settings, error) {
 func (b *Bench) Install(qdisc string) {
 	b.t.Helper()
 	var err error
-	if b.Settings, err = Resolve(qdisc, Link); err != nil {
+	b.Settings, err = Resolve(qdisc, Link)
+	if err != nil {
 		b.t.Fatalf("%s: %v", qdisc, err)
 	}
 	b.Queue.Install(b.Queue.Prepare(b.Settings, Source()), b.Now)
@@ -100,7 +102,9 @@ func (b *Bench) Enqueue(arrival Packet) *Packet {
 	// Only the headers matter here.
 	copy(p.Resize(arrival.Length), frames.Spec{From: arrival.Flow >> 16, Port: uint16(arrival.Flow), Class: arrival.Class}.Bytes())
 	p.Parse()
-	arrival.ID, arrival.Arrival, arrival.Hash = b.count, b.Now, p.Flow()
+	arrival.ID = b.count
+	arrival.Arrival = b.Now
+	arrival.Hash = p.Flow()
 	b.count++
 	b.Waiting[p] = &arrival
 	b.Queue.Enqueue(p, b.Now)
@@ -116,7 +120,8 @@ func (b *Bench) Burst(n int, arrival Packet) {
 
 // Dequeue asks for a packet now, and returns nil if there is none.
 func (b *Bench) Dequeue() *Packet {
-	if p := b.Queue.Dequeue(b.Now); p != nil {
+	p := b.Queue.Dequeue(b.Now)
+	if p != nil {
 		return b.leave(p)
 	}
 	return nil

@@ -64,7 +64,8 @@ func Value[T any](target *T, parse func(string) (T, error)) Reader {
 
 // At gives err a place, unless it has one.
 func At(path string, n *Node, err error) error {
-	if _, placed := errors.AsType[*Error](err); placed || err == nil {
+	_, placed := errors.AsType[*Error](err)
+	if placed || err == nil {
 		return err
 	}
 	return &Error{Path: path, Line: n.Line, Err: err}

@@ -49,7 +49,8 @@ func (r *jsonReader) value(depth int) (*Node, error) {
 			err = node.checkKeys()
 		}
 	default:
-		node.Kind, node.Text = Scalar, fmt.Sprint(token)
+		node.Kind = Scalar
+		node.Text = fmt.Sprint(token)
 	}
 	return node, err
 }

@@ -140,7 +140,8 @@ func (b *budget) spendText(line int, text string) error {
 }
 
 func (b *budget) spend(line, depth int) error {
-	switch b.nodes++; {
+	b.nodes++
+	switch {
 	case depth > maxDepth:
 		return &Error{Line: line, Err: fmt.Errorf("is nested deeper than the limit of %d", maxDepth)}
 	case b.nodes > maxNodes:

@@ -52,11 +52,13 @@ func StreamText(file io.Reader) (io.Reader, error) {
 	if err := checkIsText(head); err != nil {
 		return nil, err
 	}
-	if end := bytes.LastIndexAny(head, "\r\n "); end >= 4 && len(head) == in.Size() {
+	end := bytes.LastIndexAny(head, "\r\n ")
+	if end >= 4 && len(head) == in.Size() {
 		head = head[:end] // so that it ends with a whole character
 	}
 	text := bufio.NewReader(detect(head).NewDecoder().Reader(in))
-	if start, _ := text.Peek(len(byteOrderMark)); string(start) == byteOrderMark { // an error comes again
+	start, _ := text.Peek(len(byteOrderMark))
+	if string(start) == byteOrderMark { // an error comes again
 		_, _ = text.Discard(len(byteOrderMark))
 	}
 	return text, nil
@@ -81,7 +83,8 @@ var spreadsheetErrors = []string{"N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NU
 // CheckComment objects to what follows a # if that is no comment, but a cell such
 // as #N/A or #DIV/0!. Skipping it would leave out a row without a word.
 func CheckComment(comment string) error {
-	if end := strings.IndexAny(comment, ",;\" \t"); end >= 0 {
+	end := strings.IndexAny(comment, ",;\" \t")
+	if end >= 0 {
 		comment = comment[:end]
 	}
 	if slices.Contains(spreadsheetErrors, comment) {
@@ -123,7 +126,8 @@ func detect(data []byte) encoding.Encoding {
 
 // printable keeps a user's key from disturbing the message that it is put in.
 func printable(key string) string {
-	if quoted := fmt.Sprintf("%.40q", key); quoted != `"`+key+`"` || key == "" {
+	quoted := fmt.Sprintf("%.40q", key)
+	if quoted != `"`+key+`"` || key == "" {
 		return quoted
 	}
 	return key

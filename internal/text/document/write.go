@@ -53,7 +53,8 @@ func (n *Node) Inline() string {
 func (n *Node) plain() any {
 	list, mapping := []any{}, map[string]any{}
 	for _, child := range n.Children {
-		list, mapping[child.Key] = append(list, child.plain()), child.plain()
+		list = append(list, child.plain())
+		mapping[child.Key] = child.plain()
 	}
 	return map[Kind]any{Scalar: n.Text, List: list, Mapping: mapping}[n.Kind]
 }

@@ -45,7 +45,8 @@ func syntaxError(text []byte, err error) error {
 	number := 0
 	for line := range strings.Lines(string(text)) {
 		number++
-		switch line = strings.TrimLeft(line, " "); {
+		line = strings.TrimLeft(line, " ")
+		switch {
 		case strings.HasPrefix(line, "```"):
 			return &Error{Line: number, Err: errors.New("is a Markdown fence: remove it")}
 		case strings.HasPrefix(line, "//"):
@@ -122,7 +123,8 @@ func (n *Node) inherit(mappings []*Node) error {
 			return &Error{Path: "<<", Line: mapping.Line, Err: err}
 		}
 		for _, child := range mapping.Children {
-			if key := notation.NormalizeName(child.Key); !has[key] {
+			key := notation.NormalizeName(child.Key)
+			if !has[key] {
 				has[key] = true
 				n.Children = append(n.Children, child)
 			}

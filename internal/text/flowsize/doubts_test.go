@@ -9,7 +9,9 @@ import (
 // Release 38f8432 opened each of these. The points are what it read, unless a case says otherwise.
 func TestADoubtfulFileOpensWithAWarning(t *testing.T) {
 	const rows = "\n1 0.5\n9 1"
-	bytes, kb, inPackets := CDF{{1, 0.5}, {9, 1}}, CDF{{1024, 0.5}, {9216, 1}}, CDF{{1460, 0.5}, {13140, 1}}
+	bytes := CDF{{1, 0.5}, {9, 1}}
+	kb := CDF{{1024, 0.5}, {9216, 1}}
+	inPackets := CDF{{1460, 0.5}, {13140, 1}}
 	for _, c := range []struct {
 		text    string
 		want    CDF

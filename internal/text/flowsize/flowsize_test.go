@@ -65,7 +65,8 @@ func FuzzParse(f *testing.F) {
 		if err != nil || !(0 <= share && share < 1) {
 			return
 		}
-		if size := c.Cap(1e6).Quantile(share); size < 1 || size > 1e6 || math.IsNaN(c.Mean()) {
+		size := c.Cap(1e6).Quantile(share)
+		if size < 1 || size > 1e6 || math.IsNaN(c.Mean()) {
 			t.Errorf("%d from %v", size, c)
 		}
 	})

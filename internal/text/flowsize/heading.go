@@ -48,7 +48,8 @@ func (t *table) asHeading(l line) (heading, bool) {
 	ways := [][]string{
 		t.split(text), wideGap.Split(strings.TrimSpace(text), -1), nonEmpty(at(',')(text)), atAnyMark(text),
 	}
-	if match := twoNames.FindStringSubmatch(text); match != nil {
+	match := twoNames.FindStringSubmatch(text)
+	if match != nil {
 		ways = append(ways, match[1:])
 	}
 	for _, names := range ways {

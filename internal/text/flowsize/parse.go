@@ -85,7 +85,8 @@ const rounding = 0.001 + 1e-9
 // distribution reads the sizes with one column of shares.
 func (t *table) distribution(column int, packet int64) (CDF, error) {
 	cdf := make(CDF, 0, len(t.rows))
-	mark, hasPercent := t.decimalMark(column), false
+	mark := t.decimalMark(column)
+	hasPercent := false
 	for _, row := range t.rows {
 		size, share, ok := t.pick(row, column)
 		if !ok {
@@ -152,7 +153,8 @@ func (t *table) bytes(size string, packet int64) (float64, error) {
 
 // normalize makes the shares end at exactly 1.
 func normalize(cdf CDF, hasPercent bool) error {
-	last, sum := cdf[len(cdf)-1].Share, 0.0
+	last := cdf[len(cdf)-1].Share
+	sum := 0.0
 	for _, p := range cdf {
 		sum += p.Share
 	}

@@ -48,7 +48,8 @@ func (t *table) readPlainly(lines []line, packet int64) (cdf CDF, ok bool) {
 type plainColumns struct{ count, size, share int }
 
 func (c *plainColumns) name(names []string) {
-	size, share := slices.IndexFunc(names, plainSize.MatchString), slices.IndexFunc(names, plainShare.MatchString)
+	size := slices.IndexFunc(names, plainSize.MatchString)
+	share := slices.IndexFunc(names, plainShare.MatchString)
 	if min(size, share) >= 0 && size != share {
 		*c = plainColumns{len(names), size, share}
 	}

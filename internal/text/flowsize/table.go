@@ -57,7 +57,8 @@ const longestLine = 16 << 10
 // readTable works out the layout. Even with an error, the table has its best guess at the unit.
 func readTable(lines []line) (*table, error) {
 	t := &table{unit: 1}
-	if i := slices.IndexFunc(lines, func(l line) bool { return !l.comment && len(l.text) > longestLine }); i >= 0 {
+	i := slices.IndexFunc(lines, func(l line) bool { return !l.comment && len(l.text) > longestLine })
+	if i >= 0 {
 		return t, lines[i].fault(fmt.Errorf("is over %d KiB, which is too long to tell its layout", longestLine>>10))
 	}
 	start := slices.IndexFunc(lines, isRow)
@@ -112,7 +113,8 @@ func isRow(l line) bool {
 	if l.comment {
 		return false
 	}
-	if words := atAnyMark(l.text); len(words) >= 2 && countNumbers(words[:2]) == 2 {
+	words := atAnyMark(l.text)
+	if len(words) >= 2 && countNumbers(words[:2]) == 2 {
 		return true
 	}
 	return slices.ContainsFunc([]rune(";\t|,"), func(r rune) bool { return countNumbers(at(r)(l.text)) >= 2 })
@@ -175,7 +177,8 @@ func (t *table) underHeading(row line, names []string) (cells []string, ok bool)
 	if len(cells) == len(names) {
 		return cells, true
 	}
-	filled, named := nonEmpty(cells), len(nonEmpty(names))
+	filled := nonEmpty(cells)
+	named := len(nonEmpty(names))
 	switch {
 	case t.counted && len(filled) == named+1:
 		filled = filled[1:]
@@ -199,7 +202,8 @@ func (t *table) decimalMark(column int) decimalMark {
 	mark := decimalMark(".")
 	for _, row := range t.rows {
 		size, share, _ := t.pick(row, column)
-		if i := strings.IndexAny(share, ".,"); i >= 0 {
+		i := strings.IndexAny(share, ".,")
+		if i >= 0 {
 			return decimalMark(share[i : i+1])
 		}
 		if strings.Contains(size, ",") || strings.Contains(row.text, ";") {

@@ -60,11 +60,13 @@ func unitInName(name string) string {
 		describes := (w == "packet" || w == "pkt") && i+1 < len(words) && words[i+1] != "count"
 		measures := i > 0 && (endsWithDigit(words[i-1]) || words[i-1] == "per")
 		isPrefix := len(w) == 1 && i+1 < len(words) // as in m_size
-		if _, known := unitNames[w]; known && !describes && !measures && !isPrefix {
+		_, known := unitNames[w]
+		if known && !describes && !measures && !isPrefix {
 			return w
 		}
 	}
-	if match := bracketed.FindStringSubmatch(name); match != nil {
+	match := bracketed.FindStringSubmatch(name)
+	if match != nil {
 		return strings.TrimSpace(match[1])
 	}
 	return ""
@@ -85,7 +87,8 @@ var (
 // findUnit settles what bare sizes count. A heading's own word is final. Otherwise the unit
 // is in doubt if the lines that state one disagree, or if none does and a line hints at one.
 func (t *table) findUnit(above []line) {
-	if own := t.heading.line; own.number > 0 && !own.comment && unitInName(t.heading.names[t.heading.size]) != "" {
+	own := t.heading.line
+	if own.number > 0 && !own.comment && unitInName(t.heading.names[t.heading.size]) != "" {
 		above = []line{own}
 	}
 	for _, l := range above {
@@ -127,7 +130,9 @@ func (t *table) weighTitles(above []line) {
 		if match == nil {
 			continue
 		}
-		measure, name, next := match[1], match[2], match[3]
+		measure := match[1]
+		name := match[2]
+		next := match[3]
 		hasNoun := next != "" && next != " count" && !plainShare.MatchString(next)
 		describes := (name == "packet" || name == "pkt") && hasNoun
 		if measure != "" || describes {
@@ -156,12 +161,14 @@ func (t *table) unitOn(l line) (name string, stated bool) {
 	}
 	if h, ok := t.asHeading(l); ok {
 		name = unitInName(h.names[h.size])
-		if _, known := unitNames[name]; known || !l.comment {
+		_, known := unitNames[name]
+		if known || !l.comment {
 			return name, !l.comment || t.heading.line.comment
 		}
 	}
 	text := spaced(strings.ToLower(l.text))
-	if at := statesUnit.FindStringSubmatchIndex(text); at != nil {
+	at := statesUnit.FindStringSubmatchIndex(text)
+	if at != nil {
 		isAside := ofThePast.MatchString(text[:at[0]]) || l.comment && discusses.MatchString(text)
 		return text[at[2]:at[3]], !isAside
 	}

@@ -28,10 +28,12 @@ type Depth struct {
 func ParseDepth(text string, bare Measure) (Depth, error) {
 	unit := Unit(text)
 	depth := Depth{In: bare}
-	switch lower := strings.ToLower(unit); {
+	lower := strings.ToLower(unit)
+	switch {
 	case lower == "":
 	case lower == "p", lower == "pkt", lower == "pkts", lower == "packet", lower == "packets":
-		depth.In, text = Packets, strings.TrimSuffix(strings.TrimSpace(text), unit)
+		depth.In = Packets
+		text = strings.TrimSuffix(strings.TrimSpace(text), unit)
 	case sizeUnits[lower] != 0:
 		depth.In = Bytes
 	case timeUnits[lower] != 0:

@@ -17,7 +17,8 @@ func NormalizeName(name string) string {
 // names if one is near, and lists them all.
 func UnknownName(what, name string, known []string) error {
 	hint := ""
-	if near := nearest(NormalizeName(name), known); near != "" {
+	near := nearest(NormalizeName(name), known)
+	if near != "" {
 		hint = fmt.Sprintf(": did you mean %q?", near)
 	}
 	if len(known) == 0 {
@@ -31,9 +32,11 @@ func nearest(name string, known []string) string {
 	if len(name) > longestName {
 		return ""
 	}
-	best, bestDistance := "", max(2, len(name)/2)+1
+	best := ""
+	bestDistance := max(2, len(name)/2) + 1
 	for _, candidate := range known {
-		if d := levenshtein.ComputeDistance(name, candidate); d < bestDistance {
+		d := levenshtein.ComputeDistance(name, candidate)
+		if d < bestDistance {
 			best, bestDistance = candidate, d
 		}
 	}

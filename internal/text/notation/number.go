@@ -126,7 +126,8 @@ type multiple struct {
 func format(value int64, decimals int, multiples ...multiple) string {
 	for _, m := range multiples {
 		number := big.NewRat(value, m.factor)
-		if digits, exact := number.FloatPrec(); value >= m.factor && exact && digits <= decimals {
+		digits, exact := number.FloatPrec()
+		if value >= m.factor && exact && digits <= decimals {
 			return number.FloatString(digits) + m.suffix
 		}
 	}

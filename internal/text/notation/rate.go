@@ -25,8 +25,10 @@ func ParseRate(text string) (int64, error) {
 	if match == nil {
 		return 0, fmt.Errorf("%.40q is not a rate: write it like 100mbit, 1.5G or 10MB/s", text)
 	}
-	factor, per := ratePrefixes[strings.ToLower(match[1])], match[2]
-	switch lower := strings.ToLower(per); {
+	factor := ratePrefixes[strings.ToLower(match[1])]
+	per := match[2]
+	lower := strings.ToLower(per)
+	switch {
 	case per == "BPS":
 		return 0, fmt.Errorf("%q could be bits or bytes: write bit or B/s", text)
 	case strings.HasPrefix(lower, "byte"), strings.HasPrefix(per, "B") && !strings.HasPrefix(lower, "bit"):

@@ -36,7 +36,8 @@ func TestRates(t *testing.T) {
 
 func TestRateWarning(t *testing.T) {
 	for text, want := range map[string][2]bool{"10mbps": {true, true}, "10Mbps": {false, true}, "10MBps": {}, "10mbit": {}} {
-		if got := [2]bool{RateWarning(text, false) != "", RateWarning(text, true) != ""}; got != want {
+		got := [2]bool{RateWarning(text, false) != "", RateWarning(text, true) != ""}
+		if got != want {
 			t.Errorf("%q warns %v outside and inside tc's syntax", text, got)
 		}
 	}

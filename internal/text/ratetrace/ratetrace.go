@@ -121,7 +121,8 @@ func (t *Trace) describe() string { return fmt.Sprintf("%d packets in %d ms", t.
 
 // Describe says how long a trace is, given what [Trace.String] made of it.
 func Describe(text string) string {
-	if description, _, packed := strings.Cut(text, packedMark); packed {
+	description, _, packed := strings.Cut(text, packedMark)
+	if packed {
 		return description
 	}
 	return fmt.Sprintf("%d packets in %s ms", strings.Count(text, " ")+1, text[strings.LastIndex(text, " ")+1:])

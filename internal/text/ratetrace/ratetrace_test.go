@@ -123,7 +123,8 @@ func TestThePackedForm(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if want := "1 1 " + strings.Repeat("2 ", 100) + "302"; trace.String() != want {
+	want := "1 1 " + strings.Repeat("2 ", 100) + "302"
+	if trace.String() != want {
 		t.Errorf("got %s", trace)
 	}
 	for cut := 1; cut <= 8; cut++ {

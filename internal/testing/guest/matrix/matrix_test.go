@@ -177,7 +177,8 @@ func TestStreamedOutputIsLabelledByWholeLines(t *testing.T) {
 			t.Fatalf("wrote %d bytes of %q: %v", n, piece, err)
 		}
 	}
-	if want := "[igb] === RUN A\n[igb] log\n[igb] --- PASS: A\n"; got.String() != want {
+	want := "[igb] === RUN A\n[igb] log\n[igb] --- PASS: A\n"
+	if got.String() != want {
 		t.Errorf("got %q, want %q", &got, want)
 	}
 }

@@ -34,14 +34,16 @@ func judge(j job, output string, status int, guestErr error) outcome {
 	var names []string
 	for _, match := range testLine.FindAllStringSubmatch(output, -1) {
 		name := match[3]
-		if _, seen := result.verdicts[name]; !seen {
+		_, seen := result.verdicts[name]
+		if !seen {
 			names = append(names, name)
 		}
 		result.verdicts[name] = verdict(match[1] + match[2])
 	}
 	words := map[verdict]string{failed: "failed", skipped: "was skipped", unfinished: "did not end"}
 	for _, name := range names {
-		if word, bad := words[result.verdicts[name]]; bad {
+		word, bad := words[result.verdicts[name]]
+		if bad {
 			result.err = errors.Join(result.err, fmt.Errorf("%s %s", name, word))
 		}
 	}

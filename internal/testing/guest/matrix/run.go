@@ -68,7 +68,8 @@ func (c *command) prepare(ctx context.Context, builder builder, jobs []job) ([]j
 	group.Go(func() error { return fetchKernels(ctx, pairs) })
 	group.Go(func() error {
 		for _, job := range jobs {
-			if _, built := hasTests[job.suite]; built {
+			_, built := hasTests[job.suite]
+			if built {
 				continue
 			}
 			found, err := builder.build(ctx, job.suite)

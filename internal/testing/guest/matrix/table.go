@@ -63,7 +63,8 @@ func table(outcomes []outcome, old string) string {
 	lines := []string{tableLine(header), strings.Repeat("|---", len(header)) + "|\n"}
 	for _, kernel := range guest.Kernels {
 		for _, card := range guest.Cards() {
-			if ofPair, ran := byPair[pair{kernel, card}]; ran {
+			ofPair, ran := byPair[pair{kernel, card}]
+			if ran {
 				lines = append(lines, tableLine(row(ofPair)))
 			} else {
 				lines = append(lines, kept[pair{kernel, card}])

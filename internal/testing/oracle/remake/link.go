@@ -90,10 +90,12 @@ func (l *link) open() (err error) {
 			return err
 		}
 	}
-	if l.sender, err = l.socket(feeder, unix.ETH_P_IP); err != nil {
+	l.sender, err = l.socket(feeder, unix.ETH_P_IP)
+	if err != nil {
 		return err
 	}
-	if l.watcher, err = l.socket(device, unix.ETH_P_ALL); err != nil {
+	l.watcher, err = l.socket(device, unix.ETH_P_ALL)
+	if err != nil {
 		return err
 	}
 	const room = 256 << 20
@@ -172,7 +174,8 @@ func (l *link) sendAt(frame []byte, at time.Time) error {
 
 func (l *link) collect(start time.Time) ([]oracle.Departure, error) {
 	var departures []oracle.Departure
-	head, control := make([]byte, oracle.HeadLength), make([]byte, unix.CmsgSpace(16))
+	head := make([]byte, oracle.HeadLength)
+	control := make([]byte, unix.CmsgSpace(16))
 	for {
 		_, _, _, _, err := unix.Recvmsg(l.watcher, head, control, unix.MSG_DONTWAIT)
 		if errors.Is(err, unix.EAGAIN) {

@@ -12,10 +12,12 @@ import (
 // measurePart runs in a guest. For each case in its part it prints the name, and then a record of it as JSON.
 func measurePart(out io.Writer, part, parts int) (err error) {
 	record := oracle.Record{Traffic: map[string]string{}}
-	if record.Kernel, err = command("uname -r"); err != nil {
+	record.Kernel, err = command("uname -r")
+	if err != nil {
 		return err
 	}
-	if record.TC, err = command("tc -V"); err != nil {
+	record.TC, err = command("tc -V")
+	if err != nil {
 		return err
 	}
 	cases := oracle.Cases()
@@ -26,7 +28,8 @@ func measurePart(out io.Writer, part, parts int) (err error) {
 			record.Traffic[c.Traffic.Name] = c.Traffic.Digest()
 		}
 	}
-	if record.WireRate, err = measureWire(prepared[cases[0].Traffic.Name][0]); err != nil {
+	record.WireRate, err = measureWire(prepared[cases[0].Traffic.Name][0])
+	if err != nil {
 		return fmt.Errorf("measure the link: %w", err)
 	}
 	fmt.Fprintf(out, "Linux %s, on a link of %d bit/s\n", record.Kernel, record.WireRate)
