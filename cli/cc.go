@@ -19,7 +19,7 @@ func ccCommand() *cobra.Command {
 		Short: "Offer them to every program here, until interrupted",
 		Long: "Offer TCP congestion controls to every program on this machine, until interrupted:\n" + strings.Join(cc.Names, ", ") +
 			".\nweir_dctcp and weir_d2tcp need one of the two at the receiver.\n" +
-			"A program gives weir_d2tcp a deadline through the unix socket " + cc.DeadlineSocket + ": see docs/d2tcp.md.",
+			"A program gives weir_d2tcp a deadline through the unix socket " + cc.DeadlineSocket + ": see docs/how-to/d2tcp.md.",
 		Example: example,
 		RunE: func(cmd *cobra.Command, names []string) (err error) {
 			if len(names) == 0 {

@@ -19,7 +19,7 @@ import (
 )
 
 func TestTheD2TCPPageShowsItsExample(t *testing.T) {
-	if !strings.Contains(readFile(t, "../docs/d2tcp.md"), readFile(t, "../examples/deadline.py")) {
+	if !strings.Contains(readFile(t, "../docs/how-to/d2tcp.md"), readFile(t, "../examples/deadline.py")) {
 		t.Error("it does not show examples/deadline.py")
 	}
 }

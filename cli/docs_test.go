@@ -15,12 +15,12 @@ import (
 )
 
 func TestTheReferencePageIsCurrent(t *testing.T) {
-	if succeed(t, "qdiscs", "--markdown") != readFile(t, "../docs/disciplines.md") {
-		t.Error("run: go run ./cmd/weir qdiscs --markdown > docs/disciplines.md")
+	if succeed(t, "qdiscs", "--markdown") != readFile(t, "../docs/reference/disciplines.md") {
+		t.Error("run: go run ./cmd/weir qdiscs --markdown > docs/reference/disciplines.md")
 	}
 }
 
-// This follows docs/own-discipline.md, without a network. There `go mod tidy` lists the requirements, for which it
+// This follows docs/how-to/own-discipline.md, without a network. There `go mod tidy` lists the requirements, for which it
 // fetches more modules than building weir does. Here they are copied from weir's go.mod, so no more are needed.
 func TestADisciplineFromAnotherModule(t *testing.T) {
 	clone, err := filepath.Abs("..")
@@ -61,11 +61,11 @@ func TestADisciplineFromAnotherModule(t *testing.T) {
 }
 
 func TestTheTestbedPageIsTrue(t *testing.T) {
-	page := readFile(t, "../docs/testbed.md")
+	page := readFile(t, "../docs/reference/testbed.md")
 	if !strings.Contains(page, readFile(t, "../examples/first.yaml")) {
 		t.Error("it does not show examples/first.yaml")
 	}
-	page += readFile(t, "../docs/workloads.md")
+	page += readFile(t, "../docs/reference/workloads.md")
 	for kind, metrics := range plan.Metrics {
 		for _, metric := range metrics {
 			if !strings.Contains(page, "`"+metric+"`") {

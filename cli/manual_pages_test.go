@@ -33,9 +33,9 @@ type tableCell struct {
 }
 
 func manualPages(t *testing.T) (pages []manualPage) {
-	paths, err := filepath.Glob("../docs/*.md")
+	paths, err := filepath.Glob("../docs/*/*.md")
 	livetest.Must(t, err)
-	for _, path := range append(paths, "../README.md") {
+	for _, path := range append(paths, "../docs/tutorial.md", "../README.md") {
 		pages = append(pages, readPage(t, path))
 	}
 	return pages

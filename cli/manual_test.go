@@ -80,7 +80,7 @@ func knownKeys(t *testing.T, refusal error) []string {
 }
 
 func TestManualHasEveryConfigurationKey(t *testing.T) {
-	page := readPage(t, "../docs/configuration.md")
+	page := readPage(t, "../docs/reference/configuration.md")
 	for _, file := range []string{"x: 1", "buffer: {x: 1}", "ports: [{x: 1}]"} {
 		_, err := control.ParseConfig([]byte(file))
 		for _, key := range knownKeys(t, err) {
@@ -94,7 +94,7 @@ func TestManualHasEveryConfigurationKey(t *testing.T) {
 func TestManualHasEveryExperimentKey(t *testing.T) {
 	var spans []string
 	for _, name := range []string{"testbed", "workloads", "configuration"} {
-		spans = append(spans, readPage(t, "../docs/"+name+".md").spans...)
+		spans = append(spans, readPage(t, "../docs/reference/"+name+".md").spans...)
 	}
 	const hosts = "hosts: [{name: a}, {name: b}]\n"
 	files := []string{"x: 1", "hosts: [{x: 1}]"}
@@ -117,7 +117,7 @@ func TestManualHasEveryRoute(t *testing.T) {
 	if len(api.Paths) == 0 {
 		t.Fatal("the API's description has no routes")
 	}
-	spans := readPage(t, "../docs/api.md").spans
+	spans := readPage(t, "../docs/reference/api.md").spans
 	for route := range api.Paths {
 		if !slices.ContainsFunc(spans, regexp.MustCompile(`(^| )`+regexp.QuoteMeta(route)+`($|\?)`).MatchString) {
 			t.Errorf("it lacks %s", route)
@@ -127,7 +127,7 @@ func TestManualHasEveryRoute(t *testing.T) {
 
 func TestManualTranslatesTcTruly(t *testing.T) {
 	checked := 0
-	for _, table := range readPage(t, "../docs/from-tc.md").tables {
+	for _, table := range readPage(t, "../docs/how-to/from-tc.md").tables {
 		last := len(table[0]) - 1
 		if table[0][last].text != "in force" {
 			continue

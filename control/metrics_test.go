@@ -146,16 +146,16 @@ func TestTheMonitoringPageListsEveryMetric(t *testing.T) {
 	}
 	maps.DeleteFunc(rows, func(name, _ string) bool { return strings.HasPrefix(name, "process_") })
 
-	page, err := os.ReadFile("../docs/monitoring.md")
+	page, err := os.ReadFile("../docs/how-to/monitoring.md")
 	livetest.Must(t, err)
 	for _, match := range regexp.MustCompile("(?m)^\\| `(weir_\\w+)` .*").FindAllStringSubmatch(string(page), -1) {
 		row, name := match[0], match[1]
 		if row != rows[name] {
-			t.Errorf("docs/monitoring.md has\n%s\nin place of\n%s", row, rows[name])
+			t.Errorf("docs/how-to/monitoring.md has\n%s\nin place of\n%s", row, rows[name])
 		}
 		delete(rows, match[1])
 	}
 	if len(rows) > 0 {
-		t.Errorf("docs/monitoring.md lacks\n%s", strings.Join(slices.Sorted(maps.Values(rows)), "\n"))
+		t.Errorf("docs/how-to/monitoring.md lacks\n%s", strings.Join(slices.Sorted(maps.Values(rows)), "\n"))
 	}
 }

@@ -1,5 +1,5 @@
 # What weir.service runs. Check it with `weir check`, and apply it with `systemctl reload weir`.
-# Every key is in docs/configuration.md.
+# Every key is in docs/reference/configuration.md.
 
 listen: 127.0.0.1:7373 # any other host needs WEIR_TOKEN, in /etc/weir/environment
 buffer: {size: 4MiB, policy: dynamic, alpha: 1}

@@ -7,7 +7,7 @@ import (
 )
 
 // RateHeader starts the payload of a UDP datagram. It carries pFabric's priority,
-// and perhaps a request to the D3 ports on the way. docs/rate-header.md has its bytes.
+// and perhaps a request to the D3 ports on the way. docs/reference/rate-header.md has its bytes.
 // Its rates are in [RateUnit], of what links are charged: frames and their overhead.
 type RateHeader struct {
 	// Priority is more urgent the smaller it is.

@@ -34,7 +34,7 @@ type vector struct {
 
 func readVectors(t testing.TB) map[string]vector {
 	t.Helper()
-	page, err := os.ReadFile("../docs/rate-header.md")
+	page, err := os.ReadFile("../docs/reference/rate-header.md")
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -20,7 +20,7 @@ func init() {
 			"`limit` and `bandwidth` have defaults, and all of `red`'s flags work. " +
 			"Linux rounds the average down to whole packets within each update, which leaves it about half a packet too high. " +
 			"weir keeps the fraction, so it drops a little less at low thresholds, such as the `min 5 max 15` measured here." +
-			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
 			"\n| `choke`, load 0.9 | drops | 5.2% | 4.7% |" +
 			"\n| `choke`, load 0.9 | mean wait | 8.8 ms | 9.1 ms |" +
 			"\n| `choke`, load 1.2 | mean wait | 13.2 ms | 14.1 ms |" +

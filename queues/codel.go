@@ -18,7 +18,7 @@ func init() {
 			"nanoseconds, so microsecond targets work. A timer expires at its time, not after it. " +
 			"`ecn` and `ce_threshold` are as in Linux. " +
 			"The square root makes weir's drops start a little later." +
-			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
 			"\n| `codel`, load 0.9 | mean wait | 15.7 ms | 15.9 ms |",
 		Params: []Param{
 			Limit("1000p"),

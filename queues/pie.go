@@ -20,7 +20,7 @@ func init() {
 			"`tupdate` is exact, where Linux waits for a timer tick: its default acts as `tupdate 20ms` does in weir. " +
 			"The rows for `pie` at load 1.2 show that difference. In the others weir has `tupdate 20ms`. " +
 			"Linux's extra step and slower decay explain about half of the difference in bursts." +
-			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
 			"\n| `pie`, load 1.2 | mean wait | 36.1 ms | 32.2 ms |" +
 			"\n| `pie`, load 1.2 | p99 wait | 189 ms | 166 ms |" +
 			"\n| `pie`, load 1.2 | sparse wait | 36.0 ms | 33.0 ms |" +

@@ -20,7 +20,7 @@ func init() {
 			"`limit` and `avpkt` have defaults. `gentle` and `weight` are added. The counter `other` is left out. " +
 			"`adaptive` made no measurable difference on Linux, as set by tc 6.1. In weir it lowers `probability` while " +
 			"the link rests, so the next overload meets a longer queue. Without it, nothing was measured to differ." +
-			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
 			"\n| `red adaptive`, load 1.2 | mean wait | 44.4 ms | 48.3 ms |" +
 			"\n| `red adaptive`, load 1.2 | p99 wait | 69.5 ms | 71.0 ms |" +
 			"\n| `red adaptive`, load 1.2 | sparse wait | 44.0 ms | 48.3 ms |" +

@@ -22,7 +22,7 @@ func init() {
 		Departures: "As in the RFC, an emptied new queue always goes through the old list, and overflow drops do not raise CoDel's count. " +
 			"Memory is counted in frame bytes, not in the kernel's buffer sizes. The hash is weir's own. " +
 			"`codel`'s exact square root makes signals start a little later." +
-			"\n\n| [measured](from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
 			"\n| `fq_codel noecn`, bursts | drops | 16.7% | 16.3% |" +
 			"\n| `fq_codel noecn`, bursts | mean wait | 46.8 ms | 48.4 ms |" +
 			"\n| `fq_codel`, load 0.9 | marks | 3.23% | 3.07% |" +

@@ -21,7 +21,7 @@ func init() {
 		Source: "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
 		Departures: "`depth` may exceed 127, and `limit` is shown as given even above `depth` × `flows`. " +
 			"Of equally long buckets, the lowest loses the packet. There is no RED within a bucket. " +
-			"Nothing was [measured](from-tc.md#measured-against-linux) to differ.",
+			"Nothing was [measured](../how-to/from-tc.md#measured-against-linux) to differ.",
 		Lacks: []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
 		Params: []queues.Param{
 			queues.Limit("127p"),

@@ -1,4 +1,4 @@
-# One half of a lab on two machines: a host, a switch, and a tunnel to the other half. See docs/mininet.md.
+# One half of a lab on two machines: a host, a switch, and a tunnel to the other half. See docs/how-to/mininet.md.
 name: weir
 
 topology:

@@ -41,7 +41,7 @@ func TestUnderMininet(t *testing.T) {
 }
 
 func TestThePageShowsTheExample(t *testing.T) {
-	if !strings.Contains(read(t, "../../docs/mininet.md"), read(t, "example.py")) {
+	if !strings.Contains(read(t, "../../docs/how-to/mininet.md"), read(t, "example.py")) {
 		t.Error("it does not show example.py")
 	}
 }

@@ -126,7 +126,7 @@ func check(t *testing.T, samples []sample) {
 // vectors returns the page's, each with its bytes and fields.
 func vectors(t *testing.T) map[string]sample {
 	t.Helper()
-	page := must(os.ReadFile("../../docs/rate-header.md"))
+	page := must(os.ReadFile("../../docs/reference/rate-header.md"))
 	found := map[string]sample{}
 	for _, m := range regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`).FindAllStringSubmatch(string(page), -1) {
 		found[m[1]] = sample{name: m[1], want: m[2], frame: must(hex.DecodeString(strings.Join(strings.Fields(m[3]), "")))}

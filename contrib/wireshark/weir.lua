@@ -1,5 +1,5 @@
 -- Wireshark's dissector for weir's rate header, and for the message that weir's
--- transports put after it. docs/rate-header.md has their bytes.
+-- transports put after it. docs/reference/rate-header.md has their bytes.
 
 local MAGIC = "\137weir\26"
 local SHORT_HEADER, LONG_HEADER, MESSAGE = 12, 72, 32

@@ -19,7 +19,7 @@ func soundRun(t *testing.T) *Run {
 	return r
 }
 
-// Each case sets a sign of trouble to the bound that docs/testbed.md gives it, and excess steps beyond.
+// Each case sets a sign of trouble to the bound that docs/reference/testbed.md gives it, and excess steps beyond.
 func TestARunIsSuspectFromJustBeyondEachBound(t *testing.T) {
 	last := func(r *Run) *PortSample { return &r.Ports[0].Samples[5] }
 	dropping := func(cause string) func(*Run, int) {

@@ -21,7 +21,7 @@ const DeadlineSocket = "@weir-d2tcp"
 const maxRequest = 128 // bytes
 
 // ServeDeadlines lets the programs of the caller's network namespace set
-// deadlines, as docs/d2tcp.md describes, until the set is closed. They send the
+// deadlines, as docs/how-to/d2tcp.md describes, until the set is closed. They send the
 // socket itself, which proves that it is theirs.
 func (s *Set) ServeDeadlines() error {
 	if s.deadlines == nil {

@@ -1,6 +1,6 @@
 // Package udpflow is pFabric's and D3's reliable transports over UDP, without
 // sockets or clocks: datagrams go in and out, and time is an argument.
-// docs/rate-header.md has their bytes.
+// docs/reference/rate-header.md has their bytes.
 //
 // A flow is a known number of bytes and their CRC, cut into numbered segments.
 // The two transports share the receiver and most of the [Sender], and differ

@@ -28,7 +28,7 @@ var tableRow = regexp.MustCompile(
 // readDepartureTables reads the manual, so that what users are told is what the test allows.
 func readDepartureTables(t *testing.T) map[row]*departure {
 	stated := map[row]*departure{}
-	for _, page := range []string{"disciplines.md", "from-tc.md"} {
+	for _, page := range []string{"reference/disciplines.md", "how-to/from-tc.md"} {
 		text, err := os.ReadFile("../../../docs/" + page)
 		must(t, err)
 		for _, cells := range tableRow.FindAllStringSubmatch(string(text), -1) {
@@ -55,10 +55,10 @@ func TestEveryStatedDepartureIsMeasured(t *testing.T) {
 }
 
 func TestTheManualNamesTheKernelThatWasMeasured(t *testing.T) {
-	text, err := os.ReadFile("../../../docs/from-tc.md")
+	text, err := os.ReadFile("../../../docs/how-to/from-tc.md")
 	must(t, err)
 	version, _, _ := strings.Cut(readRecord(t).Kernel, "+")
 	if !strings.Contains(string(text), "Linux "+version) {
-		t.Errorf("docs/from-tc.md does not name Linux %s", version)
+		t.Errorf("docs/how-to/from-tc.md does not name Linux %s", version)
 	}
 }

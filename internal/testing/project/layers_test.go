@@ -12,9 +12,9 @@ import (
 
 const module = "github.com/weir-switch/weir/"
 
-// layers is the table of docs/architecture.md, from the top.
+// layers is the table of docs/design/architecture.md, from the top.
 func layers(t *testing.T) (names []string) {
-	page, err := os.ReadFile("../../../docs/architecture.md")
+	page, err := os.ReadFile("../../../docs/design/architecture.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -53,7 +53,7 @@ func TestEachPackageImportsOnlyThoseAboveIt(t *testing.T) {
 	for name, reached := range list(t, `{{join .Deps " "}}`) {
 		place := slices.Index(order, name)
 		if place < 0 && isPublic(name) {
-			t.Errorf("%s is not in docs/architecture.md", name)
+			t.Errorf("%s is not in docs/design/architecture.md", name)
 		}
 		for _, other := range reached {
 			if place >= 0 && slices.Index(order, other) > place {

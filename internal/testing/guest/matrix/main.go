@@ -1,4 +1,4 @@
-// Matrix runs weir's live tests on Debian's kernels and on emulated cards. docs/kernels.md describes it.
+// Matrix runs weir's live tests on Debian's kernels and on emulated cards. docs/reference/kernels.md describes it.
 package main
 
 import (

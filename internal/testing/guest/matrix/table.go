@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	tablePage  = "docs/kernels.md"
+	tablePage  = "docs/reference/kernels.md"
 	tableStart = "<!-- The table is written by the matrix command. -->\n"
 	tableEnd   = "<!-- End of the table. -->\n"
 )
