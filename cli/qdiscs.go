@@ -6,7 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/manual"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -14,7 +13,7 @@ func qdiscsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "qdiscs [KIND]",
 		Short:   "List the queue disciplines, or explain one",
-		Long:    "List the queue disciplines, or explain one with its parameters.\n\n" + manual.List(queues.Kinds()),
+		Long:    "List the queue disciplines, or explain one with its parameters.\n\n" + qdiscList(queues.Kinds()),
 		Example: "  weir qdiscs fq_codel",
 		Args:    cobra.MaximumNArgs(1),
 	}
@@ -22,20 +21,20 @@ func qdiscsCommand() *cobra.Command {
 	asMarkdown := cmd.Flags().Bool("markdown", false, "print the reference page")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		kinds := queues.Kinds()
-		text := manual.List(kinds)
+		text := qdiscList(kinds)
 		if len(args) == 1 {
 			spec, err := queues.NewSpec(args[0])
 			if err != nil {
 				return err
 			}
 			kinds = slices.DeleteFunc(kinds, func(k queues.Kind) bool { return k.Name != spec.String() })
-			text = manual.Help(kinds[0])
+			text = qdiscHelp(kinds[0])
 		}
 		switch {
 		case *asJSON:
 			return printJSON(cmd.OutOrStdout(), kinds)
 		case *asMarkdown:
-			text = manual.Page(kinds)
+			text = qdiscPage(kinds)
 		}
 		_, err := fmt.Fprint(cmd.OutOrStdout(), text)
 		return err

@@ -1,5 +1,4 @@
-// Package manual documents disciplines from their declarations.
-package manual
+package cli
 
 import (
 	"cmp"
@@ -11,11 +10,11 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-//go:embed intro.md
-var intro string
+//go:embed qdiscs_intro.md
+var qdiscsIntro string
 
-// List has a line for each kind.
-func List(kinds []queues.Kind) string {
+// qdiscList has a line for each kind.
+func qdiscList(kinds []queues.Kind) string {
 	var text strings.Builder
 	for _, k := range kinds {
 		fmt.Fprintf(&text, "  %-16s %s\n", k.Name, k.Help)
@@ -23,8 +22,8 @@ func List(kinds []queues.Kind) string {
 	return text.String()
 }
 
-// Help explains one kind, for a terminal.
-func Help(k queues.Kind) string {
+// qdiscHelp explains one kind, for a terminal.
+func qdiscHelp(k queues.Kind) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%s: %s\n\n", k.Name, k.Help)
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
@@ -38,10 +37,10 @@ func Help(k queues.Kind) string {
 	return text.String()
 }
 
-// Page is the reference page, in Markdown.
-func Page(kinds []queues.Kind) string {
+// qdiscPage is the reference page, in Markdown.
+func qdiscPage(kinds []queues.Kind) string {
 	var text strings.Builder
-	text.WriteString(intro + "\n| kind | what it is for |\n|---|---|\n")
+	text.WriteString(qdiscsIntro + "\n| kind | what it is for |\n|---|---|\n")
 	for _, k := range kinds {
 		fmt.Fprintf(&text, "| [`%s`](#%[1]s) | %s |\n", k.Name, k.Help)
 	}
