@@ -3,7 +3,6 @@ package schedulers
 import (
 	"time"
 
-	"github.com/weir-switch/weir/internal/flowmap"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -19,14 +18,14 @@ func init() {
 		Params:     []queues.Param{queues.Limit("1000p"), quantum("1B")},
 		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
 			flows := env.Capacity(s.Threshold("limit"))
-			return &drr{fair: newFair(env, s, flows), slots: flowmap.New(flows)}
+			return &drr{fair: newFair(env, s, flows), slots: newFlowMap(flows)}
 		},
 	})
 }
 
 type drr struct {
 	fair
-	slots  flowmap.Map
+	slots  flowMap
 	active round
 }
 

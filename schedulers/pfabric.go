@@ -8,7 +8,6 @@ import (
 
 	"github.com/weir-switch/weir/ecn"
 	"github.com/weir-switch/weir/internal/fast"
-	"github.com/weir-switch/weir/internal/flowmap"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -47,7 +46,7 @@ type pFabricStore struct {
 	seats       []seat
 	vacant      []int32
 	most, least fast.Tournament // urgent, by seat
-	slots       flowmap.Map
+	slots       flowMap
 	flows       []packet.List // by slot
 	bytes       int
 	arrivals    uint32 // orders equal priorities
@@ -65,7 +64,7 @@ func newPFabric(env *queues.Env, s queues.Settings) queues.Discipline {
 	n := env.Capacity(f.limit)
 	f.pFabricStore = pFabricStore{
 		seats: make([]seat, n), most: fast.NewTournament(n), least: fast.NewTournament(n),
-		slots: flowmap.New(n), flows: make([]packet.List, n),
+		slots: newFlowMap(n), flows: make([]packet.List, n),
 	}
 	for i := range int32(n) {
 		f.vacant = append(f.vacant, int32(n)-1-i)

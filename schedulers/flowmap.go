@@ -1,5 +1,4 @@
-// Package flowmap gives each of a bounded number of flows a small number, without allocating.
-package flowmap
+package schedulers
 
 import (
 	"math/bits"
@@ -7,8 +6,8 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Map is a hash table with linear probing that is at most a quarter full.
-type Map struct {
+// flowMap is a hash table with linear probing that is at most a quarter full.
+type flowMap struct {
 	cells []cell
 	free  []int32
 }
@@ -19,16 +18,16 @@ type cell struct {
 	used bool
 }
 
-// New returns a map for that many flows at once.
-func New(flows int) Map {
-	m := Map{cells: make([]cell, 4<<bits.Len(uint(flows-1))), free: make([]int32, flows)}
+// newFlowMap returns a map for that many flows at once.
+func newFlowMap(flows int) flowMap {
+	m := flowMap{cells: make([]cell, 4<<bits.Len(uint(flows-1))), free: make([]int32, flows)}
 	for i := range m.free {
 		m.free[i] = int32(flows - 1 - i)
 	}
 	return m
 }
 
-func (m *Map) find(flow packet.Flow) packet.Flow {
+func (m *flowMap) find(flow packet.Flow) packet.Flow {
 	mask := packet.Flow(len(m.cells) - 1)
 	i := flow & mask
 	for m.cells[i].used && m.cells[i].flow != flow {
@@ -38,10 +37,10 @@ func (m *Map) find(flow packet.Flow) packet.Flow {
 }
 
 // Has reports whether the flow has a number.
-func (m *Map) Has(flow packet.Flow) bool { return m.cells[m.find(flow)].used }
+func (m *flowMap) Has(flow packet.Flow) bool { return m.cells[m.find(flow)].used }
 
 // Slot returns the flow's number, and gives it a free one if it has none.
-func (m *Map) Slot(flow packet.Flow) int {
+func (m *flowMap) Slot(flow packet.Flow) int {
 	c := &m.cells[m.find(flow)]
 	if !c.used {
 		last := len(m.free) - 1
@@ -51,7 +50,7 @@ func (m *Map) Slot(flow packet.Flow) int {
 }
 
 // Release frees the number of a flow that has one.
-func (m *Map) Release(flow packet.Flow) {
+func (m *flowMap) Release(flow packet.Flow) {
 	hole := m.find(flow)
 	mask := packet.Flow(len(m.cells) - 1)
 	m.free = append(m.free, m.cells[hole].slot)
