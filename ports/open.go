@@ -10,7 +10,6 @@ import (
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -50,7 +49,7 @@ type devicePort struct {
 	counters Counters
 	card     *netdev.MissedCounter // or nil, for a device of the kernel's own
 
-	splitter offload.Splitter
+	splitter splitter
 	arrived  packet.List // more than the last batch could take
 }
 
@@ -113,7 +112,7 @@ func (o *Opener) take(port *devicePort, device netDevice, options Options, setUp
 		}
 	}()
 	*port = devicePort{
-		pool: o.pool, splitter: offload.NewSplitter(),
+		pool: o.pool, splitter: newSplitter(),
 		info: Info{Name: device.Name, MTU: device.MTU, MaxFrame: device.maxFrame()},
 	}
 	claim, err := device.claim()

@@ -8,7 +8,6 @@ import (
 
 	"github.com/weir-switch/weir/internal/linux/afpacket"
 	"github.com/weir-switch/weir/internal/linux/system"
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -30,7 +29,7 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	if device.HasXDP {
 		return withRemedy(unix.EBUSY, device)
 	}
-	port.rx, err = afpacket.NewReceiver(device.Index, offload.MaxFrame)
+	port.rx, err = afpacket.NewReceiver(device.Index, maxHostFrame)
 	if err != nil {
 		return err
 	}
@@ -66,16 +65,16 @@ func (p *packetPort) accept(f afpacket.Frame) {
 	if f.SegmentSize != 0 && p.pool.Free() > 0 {
 		head := p.pool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
 		head.Parse()
-		headers, ok := offload.Locate(head)
+		headers, ok := locateHeaders(head)
 		// In a tunnel the segment is the inner one. That goes on whole, and is too long.
 		p.pool.Put(head)
-		if ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.Transport()) {
-			p.counters.RxMissed += p.splitter.Split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
+		if ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.transport) {
+			p.counters.RxMissed += p.splitter.split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
 			return
 		}
 	}
 	if f.ChecksumField != 0 {
-		offload.FinishAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
+		finishChecksumAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
 	}
 	whole := p.pool.Load(f.Bytes)
 	if whole != nil {

@@ -2,7 +2,6 @@ package ports
 
 import (
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -42,7 +41,7 @@ func (x *xdpPort) use(sockets []*xsk.Socket, program xdpProgram, rings xdpRings)
 	x.xdpRings = rings
 	x.program = program
 	x.lent = make([]bool, x.pool.Frames())
-	x.whole = make([]byte, 0, offload.MaxFrame)
+	x.whole = make([]byte, 0, maxHostFrame)
 	x.tx.Socket = sockets[0]
 	x.info.ZeroCopy = sockets[0].ZeroCopy
 	for _, socket := range sockets {

@@ -4,7 +4,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -80,14 +79,14 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
 // the size that the host meant, so it takes what fills the MTU.
 func (x *xdpPort) split(p *packet.Packet) bool {
 	p.Parse()
-	headers, ok := offload.Locate(p)
-	mss := headers.MSS(x.info.MTU)
-	if !ok || mss == 0 || p.Len() > offload.MaxFrame || !p.FinishChecksum() { // splitting would mend a wrong checksum
+	headers, ok := locateHeaders(p)
+	mss := headers.mss(x.info.MTU)
+	if !ok || mss == 0 || p.Len() > maxHostFrame || !p.FinishChecksum() { // splitting would mend a wrong checksum
 		return false
 	}
 	frame := p.AppendTo(x.whole[:0])
 	x.pool.Put(p)
-	x.counters.RxMissed += x.splitter.Split(frame, headers, mss, x.pool, &x.arrived)
+	x.counters.RxMissed += x.splitter.split(frame, headers, mss, x.pool, &x.arrived)
 	return true
 }
 

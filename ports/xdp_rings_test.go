@@ -13,7 +13,6 @@ import (
 
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/xsk"
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -76,7 +75,7 @@ func newModelled(t *rapid.T) *modelled {
 		sockets = append(sockets, m.kernel.newSocket(rings))
 	}
 	m.port = &xdpPort{devicePort: devicePort{
-		pool: pool, splitter: offload.NewSplitter(), info: Info{MTU: device.MTU, MaxFrame: device.maxFrame()},
+		pool: pool, splitter: newSplitter(), info: Info{MTU: device.MTU, MaxFrame: device.maxFrame()},
 	}}
 	m.port.use(sockets, m.program, rings)
 	for _, q := range m.kernel.queues {

@@ -1,4 +1,4 @@
-package offload_test
+package ports
 
 import (
 	"bytes"
@@ -6,7 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/packet"
 )
@@ -14,10 +13,10 @@ import (
 // ipStart is where the IP header lies in a frame that build made, behind one tag.
 const ipStart = 18
 
-func locate(t *testing.T, frame []byte) offload.Headers {
+func locate(t *testing.T, frame []byte) frameHeaders {
 	t.Helper()
 	head := frames.NewPool(t, 1).Get()
-	headers, ok := offload.Locate(frames.Load(head, frame[:min(len(frame), 200)]))
+	headers, ok := locateHeaders(frames.Load(head, frame[:min(len(frame), 200)]))
 	if !ok {
 		t.Fatal("no headers were found")
 	}
@@ -27,7 +26,7 @@ func locate(t *testing.T, frame []byte) offload.Headers {
 // RFC 6691: the MTU less the IP and TCP headers, and the 12 bytes of the timestamp option.
 func TestTheMSSFillsTheMTU(t *testing.T) {
 	for v6, want := range map[bool]int{false: 1448, true: 1428} {
-		got := locate(t, build(v6, true, 0, 0, true, true, nil)).MSS(1500)
+		got := locate(t, build(v6, true, 0, 0, true, true, nil)).mss(1500)
 		if got != want {
 			t.Errorf("IPv6 %v: %d, want %d", v6, got, want)
 		}
@@ -37,7 +36,7 @@ func TestTheMSSFillsTheMTU(t *testing.T) {
 func TestSegmentsThatFindNoFrameAreCounted(t *testing.T) {
 	frame := build(false, true, 0, 0, true, true, make([]byte, 10_000))
 	var out packet.List
-	missed := offload.NewSplitter().Split(frame, locate(t, frame), 1000, frames.NewPool(t, 3), &out)
+	missed := newSplitter().split(frame, locate(t, frame), 1000, frames.NewPool(t, 3), &out)
 	if out.Len() != 3 || missed != 7 {
 		t.Errorf("of ten segments, %d were made and %d missed", out.Len(), missed)
 	}
@@ -84,7 +83,7 @@ func TestAUDPChecksumIsNeverZero(t *testing.T) {
 	finished := spec.Bytes()
 	// The pseudo-header has 198.18.0.1, 198.18.0.2, the protocol and the datagram's length.
 	binary.BigEndian.PutUint16(finished[field:], (0xc612+1+0xc612+2+17+60-udpStart)%0xffff)
-	offload.FinishAt(finished, udpStart, field)
+	finishChecksumAt(finished, udpStart, field)
 	segment := split(frames.NewPool(t, 1), spec.Bytes(), 1000)[0]
 	for name, frame := range map[string][]byte{"finished": finished, "split": segment} {
 		got := binary.BigEndian.Uint16(frame[field:])

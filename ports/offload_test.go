@@ -1,4 +1,4 @@
-package offload_test
+package ports
 
 import (
 	"bytes"
@@ -9,7 +9,6 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/weir-switch/weir/internal/offload"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/packet"
 )
@@ -17,13 +16,13 @@ import (
 func split(pool *packet.Pool, frame []byte, size int) (segments [][]byte) {
 	head := pool.Load(frame)
 	head.Parse()
-	headers, ok := offload.Locate(head)
+	headers, ok := locateHeaders(head)
 	pool.Put(head)
 	if !ok {
 		return nil
 	}
 	var out packet.List
-	offload.NewSplitter().Split(frame, headers, size, pool, &out)
+	newSplitter().split(frame, headers, size, pool, &out)
 	for p := out.PopFront(); p != nil; p = out.PopFront() {
 		segments = append(segments, p.AppendTo(nil))
 		pool.Put(p)
@@ -82,7 +81,7 @@ func FuzzSplit(f *testing.F) {
 	f.Add(build(true, false, 0, 0, true, true, make([]byte, 100)), uint16(30))
 	pool := frames.NewPool(f, 64)
 	f.Fuzz(func(t *testing.T, frame []byte, size uint16) {
-		split(pool, frame[:min(len(frame), offload.MaxFrame)], int(size)+1)
+		split(pool, frame[:min(len(frame), maxHostFrame)], int(size)+1)
 		if pool.Free() != pool.Frames() {
 			t.Errorf("%d frames are left", pool.Free())
 		}

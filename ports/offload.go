@@ -1,6 +1,4 @@
-// Package offload does what a host left to its device: it cuts a long TCP or
-// UDP segment into the packets that a wire would have carried.
-package offload
+package ports
 
 import (
 	"encoding/binary"
@@ -9,24 +7,24 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// MaxFrame is the longest frame that a host sends, with BIG TCP.
-const MaxFrame = 1<<19 + 128
+// maxHostFrame is the longest frame that a host sends, with BIG TCP.
+const maxHostFrame = 1<<19 + 128
 
 const protoTCP, protoUDP = 6, 17
 
 var be = binary.BigEndian
 
-// Headers is where a long frame's headers lie.
-type Headers struct {
+// frameHeaders is where a long frame's headers lie.
+type frameHeaders struct {
 	network, transport, payload int
 	tcp                         bool
 }
 
-// Locate finds the headers of a parsed packet, if it is TCP or UDP.
-func Locate(p *packet.Packet) (h Headers, ok bool) {
+// locateHeaders finds the headers of a parsed packet, if it is TCP or UDP.
+func locateHeaders(p *packet.Packet) (h frameHeaders, ok bool) {
 	protocol, transport := p.Transport()
 	frame := p.Bytes()
-	h = Headers{network: len(frame) - len(p.IP()), transport: transport, payload: transport + 8, tcp: protocol == protoTCP}
+	h = frameHeaders{network: len(frame) - len(p.IP()), transport: transport, payload: transport + 8, tcp: protocol == protoTCP}
 	if transport == 0 || !h.tcp && protocol != protoUDP || h.tcp && transport+20 > len(frame) {
 		return h, false
 	}
@@ -36,27 +34,24 @@ func Locate(p *packet.Packet) (h Headers, ok bool) {
 	return h, h.payload <= len(frame)
 }
 
-// Transport is the offset of the TCP or UDP header.
-func (h Headers) Transport() int { return h.transport }
-
-// MSS is the TCP payload that fits an MTU. It is 0 for UDP, whose datagrams'
+// mss is the TCP payload that fits an MTU. It is 0 for UDP, whose datagrams'
 // size only the sender knows.
-func (h Headers) MSS(mtu int) int {
+func (h frameHeaders) mss(mtu int) int {
 	if !h.tcp {
 		return 0
 	}
 	return max(mtu-(h.payload-h.network), 0)
 }
 
-// Splitter cuts frames, in memory of its own.
-type Splitter struct{ segment []byte }
+// splitter cuts frames, in memory of its own.
+type splitter struct{ segment []byte }
 
-// NewSplitter returns one for frames of up to [MaxFrame] bytes.
-func NewSplitter() Splitter { return Splitter{make([]byte, 0, MaxFrame)} }
+// newSplitter returns one for frames of up to [maxHostFrame] bytes.
+func newSplitter() splitter { return splitter{make([]byte, 0, maxHostFrame)} }
 
-// Split appends to out the packets that each carry size bytes of the frame's
+// split appends to out the packets that each carry size bytes of the frame's
 // payload, with finished checksums. It returns how many found no free frames.
-func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, out *packet.List) (missed uint64) {
+func (s splitter) split(frame []byte, h frameHeaders, size int, pool *packet.Pool, out *packet.List) (missed uint64) {
 	frame, h = h.withoutJumboOption(frame)
 	payload := frame[h.payload:]
 	for at, n := 0, 0; at < len(payload); at, n = at+size, n+1 {
@@ -75,7 +70,7 @@ func (s Splitter) Split(frame []byte, h Headers, size int, pool *packet.Pool, ou
 }
 
 // withoutJumboOption takes out, in place, the header in which BIG TCP gives an IPv6 length over 64 KB.
-func (h Headers) withoutJumboOption(frame []byte) ([]byte, Headers) {
+func (h frameHeaders) withoutJumboOption(frame []byte) ([]byte, frameHeaders) {
 	const hopByHop, jumbo, length = 0, 0xc2, 8
 	ip := frame[h.network:]
 	if ip[0]>>4 != 6 || ip[6] != hopByHop || h.transport < h.network+40+length || ip[41] != 0 || ip[42] != jumbo {
@@ -88,7 +83,7 @@ func (h Headers) withoutJumboOption(frame []byte) ([]byte, Headers) {
 }
 
 // fixNetwork completes the IP header of the nth segment, and returns its addresses.
-func (h Headers) fixNetwork(segment []byte, n int) []byte {
+func (h frameHeaders) fixNetwork(segment []byte, n int) []byte {
 	ip := segment[h.network:]
 	if ip[0]>>4 == 6 {
 		be.PutUint16(ip[4:], uint16(len(ip)-40))
@@ -101,7 +96,7 @@ func (h Headers) fixNetwork(segment []byte, n int) []byte {
 	return ip[12:20]
 }
 
-func (h Headers) fixTransport(segment, addresses []byte, offset int, last bool) {
+func (h frameHeaders) fixTransport(segment, addresses []byte, offset int, last bool) {
 	const fin, push, cwr = 0x01, 0x08, 0x80
 	header := segment[h.transport:]
 	protocol := protoUDP
@@ -122,8 +117,8 @@ func (h Headers) fixTransport(segment, addresses []byte, offset int, last bool) 
 	be.PutUint16(header[field:], fast.ComplementChecksum(fast.Checksum(header, 0), !h.tcp))
 }
 
-// FinishAt completes the checksum that covers frame from start and lies at field.
-func FinishAt(frame []byte, start, field int) {
+// finishChecksumAt completes the checksum that covers frame from start and lies at field.
+func finishChecksumAt(frame []byte, start, field int) {
 	if start <= field && field+2 <= len(frame) {
 		const udpField = 6
 		be.PutUint16(frame[field:], fast.ComplementChecksum(fast.Checksum(frame[start:], 0), field-start == udpField))
