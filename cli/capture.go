@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/job"
 )
 
 func captureCommand() *cobra.Command {
@@ -41,7 +42,7 @@ A reader that is too slow misses packets, and is told how many; the traffic is n
 			file := &lazyFile{path: *path}
 			defer func() { err = errors.Join(err, file.Close()) }()
 			out = file
-		} else if width, _ := terminalSize(out); width > 0 {
+		} else if job.IsTerminal(out) {
 			return errors.New("a capture is not text: pipe it into `tcpdump -nr -`, or give --out")
 		}
 		signal.Ignore(syscall.SIGPIPE) // so that it can still say what it missed

@@ -22,13 +22,12 @@ func isStdout(path string) bool { return path == "-" || path == "/dev/stdout" }
 
 // check refuses paths by which a replay would spoil a file or the terminal.
 func (p replayPaths) check(stdout io.Writer) error {
-	width, _ := terminalSize(stdout)
 	switch {
 	case p.out == "":
 		return errors.New("--out needs a file, or - for standard output")
 	case isStdout(p.out) && isStdout(p.events):
 		return errors.New("only one of --out and --events can go to standard output")
-	case isStdout(p.out) && width > 0:
+	case isStdout(p.out) && job.IsTerminal(stdout):
 		return errors.New("a capture is not text: pipe it into `tcpdump -nr -`, or give --out a file")
 	case p.in == "-" && term.IsTerminal(int(os.Stdin.Fd())):
 		return errors.New("standard input is a terminal: pipe a capture in, or name its file")

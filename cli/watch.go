@@ -6,28 +6,17 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 	"unicode/utf8"
 
-	"golang.org/x/term"
-
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
-
-// terminalSize is zero for anything but a terminal.
-func terminalSize(out io.Writer) (width, height int) {
-	if file, ok := out.(*os.File); ok {
-		width, height, _ = term.GetSize(int(file.Fd()))
-	}
-	return width, height
-}
 
 // watcher shows what a switch has done since the last sample.
 type watcher struct {
@@ -46,7 +35,7 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
 		_, refused := errors.AsType[*control.Error](err)
-		width, _ := terminalSize(w.out)
+		width, _ := job.TerminalSize(w.out)
 		if ctx.Err() != nil {
 			return nil //nolint:nilerr // that is how it ends
 		} else if width == 0 || w.asJSON || w.last == nil || refused {
@@ -163,7 +152,7 @@ func (w *watcher) sparkline(p dataplane.PortStats) string {
 
 // draw overwrites a terminal line by line, so that it does not flicker. Elsewhere it appends.
 func (w *watcher) draw(text string) error {
-	width, height := terminalSize(w.out)
+	width, height := job.TerminalSize(w.out)
 	if width == 0 {
 		_, err := fmt.Fprintln(w.out, text)
 		return err

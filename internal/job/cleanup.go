@@ -1,5 +1,5 @@
-// Package job has what every long-running job needs: it undoes a set-up of many
-// steps, reports progress, waits, and writes files that appear whole or not at all.
+// Package job has the helpers that long-running commands share: undoing a set-up of many steps,
+// a progress line, a wait that can be interrupted, and files that appear whole or not at all.
 package job
 
 import (
@@ -11,13 +11,13 @@ import (
 // Cleanup is a list of things to close. The zero value is empty.
 type Cleanup []func() error
 
-// Add has c closed before all that was added earlier.
+// Add adds c to the list. Things are closed in the reverse order of their adding.
 func (s *Cleanup) Add(c io.Closer) { s.AddFunc(c.Close) }
 
 // AddFunc is Add for a function.
 func (s *Cleanup) AddFunc(undo func() error) { *s = append(*s, undo) }
 
-// Close closes everything, once, and returns every error.
+// Close closes everything, empties the list, and returns the errors joined.
 func (s *Cleanup) Close() (err error) {
 	for _, undo := range slices.Backward(*s) {
 		err = errors.Join(err, undo())
@@ -26,5 +26,5 @@ func (s *Cleanup) Close() (err error) {
 	return err
 }
 
-// CloseInto is for defer: it adds the errors of Close to a function's own.
+// CloseInto calls Close and joins its errors to *err. It is meant to be deferred.
 func (s *Cleanup) CloseInto(err *error) { *err = errors.Join(*err, s.Close()) }

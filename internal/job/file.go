@@ -15,10 +15,10 @@ import (
 type File struct {
 	*bufio.Writer
 	file   *os.File
-	target string // "" when writing directly
+	target string // the path to replace; "" once committed, or when writing directly
 }
 
-// CreateFile starts an output.
+// CreateFile starts an output for path, in a temporary file of the same directory.
 func CreateFile(path string) (*File, error) {
 	if resolved, err := filepath.EvalSymlinks(path); err == nil {
 		path = resolved
@@ -35,18 +35,18 @@ func CreateFile(path string) (*File, error) {
 	f.file, err = os.OpenFile(name, os.O_WRONLY|flags, 0o666)
 	if err != nil {
 		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-			err = pathErr.Err // without the temporary name
+			err = pathErr.Err // The temporary name would only confuse the user.
 		}
 		return nil, fmt.Errorf("write %s: %w", path, err)
 	}
 	if old != nil && f.target != "" {
-		_ = f.file.Chmod(old.Mode().Perm()) // not every file system has modes
+		_ = f.file.Chmod(old.Mode().Perm()) // Some file systems have no modes.
 	}
 	f.Writer = bufio.NewWriterSize(f.file, 1<<16)
 	return f, nil
 }
 
-// CommitFiles puts the files in place, once all of them are wholly written.
+// CommitFiles renames the files to their paths, but only after all of them have been written without error.
 func CommitFiles(files ...*File) error {
 	for _, f := range files {
 		if err := errors.Join(f.Flush(), f.file.Close()); err != nil {
@@ -64,16 +64,16 @@ func CommitFiles(files ...*File) error {
 	return nil
 }
 
-// Close discards what was not committed.
+// Close removes the temporary file, unless it was committed.
 func (f *File) Close() error {
-	_ = f.file.Close() // committed or unwanted
+	_ = f.file.Close() // Either CommitFiles has closed it, or its contents are not wanted.
 	if f.target == "" {
 		return nil
 	}
 	return os.Remove(f.file.Name())
 }
 
-// SameFile reports whether two paths lead to one ordinary file, or would.
+// SameFile reports whether two paths lead to the same regular file, or will once it is created.
 func SameFile(a, b string) bool {
 	first, firstErr := os.Stat(a)
 	second, secondErr := os.Stat(b)
@@ -82,5 +82,6 @@ func SameFile(a, b string) bool {
 	}
 	first, firstErr = os.Stat(filepath.Dir(a))
 	second, secondErr = os.Stat(filepath.Dir(b))
-	return firstErr == nil && secondErr == nil && os.SameFile(first, second) && filepath.Base(a) == filepath.Base(b)
+	sameDirectory := firstErr == nil && secondErr == nil && os.SameFile(first, second)
+	return sameDirectory && filepath.Base(a) == filepath.Base(b)
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// Wait lets d pass, unless ctx ends first.
+// Wait sleeps for d. If ctx ends first, Wait returns early with its error.
 func Wait(ctx context.Context, d time.Duration) error {
 	select {
 	case <-ctx.Done():
