@@ -19,6 +19,7 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/linux/namespace"
+	"github.com/weir-switch/weir/internal/monitor"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/perf"
 )
@@ -111,7 +112,7 @@ func TestRunSetShow(t *testing.T) {
 			t.Errorf("no %q in\n%s", want, text)
 		}
 	}
-	var v view
+	var v monitor.View
 	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "show", "--json")), &v))
 	if v.Ports[1].TxPackets == 0 || v.Ports[1].Driver != "xdp" || v.Config.Ports[1].Delay != "2ms" {
 		t.Errorf("%+v", v)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/monitor"
 	"github.com/weir-switch/weir/internal/replay"
 	"github.com/weir-switch/weir/internal/replay/capture"
 	"github.com/weir-switch/weir/internal/text/notation"
@@ -159,13 +160,13 @@ func printSummary(out io.Writer, s replay.Summary) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "qdisc\t%s\n", s.Qdisc)
 	if len(s.QdiscStats) > 0 {
-		fmt.Fprintf(table, "state\t%s\n", listValues(s.QdiscStats))
+		fmt.Fprintf(table, "state\t%s\n", monitor.ListValues(s.QdiscStats))
 	}
 	fmt.Fprintf(table, "received\t%d packets, %d B\n", s.RxPackets, s.RxBytes)
 	fmt.Fprintf(table, "sent\t%d packets, %d B, in %s\n", s.TxPackets, s.TxBytes, notation.MeasuredTime(s.Duration))
 	fmt.Fprintf(table, "marks\t%d\n", s.Marks)
-	fmt.Fprintf(table, "drops\t%s\n", describeDrops(s.Drops))
+	fmt.Fprintf(table, "drops\t%s\n", monitor.DescribeDrops(s.Drops))
 	fmt.Fprintf(table, "longest queue\t%d B\n", s.PeakBytes)
-	fmt.Fprintf(table, "sojourn\t%s\n", describeDurations(s.Sojourn))
+	fmt.Fprintf(table, "sojourn\t%s\n", monitor.DescribeDurations(s.Sojourn))
 	return table.Flush()
 }

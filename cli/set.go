@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/monitor"
 	"github.com/weir-switch/weir/internal/text/ratetrace"
 )
 
@@ -41,7 +42,7 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 				return err
 			}
 			printWarnings(cmd, settings.Warnings)
-			cmd.Println("buffer:", describeBuffer(settings))
+			cmd.Println("buffer:", monitor.DescribeBuffer(settings))
 			return nil
 		default:
 			return errors.New("give one port and what to change, as in `weir set eth2 --rate 10mbit`, " +

@@ -1,4 +1,4 @@
-package cli
+package monitor
 
 import (
 	"context"
@@ -19,26 +19,26 @@ import (
 )
 
 // watcher shows what a switch has done since the last sample.
-type watcher struct {
-	api    *control.Client
-	out    io.Writer
-	flows  int
-	asJSON bool
+type Watcher struct {
+	API   *control.Client
+	Out   io.Writer
+	Flows int
+	JSON  bool
 
-	last   *view
+	last   *View
 	queues map[string][]int // each port's latest lengths
 }
 
 // watch goes on until ctx ends. On a terminal it also outlasts a restart of the switch.
-func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
+func (w *Watcher) Watch(ctx context.Context, interval time.Duration) error {
 	for {
 		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
 		_, refused := errors.AsType[*control.Error](err)
-		width, _ := job.TerminalSize(w.out)
+		width, _ := job.TerminalSize(w.Out)
 		if ctx.Err() != nil {
 			return nil //nolint:nilerr // that is how it ends
-		} else if width == 0 || w.asJSON || w.last == nil || refused {
+		} else if width == 0 || w.JSON || w.last == nil || refused {
 			return err
 		}
 		if err := w.draw("Waiting for the switch: " + err.Error() + "\n"); err != nil {
@@ -48,22 +48,22 @@ func (w *watcher) watch(ctx context.Context, interval time.Duration) error {
 	}
 }
 
-func (w *watcher) follow(ctx context.Context, interval time.Duration) error {
+func (w *Watcher) follow(ctx context.Context, interval time.Duration) error {
 	fresh := true
-	for stats, err := range w.api.Stream(ctx, interval) {
-		v := view{Stats: stats}
+	for stats, err := range w.API.Stream(ctx, interval) {
+		v := View{Stats: stats}
 		if err == nil && (fresh || stats.Changes != w.last.Changes) {
-			v.Config, err = w.api.Config(ctx)
+			v.Config, err = w.API.Config(ctx)
 		} else if err == nil {
 			v.Config = w.last.Config
 		}
 		if err == nil {
-			err = v.fetchFlows(ctx, w.api, w.flows)
+			err = v.fetchFlows(ctx, w.API, w.Flows)
 		}
 		switch {
 		case err != nil:
-		case w.asJSON:
-			err = json.NewEncoder(w.out).Encode(v)
+		case w.JSON:
+			err = json.NewEncoder(w.Out).Encode(v)
 		case fresh:
 			err = w.draw(w.table(v, v))
 		default:
@@ -77,7 +77,7 @@ func (w *watcher) follow(ctx context.Context, interval time.Duration) error {
 	return nil
 }
 
-func (w *watcher) table(before, now view) string {
+func (w *Watcher) table(before, now View) string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	alarm := "" // up here, as a short terminal may cut off the warnings themselves
@@ -135,7 +135,7 @@ func rateOf(p dataplane.PortStats, settings control.PortSettings) string {
 }
 
 // sparkline adds a port's queue to its history, and draws that.
-func (w *watcher) sparkline(p dataplane.PortStats) string {
+func (w *Watcher) sparkline(p dataplane.PortStats) string {
 	const length = 12
 	history := w.queues[p.Name]
 	history = append(history, p.BacklogPackets)
@@ -151,10 +151,10 @@ func (w *watcher) sparkline(p dataplane.PortStats) string {
 }
 
 // draw overwrites a terminal line by line, so that it does not flicker. Elsewhere it appends.
-func (w *watcher) draw(text string) error {
-	width, height := job.TerminalSize(w.out)
+func (w *Watcher) draw(text string) error {
+	width, height := job.TerminalSize(w.Out)
 	if width == 0 {
-		_, err := fmt.Fprintln(w.out, text)
+		_, err := fmt.Fprintln(w.Out, text)
 		return err
 	}
 	screen := []byte("\x1b[H")
@@ -171,6 +171,6 @@ func (w *watcher) draw(text string) error {
 		}
 		screen = fmt.Appendf(screen, "%s\x1b[K\n", line)
 	}
-	_, err := w.out.Write(append(screen, "\x1b[J"...))
+	_, err := w.Out.Write(append(screen, "\x1b[J"...))
 	return err
 }
