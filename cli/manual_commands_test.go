@@ -37,16 +37,19 @@ func TestManualCommandsAreReal(t *testing.T) {
 }
 
 func TestManualExampleInEveryHelp(t *testing.T) {
-	for queue := []help{readHelp(t, nil)}; len(queue) > 0; queue = queue[1:] {
-		h := queue[0]
-		if !strings.Contains(h.examples, h.name()) {
-			t.Errorf("%s has no example of itself", h.name())
-		}
-		checkScript(t, h.name()+" --help", h.examples)
-		for _, command := range h.commands {
-			if command != "help" { // which is cobra's
-				queue = append(queue, readHelp(t, slices.Concat(h.path, []string{command})))
-			}
+	checkExamples(t, nil)
+}
+
+// checkExamples checks the examples in the help of a command and of all its subcommands.
+func checkExamples(t *testing.T, command []string) {
+	h := readHelp(t, command)
+	if !strings.Contains(h.examples, h.name()) {
+		t.Errorf("%s has no example of itself", h.name())
+	}
+	checkScript(t, h.name()+" --help", h.examples)
+	for _, subcommand := range h.commands {
+		if subcommand != "help" { // Cobra adds this command, without an example.
+			checkExamples(t, slices.Concat(command, []string{subcommand}))
 		}
 	}
 }
@@ -117,7 +120,7 @@ func shellCommands(t *testing.T, script string) (commands [][]string) {
 // beforeProgram matches what may stand before a program's name.
 var beforeProgram = regexp.MustCompile(`^(sudo |-\S+ |\w+=\S* |go run |(ip netns|docker) exec (-\S+ )*\S+ )*$`)
 
-// checkCommandLine does all that can be done short of running it, if it is one of weir's.
+// checkCommandLine checks the flags and arguments of a weir command without running it. It ignores other programs.
 func checkCommandLine(t *testing.T, words []string) error {
 	at := slices.IndexFunc(words, func(word string) bool { return path.Base(word) == "weir" })
 	if at < 0 || !beforeProgram.MatchString(strings.Join(append(words[:at:at], ""), " ")) {
@@ -143,7 +146,7 @@ func checkCommandLine(t *testing.T, words []string) error {
 	return errors.Join(checkKeyFlags(cmd), checkNames(t, h, cmd, args))
 }
 
-// checkKeyFlags reads the flags that stay text until a configuration takes them.
+// checkKeyFlags validates the flags that set configuration keys, which the flag parser accepts as any text.
 func checkKeyFlags(cmd *cobra.Command) error {
 	given := func(flags keyFlags) map[string]string {
 		return slices.DeleteFunc(slices.Clone(flags), func(f keyFlag) bool {
@@ -156,7 +159,7 @@ func checkKeyFlags(cmd *cobra.Command) error {
 	return errors.Join(top, buffer, port)
 }
 
-// checkNames looks up the arguments that name something of weir's own.
+// checkNames looks up the arguments that name a discipline, an experiment or a case.
 func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 	switch {
 	case len(args) == 0:
@@ -170,7 +173,7 @@ func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 		if strings.HasPrefix(name, "examples/") {
 			name = "../" + name
 		} else if path.Ext(name) != "" {
-			return nil // the reader's own file
+			return nil // The reader supplies this file.
 		}
 		e, err := plan.Load(name, plan.Options{Quick: cmd.Flags().Changed("quick")})
 		label := cmd.Flags().Lookup("case")
@@ -184,7 +187,8 @@ func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 
 // checkMention checks a command in running text, which may lack arguments or have placeholders.
 func checkMention(t *testing.T, words []string) error {
-	h, rest, err := findHelp(t, slices.DeleteFunc(words, regexp.MustCompile(`^[A-Z]+$`).MatchString))
+	placeholder := regexp.MustCompile(`^[A-Z]+$`)
+	h, rest, err := findHelp(t, slices.DeleteFunc(words, placeholder.MatchString))
 	if err != nil {
 		return err
 	}

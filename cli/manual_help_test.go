@@ -33,27 +33,34 @@ func readHelp(t *testing.T, path []string) help {
 
 // findHelp returns the help of the command that words start with, and the other words.
 func findHelp(t *testing.T, words []string) (h help, rest []string, err error) {
-	for h = readHelp(t, nil); len(h.commands) > 0 && len(words) > 0 && !strings.HasPrefix(words[0], "-"); words = words[1:] {
+	h = readHelp(t, nil)
+	for len(h.commands) > 0 && len(words) > 0 && !strings.HasPrefix(words[0], "-") {
 		if !slices.Contains(h.commands, words[0]) {
 			return h, nil, fmt.Errorf("unknown command %q for %s", words[0], h.name())
 		}
 		h = readHelp(t, slices.Concat(h.path, words[:1]))
+		words = words[1:]
 	}
 	return h, words, nil
 }
 
 func (h help) name() string { return strings.Join(slices.Concat([]string{"weir"}, h.path), " ") }
 
+// flagLine matches a flag in a help text. It captures the shorthand, the name and the type of the value.
 var flagLine = regexp.MustCompile(`(?m)^ +(?:-(\w), )?--([\w-]+)( \S+)?  `)
 
-// standIn has the command's flags, all as text, and demands the arguments of its usage line.
+// standIn returns a command that parses like the real one but does nothing. It takes every flag's value as text,
+// and demands the number of arguments that the usage line shows.
 func (h help) standIn() *cobra.Command {
 	cmd := &cobra.Command{Use: strings.TrimSpace(h.usage)}
 	for _, flag := range flagLine.FindAllStringSubmatch(h.flags, -1) {
-		if flag[3] == "" {
-			cmd.Flags().BoolP(flag[2], flag[1], false, "")
+		shorthand := flag[1]
+		name := flag[2]
+		takesValue := flag[3] != ""
+		if takesValue {
+			cmd.Flags().StringP(name, shorthand, "", "")
 		} else {
-			cmd.Flags().StringP(flag[2], flag[1], "", "")
+			cmd.Flags().BoolP(name, shorthand, false, "")
 		}
 	}
 	cmd.Flags().SetInterspersed(!strings.Contains(h.usage, "COMMAND"))

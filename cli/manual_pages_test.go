@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"io/fs"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -20,7 +21,7 @@ type manualPage struct {
 	path                  string
 	links, anchors, spans []string
 	blocks                []codeBlock
-	tables                [][]tableRow // each with its heading first
+	tables                [][]tableRow // Each table's first row is its heading.
 }
 
 type codeBlock struct{ language, text string }
@@ -32,10 +33,20 @@ type tableCell struct {
 	spans []string
 }
 
-func manualPages(t *testing.T) (pages []manualPage) {
-	paths, err := filepath.Glob("../docs/*/*.md")
+// docsPaths returns every Markdown file under docs/, at any depth.
+func docsPaths(t *testing.T) (paths []string) {
+	err := filepath.WalkDir("../docs", func(path string, _ fs.DirEntry, err error) error {
+		if filepath.Ext(path) == ".md" {
+			paths = append(paths, path)
+		}
+		return err
+	})
 	livetest.Must(t, err)
-	for _, path := range append(paths, "../docs/tutorial.md", "../README.md") {
+	return paths
+}
+
+func manualPages(t *testing.T) (pages []manualPage) {
+	for _, path := range append(docsPaths(t), "../README.md") {
 		pages = append(pages, readPage(t, path))
 	}
 	return pages
@@ -43,6 +54,11 @@ func manualPages(t *testing.T) (pages []manualPage) {
 
 // notInAnchor is what GitHub leaves out of a heading's anchor.
 var notInAnchor = regexp.MustCompile(`[^\pL\p{Nd}_ -]`)
+
+func anchorOf(heading string) string {
+	kept := notInAnchor.ReplaceAllString(strings.ToLower(heading), "")
+	return strings.ReplaceAll(kept, " ", "-")
+}
 
 func readPage(t *testing.T, path string) manualPage {
 	p := manualPage{path: path}
@@ -55,7 +71,7 @@ func readPage(t *testing.T, path string) manualPage {
 		case *ast.Image:
 			p.links = append(p.links, string(n.Destination))
 		case *ast.Heading:
-			p.anchors = append(p.anchors, strings.ReplaceAll(notInAnchor.ReplaceAllString(strings.ToLower(plainText(n, source)), ""), " ", "-"))
+			p.anchors = append(p.anchors, anchorOf(plainText(n, source)))
 		case *ast.CodeSpan:
 			p.spans = append(p.spans, plainText(n, source))
 		case *ast.FencedCodeBlock:
@@ -98,6 +114,17 @@ func plainText(n ast.Node, source []byte) string {
 		plain = append(plain, piece.Value(source)...)
 	}
 	return strings.ReplaceAll(string(plain), "\n", " ")
+}
+
+// linkedFiles returns the files of this repository that the page links to.
+func (p manualPage) linkedFiles() (files []string) {
+	for _, link := range p.links {
+		file, _ := p.follow(link)
+		if file != "" {
+			files = append(files, file)
+		}
+	}
+	return files
 }
 
 // follow returns the file and anchor that a link leads to, or no file for another site.

@@ -31,12 +31,12 @@ func TestManualLinksResolve(t *testing.T) {
 	}
 }
 
-func TestManualPagesAreInTheReadme(t *testing.T) {
-	readme := readPage(t, "../README.md")
-	for _, page := range manualPages(t) {
-		leadsThere := func(link string) bool { file, _ := readme.follow(link); return file == page.path }
-		if page.path != readme.path && !slices.ContainsFunc(readme.links, leadsThere) {
-			t.Errorf("it has no link to %s", page.path)
+func TestManualIndexListsEveryPage(t *testing.T) {
+	index := readPage(t, "../docs/README.md")
+	listed := index.linkedFiles()
+	for _, path := range docsPaths(t) {
+		if path != index.path && !slices.Contains(listed, path) {
+			t.Errorf("%s has no link to %s", index.path, path)
 		}
 	}
 }
@@ -51,22 +51,23 @@ func TestManualYAMLIsValid(t *testing.T) {
 			_, asConfig := control.ParseConfig([]byte(block.text))
 			_, asExperiment := plan.Parse([]byte(block.text), ".", plan.Options{})
 			if asConfig != nil && asExperiment != nil && !page.quotes(block.text) {
-				t.Errorf("%s: this is no configuration (%v), no experiment (%v) and from no linked file:\n%s", page.path, asConfig, asExperiment, block.text)
+				t.Errorf("%s: this is no configuration (%v), no experiment (%v) and from no linked file:\n%s",
+					page.path, asConfig, asExperiment, block.text)
 			}
 		}
 	}
 }
 
+// quotes reports whether a file that the page links to contains the excerpt, apart from spacing.
 func (p manualPage) quotes(excerpt string) bool {
 	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
-	return slices.ContainsFunc(p.links, func(link string) bool {
-		file, _ := p.follow(link)
+	return slices.ContainsFunc(p.linkedFiles(), func(file string) bool {
 		text, err := os.ReadFile(file)
 		return err == nil && file != p.path && strings.Contains(words(string(text)), words(excerpt))
 	})
 }
 
-// knownKeys are those that a reader lists when it refuses another.
+// knownKeys returns the valid keys that a parser lists in its error for an unknown key.
 func knownKeys(t *testing.T, refusal error) []string {
 	t.Helper()
 	if refusal == nil {
@@ -80,12 +81,15 @@ func knownKeys(t *testing.T, refusal error) []string {
 }
 
 func TestManualHasEveryConfigurationKey(t *testing.T) {
-	page := readPage(t, "../docs/reference/configuration.md")
+	var documented []string
+	for _, span := range readPage(t, "../docs/reference/configuration.md").spans {
+		documented = append(documented, strings.Split(span, ".")...)
+	}
 	for _, file := range []string{"x: 1", "buffer: {x: 1}", "ports: [{x: 1}]"} {
 		_, err := control.ParseConfig([]byte(file))
 		for _, key := range knownKeys(t, err) {
-			if !slices.ContainsFunc(page.spans, func(span string) bool { return slices.Contains(strings.Split(span, "."), key) }) {
-				t.Errorf("it lacks %s", key)
+			if !slices.Contains(documented, key) {
+				t.Errorf("the page lacks the key %s", key)
 			}
 		}
 	}
@@ -98,14 +102,15 @@ func TestManualHasEveryExperimentKey(t *testing.T) {
 	}
 	const hosts = "hosts: [{name: a}, {name: b}]\n"
 	files := []string{"x: 1", "hosts: [{x: 1}]"}
-	for _, list := range []string{"switches", "links", "flows", "udp", "probes", "workloads", "queries", "changes", "checks"} {
+	lists := []string{"switches", "links", "flows", "udp", "probes", "workloads", "queries", "changes", "checks"}
+	for _, list := range lists {
 		files = append(files, hosts+list+": [{x: 1}]")
 	}
 	for _, file := range files {
 		_, err := plan.Parse([]byte(file), ".", plan.Options{})
 		for _, key := range knownKeys(t, err) {
 			if !slices.Contains(spans, key) {
-				t.Errorf("it lacks %s, which may stand for x in %q", key, file)
+				t.Errorf("the pages lack the key %s, which is valid in place of x in %q", key, file)
 			}
 		}
 	}
@@ -119,12 +124,14 @@ func TestManualHasEveryRoute(t *testing.T) {
 	}
 	spans := readPage(t, "../docs/reference/api.md").spans
 	for route := range api.Paths {
-		if !slices.ContainsFunc(spans, regexp.MustCompile(`(^| )`+regexp.QuoteMeta(route)+`($|\?)`).MatchString) {
-			t.Errorf("it lacks %s", route)
+		mention := regexp.MustCompile(`(^| )` + regexp.QuoteMeta(route) + `($|\?)`)
+		if !slices.ContainsFunc(spans, mention.MatchString) {
+			t.Errorf("the page lacks the route %s", route)
 		}
 	}
 }
 
+// Each code span in a column headed "in force" must be in what `weir set` prints for that row's flags.
 func TestManualTranslatesTcTruly(t *testing.T) {
 	checked := 0
 	for _, table := range readPage(t, "../docs/how-to/from-tc.md").tables {

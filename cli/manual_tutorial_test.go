@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -31,13 +32,17 @@ func newReadersShell(t *testing.T) *readersShell {
 	livetest.Must(t, err)
 	livetest.Must(t, os.Symlink(self, filepath.Join(bin, "weir")))
 	bash := exec.CommandContext(t.Context(), "bash", "-e")
-	bash.Env = append(os.Environ(), asWeir+"=1", "PATH="+bin+":"+os.Getenv("PATH"), "LC_ALL=C", "GORACE=atexit_sleep_ms=0")
-	bash.Dir, bash.Stdout, bash.Stderr, bash.WaitDelay = s.dir, &s.output, &s.output, 1 // its background jobs keep the output open
+	path := bin + ":" + os.Getenv("PATH")
+	bash.Env = append(os.Environ(), asWeir+"=1", "PATH="+path, "LC_ALL=C", "GORACE=atexit_sleep_ms=0")
+	bash.Dir = s.dir
+	bash.Stdout = &s.output
+	bash.Stderr = &s.output
+	bash.WaitDelay = time.Nanosecond // Background jobs keep the output open, so do not wait for it to close.
 	s.input, err = bash.StdinPipe()
 	livetest.Must(t, err)
 	livetest.Must(t, bash.Start())
 	go func() {
-		_ = bash.Wait() // paste reports it
+		_ = bash.Wait() // An early exit is reported by paste.
 		close(s.ended)
 	}()
 	return s
@@ -65,7 +70,7 @@ func (s *readersShell) paste(commands string) (printed string) {
 	return printed
 }
 
-// wantShown checks that each line was printed, apart from its numbers, their prefixes and its spacing.
+// wantShown checks that each line was printed, apart from its numbers, their units and its spacing.
 func wantShown(t *testing.T, shown, printed string) {
 	t.Helper()
 	number := regexp.MustCompile(`\d[\d.]*( ?(ns|µs|ms|s|[KM]?Bytes|[KM]?bits)\b)?`)
@@ -97,27 +102,35 @@ func TestManualTutorialRunsAsWritten(t *testing.T) {
 		printed = shell.paste(block.text)
 		up := export.FindStringSubmatch(printed)
 		if up != nil {
-			defer weir(t, "lab", "down") // in case the page does not get that far; only now is the lab known to be this test's
+			// Only now is the lab known to be this test's own. End it even if a later block fails.
+			defer weir(t, "lab", "down")
 			shell.paste(up[2])
 			wantWebPage(t, up[1])
 		}
 	}
 	t.Log(&shell.output)
 
-	// The path takes 10 ms, and each waiting packet 0.6 ms. A stall can only add to that, so the least RTT counts.
-	pings := regexp.MustCompile(`mdev = ([\d.]+)`).FindAllStringSubmatch(shell.output.String(), -1)
-	bounds := [][2]float64{{10, 20}, {50, 150}, {10, 20}, {10, 35}} // idle, fifo, fq_codel, dctcp
-	if len(pings) != len(bounds) {
-		t.Fatalf("it pinged %d times", len(pings))
-	}
-	for i, ping := range pings {
-		if rtt, err := strconv.ParseFloat(ping[1], 64); err != nil || rtt < bounds[i][0] || rtt > bounds[i][1] {
-			t.Errorf("ping %d took %s ms, want %v", i+1, ping[1], bounds[i])
-		}
-	}
+	wantTutorialRTTs(t, shell.output.String())
 	results := readResults(t, filepath.Join(shell.dir, "results"))
 	if len(results.Checks) == 0 || results.Misses() > 0 {
 		t.Errorf("the experiment's checks: %+v", results.Checks)
+	}
+}
+
+// wantTutorialRTTs checks the minimum RTT of each ping, since a stall can only add to an RTT.
+// The path takes 10 ms, and each queued packet adds 0.6 ms.
+func wantTutorialRTTs(t *testing.T, printed string) {
+	t.Helper()
+	pings := regexp.MustCompile(`mdev = ([\d.]+)`).FindAllStringSubmatch(printed, -1)
+	bounds := [][2]float64{{10, 20}, {50, 150}, {10, 20}, {10, 35}} // idle, fifo, fq_codel, dctcp
+	if len(pings) != len(bounds) {
+		t.Fatalf("the tutorial pinged %d times, want %d", len(pings), len(bounds))
+	}
+	for i, ping := range pings {
+		rtt, err := strconv.ParseFloat(ping[1], 64)
+		if err != nil || rtt < bounds[i][0] || rtt > bounds[i][1] {
+			t.Errorf("ping %d took %s ms, want %v", i+1, ping[1], bounds[i])
+		}
 	}
 }
 
