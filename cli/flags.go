@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -21,19 +22,10 @@ type keyFlags []keyFlag
 type keyFlag struct{ flag, key, help string }
 
 var (
-	seedFlag  = keyFlag{"seed", "seed", "`NUMBER` that random choices follow from (default 1)"}
-	portFlags = keyFlags{
-		{"rate", "rate", "link `RATE`, such as 100mbit; 0 for none"},
-		{"delay", "delay", "one-way `TIME`, such as 5ms"},
-		{"overhead", "overhead", "`BYTES` a packet takes on the link besides its length (Ethernet's 24 unless set; tc counts 0)"},
-		{"loss", "loss", "`SHARE` of packets lost at random, such as 0.1%, or \"gemodel 1% 25%\" for bursts"},
-		{"jitter", "jitter", "`TIME` by which the delay varies either way"},
-		{"distribution", "distribution", "`SHAPE` of the jitter: uniform or normal"},
-		{"reorder", "reorder", "let jitter reorder packets"},
-		{"schedule", "schedule", "`STEPS` that the rate repeats, such as \"10mbit for 2s, 1mbit for 500ms\""},
-		{"trace", "trace_file", "Mahimahi trace `FILE` that the rate follows: a millisecond on each line, at which a packet can leave"},
-		{"qdisc", "qdisc", "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\"; see weir qdiscs"},
-	}
+	seedFlag    = keyFlag{"seed", "seed", "`NUMBER` that random choices follow from (default 1)"}
+	driverFlags = portKeyFlags(func(key config.PortKey) bool { return key.Fixed })
+	portFlags   = portKeyFlags(func(key config.PortKey) bool { return !key.Fixed })
+
 	bufferFlags = keyFlags{
 		{"buffer-size", "size", "`SIZE` of the shared buffer, such as 4MiB"},
 		{"buffer-policy", "policy", "`POLICY` for sharing it: dynamic, static or shared"},
@@ -41,9 +33,20 @@ var (
 	}
 )
 
+// portKeyFlags returns the flags of the chosen keys of a port.
+func portKeyFlags(chosen func(config.PortKey) bool) keyFlags {
+	var flags keyFlags
+	for _, key := range config.PortKeys {
+		if key.Flag != "" && chosen(key) {
+			flags = append(flags, keyFlag{key.Flag, key.Name, key.Usage})
+		}
+	}
+	return flags
+}
+
 func (flags keyFlags) addTo(cmd *cobra.Command) {
 	for _, f := range flags {
-		if f.key == "reorder" || f.key == "allow_capture" {
+		if config.IsBooleanPortKey(f.key) || f.key == "allow_capture" {
 			cmd.Flags().Bool(f.flag, false, f.help)
 		} else {
 			cmd.Flags().String(f.flag, "", f.help)

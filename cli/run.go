@@ -22,10 +22,6 @@ var (
 		{"allow-capture", "allow_capture", "let all who reach the API capture the traffic"},
 		seedFlag,
 	}
-	driverFlags = keyFlags{
-		{"driver", "driver", "`DRIVER`: auto, xdp or packet"},
-		{"xdp-mode", "xdp_mode", "XDP `MODE`: auto, native, copy (native without zero-copy) or generic"},
-	}
 	startFlags = slices.Concat(driverFlags, portFlags)
 )
 

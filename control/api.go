@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
@@ -102,7 +103,7 @@ func (s *Server) getPort(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.current().ports[i].effective(), nil
+	return s.current().Ports[i].Settings(), nil
 }
 
 func (s *Server) getFlows(r *http.Request) (any, error) {
@@ -118,12 +119,12 @@ func (s *Server) getFlows(r *http.Request) (any, error) {
 }
 
 func (s *Server) putConfig(r *http.Request) (any, error) {
-	config, err := s.changeBy(r, (*decoder).replace)
+	next, err := s.changeBy(r, config.Config.Replace)
 	if err != nil {
 		return nil, err
 	}
-	settings := config.Settings()
-	settings.Warnings = config.Warnings()
+	settings := next.Settings()
+	settings.Warnings = next.Warnings()
 	return settings, nil
 }
 
@@ -132,47 +133,49 @@ func (s *Server) patchPort(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	config, err := s.changeBy(r, func(d *decoder, n *document.Node) error { return d.patchPort(i, n) })
+	next, err := s.changeBy(r, func(running config.Config, body *document.Node) (config.Config, error) {
+		return running.PatchPort(i, body)
+	})
 	if err != nil {
 		return nil, err
 	}
-	settings := config.ports[i].effective()
-	settings.Warnings = config.Warnings()
+	settings := next.Ports[i].Settings()
+	settings.Warnings = next.Warnings()
 	return settings, nil
 }
 
 func (s *Server) patchBuffer(r *http.Request) (any, error) {
-	config, err := s.changeBy(r, func(d *decoder, n *document.Node) error { return d.bufferKeys("", n) })
+	next, err := s.changeBy(r, config.Config.PatchBuffer)
 	if err != nil {
 		return nil, err
 	}
-	settings := config.Settings().Buffer
-	settings.Warnings = config.Warnings()
+	settings := next.Settings().Buffer
+	settings.Warnings = next.Warnings()
 	return settings, nil
 }
 
 // portOf returns the index of the port that a request names. It never changes.
 func (s *Server) portOf(r *http.Request) (int, error) {
-	config := s.current()
+	running := s.current()
 	name := r.PathValue("name")
-	i := config.find(name)
+	i := running.PortIndex(name)
 	if i >= 0 {
 		return i, nil
 	}
-	return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, config.Ports()))
+	return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, running.PortNames()))
 }
 
 // changeBy makes the change that a request's body describes. It reads the body
 // first, so that a slow client holds no lock, and whatever its Content-Type.
-func (s *Server) changeBy(r *http.Request, edit func(*decoder, *document.Node) error) (Config, error) {
+func (s *Server) changeBy(r *http.Request, edit func(config.Config, *document.Node) (config.Config, error)) (config.Config, error) {
 	if r.ContentLength > document.MaxBytes {
-		return Config{}, fmt.Errorf("the body %w of %d MiB", document.ErrTooLarge, document.MaxBytes>>20)
+		return config.Config{}, fmt.Errorf("the body %w of %d MiB", document.ErrTooLarge, document.MaxBytes>>20)
 	}
 	data, err := io.ReadAll(io.LimitReader(r.Body, document.MaxBytes+1))
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return Config{}, refuse(http.StatusRequestTimeout, fmt.Errorf("the request did not arrive within %v", requestTimeout))
+		return config.Config{}, refuse(http.StatusRequestTimeout, fmt.Errorf("the request did not arrive within %v", requestTimeout))
 	} else if err != nil {
-		return Config{}, fmt.Errorf("read the body: %w", err)
+		return config.Config{}, fmt.Errorf("read the body: %w", err)
 	}
 	s.parsing.Lock()
 	defer s.parsing.Unlock()
@@ -182,9 +185,9 @@ func (s *Server) changeBy(r *http.Request, edit func(*decoder, *document.Node) e
 		err = fmt.Errorf("the body %w", err)
 	}
 	if err != nil {
-		return Config{}, err
+		return config.Config{}, err
 	}
-	return s.change(func(d *decoder) error { return edit(d, root) })
+	return s.change(func(running config.Config) (config.Config, error) { return edit(running, root) })
 }
 
 func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -222,7 +225,7 @@ func toError(err error) *Error {
 		return refusal
 	}
 	refusal := refuse(http.StatusBadRequest, err)
-	if errors.Is(err, errFixed) {
+	if errors.Is(err, config.ErrFixed) {
 		refusal.Status = http.StatusConflict
 	} else if errors.Is(err, document.ErrTooLarge) {
 		refusal.Status = http.StatusRequestEntityTooLarge

@@ -33,7 +33,7 @@ func newTestServer(t *testing.T) testServer {
 	config, err := ParseConfig([]byte("frames: 16384\nports: [{name: p0}, {name: p1}]"))
 	livetest.Must(t, err)
 	rig := enginetest.Learned(t, 2)
-	return testServer{&Server{engine: rig.Switch, config: config, log: log.New(io.Discard, "", 0)}, rig, t}
+	return testServer{&Server{engine: rig.Switch, config: config.inner, log: log.New(io.Discard, "", 0)}, rig, t}
 }
 
 // do sends a request as curl -d does, and demands a status.

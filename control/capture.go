@@ -12,22 +12,21 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/pcapring"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 const (
 	// maxCaptures bounds the copies that the loop makes of a packet.
 	maxCaptures = 4
-	// captureRing holds an eighth of a second at 1 Gbit/s.
-	captureRing = 16 << 20
-	maxSnaplen  = 1 << 18
+	// captureRingBytes holds an eighth of a second at 1 Gbit/s.
+	captureRingBytes = 16 << 20
+	maxSnaplen       = 1 << 18
 	// missedTrailer ends a capture with the number of packets that its reader was too slow for.
 	missedTrailer = "Weir-Missed-Packets"
 )
 
 func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
-	if !s.current().allowCapture {
+	if !s.current().AllowCapture {
 		return refuse(http.StatusForbidden, errors.New("capturing is off, as it shows the traffic to all who reach the API: start the switch with --allow-capture"))
 	}
 	port, err := s.portOf(r)
@@ -42,7 +41,7 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	ring, err := pcapring.New(captureRing, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-s.engine.Stats().Uptime))
+	ring, err := newCaptureRing(captureRingBytes, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-s.engine.Stats().Uptime))
 	if err != nil {
 		return refuse(http.StatusServiceUnavailable, err)
 	}
@@ -74,11 +73,11 @@ func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 // portCaptures is those of one port.
 type portCaptures struct {
 	mutex       sync.Mutex
-	running     []*pcapring.Ring
+	running     []*captureRing
 	missedByOld int64
 }
 
-func (c *portCaptures) add(ring *pcapring.Ring) bool {
+func (c *portCaptures) add(ring *captureRing) bool {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
 	if len(c.running) == maxCaptures {
@@ -88,10 +87,10 @@ func (c *portCaptures) add(ring *pcapring.Ring) bool {
 	return true
 }
 
-func (c *portCaptures) remove(ring *pcapring.Ring) {
+func (c *portCaptures) remove(ring *captureRing) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.running, c.missedByOld = slices.DeleteFunc(c.running, func(r *pcapring.Ring) bool { return r == ring }), c.missedByOld+ring.Missed()
+	c.running, c.missedByOld = slices.DeleteFunc(c.running, func(r *captureRing) bool { return r == ring }), c.missedByOld+ring.Missed()
 }
 
 func (c *portCaptures) missed() uint64 {

@@ -1,6 +1,4 @@
-// Package pcapring carries captured packets from the forwarding loop to a reader,
-// as the bytes of a pcap file. The loop never waits: what does not fit is counted.
-package pcapring
+package control
 
 import (
 	"encoding/binary"
@@ -16,8 +14,8 @@ import (
 
 const recordHeader = 16
 
-// Ring has one writer, which calls Add, and one reader, which calls WriteTo.
-type Ring struct {
+// captureRing has one writer, which calls Add, and one reader, which calls WriteTo.
+type captureRing struct {
 	bytes   []byte
 	snaplen int
 	epoch   time.Duration // of the switch's clock, since 1970
@@ -28,15 +26,15 @@ type Ring struct {
 	read atomic.Int64
 }
 
-// New returns a ring of so many bytes that starts with the file's header. It
+// newCaptureRing returns a ring of so many bytes that starts with the file's header. It
 // keeps snaplen bytes of a packet, and count packets in all.
-func New(size, snaplen int, count int64, epoch time.Time) (*Ring, error) {
+func newCaptureRing(size, snaplen int, count int64, epoch time.Time) (*captureRing, error) {
 	// Off Go's heap and with its pages in place, so that the loop meets neither a collection nor a fresh page.
 	memory, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS|unix.MAP_POPULATE)
 	if err != nil {
 		return nil, fmt.Errorf("take memory for a capture: %w", err)
 	}
-	r := &Ring{bytes: memory, snaplen: snaplen, epoch: time.Duration(epoch.UnixNano())}
+	r := &captureRing{bytes: memory, snaplen: snaplen, epoch: time.Duration(epoch.UnixNano())}
 	const nanosecondMagic, version, ethernet = 0xa1b23c4d, 2 | 4<<16, 1
 	var header []byte
 	for _, word := range []uint32{nanosecondMagic, version, 0, 0, uint32(snaplen), ethernet} {
@@ -48,16 +46,16 @@ func New(size, snaplen int, count int64, epoch time.Time) (*Ring, error) {
 }
 
 // Close frees it. Its writer must have stopped.
-func (r *Ring) Close() error { return unix.Munmap(r.bytes) }
+func (r *captureRing) Close() error { return unix.Munmap(r.bytes) }
 
-func (r *Ring) put(at int64, data []byte) (end int64) {
+func (r *captureRing) put(at int64, data []byte) (end int64) {
 	n := copy(r.bytes[at%int64(len(r.bytes)):], data)
 	copy(r.bytes, data[n:])
 	return at + int64(len(data))
 }
 
 // Add takes packets that left at a time on the switch's clock.
-func (r *Ring) Add(sent time.Duration, batch []*packet.Packet) {
+func (r *captureRing) Add(sent time.Duration, batch []*packet.Packet) {
 	at := r.written.Load()
 	limit := r.read.Load() + int64(len(r.bytes))
 	left := r.left.Load()
@@ -88,7 +86,7 @@ func (r *Ring) Add(sent time.Duration, batch []*packet.Packet) {
 }
 
 // WriteTo implements [io.WriterTo], for what has been added so far.
-func (r *Ring) WriteTo(out io.Writer) (total int64, err error) {
+func (r *captureRing) WriteTo(out io.Writer) (total int64, err error) {
 	const piece = 256 << 10 // so that room comes free as it goes
 	for at, end := r.read.Load(), r.written.Load(); at < end && err == nil; r.read.Store(at) {
 		data := r.bytes[at%int64(len(r.bytes)):]
@@ -101,7 +99,7 @@ func (r *Ring) WriteTo(out io.Writer) (total int64, err error) {
 }
 
 // Complete reports whether it has taken its count of packets.
-func (r *Ring) Complete() bool { return r.left.Load() == 0 }
+func (r *captureRing) Complete() bool { return r.left.Load() == 0 }
 
 // Missed counts the packets that found no room.
-func (r *Ring) Missed() int64 { return r.missed.Load() }
+func (r *captureRing) Missed() int64 { return r.missed.Load() }

@@ -1,4 +1,4 @@
-package pcapring_test
+package control
 
 import (
 	"bytes"
@@ -10,7 +10,6 @@ import (
 
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"github.com/weir-switch/weir/internal/pcapring"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -18,8 +17,8 @@ import (
 
 var epoch = time.Unix(1_700_000_000, 999_999_999)
 
-func newRing(t *testing.T, size, snaplen int, count int64) *pcapring.Ring {
-	ring, err := pcapring.New(size, snaplen, count, epoch)
+func newRing(t *testing.T, size, snaplen int, count int64) *captureRing {
+	ring, err := newCaptureRing(size, snaplen, count, epoch)
 	return livetest.Closing(t, ring, err)
 }
 

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/queues"
 )
 
@@ -32,7 +33,7 @@ func NewClient(address, token string) (*Client, error) {
 		c.base = strings.TrimSuffix(address, "/")
 		return c, nil
 	}
-	network, target, err := splitAddress(address)
+	network, target, err := config.SplitAddress(address)
 	if err != nil {
 		return nil, err
 	}

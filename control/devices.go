@@ -9,6 +9,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
@@ -18,7 +19,7 @@ import (
 
 // attachment is a port's hold on its interface.
 type attachment struct {
-	portConfig
+	config.Device
 	device    netdev.Interface // as it was when opened
 	info      ports.Info
 	frames    int // what the pool was made with for it
@@ -38,26 +39,26 @@ type devices struct {
 
 func (s *Server) openEngine(force bool) (_ *devices, err error) {
 	d := &devices{Server: s, force: force}
-	frames, frameSize := s.config.frames, packet.FrameSize
-	for _, p := range s.config.ports {
-		device, err := d.find(p.name)
+	frames, frameSize := s.config.Frames, packet.FrameSize
+	for _, p := range s.config.Ports {
+		device, err := d.find(p.Name)
 		if err != nil {
 			return nil, err
 		}
 		i := slices.IndexFunc(d.all, func(a attachment) bool { return a.device.Index == device.Index })
 		if i >= 0 {
-			return nil, fmt.Errorf("%q and %q are names of one interface", d.all[i].name, p.name)
+			return nil, fmt.Errorf("%q and %q are names of one interface", d.all[i].Name, p.Name)
 		}
-		held, err := ports.FramesFor(p.name)
+		held, err := ports.FramesFor(p.Name)
 		if err != nil {
 			return nil, err
 		}
-		size, err := ports.FrameSizeFor(p.name, ports.Options{Driver: p.driver, Mode: p.mode})
+		size, err := ports.FrameSizeFor(p.Name, ports.Options{Driver: p.Driver, Mode: p.Mode})
 		if err != nil {
 			return nil, err
 		}
 		frameSize = max(frameSize, size)
-		d.all = append(d.all, attachment{portConfig: p, device: device, frames: held})
+		d.all = append(d.all, attachment{Device: p.Device, device: device, frames: held})
 		frames = frames + held
 	}
 	if len(d.all) < 2 {
@@ -80,7 +81,7 @@ func (s *Server) openEngine(force bool) (_ *devices, err error) {
 		undo.Add(port)
 		opened = append(opened, port)
 	}
-	s.engine, err = dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.seed))
+	s.engine, err = dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.Seed))
 	if err != nil {
 		return nil, errors.Join(err, undo.Close())
 	}
@@ -103,12 +104,12 @@ func (d *devices) find(name string) (netdev.Interface, error) {
 }
 
 func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, error) {
-	port, err := d.opener.Open(a.name, ports.Options{Driver: a.driver, Mode: a.mode, Frames: a.frames})
+	port, err := d.opener.Open(a.Name, ports.Options{Driver: a.Driver, Mode: a.Mode, Frames: a.frames})
 	if err != nil {
 		return nil, err
 	}
 	// Opening it may have changed the number of its queues, which is no reason to open it again.
-	if opened, err := netdev.Find(a.name); err == nil {
+	if opened, err := netdev.Find(a.Name); err == nil {
 		device.Queues = opened.Queues
 	}
 	a.device = device
@@ -116,14 +117,14 @@ func (d *devices) attach(a *attachment, device netdev.Interface) (ports.Port, er
 	a.open = true
 	a.trouble = ""
 	a.noCarrier = false
-	d.log.Printf("port %q: %s", a.name, a.info.Describe())
+	d.log.Printf("port %q: %s", a.Name, a.info.Describe())
 	master := device.Master()
 	if master != "" {
-		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.name, master, device.Shell())
+		d.log.Printf("warning: port %q is part of %q: take it out with `ip link set %s nomaster`", a.Name, master, device.Shell())
 	}
 	own, _ := device.Addresses()
 	if len(own) > 0 && a.info.Driver == ports.XDP { // only for a warning
-		d.log.Printf("warning: port %q has this machine's address %s, which stops working while weir runs", a.name, own[0])
+		d.log.Printf("warning: port %q has this machine's address %s, which stops working while weir runs", a.Name, own[0])
 	}
 	return port, nil
 }
@@ -134,7 +135,7 @@ func (d *devices) awaitCarriers() {
 	deadline := time.Now().Add(netdev.CarrierPatience)
 	for _, a := range d.all {
 		if a.device.IsCard() && a.device.Up && !a.device.AwaitCarrier(time.Now()) {
-			d.log.Printf("port %q: waiting for its carrier", a.name)
+			d.log.Printf("port %q: waiting for its carrier", a.Name)
 			a.device.AwaitCarrier(deadline) // one that stays down is logged with any other
 		}
 	}
@@ -196,25 +197,25 @@ func (d *devices) reconcile() {
 		}
 		if err != nil && err.Error() != a.trouble {
 			a.trouble = err.Error()
-			d.log.Printf("warning: port %q: %v; it drops what it is sent, and will resume by itself", a.name, err)
+			d.log.Printf("warning: port %q: %v; it drops what it is sent, and will resume by itself", a.Name, err)
 		}
 	}
 }
 
 // update closes a port whose interface is down, gone or changed, and opens one whose interface is up.
 func (d *devices) update(index int, a *attachment) error {
-	now, err := netdev.Find(a.name)
+	now, err := netdev.Find(a.Name)
 	if err == nil && !now.Up {
 		err = fmt.Errorf("its interface is down (bring it up with `ip link set %s up`)", now.Shell())
 	}
 	changed := now.Index != a.device.Index || now.MTU != a.device.MTU || now.Queues != a.device.Queues
 	if a.open && err == nil && changed {
-		d.log.Printf("port %q: its interface has changed (MTU %d, %d queues), so it is opened again", a.name, now.MTU, now.Queues)
+		d.log.Printf("port %q: its interface has changed (MTU %d, %d queues), so it is opened again", a.Name, now.MTU, now.Queues)
 	}
 	if a.open && (err != nil || changed) {
 		a.open = false
 		if closeErr := d.engine.Replace(index, ports.Unplugged(a.info, d.pool)); closeErr != nil {
-			d.log.Printf("warning: port %q: %v", a.name, closeErr)
+			d.log.Printf("warning: port %q: %v", a.Name, closeErr)
 		}
 	}
 	if err == nil && !a.open {
@@ -229,7 +230,7 @@ func (d *devices) update(index int, a *attachment) error {
 
 // reopen returns the interface as it is afterwards.
 func (d *devices) reopen(index int, a *attachment) (netdev.Interface, error) {
-	device, err := d.find(a.name)
+	device, err := d.find(a.Name)
 	if err != nil {
 		return device, err
 	}
@@ -237,7 +238,7 @@ func (d *devices) reopen(index int, a *attachment) (netdev.Interface, error) {
 	if err != nil {
 		return device, err
 	}
-	if after, err := netdev.Find(a.name); err == nil {
+	if after, err := netdev.Find(a.Name); err == nil {
 		device = after
 	}
 	d.changing.Lock()
@@ -259,8 +260,8 @@ func (d *devices) followLink(index int, a *attachment, now netdev.Interface) {
 	a.noCarrier = !now.Carrier
 	d.engine.SetCarrier(index, now.Carrier)
 	if now.Carrier {
-		d.log.Printf("port %q has a carrier", a.name)
+		d.log.Printf("port %q has a carrier", a.Name)
 	} else {
-		d.log.Printf("warning: port %q has no carrier; it drops what it is sent, and will resume by itself", a.name)
+		d.log.Printf("warning: port %q has no carrier; it drops what it is sent, and will resume by itself", a.Name)
 	}
 }

@@ -17,6 +17,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/config"
 )
 
 // Limits on clients, far above real use.
@@ -28,7 +30,7 @@ const (
 )
 
 func listen(text, token string) (net.Listener, error) {
-	network, address, err := splitAddress(text)
+	network, address, err := config.SplitAddress(text)
 	if err != nil {
 		return nil, err
 	}

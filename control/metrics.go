@@ -23,7 +23,7 @@ func (s *Server) metricsRegistry() *prometheus.Registry {
 	// The Go runtime's collector is left out: it stops the world, and the loop with it.
 	registry.MustRegister(
 		collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
-		prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { metrics(out).collect(s.stats(), s.current()) }),
+		prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { metrics(out).collect(s.stats(), s.current().Engine()) }),
 	)
 	return registry
 }
@@ -146,7 +146,7 @@ var otherQdiscStat = metric{
 
 type metrics chan<- prometheus.Metric
 
-func (m metrics) collect(stats dataplane.Stats, config Config) {
+func (m metrics) collect(stats dataplane.Stats, config dataplane.Config) {
 	m.add(configChanges, float64(stats.Changes))
 	m.add(troubled, oneIf(stats.Troubled))
 	m.add(bufferSize, float64(stats.Buffer.SizeBytes))
@@ -156,7 +156,7 @@ func (m metrics) collect(stats dataplane.Stats, config Config) {
 	m.add(poolFree, float64(stats.Pool.FreeFrames))
 	m.add(unlearned, float64(stats.Unlearned))
 	for i, p := range stats.Ports {
-		m.add(linkOverhead, float64(config.ports[i].Overhead), p.Name)
+		m.add(linkOverhead, float64(config.Ports[i].Overhead), p.Name)
 		m.port(p)
 		m.qdisc(p)
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
@@ -83,9 +84,9 @@ type monitor struct {
 	incidents map[[2]int]*incident // by port and trouble
 
 	// speeds has the rate of each card's own link in bit/s, or 0. It is written without the mutex.
-	speeds [maxPorts]atomic.Int64
+	speeds [config.MaxPorts]atomic.Int64
 	// tooFast has the warning of each port whose rate is over that speed, as last logged.
-	tooFast [maxPorts]string
+	tooFast [config.MaxPorts]string
 }
 
 type incident struct {

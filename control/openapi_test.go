@@ -78,7 +78,7 @@ type contract struct {
 func newContract(t *testing.T) *contract {
 	c := &contract{testServer: newTestServer(t), token: "secret", responses: map[*openapi3.ResponseRef]bool{}, fields: map[*openapi3.SchemaRef]bool{}}
 	c.doc = c.description()
-	c.config.core = 0
+	c.config.Core = 0
 	server := httptest.NewUnstartedServer(nil)
 	server.Config.Handler = guard(c.routes(), server.Listener.Addr(), c.token)
 	server.Start()
@@ -242,7 +242,7 @@ func (c *contract) observe() {
 	c.rig.Wait(5 * time.Millisecond)
 	c.call("GET /v1/ports/p1/capture", "", 403)
 	c.changing.Lock()
-	c.config.allowCapture = true
+	c.config.AllowCapture = true
 	c.changing.Unlock()
 	for name, operation := range operations(c.doc) {
 		if strings.HasPrefix(name, "GET ") {

@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/job"
 )
 
@@ -32,11 +33,11 @@ type Server struct {
 	log      *log.Logger
 	monitor  monitor
 	samples  sampler
-	captures [maxPorts]portCaptures
+	captures [config.MaxPorts]portCaptures
 
 	// changing makes each change one step, from reading config to storing it.
 	changing sync.Mutex
-	config   Config
+	config   config.Config
 
 	parsing sync.Mutex // lets one body at a time take the memory for that
 
@@ -45,8 +46,8 @@ type Server struct {
 
 // Start opens the ports, in the calling thread's network namespace, and returns
 // once the switch forwards, the links that it reset are back, and the API answers.
-func Start(config Config, options Options) (*Server, error) {
-	s := &Server{config: config, log: options.Log}
+func Start(c Config, options Options) (*Server, error) {
+	s := &Server{config: c.inner, log: options.Log}
 	if s.log == nil {
 		s.log = log.New(io.Discard, "", 0)
 	}
@@ -59,7 +60,7 @@ func Start(config Config, options Options) (*Server, error) {
 func (s *Server) start(options Options) (err error) {
 	listener := options.Listener
 	if listener == nil {
-		listener, err = listen(s.config.listen, options.Token)
+		listener, err = listen(s.config.Listen, options.Token)
 		if err != nil {
 			return err
 		}
@@ -68,7 +69,7 @@ func (s *Server) start(options Options) (err error) {
 	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && options.Token == "" {
 		return errNeedsToken(tcp.String())
 	}
-	s.config.bound, s.config.frames = spellAddress(listener.Addr()), s.config.poolFrames()
+	s.config = s.config.Started(spellAddress(listener.Addr()))
 
 	devices, err := s.openEngine(options.Force)
 	if err != nil {
@@ -92,7 +93,7 @@ func (s *Server) forward() error {
 	ctx, stop := context.WithCancel(context.Background())
 	ready := make(chan struct{})
 	done := make(chan error, 1)
-	options := dataplane.RunOptions{Core: s.config.Settings().Core, NoSpin: !s.config.spin, Ready: func() { close(ready) }}
+	options := dataplane.RunOptions{Core: s.config.Settings().Core, NoSpin: !s.config.Spin, Ready: func() { close(ready) }}
 	go func() { done <- s.engine.Run(ctx, options) }()
 	select {
 	case err := <-done:
@@ -126,7 +127,7 @@ func (s *Server) serve(listener net.Listener, token string) {
 }
 
 // Address is where the API listens, as [NewClient] takes it.
-func (s *Server) Address() string { return s.current().bound }
+func (s *Server) Address() string { return s.current().Bound }
 
 // Engine is the running switch. A change made on it directly does not show in the API's configuration,
 // so make changes through the API or [Server.Reload].

@@ -154,7 +154,7 @@ func TestCapturingIsOffUnlessAllowedAtTheStart(t *testing.T) {
 
 func TestAPortTakesFourCaptures(t *testing.T) {
 	s := newTestServer(t)
-	s.config.allowCapture = true
+	s.config.AllowCapture = true
 	api := s.client()
 	for range maxCaptures {
 		response, err := api.open(t.Context(), http.MethodGet, "/v1/ports/p1/capture", nil)
@@ -169,7 +169,7 @@ func TestAPortTakesFourCaptures(t *testing.T) {
 
 func TestWhatAStalledCaptureMissesShowsAtOnce(t *testing.T) {
 	s := newTestServer(t)
-	s.config.allowCapture = true
+	s.config.AllowCapture = true
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		stalled := &reader{ResponseRecorder: httptest.NewRecorder(), takes: time.Hour}

@@ -1,187 +1,160 @@
-// Package control runs a switch from its configuration, and serves the
-// HTTP/JSON API that changes and observes it. [Client] speaks that API.
-package control
+// Package config reads and checks the configuration of a switch. Files, flags, API requests and labs all go through
+// the same readers, so a key means the same wherever it is given.
+//
+// Each key is declared once: those of a port in port.go, and the others in keys.go.
+package config
 
 import (
 	"fmt"
-	"math"
 	"path/filepath"
 	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/ports"
 	"github.com/weir-switch/weir/queues"
 	_ "github.com/weir-switch/weir/schedulers" // registers its disciplines
 )
 
-// DefaultListen is where the API listens unless told otherwise.
-const DefaultListen = "127.0.0.1:7373"
+const (
+	// DefaultListen is the API's address unless another is given.
+	DefaultListen = "127.0.0.1:7373"
+	// MaxPorts is the most ports that a switch may have.
+	MaxPorts = 256
 
-// Config is a valid configuration of a switch. It is a value: the methods that
-// change one return the result.
+	anyCore = -1
+)
+
+// Config is a valid configuration of a switch. It is a value: a method that changes it returns a copy.
 type Config struct {
-	// These are fixed once the switch runs.
-	listen string
-	bound  string // what listen came to, once it runs
-	frames int    // 0: as many as the ports need
-	seed   int64
-	core   int // or anyCore
-	spin   bool
-	// allowCapture is fixed too, or whoever reaches the API could set it.
-	allowCapture bool
+	// These are fixed while the switch runs.
+	Listen       string
+	Bound        string // the address that listening resulted in, or "" before the switch starts
+	Frames       int    // the size of the frame pool, or 0 for as many as the ports need
+	Seed         int64
+	Core         int // the CPU that the forwarding thread is pinned to, or anyCore
+	Spin         bool
+	AllowCapture bool // fixed so that a client of the API cannot turn it on
 
-	ageing time.Duration
-	buffer queues.BufferConfig
-	ports  []portConfig
+	Ageing time.Duration
+	Buffer queues.BufferConfig
+	Ports  []Port
 
-	warnings []string // about the latest change
+	// inputWarnings are about how values were written. A running switch keeps only those of its latest change.
+	inputWarnings []string
 }
 
-const anyCore = -1
-
-type portConfig struct {
-	// These are fixed once the switch runs.
-	name   string
-	driver ports.Driver
-	mode   ports.Mode
-
-	dataplane.PortConfig
-	profile      profile
-	distribution string
-}
-
-// DefaultConfig has every default and no port.
-func DefaultConfig() Config {
-	return Config{listen: DefaultListen, seed: 1, core: anyCore, spin: true, ageing: dataplane.DefaultAgeing, buffer: queues.DefaultBuffer()}
-}
-
-func defaultPort(name string) portConfig {
-	return portConfig{
-		name: name, driver: ports.AnyDriver, mode: ports.Auto, distribution: "uniform",
-		PortConfig: dataplane.PortConfig{Overhead: dataplane.DefaultOverhead},
+// Default returns a configuration with every default and no port.
+func Default() Config {
+	return Config{
+		Listen: DefaultListen,
+		Seed:   1,
+		Core:   anyCore,
+		Spin:   true,
+		Ageing: dataplane.DefaultAgeing,
+		Buffer: queues.DefaultBuffer(),
 	}
 }
 
-func (p portConfig) qdisc() (queues.Settings, error) { return p.Qdisc.Resolve(p.Link()) }
+// Parse reads a configuration in YAML or JSON. It refuses one that names another file.
+func Parse(data []byte) (Config, error) { return parse(data, "") }
 
-// ParseConfig reads a configuration in YAML or JSON. It may name no other file.
-func ParseConfig(data []byte) (Config, error) { return parseConfig(data, "") }
-
-func parseConfig(data []byte, dir string) (Config, error) {
-	root, err := document.Parse(data)
-	if err != nil {
-		return Config{}, err
-	}
-	return DefaultConfig().edit(func(d *decoder) error {
-		d.dir = dir
-		return d.config(root, defaultPort)
-	})
-}
-
-// LoadConfig reads a configuration file, and the trace files that it names.
-func LoadConfig(path string) (Config, error) {
+// Load reads a configuration file, and the trace files that it names.
+func Load(path string) (Config, error) {
 	text, err := document.ReadText(path)
 	if err != nil {
 		return Config{}, err
 	}
-	config, err := parseConfig([]byte(text), filepath.Dir(path))
+	config, err := parse([]byte(text), filepath.Dir(path))
 	if err != nil {
 		return Config{}, fmt.Errorf("%s: %w", path, err)
 	}
 	return config, nil
 }
 
-// With sets top-level keys, such as listen, to values as a file spells them.
-func (c Config) With(values map[string]string) (Config, error) {
-	return c.edit(func(d *decoder) error { return d.config(document.FromMap(values), defaultPort) })
-}
-
-// WithPort sets keys of a port, such as rate, to values as a file spells them.
-// It adds the port if the configuration has none of that name.
-func (c Config) WithPort(name string, values map[string]string) (Config, error) {
-	return c.edit(func(d *decoder) error {
-		if _, err := parseName(name); err != nil {
-			return err
-		}
-		d.dir = "."
-		if d.find(name) < 0 {
-			d.ports = append(d.ports, defaultPort(name))
-		}
-		if len(d.ports) > maxPorts {
-			return fmt.Errorf("port %q is one too many: the limit is %d ports", name, maxPorts)
-		}
-		return d.port(&d.ports[d.find(name)], "", document.FromMap(values))
+func parse(data []byte, dir string) (Config, error) {
+	root, err := document.Parse(data)
+	if err != nil {
+		return Config{}, err
+	}
+	return Default().edit(func(d *decoder) error {
+		d.dir = dir
+		return d.readSwitch(root)
 	})
 }
 
-// WithBuffer sets keys of the buffer, such as size, to values as a file spells them.
-func (c Config) WithBuffer(values map[string]string) (Config, error) {
-	return c.edit(func(d *decoder) error { return d.bufferKeys("buffer", document.FromMap(values)) })
+// With sets top-level keys to values as a file spells them.
+func (c Config) With(values map[string]string) (Config, error) {
+	return c.edit(func(d *decoder) error { return d.readSwitch(document.FromMap(values)) })
 }
 
-// Ports lists the ports' names.
-func (c Config) Ports() []string {
+// WithBuffer sets keys of the buffer to values as a file spells them.
+func (c Config) WithBuffer(values map[string]string) (Config, error) {
+	return c.edit(func(d *decoder) error { return d.readBuffer("buffer", document.FromMap(values)) })
+}
+
+// WithPort sets keys of a port to values as a file spells them. It adds the port if there is none of that name.
+func (c Config) WithPort(name string, values map[string]string) (Config, error) {
+	if _, err := parseName(name); err != nil {
+		return Config{}, err
+	}
+	return c.edit(func(d *decoder) error {
+		port := d.findOrAddPort(name)
+		if len(d.Ports) > MaxPorts {
+			return fmt.Errorf("port %q is one too many: the limit is %d ports", name, MaxPorts)
+		}
+		d.dir = "."
+		return d.readPort(port, "", document.FromMap(values))
+	})
+}
+
+// WithPortLike is [Config.WithPort] for a port that first takes the rate, schedule or trace of model's only port.
+func (c Config) WithPortLike(name string, model Config, values map[string]string) (Config, error) {
+	if len(model.Ports) != 1 {
+		return Config{}, fmt.Errorf("the model needs exactly one port, and has %d", len(model.Ports))
+	}
+	d := decoder{Config: c.clone()}
+	port := d.findOrAddPort(name)
+	port.Rate = model.Ports[0].Rate
+	port.setProfile(model.Ports[0].profile)
+	d.inputWarnings = append(d.inputWarnings, model.inputWarnings...)
+	return d.WithPort(name, values)
+}
+
+// PortNames lists the ports' names, in order.
+func (c Config) PortNames() []string {
 	var names []string
-	for _, p := range c.ports {
-		names = append(names, p.name)
+	for _, p := range c.Ports {
+		names = append(names, p.Name)
 	}
 	return names
 }
 
-func (c Config) find(name string) int {
-	return slices.IndexFunc(c.ports, func(p portConfig) bool { return p.name == name })
+// PortIndex returns the index of the port with a name, or -1.
+func (c Config) PortIndex(name string) int {
+	return slices.IndexFunc(c.Ports, func(p Port) bool { return p.Name == name })
 }
 
-// edit applies a change to a copy.
+// Engine returns the part of the configuration that the forwarding engine takes.
+func (c Config) Engine() dataplane.Config {
+	engine := dataplane.Config{Buffer: c.Buffer, Ageing: c.Ageing}
+	for _, p := range c.Ports {
+		engine.Ports = append(engine.Ports, p.PortConfig)
+	}
+	return engine
+}
+
+// edit applies a change to a copy, so that a change that fails halfway leaves nothing behind.
 func (c Config) edit(change func(*decoder) error) (Config, error) {
-	c.ports, c.warnings = slices.Clone(c.ports), slices.Clone(c.warnings)
-	d := decoder{Config: c}
+	d := decoder{Config: c.clone()}
 	if err := change(&d); err != nil {
 		return Config{}, err
 	}
 	return d.Config, nil
 }
 
-const (
-	// defaultFrames carries 1 Gbit/s with 200 ms of delay each way (32,510
-	// frames), and leaves 16,642 for queues.
-	defaultFrames = 48 << 10
-	// maxAutoFrames is 1 GiB of small frames, the most that weir takes unasked.
-	maxAutoFrames = 512 << 10
-	fullFrame     = 1514
-)
-
-// poolFrames is the frames for queues and links. Devices' rings come on top.
-func (c Config) poolFrames() int {
-	if c.frames != 0 {
-		return c.frames
-	}
-	return min(max(c.neededFrames(), defaultFrames), maxAutoFrames)
-}
-
-// neededFrames fills every link and the buffer with full-sized packets.
-func (c Config) neededFrames() int {
-	frames := float64(c.buffer.Size) / fullFrame
-	for _, p := range c.ports {
-		rate, longest := p.Rate, p.Delay+p.Jitter
-		if p.NormalJitter {
-			longest += 3 * p.Jitter
-		}
-		if p.Profile != nil {
-			rate = p.Profile.PeakRate(longest)
-		}
-		frames += float64(rate) * longest.Seconds() / float64(8*(fullFrame+p.Overhead))
-	}
-	return int(math.Ceil(frames*17/16)) + 256 // the engine keeps some free for other ports and for receiving
-}
-
-// Engine is the part that the forwarding engine takes.
-func (c Config) Engine() dataplane.Config {
-	config := dataplane.Config{Buffer: c.buffer, Ageing: c.ageing}
-	for _, p := range c.ports {
-		config.Ports = append(config.Ports, p.PortConfig)
-	}
-	return config
+func (c Config) clone() Config {
+	c.Ports = slices.Clone(c.Ports)
+	c.inputWarnings = slices.Clone(c.inputWarnings)
+	return c
 }

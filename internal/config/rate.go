@@ -1,4 +1,4 @@
-package control
+package config
 
 import (
 	"errors"
@@ -10,140 +10,126 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/notation"
+	"github.com/weir-switch/weir/internal/text/ratetrace"
 )
 
-// parseLoss reads a share, or netem's "gemodel P [R [1-H [1-K]]]".
-func parseLoss(text string) (loss dataplane.Loss, err error) {
-	words := strings.Fields(regexp.MustCompile(`\s+%`).ReplaceAllString(text, "%"))
-	fields := []*float64{&loss.InGood}
-	if len(words) > 1 && notation.NormalizeName(words[0]) == "gemodel" {
-		words, fields = words[1:], []*float64{&loss.ToBad, &loss.ToGood, &loss.InBad, &loss.InGood}
-	} else if len(words) > 1 && notation.NormalizeName(words[0]) == "random" {
-		words = words[1:]
-	}
-	if len(words) == 0 || len(words) > len(fields) {
-		return loss, fmt.Errorf("%.40q is not a loss: write it like 0.1%%, or gemodel 1%% 25%% for bursts", text)
-	}
-	for i, word := range words {
-		*fields[i], err = parseShare(word)
-		if err != nil {
-			return loss, err
-		}
-	}
-	if len(fields) > 1 && len(words) < 2 {
-		loss.ToGood = 1 - loss.ToBad
-	}
-	if len(fields) > 1 && len(words) < 3 {
-		loss.InBad = 1
-	}
-	return loss, nil
-}
-
-func parseShare(text string) (float64, error) {
-	share, err := notation.Within[float64](notation.ParseNumber, notation.FormatPercent, 0, 1)(text)
-	if share != 0 && notation.IsBare(text) {
-		return 0, fmt.Errorf("%q could be a fraction or a percentage: write it like 0.1%%", text)
-	}
-	return share, err
-}
-
-func formatLoss(l dataplane.Loss) string {
-	if (l == dataplane.Loss{InGood: l.InGood}) {
-		return notation.FormatPercent(l.InGood)
-	}
-	return "gemodel " + strings.Join([]string{
-		notation.FormatPercent(l.ToBad), notation.FormatPercent(l.ToGood), notation.FormatPercent(l.InBad), notation.FormatPercent(l.InGood),
-	}, " ")
-}
-
-// profile is a varying rate with the text that it is shown as.
+// profile is a varying rate, with the text that the API shows for it. A constant rate has the zero profile.
 type profile struct {
 	dataplane.Profile
-	schedule, trace string
-	traceBytes      int // of memory
+	schedule, trace string // at most one is set
+	traceBytes      int    // the memory that the trace takes
 }
 
-// pace reads whichever of rate, schedule, trace and trace_file a port is given.
-// Each replaces the others.
-type pace struct {
-	*decoder
-	port  *portConfig
-	given string
+func (p *Port) setProfile(varying profile) {
+	p.profile = varying
+	p.Profile = varying.Profile
 }
 
-func (p *pace) set(key string, rate int64, varying profile) error {
-	if rate == 0 && varying.Profile == nil && p.given != "" {
-		return nil // "rate: 0" beside a schedule, as the API shows it
+// setRate gives the port a constant rate or a profile, in place of whichever it had.
+func (p *portReader) setRate(key string, rate int64, varying profile) error {
+	unlimited := rate == 0 && varying.Profile == nil
+	if p.rateKey != "" {
+		if unlimited {
+			return nil // the API shows "rate: 0" beside a schedule or trace, and that must read back
+		}
+		return fmt.Errorf("contradicts %s: give one of the two", p.rateKey)
 	}
-	if p.given != "" {
-		return fmt.Errorf("contradicts %s: give one of the two", p.given)
+	if !unlimited {
+		p.rateKey = key
 	}
-	if rate != 0 || varying.Profile != nil {
-		p.given = key
-	}
-	p.port.Rate, p.port.profile = rate, varying
+	p.Rate = rate
+	p.setProfile(varying)
 	return nil
 }
 
-func (p *pace) rate(path string, n *document.Node) error {
-	p.warn(path, notation.RateWarning(n.Text, false))
+func (p *portReader) readRate(path string, n *document.Node) error {
+	p.decoder.warn(path, notation.RateWarning(n.Text, false))
 	var rate int64
-	if err := document.Value(&rate, notation.Rate)("", n); err != nil {
+	if err := document.Value(&rate, notation.Rate)(path, n); err != nil {
 		return err
 	}
-	return p.set("rate", rate, profile{})
+	return p.setRate("rate", rate, profile{})
 }
 
-// A comma after a digit ends no step, and is refused with its number.
-var stepEnd = regexp.MustCompile(`(\D),`)
-
-var stepSpelling = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
-
-// schedule reads "10mbit for 2s, down for 1s", or a list of {rate, for}.
-func (p *pace) schedule(path string, n *document.Node) error {
-	const maxSteps = 10_000
-	items := n.Children
-	count := max(len(items), strings.Count(strings.ToLower(n.Text), "for"))
-	if count > maxSteps {
-		return fmt.Errorf("has %d steps, and the limit is %d", count, maxSteps)
+// describeRate describes the rate, or the schedule or trace that stands in its place.
+func describeRate(s PortSettings) string {
+	switch {
+	case s.Schedule != "":
+		return fmt.Sprintf("schedule %.200q", s.Schedule)
+	case s.Trace != "":
+		return "a trace of " + ratetrace.Describe(s.Trace)
+	case s.Rate == notation.FormatRate(0):
+		return "rate unlimited"
+	default:
+		return "rate " + s.Rate
 	}
-	if n.Kind == document.Scalar {
-		for text := range strings.SplitSeq(stepEnd.ReplaceAllString(n.Text, "$1;"), ";") {
-			match := stepSpelling.FindStringSubmatch(text)
-			if match == nil {
-				return fmt.Errorf("%.40q is not a step: write them like \"10mbit for 2s, 1mbit for 500ms, down for 1s\"", text)
-			}
-			items = append(items, document.FromMap(map[string]string{"rate": match[1], "for": match[2]}).AtLine(n.Line))
-		}
-	} else if err := n.Expect(document.List); err != nil {
+}
+
+// readSchedule reads "10mbit for 2s, down for 1s", or a list of {rate, for}.
+func (p *portReader) readSchedule(path string, n *document.Node) error {
+	items, err := scheduleItems(n)
+	if err != nil {
 		return err
 	}
 	steps := make([]dataplane.Step, len(items))
 	texts := make([]string, len(items))
 	for i, item := range items {
-		step := &steps[i]
-		path := document.Index(path, i)
-		if err := (document.Fields{
-			"rate": document.Value(&step.Rate, parseStepRate),
-			"for":  document.Value(&step.For, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
-		}).Read(path, item); err != nil {
+		steps[i], err = p.readStep(document.Index(path, i), item)
+		if err != nil {
 			return err
 		}
-		if len(item.Children) != 2 {
-			return document.At(path, item, errors.New("needs rate and for"))
-		}
-		p.warn(path, notation.RateWarning(item.Child("rate").Text, false))
-		texts[i] = notation.FormatRate(step.Rate)
-		if step.Rate == 0 {
-			texts[i] = "down"
-		}
-		texts[i] += " for " + notation.FormatTime(step.For)
+		texts[i] = formatStep(steps[i])
 	}
-	varying, err := dataplane.NewSchedule(steps)
+	schedule, err := dataplane.NewSchedule(steps)
 	if err != nil {
 		return err
 	}
-	return p.set("schedule", 0, profile{Profile: varying, schedule: strings.Join(texts, ", ")})
+	return p.setRate("schedule", 0, profile{Profile: schedule, schedule: strings.Join(texts, ", ")})
+}
+
+var (
+	// stepSeparator leaves out a comma after a digit, so that "1,500mbit" is refused as an ambiguous number.
+	stepSeparator = regexp.MustCompile(`(\D),`)
+	stepSyntax    = regexp.MustCompile(`(?i)^\s*(.+?)\s+for\s+(.+?)\s*$`)
+)
+
+// scheduleItems returns a {rate, for} mapping for each step, in whichever form the schedule is written.
+func scheduleItems(n *document.Node) ([]*document.Node, error) {
+	const maxSteps = 10_000
+	count := max(len(n.Children), strings.Count(strings.ToLower(n.Text), "for"))
+	if count > maxSteps {
+		return nil, fmt.Errorf("has %d steps, and the limit is %d", count, maxSteps)
+	}
+	if n.Kind != document.Scalar {
+		return n.Children, n.Expect(document.List)
+	}
+	var items []*document.Node
+	for text := range strings.SplitSeq(stepSeparator.ReplaceAllString(n.Text, "$1;"), ";") {
+		match := stepSyntax.FindStringSubmatch(text)
+		if match == nil {
+			const example = "10mbit for 2s, 1mbit for 500ms, down for 1s"
+			return nil, fmt.Errorf("%.40q is not a step: write them like %q", text, example)
+		}
+		item := document.FromMap(map[string]string{"rate": match[1], "for": match[2]})
+		items = append(items, item.AtLine(n.Line))
+	}
+	return items, nil
+}
+
+func (p *portReader) readStep(path string, n *document.Node) (dataplane.Step, error) {
+	var step dataplane.Step
+	fields := document.Fields{
+		"rate": document.Value(&step.Rate, parseStepRate),
+		"for":  document.Value(&step.For, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
+	}
+	if err := fields.Read(path, n); err != nil {
+		return step, err
+	}
+	if len(n.Children) != len(fields) {
+		return step, document.At(path, n, errors.New("needs rate and for"))
+	}
+	p.decoder.warn(path, notation.RateWarning(n.Child("rate").Text, false))
+	return step, nil
 }
 
 func parseStepRate(text string) (int64, error) {
@@ -152,7 +138,15 @@ func parseStepRate(text string) (int64, error) {
 	}
 	rate, err := notation.Rate(text)
 	if rate == 0 && err == nil {
-		err = errors.New("0 could be unlimited or nothing: write a rate, or down")
+		return 0, errors.New("0 could be unlimited or nothing: write a rate, or down")
 	}
 	return rate, err
+}
+
+func formatStep(step dataplane.Step) string {
+	rate := "down"
+	if step.Rate != 0 {
+		rate = notation.FormatRate(step.Rate)
+	}
+	return rate + " for " + notation.FormatTime(step.For)
 }

@@ -1,147 +1,131 @@
-package control
+package config
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/weir-switch/weir/internal/text/document"
 )
 
-var errFixed = errors.New("cannot change while the switch runs: restart it")
+// ErrFixed matches the error for a change that needs a restart.
+var ErrFixed = errors.New("cannot change while the switch runs: restart it")
 
-func (s *Server) current() Config {
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	return s.config
+// Started returns the configuration of a switch that has started with its API at an address. The size of the frame
+// pool is fixed from then on. The other methods in this file return what such a configuration becomes after a change.
+func (c Config) Started(address string) Config {
+	c.Bound = address
+	c.Frames = c.poolFrames()
+	return c
 }
 
-// change edits the configuration and puts the result in force, all or nothing.
-func (s *Server) change(edit func(*decoder) error) (Config, error) {
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	old := s.config
-	old.warnings = nil
-	next, err := old.edit(edit)
-	if err != nil {
-		return Config{}, err
-	}
-	for i := range next.ports {
-		was, p := old.ports[i].profile, &next.ports[i]
-		if equal, found := old.findTrace(p.profile.trace); found {
-			p.profile = equal
-		}
-		if was.schedule == p.profile.schedule && was.trace == p.profile.trace { // a profile that is the same plays on
-			p.profile = was
-		}
-		p.Profile = p.profile.Profile
-	}
-	if err := s.engine.Apply(next.Engine()); err != nil {
-		return Config{}, err
-	}
-	s.config = next
-	s.logChanges(old.Settings(), next.Settings())
-	s.warn(next.Warnings())
-	return next, nil
-}
-
-func (s *Server) logChanges(old, next Settings) {
-	if a, b := old.Buffer, next.Buffer; a.Size != b.Size || a.Policy != b.Policy || a.Alpha != b.Alpha {
-		s.log.Printf("buffer: size %s, policy %s, alpha %g", b.Size, b.Policy, b.Alpha)
-	}
-	for i, b := range next.Ports {
-		a := old.Ports[i]
-		if a.Link() != b.Link() || !bytes.Equal(a.Qdisc, b.Qdisc) {
-			s.log.Printf("port %q: %s, qdisc %s", b.Name, b.Link(), b.Qdisc)
-		}
-	}
-}
-
-// replace reads a whole configuration in place of a running one. What it leaves
-// out returns to its default, unless only a restart could change that.
-func (d *decoder) replace(n *document.Node) error {
-	old := d.Config
-	defaults := DefaultConfig()
-	d.ageing = defaults.ageing
-	d.buffer = defaults.buffer
-	d.ports = nil
-	err := d.config(n, func(name string) portConfig {
-		port := defaultPort(name)
-		i := old.find(name)
-		if i >= 0 {
-			port.driver, port.mode = old.ports[i].driver, old.ports[i].mode
-		}
-		return port
-	})
-	if err != nil {
-		return err
-	}
-	return d.succeed(old)
-}
-
-// Reload puts a whole configuration in force, as a PUT does, or changes nothing.
-func (s *Server) Reload(config Config) error {
-	_, err := s.change(func(d *decoder) error {
-		old := d.Config
-		config.frames, config.bound, config.ports = cmp.Or(config.frames, old.frames), old.bound, slices.Clone(config.ports)
-		d.Config = config
-		return d.succeed(old)
-	})
-	return err
-}
-
-// succeed checks that the configuration can follow a running one, and puts its ports in that one's order.
-func (d *decoder) succeed(old Config) error {
-	if err := firstChanged("", []fixed{
-		{"listen", d.listen != old.listen && d.listen != old.bound},
-		{"frames", old.frames != d.frames},
-		{"seed", old.seed != d.seed},
-		{"core", old.core != d.core},
-		{"spin", old.spin != d.spin},
-		{"allow_capture", old.allowCapture != d.allowCapture},
-	}); err != nil {
-		return err
-	}
-	d.listen = old.listen
-	if !slices.Equal(slices.Sorted(slices.Values(old.Ports())), slices.Sorted(slices.Values(d.Ports()))) {
-		return &document.Error{Path: "ports", Err: fmt.Errorf("must list %s, as the set %w", strings.Join(old.Ports(), ", "), errFixed)}
-	}
-	for i, p := range d.ports {
-		if err := old.ports[old.find(p.name)].checkFixed(document.Index("ports", i), p); err != nil {
+// Replace reads a whole configuration. A key that the document leaves out returns to its default, unless it is fixed.
+func (c Config) Replace(n *document.Node) (Config, error) {
+	return c.change(func(d *decoder) error {
+		defaults := Default()
+		d.Ageing = defaults.Ageing
+		d.Buffer = defaults.Buffer
+		d.Ports = nil
+		if err := d.readSwitch(n); err != nil {
 			return err
 		}
+		return d.takeOver()
+	})
+}
+
+// Reload is [Config.Replace] for a configuration that has been read already, so its fixed keys must all match.
+func (c Config) Reload(next Config) (Config, error) {
+	return c.change(func(d *decoder) error {
+		d.Config = next.clone()
+		d.Bound = c.Bound
+		d.Frames = cmp.Or(next.Frames, c.Frames)
+		return d.takeOver()
+	})
+}
+
+// PatchPort reads changes to the port with an index.
+func (c Config) PatchPort(i int, n *document.Node) (Config, error) {
+	return c.change(func(d *decoder) error {
+		if err := d.readPort(&d.Ports[i], "", n); err != nil {
+			return err
+		}
+		return checkFixedPortKeys("", c.Ports[i], d.Ports[i])
+	})
+}
+
+// PatchBuffer reads changes to the buffer.
+func (c Config) PatchBuffer(n *document.Node) (Config, error) {
+	return c.change(func(d *decoder) error { return d.readBuffer("", n) })
+}
+
+// change edits a running configuration. The edit must keep the ports and their order.
+func (c Config) change(edit func(*decoder) error) (Config, error) {
+	c.inputWarnings = nil
+	return c.edit(func(d *decoder) error {
+		d.running = c
+		if err := edit(d); err != nil {
+			return err
+		}
+		d.reuseProfiles()
+		return nil
+	})
+}
+
+// reuseProfiles replaces each profile with an equal one of the running switch, if there is one. The engine restarts
+// a schedule or trace whenever a port gets another profile, and one that is merely sent back must play on.
+func (d *decoder) reuseProfiles() {
+	for i := range d.Ports {
+		port := &d.Ports[i]
+		old := d.running.Ports[i].profile
+		if old.schedule == port.profile.schedule && old.trace == port.profile.trace {
+			port.setProfile(old)
+		} else if shared, ok := d.running.findTrace(port.profile.trace); ok {
+			port.setProfile(shared)
+		}
 	}
-	slices.SortFunc(d.ports, func(a, b portConfig) int { return old.find(a.name) - old.find(b.name) })
+}
+
+// takeOver checks that the new configuration changes nothing that is fixed, and puts its ports in the running order.
+func (d *decoder) takeOver() error {
+	running := d.running
+	for _, key := range topKeys {
+		if key.changed != nil && key.changed(running, d.Config) {
+			return &document.Error{Path: key.name, Err: ErrFixed}
+		}
+	}
+	d.Listen = running.Listen
+
+	if !slices.Equal(sortedPortNames(running), sortedPortNames(d.Config)) {
+		names := strings.Join(running.PortNames(), ", ")
+		return &document.Error{Path: "ports", Err: fmt.Errorf("must list %s, as the set %w", names, ErrFixed)}
+	}
+	ordered := make([]Port, len(d.Ports))
+	for i, port := range d.Ports {
+		place := running.PortIndex(port.Name)
+		if err := checkFixedPortKeys(document.Index("ports", i), running.Ports[place], port); err != nil {
+			return err
+		}
+		ordered[place] = port
+	}
+	d.Ports = ordered
 	return nil
 }
 
-// patchPort reads changes to the running port at index i.
-func (d *decoder) patchPort(i int, n *document.Node) error {
-	old := d.ports[i]
-	if err := d.port(&d.ports[i], "", n); err != nil {
-		return err
-	}
-	return old.checkFixed("", d.ports[i])
-}
+func sortedPortNames(c Config) []string { return slices.Sorted(slices.Values(c.PortNames())) }
 
-func (p portConfig) checkFixed(path string, next portConfig) error {
-	return firstChanged(path, []fixed{
-		{"name", p.name != next.name}, {"driver", p.driver != next.driver}, {"xdp_mode", p.mode != next.mode},
-	})
-}
-
-type fixed struct {
-	key     string
-	changed bool
-}
-
-func firstChanged(path string, keys []fixed) error {
-	for _, k := range keys {
-		if k.changed {
-			return &document.Error{Path: document.Join(path, k.key), Err: errFixed}
+func checkFixedPortKeys(path string, running, next Port) error {
+	for _, key := range PortKeys {
+		if !key.Fixed {
+			continue
+		}
+		var before, after PortSettings
+		key.show(running, &before)
+		key.show(next, &after)
+		if !reflect.DeepEqual(before, after) {
+			return &document.Error{Path: document.Join(path, key.Name), Err: ErrFixed}
 		}
 	}
 	return nil

@@ -1,16 +1,14 @@
-package control
+package config
 
 import (
 	"cmp"
-	"encoding/json"
-	"fmt"
+	"strings"
 
 	"github.com/weir-switch/weir/internal/text/notation"
-	"github.com/weir-switch/weir/internal/text/ratetrace"
 )
 
-// Settings is a configuration with every value in force and its unit, as the
-// API shows it. Its JSON is a configuration file.
+// Settings is a configuration as the API shows it, with every value in force and its unit. Its JSON is a valid
+// configuration file.
 type Settings struct {
 	Listen       string         `json:"listen"`
 	Frames       int            `json:"frames"`
@@ -21,84 +19,73 @@ type Settings struct {
 	Ageing       string         `json:"ageing"`
 	Buffer       BufferSettings `json:"buffer"`
 	Ports        []PortSettings `json:"ports"`
-	// Warnings, here and below, is set only in the reply to a change.
+	// Warnings is set only in the reply to a change.
 	Warnings []string `json:"warnings,omitempty"`
 }
 
 // BufferSettings is the shared buffer's part of [Settings].
 type BufferSettings struct {
-	Size     string   `json:"size"`
-	Policy   string   `json:"policy"`
-	Alpha    float64  `json:"alpha"`
+	Size   string  `json:"size"`
+	Policy string  `json:"policy"`
+	Alpha  float64 `json:"alpha"`
+	// Warnings is set only in the reply to a change.
 	Warnings []string `json:"warnings,omitempty"`
 }
 
-// PortSettings is one port's part of [Settings].
-type PortSettings struct {
-	Name   string `json:"name"`
-	Driver string `json:"driver"`
-	Mode   string `json:"xdp_mode"`
-	Rate   string `json:"rate"`
-	// Schedule or Trace, if set, stands in place of Rate.
-	Schedule     string `json:"schedule,omitempty"`
-	Trace        string `json:"trace,omitempty"`
-	Overhead     int    `json:"overhead"`
-	Delay        string `json:"delay"`
-	Jitter       string `json:"jitter"`
-	Distribution string `json:"distribution"`
-	Reorder      bool   `json:"reorder"`
-	Loss         string `json:"loss"`
-	// Qdisc is an object with the kind and each of its parameters.
-	Qdisc    json.RawMessage `json:"qdisc"`
-	Warnings []string        `json:"warnings,omitempty"`
-}
-
-// Settings returns the effective configuration.
+// Settings returns the configuration with every default filled in.
 func (c Config) Settings() Settings {
 	settings := Settings{
-		Listen: cmp.Or(c.bound, c.listen), Frames: c.poolFrames(), Seed: c.seed, Spin: c.spin, AllowCapture: c.allowCapture,
-		Ageing: notation.FormatTime(c.ageing),
-		Buffer: BufferSettings{Size: notation.FormatSize(int64(c.buffer.Size)), Policy: string(c.buffer.Policy), Alpha: c.buffer.Alpha},
-		Ports:  []PortSettings{},
+		Listen:       cmp.Or(c.Bound, c.Listen),
+		Frames:       c.poolFrames(),
+		Seed:         c.Seed,
+		Spin:         c.Spin,
+		AllowCapture: c.AllowCapture,
+		Ageing:       notation.FormatTime(c.Ageing),
+		Buffer: BufferSettings{
+			Size:   notation.FormatSize(int64(c.Buffer.Size)),
+			Policy: string(c.Buffer.Policy),
+			Alpha:  c.Buffer.Alpha,
+		},
+		Ports: []PortSettings{}, // so that JSON has an empty list rather than null
 	}
-	if c.core != anyCore {
-		settings.Core = &c.core
+	if c.Core != anyCore {
+		settings.Core = &c.Core
 	}
-	for _, p := range c.ports {
-		settings.Ports = append(settings.Ports, p.effective())
+	for _, p := range c.Ports {
+		settings.Ports = append(settings.Ports, p.Settings())
 	}
 	return settings
 }
 
-func (p portConfig) effective() PortSettings {
-	// Neither can fail: the decoder resolved this discipline on this link.
-	qdisc, _ := p.qdisc()
-	object, _ := qdisc.MarshalJSON()
-	return PortSettings{
-		Name: p.name, Driver: string(p.driver), Mode: string(p.mode),
-		Rate: notation.FormatRate(p.Rate), Overhead: p.Overhead, Delay: notation.FormatTime(p.Delay),
-		Schedule: p.profile.schedule, Trace: p.profile.trace,
-		Jitter: notation.FormatTime(p.Jitter), Distribution: p.distribution, Reorder: p.Reorder, Loss: formatLoss(p.Loss), Qdisc: object,
+// Settings returns the port's configuration with every default filled in.
+func (p Port) Settings() PortSettings {
+	var settings PortSettings
+	for _, key := range PortKeys {
+		if key.show != nil {
+			key.show(p, &settings)
+		}
 	}
+	return settings
 }
 
-// Link describes the port's link in a line.
-func (p PortSettings) Link() string {
-	text := "rate " + p.Rate
-	switch {
-	case p.Schedule != "":
-		text = fmt.Sprintf("schedule %.200q", p.Schedule)
-	case p.Trace != "":
-		text = "a trace of " + ratetrace.Describe(p.Trace)
-	case p.Rate == notation.FormatRate(0):
-		text = "rate unlimited"
+// Link describes the port's link in one line.
+func (s PortSettings) Link() string {
+	var phrases []string
+	for _, key := range PortKeys {
+		if key.describe == nil {
+			continue
+		}
+		phrase := key.describe(s)
+		if phrase != "" {
+			phrases = append(phrases, phrase)
+		}
 	}
-	text += fmt.Sprintf(", overhead %d B, delay %s", p.Overhead, p.Delay)
-	if p.Jitter != notation.FormatTime(0) {
-		text += fmt.Sprintf(", jitter %s %s", p.Jitter, p.Distribution)
+	return strings.Join(phrases, ", ")
+}
+
+func phraseIf(applies bool, phrase string) string {
+	if applies {
+		return phrase
 	}
-	if p.Reorder {
-		text += ", reordering"
-	}
-	return text + ", loss " + p.Loss
+	return ""
 }

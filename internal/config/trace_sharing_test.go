@@ -1,4 +1,4 @@
-package control
+package config
 
 import (
 	"bytes"
@@ -21,7 +21,7 @@ func TestPortsShareEqualTraces(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	config, err := LoadConfig(filepath.Join(dir, "lab.yaml"))
+	config, err := Load(filepath.Join(dir, "lab.yaml"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,7 +30,7 @@ func TestPortsShareEqualTraces(t *testing.T) {
 		t.Fatal(err)
 	}
 	ports := config.Engine().Ports
-	for i, name := range config.Ports() {
+	for i, name := range config.PortNames() {
 		shares := ports[i].Profile == ports[0].Profile
 		if shares != (name != "other") {
 			t.Errorf("port %s shares a's trace: %v", name, shares)
@@ -46,7 +46,7 @@ func TestTheTracesOfAllPortsHaveALimit(t *testing.T) {
 		text := fmt.Sprintf("%d packets in %d ms, packed: %s", perMillisecond*times, times, packed)
 		return map[string]string{"trace": text}
 	}
-	config := DefaultConfig()
+	config := Default()
 	for _, step := range []struct {
 		port           string
 		perMillisecond int
@@ -65,14 +65,14 @@ func TestTheTracesOfAllPortsHaveALimit(t *testing.T) {
 
 func TestEveryPortMayTakeALongTraceByAnAlias(t *testing.T) {
 	text := "ports:\n- {name: p0, trace: &t '" + strings.Repeat("1000 ", 180_000) + "'}\n"
-	for i := 1; i < maxPorts; i++ {
+	for i := 1; i < MaxPorts; i++ {
 		text += fmt.Sprintf("- {name: p%d, trace: *t}\n", i)
 	}
-	config, err := ParseConfig([]byte(text))
+	config, err := Parse([]byte(text))
 	if err != nil {
 		t.Fatal(err)
 	}
-	rate := config.Engine().Ports[maxPorts-1].Profile.MeanRate()
+	rate := config.Engine().Ports[MaxPorts-1].Profile.MeanRate()
 	if rate != 180_000*12_304 {
 		t.Errorf("the mean rate is %d", rate)
 	}

@@ -1,4 +1,4 @@
-package control
+package config
 
 import (
 	"bufio"
@@ -17,7 +17,7 @@ func withTraceFile(t *testing.T, text string) (Config, error) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return DefaultConfig().WithPort("a", map[string]string{"trace_file": path})
+	return Default().WithPort("a", map[string]string{"trace_file": path})
 }
 
 func TestATableIsNoTrace(t *testing.T) {
@@ -47,7 +47,7 @@ func TestADoubtfulTraceGetsAWarning(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		inline, err := DefaultConfig().WithPort("a", map[string]string{"trace": text})
+		inline, err := Default().WithPort("a", map[string]string{"trace": text})
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -73,7 +73,7 @@ func TestALongTraceIsReadAndShownSoThatItReadsBack(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	again, err := ParseConfig(shown)
+	again, err := Parse(shown)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -110,7 +110,7 @@ func TestAnHourOf120MbitFitsInMemory(t *testing.T) {
 	}()
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	config, err := DefaultConfig().WithPort("a", map[string]string{"trace_file": fmt.Sprint("/dev/fd/", reader.Fd())})
+	config, err := Default().WithPort("a", map[string]string{"trace_file": fmt.Sprint("/dev/fd/", reader.Fd())})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -122,5 +122,19 @@ func TestAnHourOf120MbitFitsInMemory(t *testing.T) {
 	allocated := (after.TotalAlloc - before.TotalAlloc) >> 20
 	if allocated > 256 {
 		t.Errorf("reading it allocated %d MiB", allocated)
+	}
+}
+
+func TestTraceFiles(t *testing.T) {
+	for _, text := range []string{"1\n1\n3\n8\n", "\ufeff# a comment\r\n1\r\n 1 \r\n\r\n3\r\n8", "\xff\xfe1\x00\n\x001\x00\n\x003\x00\n\x008\x00"} {
+		dir := t.TempDir() // the trace is found from the file's place
+		for name, text := range map[string]string{"lab.yaml": "ports: [{name: a, trace_file: up.trace}]", "up.trace": text} {
+			if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if config, err := Load(filepath.Join(dir, "lab.yaml")); err != nil || config.Settings().Ports[0].Trace != "1 1 3 8" {
+			t.Errorf("%q: %v", text, err)
+		}
 	}
 }

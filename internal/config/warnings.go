@@ -1,4 +1,4 @@
-package control
+package config
 
 import (
 	"fmt"
@@ -11,36 +11,38 @@ import (
 
 // Warnings lists what is valid but may not be what the user wants.
 func (c Config) Warnings() []string {
-	warnings := slices.Clone(c.warnings)
+	warnings := slices.Clone(c.inputWarnings)
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
+
 	needed := c.neededFrames()
 	if needed > c.poolFrames() {
-		warnings = append(warnings, fmt.Sprintf(
-			"these rates, delays and buffer need %d frames and the pool has %d, so packets may be dropped: start with `frames: %[1]d`",
-			needed, c.poolFrames()))
+		warn("these rates, delays and buffer need %d frames and the pool has %d, "+
+			"so packets may be dropped: start with `frames: %[1]d`", needed, c.poolFrames())
 	}
-	for _, p := range c.ports {
-		qdisc, _ := p.qdisc() // the decoder resolved it
+	for _, p := range c.Ports {
 		if p.Jitter > p.Delay {
-			warnings = append(warnings, fmt.Sprintf("port %q has more jitter than delay, so many packets get the least delay, 0", p.name))
+			warn("port %q has more jitter than delay, so many packets get the least delay, 0", p.Name)
 		}
+		qdisc := p.resolvedQdisc()
 		for _, warning := range qdisc.Warnings() {
-			warnings = append(warnings, fmt.Sprintf("port %q: %s", p.name, warning))
+			warn("port %q: %s", p.Name, warning)
 		}
-		if warning := c.bufferWarning(qdisc); warning != "" {
-			warnings = append(warnings, fmt.Sprintf("port %q %s", p.name, warning))
+		warning := c.bufferWarning(qdisc)
+		if warning != "" {
+			warn("port %q %s", p.Name, warning)
 		}
 	}
 	return warnings
 }
 
-// bufferWarning says how a port's share of the buffer gets in the way of its discipline, if it does.
+// bufferWarning says how a port's share of the buffer is too small for its discipline, or returns "".
 func (c Config) bufferWarning(qdisc queues.Settings) string {
-	share := c.buffer.Share(len(c.ports))
+	share := c.Buffer.Share(len(c.Ports))
 	holds := fmt.Sprintf("can hold %s of the buffer", notation.FormatSize(int64(share)))
-	// The dynamic threshold follows from what was free before an arrival, so a first one finds more room.
+	// The dynamic threshold depends on what was free before an arrival, so the first packet may exceed the share.
 	room := share
-	if c.buffer.Policy == queues.Dynamic {
-		room = int(float64(c.buffer.Size) * min(c.buffer.Alpha, 1))
+	if c.Buffer.Policy == queues.Dynamic {
+		room = int(float64(c.Buffer.Size) * min(c.Buffer.Alpha, 1))
 	}
 	if room < fullFrame {
 		return holds + ", so it drops every full frame: raise buffer.size"
@@ -57,15 +59,15 @@ func (c Config) bufferWarning(qdisc queues.Settings) string {
 	return ""
 }
 
-// adviseBuffer names the least whole number of MiB of which a port's share is that many bytes.
+// adviseBuffer names the smallest buffer, in whole MiB, that gives each port a share of that many bytes.
 func (c Config) adviseBuffer(share int) string {
-	const mebibyte, most = 1 << 20, 4 << 10
-	buffer := c.buffer
-	size := sort.Search(most+1, func(size int) bool {
+	const mebibyte, maxMebibytes = 1 << 20, 4 << 10
+	buffer := c.Buffer
+	size := sort.Search(maxMebibytes+1, func(size int) bool {
 		buffer.Size = size * mebibyte
-		return buffer.Share(len(c.ports)) >= share
+		return buffer.Share(len(c.Ports)) >= share
 	})
-	if size > most {
+	if size > maxMebibytes {
 		return "no buffer.size is large enough, so lower the limit"
 	}
 	return fmt.Sprintf("raise buffer.size to %dMiB", size)

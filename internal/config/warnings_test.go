@@ -1,6 +1,7 @@
-package control
+package config
 
 import (
+	"encoding/json"
 	"fmt"
 	"regexp"
 	"strings"
@@ -12,7 +13,7 @@ import (
 func warningsOf(t *testing.T, buffer, rate, qdisc string) string {
 	t.Helper()
 	text := fmt.Appendf(nil, "buffer: {%s}\nports: [{name: a, rate: %s, qdisc: %q}]", buffer, rate, qdisc)
-	config, err := ParseConfig(text)
+	config, err := Parse(text)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -76,8 +77,15 @@ func TestLimitsThatHoldAndDefaultsAreNotWarnedOf(t *testing.T) {
 // The API and the web page send back every parameter, defaults included.
 func TestDefaultsThatAreSpelledOutAreNotWarnedOf(t *testing.T) {
 	for _, kind := range queues.Kinds() {
-		spelledOut := effective(t, fmt.Appendf(nil, "ports: [{name: a, rate: 1gbit, qdisc: %s}]", kind.Name))
-		config, err := ParseConfig(spelledOut)
+		brief, err := Parse(fmt.Appendf(nil, "ports: [{name: a, rate: 1gbit, qdisc: %s}]", kind.Name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		spelledOut, err := json.Marshal(brief.Settings())
+		if err != nil {
+			t.Fatal(err)
+		}
+		config, err := Parse(spelledOut)
 		if err != nil || len(config.Warnings()) > 0 {
 			t.Errorf("%s: %v, %v", kind.Name, config.Warnings(), err)
 		}
@@ -105,5 +113,27 @@ func TestAnAmountUnderOneFrameIsWarnedOf(t *testing.T) {
 	got := warningsOf(t, "size: 1000", "200kbit", "fifo")
 	if !strings.Contains(got, "drops every full frame: raise buffer.size") {
 		t.Errorf("a buffer of 1000 bytes: warnings %q", got)
+	}
+}
+
+func TestWarnings(t *testing.T) {
+	for text, want := range map[string]string{
+		"ports: [{name: a, rate: 100Mbps}]":                                                    "",
+		"ports: [{name: a, rate: 100mbps}]":                                                    "tc reads it as bytes",
+		"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]":      "",
+		"ports: [{name: a, rate: 2gbit, qdisc: pie}]":                                          "can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
+		"ports: [{name: a, rate: 10gbit, qdisc: red}]":                                         "cannot reach its discipline's min",
+		"frames: 49152\nports: [{name: a, schedule: '1gbit for 2s, down for 98s', delay: 1s}]": "start with `frames: 89554`",
+		"ports: [{name: a, schedule: [{rate: 10 mbps, for: 1s}]}]":                             "tc reads it as bytes",
+		// The default pool carries 1 Gbit/s with 200 ms each way, and grows for more.
+		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]": "",
+		"ports: [{name: a, rate: 1gbit, delay: 1s}]":                                                         "",
+		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 1s}]":                                          "start with `frames: 89554`", // (81,274.4 + 2,770.3) × 17/16 + 256
+	} {
+		config, err := Parse([]byte(text))
+		got := strings.Join(config.Warnings(), "\n")
+		if err != nil || !strings.Contains(got, want) || want == "" && got != "" {
+			t.Errorf("%q: warnings %q, error %v", text, got, err)
+		}
 	}
 }

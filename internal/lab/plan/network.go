@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
@@ -50,9 +51,7 @@ func (c Change) StartsProfile() bool { return c.edit.model != nil }
 
 const maxHosts, maxSwitches = 250, 256
 
-var portKeys = []string{
-	"rate", "schedule", "trace", "trace_file", "overhead", "delay", "jitter", "distribution", "reorder", "loss", "qdisc",
-}
+var portKeys = config.LivePortKeys()
 
 // collect adds readers that keep the named keys as text, for the configuration to read.
 func (r *caseReader) collect(fields document.Fields, into map[string]string, keys ...string) document.Fields {

@@ -31,14 +31,33 @@ func exported(t *testing.T) (lines []string) {
 		if err != nil {
 			t.Fatal(err)
 		}
+		publicNames := aliasNames(p)
 		for _, id := range p.Scope().Names() {
 			object := p.Scope().Lookup(id)
 			if object.Exported() {
-				lines = append(lines, describe(name+"."+id, object)...)
+				for _, line := range describe(name+"."+id, object) {
+					lines = append(lines, publicNames.Replace(line))
+				}
 			}
 		}
 	}
 	return lines
+}
+
+// aliasNames replaces the name of an internal type with the alias under which a package exports it.
+func aliasNames(p *types.Package) *strings.Replacer {
+	var pairs []string
+	for _, id := range p.Scope().Names() {
+		object, isType := p.Scope().Lookup(id).(*types.TypeName)
+		if !isType || !object.IsAlias() || !object.Exported() {
+			continue
+		}
+		target, isNamed := types.Unalias(object.Type()).(*types.Named)
+		if isNamed && strings.HasPrefix(target.Obj().Pkg().Path(), module+"internal/") {
+			pairs = append(pairs, spell(target), p.Name()+"."+id)
+		}
+	}
+	return strings.NewReplacer(pairs...)
 }
 
 // spell leaves out the names of parameters, which a program cannot depend on.
