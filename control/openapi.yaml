@@ -1,4 +1,5 @@
-# Served as /openapi.json. openapi_test.go holds it to the real routes and replies.
+# Served as /openapi.json. openapi_test.go checks it against the real routes and replies, and the tables of
+# docs/reference/api.md are generated from it.
 openapi: 3.0.3
 info:
   title: weir
@@ -8,7 +9,7 @@ info:
 
     A change is all or nothing, and is in force when the reply comes. A body is read as JSON or YAML whatever its
     Content-Type, and unknown keys in it are refused. Replies may gain fields and values in later releases, so a client
-    should pass over those that it does not know.
+    should ignore those that it does not know.
 
     Settings are text with a unit, such as `100mbit`. Statistics are numbers, with the unit in the field's name.
     Bytes are those of Ethernet frames without FCS.
@@ -19,8 +20,8 @@ security:
   - {}
   - token: []
 tags:
-  - {name: settings, description: What the switch is set to do.}
-  - {name: statistics, description: What it has done.}
+  - {name: settings, description: The configuration of the switch.}
+  - {name: statistics, description: Its counters and traffic.}
   - {name: service, description: "Its health, this description and the web page."}
 
 paths:
@@ -37,7 +38,8 @@ paths:
       operationId: putConfig
       tags: [settings]
       summary: Replace the whole configuration
-      description: It must list every port. What it leaves out returns to its default, unless that is fixed.
+      description: >-
+        The body must list every port. Omitted keys return to their defaults, unless they are fixed at startup.
       requestBody:
         required: true
         content:
@@ -87,7 +89,7 @@ paths:
       operationId: patchPort
       tags: [settings]
       summary: Change a port
-      description: Only the keys that the body names change. `qdisc` replaces the whole discipline, and waiting packets move over.
+      description: Omitted keys keep their values. `qdisc` replaces the whole discipline, which takes over the backlog.
       requestBody:
         required: true
         content:
@@ -95,7 +97,7 @@ paths:
             schema: {$ref: "#/components/schemas/PortChange"}
             examples:
               tc:
-                summary: A discipline as tc spells it
+                summary: A discipline in tc's syntax
                 value: {rate: 100mbit, delay: 5ms, qdisc: fq_codel target 5ms ecn}
               nested:
                 summary: Disciplines as objects, one inside another
@@ -132,7 +134,7 @@ paths:
       operationId: patchBuffer
       tags: [settings]
       summary: Change the shared buffer
-      description: Only the keys that the body names change. Shrinking the buffer drops nothing.
+      description: Omitted keys keep their values. Shrinking the buffer drops nothing.
       requestBody:
         required: true
         content:
@@ -166,6 +168,7 @@ paths:
       operationId: getStats
       tags: [statistics]
       summary: Read the counters
+      description: All values are from one instant.
       responses:
         "200":
           description: The state of the switch at one instant.
@@ -178,7 +181,7 @@ paths:
     get:
       operationId: streamStats
       tags: [statistics]
-      summary: Follow the counters
+      summary: Stream the counters
       parameters:
         - name: interval
           in: query
@@ -189,7 +192,7 @@ paths:
         "200":
           description: >-
             Server-sent events without end. The data of each is one line of JSON, of the schema Stats.
-            A slow reader misses samples, and holds up no packet.
+            A slow reader misses samples, and does not delay forwarding.
           content:
             text/event-stream:
               schema: {type: string}
@@ -211,7 +214,7 @@ paths:
           example: 5
       responses:
         "200":
-          description: The flows that wait in its queue or came in the last minute, with the one of most bytes first.
+          description: The flows that have a backlog or were seen in the last minute, in descending order of bytes.
           content:
             application/json:
               schema: {type: array, items: {$ref: "#/components/schemas/Flow"}}
@@ -247,7 +250,8 @@ paths:
               schema: {type: string, format: binary}
         "400": {$ref: "#/components/responses/Invalid"}
         "403":
-          description: "The switch was started without `--allow-capture` or `allow_capture: true`, or the Host or Origin is foreign."
+          description: >-
+            The switch was started without `--allow-capture` or `allow_capture: true`, or the Host or Origin is foreign.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Error"}
@@ -263,7 +267,7 @@ paths:
     get:
       operationId: getMetrics
       tags: [statistics]
-      summary: Read the counters as Prometheus does
+      summary: Read the counters in Prometheus's format
       responses:
         "200":
           description: Metrics named `weir_…` and `process_…`, in Prometheus's text format.
@@ -276,10 +280,10 @@ paths:
     get:
       operationId: getHealth
       tags: [service]
-      summary: See whether the switch forwards
+      summary: Check that the switch is forwarding
       responses:
         "200":
-          description: It does. The API answers at no other time.
+          description: The switch is forwarding. The API answers only while it is.
           content:
             application/json:
               schema:
@@ -293,7 +297,7 @@ paths:
     get:
       operationId: getOpenAPI
       tags: [service]
-      summary: Read this description
+      summary: Read the OpenAPI description
       responses:
         "200":
           description: An OpenAPI document.
@@ -397,7 +401,7 @@ components:
         What any route may answer:
 
         - 401: the token is missing or wrong.
-        - 403: the Host or Origin is foreign, as when another site's page makes the request.
+        - 403: the Host, Origin or Sec-Fetch-Site header shows that another site's page made the request.
         - 405: the route does not take that method.
         - 408: the request took over 10 s to arrive.
         - 503: 256 connections are open already.
@@ -415,10 +419,12 @@ components:
       required: [error, cause]
       properties:
         error: {type: string, description: "The field and the cause, for people."}
-        field: {type: string, description: "The path of the value at fault, such as `ports[1].qdisc.limit`, if there is one."}
+        field:
+          type: string
+          description: "The path of the value at fault, such as `ports[1].qdisc.limit`, if there is one."
         cause: {type: string, description: "What is wrong, without the field."}
 
-    # What requests hold. Any single value may be written as a string.
+    # The schemas of requests. Any single value may be written as a string.
 
     ConfigChange:
       type: object
@@ -427,12 +433,18 @@ components:
       required: [ports]
       properties:
         listen: {type: string, description: "Fixed. The API's address, HOST:PORT or unix:PATH."}
-        frames: {description: Fixed. Frames of 2 KiB for queues and links., oneOf: &whole [{type: integer}, {type: string}]}
-        seed: {description: Fixed. Every random choice follows from it., oneOf: *whole}
-        core: {description: "Fixed. The CPU that the forwarding loop is tied to, or `any`.", oneOf: *whole}
-        spin: {description: Fixed. Whether the loop stays awake between packets., oneOf: &flag [{type: boolean}, {type: string}]}
+        frames:
+          description: Fixed. The number of frames for queues and links.
+          oneOf: &whole [{type: integer}, {type: string}]
+        seed: {description: Fixed. The seed of every random choice., oneOf: *whole}
+        core: {description: "Fixed. The CPU that the forwarding thread is pinned to, or `any`.", oneOf: *whole}
+        spin:
+          description: Fixed. Whether the forwarding thread busy-waits between packets.
+          oneOf: &flag [{type: boolean}, {type: string}]
         allow_capture: {description: Fixed. Whether ports may be captured., oneOf: *flag}
-        ageing: {type: string, description: "How long a silent MAC address is remembered, with its unit. The default is 300s."}
+        ageing:
+          type: string
+          description: "How long a silent MAC address is remembered, with its unit. The default is 300s."
         buffer: {$ref: "#/components/schemas/BufferChange"}
         ports:
           type: array
@@ -446,24 +458,34 @@ components:
       additionalProperties: false
       properties:
         size:
-          description: Bytes of waiting frames, such as 30000, `30KB` or `4MiB` (the default). As in tc, KB is 1024 bytes.
+          description: >-
+            Bytes of waiting frames, such as 30000, `30KB` or `4MiB` (the default). As in tc, KB is 1024 bytes.
           oneOf: *whole
         policy:
           type: string
-          description: A port may hold `alpha` times the free bytes (`dynamic`, the default), an equal part (`static`), or whatever is free (`shared`).
+          description: >-
+            A port may hold `alpha` times the free bytes (`dynamic`, the default), an equal part (`static`), or whatever
+            is free (`shared`).
           enum: [dynamic, static, shared]
         alpha: {description: "From 0.001 to 1000000. The default is 1.", oneOf: [{type: number}, {type: string}]}
 
     PortChange:
       type: object
-      description: Keys of a port, which act on what leaves it. Each of `rate`, `schedule` and `trace` clears the other two.
+      description: >-
+        Keys of a port. They apply to the traffic that leaves the switch by that port. Each of `rate`, `schedule` and
+        `trace` clears the other two.
       additionalProperties: false
       properties:
         name: {type: string, description: Fixed. The interface.}
-        driver: {type: string, enum: [auto, xdp, packet], description: "Fixed. AF_XDP, AF_PACKET, or the first of them that works."}
+        driver:
+          type: string
+          enum: [auto, xdp, packet]
+          description: "Fixed. AF_XDP, AF_PACKET, or the first of them that works."
         xdp_mode: {type: string, enum: [auto, native, copy, generic], description: Fixed. Where the XDP program runs.}
         rate:
-          description: Such as `100mbit`, `100 Mb/s` or `1.5G`. It needs a unit, except for 0 (the default), which is as fast as the device takes packets.
+          description: >-
+            Such as `100mbit`, `100 Mb/s` or `1.5G`. It needs a unit, except for 0 (the default), which is as fast as
+            the device takes packets.
           oneOf: &withUnit [{type: string}, {type: number, minimum: 0, maximum: 0}]
         schedule:
           description: Rates that hold for a time each, and repeat. As a string, `10mbit for 2s, down for 500ms`.
@@ -483,10 +505,20 @@ components:
             A Mahimahi trace, which repeats, as its text or its numbers. Each is a millisecond at which the link can
             send a full packet. It also takes the packed form in which a long trace is shown.
           oneOf: [{type: string}, {type: array, items: {type: integer, minimum: 0}}]
-        overhead: {description: Bytes that a packet takes on the link besides its length. The default is 24; 0 counts as tc does., oneOf: *whole}
-        delay: {description: "One way, such as `5ms`, up to 60s. It needs a unit, except for 0 (the default).", oneOf: *withUnit}
-        jitter: {description: "How far a packet's delay may be from `delay`, written in the same way.", oneOf: *withUnit}
-        distribution: {type: string, enum: [uniform, normal], description: "Of the jitter, which for `normal` is the standard deviation. The default is `uniform`."}
+        overhead:
+          description: Bytes that the link adds to each packet's length. The default is 24; 0 counts as tc does.
+          oneOf: *whole
+        delay:
+          description: "The one-way delay, such as `5ms`, up to 60s. It needs a unit, except for 0 (the default)."
+          oneOf: *withUnit
+        jitter:
+          description: "How far a packet's delay may be from `delay`, written in the same way."
+          oneOf: *withUnit
+        distribution:
+          type: string
+          enum: [uniform, normal]
+          description: >-
+            The jitter's distribution. With `normal`, `jitter` is the standard deviation. The default is `uniform`.
         reorder: {description: Whether a packet with less delay overtakes. The default is false., oneOf: *flag}
         loss: {description: "Such as `0.1%`, `gemodel 1% 25%` for bursts, or 0 (the default).", oneOf: *withUnit}
         qdisc: {$ref: "#/components/schemas/QdiscChange"}
@@ -494,7 +526,8 @@ components:
     QdiscChange:
       description: >-
         A discipline, as tc's string (`dctcp k 20`) or as an object. /v1/qdiscs lists each kind's parameters.
-        Those left out take their defaults, and a bare number means what it means in tc. The default is `fifo limit 1000`.
+        Those left out take their defaults, and a bare number means what it means in tc.
+        The default is `fifo limit 1000`.
       oneOf:
         - type: string
         - type: object
@@ -505,11 +538,13 @@ components:
             description: A parameter's value, which for a band of `prio` is a discipline.
             anyOf: [{type: number}, {type: boolean}, {$ref: "#/components/schemas/QdiscChange"}]
 
-    # What replies hold. These stay open to new fields, and list no enum.
+    # The schemas of replies. They allow other fields and list no enum, so that later releases can add to them.
 
     Warnings:
       type: array
-      description: What is valid but may not be what was wanted. Only the reply to a change has it; remove it before sending that reply back.
+      description: >-
+        Settings that are valid but may be mistakes. Only the reply to a change has this field. Remove it before sending
+        that reply back.
       items: {type: string}
 
     Config:
@@ -518,10 +553,10 @@ components:
       required: [listen, frames, seed, spin, allow_capture, ageing, buffer, ports]
       properties:
         listen: {type: string, description: "The API's address, HOST:PORT or unix:PATH.", example: "127.0.0.1:7373"}
-        frames: {type: integer, description: Frames of 2 KiB for queues and links.}
-        seed: {type: integer, format: int64, description: Every random choice follows from it.}
-        core: {type: integer, description: "The CPU that the forwarding loop is tied to, if it is."}
-        spin: {type: boolean, description: Whether the loop stays awake between packets.}
+        frames: {type: integer, description: The number of frames for queues and links.}
+        seed: {type: integer, format: int64, description: The seed of every random choice.}
+        core: {type: integer, description: "The CPU that the forwarding thread is pinned to, if any."}
+        spin: {type: boolean, description: Whether the forwarding thread busy-waits between packets.}
         allow_capture: {type: boolean, description: Whether ports may be captured.}
         ageing: {type: string, description: How long a silent MAC address is remembered., example: 300s}
         buffer: {$ref: "#/components/schemas/Buffer"}
@@ -540,24 +575,32 @@ components:
 
     Port:
       type: object
-      description: A port's settings, which act on what leaves it.
+      description: A port's settings. They apply to the traffic that leaves the switch by that port.
       required: [name, driver, xdp_mode, rate, overhead, delay, jitter, distribution, reorder, loss, qdisc]
       properties:
         name: {type: string, description: The interface.}
-        driver: {type: string, description: "As asked for: `auto`, `xdp` or `packet`. The statistics have the one in use."}
-        xdp_mode: {type: string, description: "As asked for: `auto`, `native`, `copy` or `generic`."}
-        rate: {type: string, description: "`0bit` if it is unlimited, or follows a schedule or trace.", example: 100mbit}
-        schedule: {type: string, description: "The rates that it goes through, if set.", example: "10mbit for 2s, down for 500ms"}
+        driver:
+          type: string
+          description: "The configured driver: `auto`, `xdp` or `packet`. The statistics have the one in use."
+        xdp_mode: {type: string, description: "The configured mode: `auto`, `native`, `copy` or `generic`."}
+        rate:
+          type: string
+          description: "The link's rate, or `0bit` if it is unlimited or follows a schedule or trace."
+          example: 100mbit
+        schedule:
+          type: string
+          description: "The rates that it goes through, if set."
+          example: "10mbit for 2s, down for 500ms"
         trace:
           type: string
           description: >-
             The milliseconds of its Mahimahi trace, if set. One that would take over 8 MiB to list is packed, as
             `36000000 packets in 3600000 ms, packed: ` and then base64. Either form can be sent back as it is.
           example: 1 1 3 8
-        overhead: {type: integer, description: Bytes that a packet takes on the link besides its length.}
-        delay: {type: string, description: One way., example: 5ms}
+        overhead: {type: integer, description: Bytes that the link adds to each packet's length.}
+        delay: {type: string, description: The one-way delay., example: 5ms}
         jitter: {type: string, description: How far a packet's delay may be from `delay`., example: 0s}
-        distribution: {type: string, description: "Of the jitter: `uniform` or `normal`."}
+        distribution: {type: string, description: "The jitter's distribution: `uniform` or `normal`."}
         reorder: {type: boolean, description: Whether a packet with less delay overtakes.}
         loss: {type: string, description: "A percentage, or `gemodel` and four of them.", example: 0.1%}
         qdisc: {$ref: "#/components/schemas/Qdisc"}
@@ -581,7 +624,11 @@ components:
       properties:
         kind: {type: string, description: Its name.}
         help: {type: string, description: "What it is for, in a line."}
-        params: {type: array, nullable: true, description: "Its parameters, or null if it has none.", items: {$ref: "#/components/schemas/QdiscParam"}}
+        params:
+          type: array
+          nullable: true
+          description: "Its parameters, or null if it has none."
+          items: {$ref: "#/components/schemas/QdiscParam"}
         rule: {type: string, description: "What it does, in Markdown."}
         source: {type: string, description: "Where that is published, in Markdown."}
         departures: {type: string, description: "Where it differs from Linux's qdisc, in Markdown."}
@@ -611,7 +658,9 @@ components:
         min: {type: string, description: The least value.}
         max: {type: string, description: The greatest value.}
         choices: {type: array, description: The values of a `choice`., items: {type: string}}
-        "off": {type: string, description: "The word that clears a flag in tc's string, if that is not `no` and its name."}
+        "off":
+          type: string
+          description: "The word that clears a flag in tc's string, if that is not `no` and its name."
         help: {type: string, description: What it does.}
 
     Stats:
@@ -621,14 +670,28 @@ components:
         tx_packets + backlog_packets + in_flight_packets + all drops but rx_ring.
       required: [uptime_ns, changes, buffer, pool, unlearned_packets, ports, troubled]
       properties:
-        uptime_ns: {type: integer, format: int64, description: "The instant of this reading, from the switch's start. Divide by its growth to get rates."}
+        uptime_ns:
+          type: integer
+          format: int64
+          description: >-
+            The instant of this reading, from the switch's start. To get a rate, divide by the difference between two
+            readings of this field.
         changes: {type: integer, format: int64, description: How often the configuration has been changed.}
         buffer: {$ref: "#/components/schemas/BufferStats"}
         pool: {$ref: "#/components/schemas/PoolStats"}
-        unlearned_packets: {type: integer, format: int64, description: Packets whose source address found no room in the MAC table.}
-        ports: {type: array, description: "The ports, in the order of /v1/ports.", items: {$ref: "#/components/schemas/PortStats"}}
-        warnings: {type: array, description: "How the switch itself has affected the traffic, if it has.", items: {type: string}}
-        troubled: {type: boolean, description: Whether it has done so in the last five seconds.}
+        unlearned_packets:
+          type: integer
+          format: int64
+          description: Packets whose source address did not fit in the MAC table.
+        ports:
+          type: array
+          description: "The ports, in the order of /v1/ports."
+          items: {$ref: "#/components/schemas/PortStats"}
+        warnings:
+          type: array
+          description: "How the switch itself has affected the traffic, if it has."
+          items: {type: string}
+        troubled: {type: boolean, description: Whether the switch has affected the traffic in the last five seconds.}
 
     BufferStats:
       type: object
@@ -636,8 +699,8 @@ components:
       required: [size_bytes, used_bytes, peak_bytes]
       properties:
         size_bytes: {type: integer, format: int64, description: Its capacity.}
-        used_bytes: {type: integer, format: int64, description: What waits in all queues.}
-        peak_bytes: {type: integer, format: int64, description: The most that has waited at once.}
+        used_bytes: {type: integer, format: int64, description: Bytes waiting in all queues.}
+        peak_bytes: {type: integer, format: int64, description: The most bytes that have waited at once.}
 
     PoolStats:
       type: object
@@ -645,93 +708,137 @@ components:
       required: [frames, free_frames, device_frames]
       properties:
         frames: {type: integer, description: All frames.}
-        free_frames: {type: integer, description: Frames without an owner.}
+        free_frames: {type: integer, description: Frames not in use.}
         device_frames: {type: integer, description: Frames in the devices' rings.}
 
     PortStats:
       type: object
       description: The state of one port. Its counters survive changes of discipline.
-      required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies, tx_packets, tx_bytes, marks, drops,
-        backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved,
-        rx_stall_ns, capture_missed_packets, qdisc, qdisc_stats]
+      required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies,
+        tx_packets, tx_bytes, marks, drops, backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns,
+        late_packets, skipped_ns, device_stall_ns, rx_starved, rx_stall_ns, capture_missed_packets, qdisc, qdisc_stats]
       properties:
         name: {type: string, description: The interface.}
-        driver: {type: string, description: "The one in use: `xdp` or `packet`."}
-        xdp_mode: {type: string, description: "With `xdp`: `native` or `generic`."}
-        zero_copy: {type: boolean, description: Whether the device works in weir's own frames.}
+        driver: {type: string, description: "The driver in use: `xdp` or `packet`."}
+        xdp_mode: {type: string, description: "`native` or `generic`, if the driver is `xdp`."}
+        zero_copy: {type: boolean, description: Whether XDP runs in zero-copy mode.}
         down: {type: boolean, description: Whether the interface is down or gone.}
-        no_carrier: {type: boolean, description: Whether the interface is up without a link to the far end.}
-        rate_bps: {type: integer, format: int64, description: "The link's rate in bit/s: the mean of a schedule or trace, and 0 if unlimited."}
-        delay_ns: {type: integer, format: int64, description: "The link's delay, one way."}
+        no_carrier: {type: boolean, description: Whether the interface is up but has no carrier.}
+        rate_bps:
+          type: integer
+          format: int64
+          description: "The configured rate in bit/s, or its mean if it varies. 0 is unlimited."
+        delay_ns: {type: integer, format: int64, description: "The configured one-way delay."}
         rx_packets: {type: integer, format: int64, description: Packets received.}
         rx_bytes: {type: integer, format: int64, description: Bytes received.}
-        flood_copies: {type: integer, format: int64, description: Extra packets made by flooding its arrivals.}
+        flood_copies: {type: integer, format: int64, description: Extra packets made by flooding this port's arrivals.}
         tx_packets: {type: integer, format: int64, description: Packets sent.}
         tx_bytes: {type: integer, format: int64, description: Bytes sent.}
-        marks: {type: integer, format: int64, description: "Packets that its queue marked CE, with those that came marked and were due a mark."}
+        marks:
+          type: integer
+          format: int64
+          description: "Packets that the discipline marked CE, even if they were already marked."
         drops: {$ref: "#/components/schemas/Drops"}
-        backlog_packets: {type: integer, description: Packets that wait now.}
-        backlog_bytes: {type: integer, format: int64, description: Bytes that wait now.}
+        backlog_packets: {type: integer, description: The queue length in packets.}
+        backlog_bytes: {type: integer, format: int64, description: The queue length in bytes.}
         in_flight_packets: {type: integer, description: Packets on the link or in its delay line.}
         sojourn_ns: {$ref: "#/components/schemas/Durations"}
         late_ns: {$ref: "#/components/schemas/Durations"}
-        late_packets: {type: integer, format: int64, description: Packets sent over about 1 ms after their due time.}
-        skipped_ns: {type: integer, format: int64, description: Sending time that the link lost in stalls of over 10 ms.}
-        device_stall_ns: {type: integer, format: int64, description: Sending time that a link with a rate lost while its device took no packets.}
-        rx_stall_ns: {type: integer, format: int64, description: "Time, in stalls of over 10 ms, after which arrivals were found waiting to be read."}
-        rx_starved: {type: integer, format: int64, description: Times that a card in zero-copy mode found no frame to receive into.}
-        capture_missed_packets: {type: integer, format: int64, description: Packets that captures were too slow for. They were sent all the same.}
-        qdisc: {type: string, description: "The discipline, as tc spells it.", example: fifo limit 1000p}
+        late_packets:
+          type: integer
+          format: int64
+          description: Packets sent more than 2^20 ns (about 1 ms) after their due time.
+        skipped_ns:
+          type: integer
+          format: int64
+          description: Link time lost when the forwarding thread stalled for over 10 ms.
+        device_stall_ns:
+          type: integer
+          format: int64
+          description: "Link time lost while the device took no packets, if the port has a rate."
+        rx_stall_ns:
+          type: integer
+          format: int64
+          description: >-
+            The total length of the stalls of over 10 ms after which received packets were waiting to be read. If a
+            stall begins while weir is idle, up to 100 ms of it are not counted.
+        rx_starved:
+          type: integer
+          format: int64
+          description: Times that a card in zero-copy mode had no receive buffer.
+        capture_missed_packets:
+          type: integer
+          format: int64
+          description: "Packets that were sent, but left out of a capture that was too slow."
+        qdisc: {type: string, description: "The discipline, in tc's syntax.", example: fifo limit 1000p}
         qdisc_stats: {$ref: "#/components/schemas/QdiscStats"}
 
     Drops:
       type: object
-      description: Packets dropped, by cause. A packet counts at the port that it would have left by, unless its cause says that it arrived here.
+      description: Packets dropped, by cause. Drops count at the output port, except for those on input.
       required: [limit, buffer, aqm, loss, pool, mtu, tx_device, rx_ring, same_port, pause, malformed]
       properties:
         limit: {type: integer, format: int64, description: The discipline was at its limit.}
-        buffer: {type: integer, format: int64, description: The shared buffer refused it.}
+        buffer: {type: integer, format: int64, description: The shared buffer refused the packet.}
         aqm: {type: integer, format: int64, description: The discipline signalled congestion.}
-        loss: {type: integer, format: int64, description: The link's configured loss.}
-        pool: {type: integer, format: int64, description: The frame pool had run out.}
-        mtu: {type: integer, format: int64, description: "It was too long for the device, or arrived here too long for the kernel to hand over."}
-        tx_device: {type: integer, format: int64, description: "The device refused it, has no carrier, or is down or gone."}
-        rx_ring: {type: integer, format: int64, description: "It arrived here and the card or the kernel had nowhere to put it, as the switch was too slow."}
-        same_port: {type: integer, format: int64, description: It arrived here and was addressed to this port.}
-        pause: {type: integer, format: int64, description: It arrived here and was an Ethernet flow-control frame.}
-        malformed: {type: integer, format: int64, description: It arrived here and was shorter than an Ethernet header.}
+        loss: {type: integer, format: int64, description: The link's `loss` setting dropped the packet.}
+        pool: {type: integer, format: int64, description: The frame pool was exhausted. Raise `frames`.}
+        mtu:
+          type: integer
+          format: int64
+          description: "The packet was too long for the device, or on input too long for the kernel to deliver."
+        tx_device:
+          type: integer
+          format: int64
+          description: "The device refused the packet, has no carrier, or is down or gone."
+        rx_ring:
+          type: integer
+          format: int64
+          description: "On input, the card or the kernel had no free buffer because weir was too slow."
+        same_port: {type: integer, format: int64, description: "On input, the destination was on the same port."}
+        pause: {type: integer, format: int64, description: "On input, the frame was an Ethernet flow-control frame."}
+        malformed:
+          type: integer
+          format: int64
+          description: "On input, the frame was shorter than an Ethernet header."
 
     Durations:
       type: object
       description: >-
-        Times in nanoseconds, over all packets since the switch's start. In `sojourn_ns` they are how long packets waited
-        for the link, and in `late_ns` how long after their due time they were handed to the device.
+        A distribution over all packets. `sojourn_ns` is the time in the queue, and `late_ns` the time from when a
+        packet was due until the device got it.
       required: [p50, p99, max, sum, sum_s, count]
       properties:
         p50: {type: integer, format: int64, description: "The median, within 1%."}
         p99: {type: integer, format: int64, description: "The 99th percentile, within 1%."}
         max: {type: integer, format: int64, description: The longest.}
-        sum: {type: integer, format: int64, description: "Their total, which wraps around at 2^63. Its growth over that of `count` is the mean between two readings."}
-        sum_s: {type: number, description: "Their total in seconds, which does not wrap."}
+        sum:
+          type: integer
+          format: int64
+          description: >-
+            The total, which wraps around at 2^63. The mean between two readings is the difference in `sum` over the
+            difference in `count`.
+        sum_s: {type: number, description: "The total in seconds, which does not wrap."}
         count: {type: integer, format: int64, description: The number of packets.}
 
     QdiscStats:
       type: object
-      description: The discipline's own counters and state, which end with it. They have tc's names, with the unit added.
+      description: >-
+        The discipline's own counters and state, under tc's names with the unit added. They restart when it is replaced.
       additionalProperties: {type: number}
       example: {count: 3, ldelay_ns: 5200000}
 
     Flow:
       type: object
-      description: What one flow has brought to a port's queue since it got one of the port's 16,000 or so places.
+      description: The counters of one flow, since it got one of the 16,384 entries of a port's flow table.
       required: [flow, packets, bytes, backlog_packets, backlog_bytes, drops, marks, idle_ns]
       properties:
         flow: {type: string, description: Its protocol and addresses., example: "tcp 10.0.0.1:40000 > 10.0.0.2:5201"}
-        packets: {type: integer, format: int64, description: Packets brought.}
-        bytes: {type: integer, format: int64, description: Bytes brought.}
-        backlog_packets: {type: integer, description: Packets that wait now.}
-        backlog_bytes: {type: integer, format: int64, description: Bytes that wait now.}
+        packets: {type: integer, format: int64, description: Packets offered to the queue.}
+        bytes: {type: integer, format: int64, description: Bytes offered to the queue.}
+        backlog_packets: {type: integer, description: The queue length in packets.}
+        backlog_bytes: {type: integer, format: int64, description: The queue length in bytes.}
         drops: {type: integer, format: int64, description: Packets dropped.}
         marks: {type: integer, format: int64, description: Packets marked CE.}
-        idle_ns: {type: integer, format: int64, description: The time since its last packet came.}
+        idle_ns: {type: integer, format: int64, description: The time since its last packet arrived.}
         qdisc_stats: {$ref: "#/components/schemas/QdiscStats"}
