@@ -15,20 +15,21 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
 )
 
-// Conn sends flows to one receiver, one after another. Each has a source port of
-// its own, by which switches tell flows apart.
+// Conn sends flows to one receiver, one after another. Each Conn has its own
+// source port, by which switches tell flows apart.
 type Conn struct {
 	host *Host
 	fd   int
 	to   netip.AddrPort
 
-	// These belong to the host's thread.
-	id          uint32          // of the latest flow
-	sender      *udpflow.Sender // or nil
-	began, wake time.Duration
-	ended       bool
-	progress    Progress
-	outcome     chan result
+	// Only the host's thread uses these.
+	flowID   uint32          // the latest flow's
+	sender   *udpflow.Sender // nil between flows
+	began    time.Duration
+	wake     time.Duration // when to poll the sender next; 0 means at once
+	ended    bool          // the outcome is known, so progress is final
+	progress Progress
+	outcome  chan result
 }
 
 type result struct {
@@ -36,41 +37,42 @@ type result struct {
 	err error
 }
 
-// Dial opens a socket, in the calling thread's network namespace. It sends nothing.
+// Dial opens a socket in the calling thread's network namespace. It sends nothing.
 func (h *Host) Dial(to netip.AddrPort) (*Conn, error) {
 	conn, err := net.DialUDP(familyOf(to.Addr()).network, nil, net.UDPAddrFromAddrPort(to))
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{host: h, to: to, id: rand.Uint32()}
+	c := &Conn{host: h, to: to, flowID: rand.Uint32()}
 	c.fd, err = takeSocket(conn)
-	if err == nil {
-		err = h.add(c.fd, c)
-	}
 	if err != nil {
+		return nil, err
+	}
+	if err := h.add(c.fd, c); err != nil {
 		return nil, err
 	}
 	return c, nil
 }
 
-// Send sends a flow, and returns when it has ended or ctx has. Without an error
+// Send sends a flow, and returns when the flow or ctx has ended. If the error is nil,
 // the receiver has verified every byte.
 func (c *Conn) Send(ctx context.Context, flow Flow) (Progress, error) {
 	if err := flow.check(); err != nil {
 		return Progress{}, err
 	}
 	outcome := make(chan result, 1)
-	if err := c.host.do(false, func() error { return c.begin(&flow, outcome) }); err != nil {
+	if err := c.host.do(func() error { return c.begin(&flow, outcome) }); err != nil {
 		return Progress{}, err
 	}
-	defer context.AfterFunc(ctx, func() {
-		_ = c.host.do(false, func() error { // closing the host ends the flow too
-			if c.outcome == outcome {
-				c.stop(ctx.Err())
-			}
-			return nil
-		})
-	})()
+	cancel := func() error {
+		if c.outcome == outcome { // A later flow may have begun by now.
+			c.stop(ctx.Err())
+		}
+		return nil
+	}
+	// The call fails only if the host is closed, and that has ended the flow too.
+	stopWatching := context.AfterFunc(ctx, func() { _ = c.host.do(cancel) })
+	defer stopWatching()
 	r := <-outcome
 	return r.Progress, r.err
 }
@@ -83,39 +85,49 @@ func (c *Conn) begin(flow *Flow, outcome chan result) error {
 		return errors.New("another flow is being sent on this connection")
 	}
 	family := familyOf(c.to.Addr())
-	mtu, err := unix.GetsockoptInt(c.fd, family.level, family.mtu)
-	if err := errors.Join(err, unix.SetsockoptInt(c.fd, family.level, family.class, flow.DSCP<<2)); err != nil {
+	mtu, mtuErr := unix.GetsockoptInt(c.fd, family.level, family.mtuOption)
+	classErr := unix.SetsockoptInt(c.fd, family.level, family.classOption, flow.DSCP<<2)
+	if err := errors.Join(mtuErr, classErr); err != nil {
 		return fmt.Errorf("send to %v: %w", c.to, err)
 	}
-	c.id++
+	c.flowID++
 	c.began = c.host.now()
 	c.wake = 0
 	c.ended = false
 	c.outcome = outcome
-	c.sender = flow.start(c.id, min(mtu, math.MaxUint16), family.headers, c.began)
+	c.sender = flow.start(c.flowID, min(mtu, math.MaxUint16), family.headers, c.began)
 	c.host.sending = append(c.host.sending, c)
 	return nil
 }
 
-// Progress is that of the flow being sent, or else of the last.
+// Progress returns the statistics of the flow being sent, or else of the last flow.
+// Once the host is closed, it returns zeros.
 func (c *Conn) Progress() (p Progress) {
-	_ = c.host.do(false, func() error { // a closed host has none
-		c.measure()
+	_ = c.host.do(func() error {
+		c.updateProgress()
 		p = c.progress
 		return nil
 	})
 	return p
 }
 
-func (c *Conn) measure() {
+func (c *Conn) updateProgress() {
 	if c.sender == nil || c.ended {
 		return
 	}
 	p := c.sender.Progress()
-	c.progress = Progress{p.Acknowledged, c.host.now() - c.began, p.Retransmissions, p.Timeouts, p.RTT, p.Window}
+	c.progress = Progress{
+		Acknowledged:    p.Acknowledged,
+		Elapsed:         c.host.now() - c.began,
+		Retransmissions: p.Retransmissions,
+		Timeouts:        p.Timeouts,
+		RTT:             p.RTT,
+		Window:          p.Window,
+	}
 	c.ended, _ = c.sender.Ended()
 }
 
+// stop ends the flow being sent with an error. It does nothing if err is nil.
 func (c *Conn) stop(err error) {
 	if c.sender != nil && err != nil {
 		c.sender.Stop(err)
@@ -124,14 +136,14 @@ func (c *Conn) stop(err error) {
 }
 
 func (c *Conn) read() {
-	for range batch {
-		n, err := unix.Read(c.fd, c.host.in)
+	for range batchSize {
+		n, err := unix.Read(c.fd, c.host.readBuffer)
 		if err != nil {
-			c.stop(c.fatal(err))
+			c.stop(c.fatalError(err))
 			return
 		}
 		if c.sender != nil {
-			c.sender.Receive(c.host.in[:n], c.host.now())
+			c.sender.Receive(c.host.readBuffer[:n], c.host.now())
 			c.wake = 0
 		}
 	}
@@ -142,18 +154,18 @@ func (c *Conn) write() {
 	if c.sender == nil {
 		return
 	}
-	for range batch {
+	for range batchSize {
 		var datagram []byte
-		datagram, c.wake = c.sender.Poll(c.host.out, c.host.now())
+		datagram, c.wake = c.sender.Poll(c.host.writeBuffer, c.host.now())
 		if datagram == nil {
 			break
 		}
 		_, err := unix.Write(c.fd, datagram)
-		c.stop(c.fatal(err))
+		c.stop(c.fatalError(err))
 	}
 	ended, _ := c.sender.Ended()
 	if ended {
-		c.measure()
+		c.updateProgress()
 	}
 	if c.sender.Done() {
 		c.finish()
@@ -182,16 +194,17 @@ func (c *Conn) close() error {
 // Close ends the flow being sent, and closes the socket.
 func (c *Conn) Close() error { return c.host.remove(c.fd, c) }
 
-// fatal returns nil for an error that only loses a datagram, or that says that there is none to read.
-func (c *Conn) fatal(err error) error {
-	heard := c.sender != nil && c.sender.Progress().RTT != 0
+// fatalError returns the error with which a socket error ends the flow. It returns nil
+// if err means only that one datagram was lost, or that there is none to read.
+func (c *Conn) fatalError(err error) error {
+	wasAnswered := c.sender != nil && c.sender.Progress().RTT != 0
 	switch {
 	case err == nil, errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EINTR):
 		return nil
 	case errors.Is(err, unix.EMSGSIZE):
-		return nil // the path's MTU is smaller than was known, and the kernel fragments from now on
-	case heard && (errors.Is(err, unix.EHOSTUNREACH) || errors.Is(err, unix.ENETUNREACH)):
-		return nil // it may come back
+		return nil // The path's MTU is smaller than was known, and the kernel fragments from now on.
+	case wasAnswered && (errors.Is(err, unix.EHOSTUNREACH) || errors.Is(err, unix.ENETUNREACH)):
+		return nil // The route worked before, so it may come back.
 	case errors.Is(err, unix.ECONNREFUSED):
 		return fmt.Errorf("nothing receives at %v: %w", c.to, err)
 	default:

@@ -1,7 +1,7 @@
-// Package transport is the hosts' side of pFabric and D3: two reliable transports
+// Package transport implements the hosts' side of pFabric and D3: two reliable transports
 // over UDP that put weir's rate header in each packet. It needs no privileges.
 //
-// A [Host] sends flows through a [Conn] and takes them in through a [Listener].
+// A [Host] sends flows through a [Conn] and receives them through a [Listener].
 package transport
 
 import (
@@ -18,26 +18,29 @@ import (
 	"github.com/weir-switch/weir/internal/linux/system"
 )
 
-// batch is how many datagrams a socket may move before the others have a turn.
-const batch = 32
+// batchSize is how many datagrams a socket may read or write before the other sockets have a turn.
+const batchSize = 32
 
-// Host serves any number of sockets on one thread, which sleeps to the microsecond:
-// Go's timers are too coarse to pace. Its methods, and those of its sockets, are safe for
-// concurrent use. What the thread calls must return soon, and must call none of them.
+// Host serves any number of sockets on one thread. The thread sleeps in the kernel, to the
+// microsecond, because Go's timers are too coarse to pace packets.
+//
+// The methods of a Host, a [Conn] and a [Listener] are safe for concurrent use. Callbacks that run
+// on the host's thread must return quickly, and must not call those methods.
 type Host struct {
-	epoll, bell int
-	epoch       time.Time
-	opened      job.Cleanup
+	epoll  int
+	wakeup int // an eventfd that tells the thread that calls are waiting
+	epoch  time.Time
+	opened job.Cleanup
 
-	mutex   sync.Mutex
-	errands []func()
-	closed  bool
+	mutex  sync.Mutex
+	calls  []func() // waiting to run on the thread
+	closed bool
 
-	// These belong to the thread.
-	sockets map[int32]socket
-	sending []*Conn
-	in, out []byte
-	stopped bool
+	// Only the thread uses these.
+	sockets                 map[int32]socket
+	sending                 []*Conn
+	readBuffer, writeBuffer []byte
+	stopped                 bool
 }
 
 // socket is a Conn or a Listener, as the thread sees it.
@@ -47,9 +50,14 @@ type socket interface {
 	close() error
 }
 
-// NewHost starts a host. It raises GOMAXPROCS by one, as its thread keeps a processor.
+// NewHost starts a host. It raises GOMAXPROCS by one, because the host's thread keeps a processor to itself.
 func NewHost() (*Host, error) {
-	h := &Host{epoch: time.Now(), sockets: map[int32]socket{}, in: make([]byte, 1<<16), out: make([]byte, 0, 1<<16)}
+	h := &Host{
+		epoch:       time.Now(),
+		sockets:     map[int32]socket{},
+		readBuffer:  make([]byte, 1<<16),
+		writeBuffer: make([]byte, 0, 1<<16),
+	}
 	if err := h.start(); err != nil {
 		return nil, errors.Join(err, h.opened.Close())
 	}
@@ -62,12 +70,12 @@ func (h *Host) start() (err error) {
 		return err
 	}
 	h.opened.AddFunc(func() error { return unix.Close(h.epoll) })
-	h.bell, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	h.wakeup, err = unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
 	if err != nil {
 		return err
 	}
-	h.opened.AddFunc(func() error { return unix.Close(h.bell) })
-	if err := h.watch(h.bell); err != nil {
+	h.opened.AddFunc(func() error { return unix.Close(h.wakeup) })
+	if err := h.watch(h.wakeup); err != nil {
 		return err
 	}
 	started := make(chan error)
@@ -90,37 +98,51 @@ func (h *Host) now() time.Duration { return time.Since(h.epoch) }
 
 func (h *Host) loop(thread *system.Thread) {
 	events := make([]unix.EpollEvent, 256)
-	for expiry := time.Duration(0); ; {
-		// Answers come before timers, or a stall of this thread would look like loss.
-		n, _ := unix.EpollWait(h.epoll, events, 0) // it can only be interrupted
-		for _, event := range events[:max(n, 0)] {
-			s := h.sockets[event.Fd]
-			if s != nil {
-				s.read()
-			} else if int(event.Fd) == h.bell {
-				h.runErrands()
-			}
-		}
+	var nextExpiry time.Duration
+	for {
+		// Read answers before running timers, or a stall of this thread would look like packet loss.
+		h.receive(events)
 		if h.stopped {
 			return
 		}
 		now := h.now()
-		if now >= expiry {
+		if now >= nextExpiry {
 			for _, s := range h.sockets {
 				s.expire(now)
 			}
-			expiry = now + time.Second
+			nextExpiry = now + time.Second
 		}
-		wake := min(h.send(now), expiry)
+		nextSend := h.send(now)
 		thread.Breathe(now)
-		wait := wake - h.now()
-		if wait > 0 {
-			_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(h.epoll), Events: unix.POLLIN}}, new(unix.NsecToTimespec(int64(wait))), nil) // likewise
+		h.sleepUntil(min(nextSend, nextExpiry))
+	}
+}
+
+// receive reads from each socket that has datagrams, and runs the calls that are waiting. It does not block.
+func (h *Host) receive(events []unix.EpollEvent) {
+	n, _ := unix.EpollWait(h.epoll, events, 0) // It fails only when a signal interrupts it.
+	for _, event := range events[:max(n, 0)] {
+		if s, ok := h.sockets[event.Fd]; ok {
+			s.read()
+		} else if int(event.Fd) == h.wakeup {
+			h.runCalls()
 		}
 	}
 }
 
-// send gives each flow that is due a turn, and returns when the next is.
+// sleepUntil returns at the given time, or sooner if there is something to receive.
+// It uses ppoll, because the timeout of epoll_wait is in whole milliseconds.
+func (h *Host) sleepUntil(wake time.Duration) {
+	wait := wake - h.now()
+	if wait <= 0 {
+		return
+	}
+	readable := []unix.PollFd{{Fd: int32(h.epoll), Events: unix.POLLIN}}
+	timeout := unix.NsecToTimespec(int64(wait))
+	_, _ = unix.Ppoll(readable, &timeout, nil) // It fails only when a signal interrupts it.
+}
+
+// send gives a turn to each flow that is due, removes those that have finished, and returns when the next is due.
 func (h *Host) send(now time.Duration) time.Duration {
 	wake := udpflow.Never
 	h.sending = slices.DeleteFunc(h.sending, func(c *Conn) bool {
@@ -133,35 +155,38 @@ func (h *Host) send(now time.Duration) time.Duration {
 	return wake
 }
 
-func (h *Host) runErrands() {
-	_, _ = unix.Read(h.bell, h.in[:8]) // it only clears the bell
+func (h *Host) runCalls() {
+	_, _ = unix.Read(h.wakeup, h.readBuffer[:8]) // Reading resets the eventfd.
 	h.mutex.Lock()
-	errands := h.errands
-	h.errands = nil
+	calls := h.calls
+	h.calls = nil
 	h.mutex.Unlock()
-	for _, errand := range errands {
-		errand()
+	for _, call := range calls {
+		call()
 	}
 }
 
-// do runs work on the thread and waits for it. If last is set, nothing can follow it.
-func (h *Host) do(last bool, work func() error) error {
+// do runs work on the thread and waits for its result. It returns [net.ErrClosed] once the host is closed.
+func (h *Host) do(work func() error) error { return h.submit(work, false) }
+
+// submit implements do. If last is set, the host refuses all later work.
+func (h *Host) submit(work func() error, last bool) error {
 	done := make(chan error, 1)
 	h.mutex.Lock()
 	if h.closed {
 		h.mutex.Unlock()
 		return net.ErrClosed
 	}
-	h.errands = append(h.errands, func() { done <- work() })
+	h.calls = append(h.calls, func() { done <- work() })
 	h.closed = last
-	_, _ = unix.Write(h.bell, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // an eventfd takes any number but 0
+	_, _ = unix.Write(h.wakeup, []byte{1, 0, 0, 0, 0, 0, 0, 0}) // Any number but 0 wakes the thread.
 	h.mutex.Unlock()
 	return <-done
 }
 
-// add hands a socket to the thread, or closes it.
+// add hands a socket to the thread. If that fails, it closes the socket.
 func (h *Host) add(fd int, s socket) error {
-	err := h.do(false, func() error {
+	err := h.do(func() error {
 		err := h.watch(fd)
 		if err == nil {
 			h.sockets[int32(fd)] = s
@@ -174,9 +199,9 @@ func (h *Host) add(fd int, s socket) error {
 	return nil
 }
 
-// remove closes a socket, unless that has been done.
+// remove closes a socket, unless it is closed already.
 func (h *Host) remove(fd int, s socket) error {
-	err := h.do(false, func() error {
+	err := h.do(func() error {
 		if h.sockets[int32(fd)] != s {
 			return nil
 		}
@@ -191,12 +216,14 @@ func (h *Host) remove(fd int, s socket) error {
 
 // Close ends every flow, and closes the host and its sockets.
 func (h *Host) Close() error {
-	return h.do(true, func() (err error) {
-		for _, s := range h.sockets {
-			err = errors.Join(err, s.close())
-		}
-		clear(h.sockets)
-		h.stopped = true
-		return errors.Join(err, h.opened.Close())
-	})
+	return h.submit(h.shutDown, true)
+}
+
+func (h *Host) shutDown() (err error) {
+	for _, s := range h.sockets {
+		err = errors.Join(err, s.close())
+	}
+	clear(h.sockets)
+	h.stopped = true
+	return errors.Join(err, h.opened.Close())
 }

@@ -13,33 +13,34 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
 )
 
-// Sink takes the bytes of one flow, in order, on the host's thread. A Write that fails refuses the rest.
+// Sink takes the bytes of one flow, in order, on the host's thread.
+// An error from Write refuses the rest of the flow.
 type Sink interface {
 	io.Writer
-	// End is called once. Without an error all the bytes were written, and their CRC-32C
-	// is the sender's. It can still refuse them, by returning an error.
+	// End is called once, with the flow's outcome. Nil means that every byte was written and that
+	// the CRC-32C matches the sender's. End can still refuse the flow by returning an error.
 	End(error) error
 }
 
 // Receiver says what becomes of the flows that reach a [Listener].
 type Receiver struct {
-	// Accept is called for each, on the host's thread. It refuses one by returning nil.
+	// Accept is called on the host's thread for each new flow. It returns the flow's sink, or nil to refuse it.
 	Accept func(from netip.AddrPort, size int64) Sink
-	// Patience is how long a sender may be silent. It is a minute if 0.
+	// Patience is how long a sender may be silent before its flow fails. Zero means a minute.
 	Patience time.Duration
 }
 
-// Listener takes in flows of both protocols.
+// Listener receives flows of both protocols.
 type Listener struct {
 	host    *Host
 	fd      int
 	address netip.AddrPort
 	flows   *udpflow.Receiver
-	control [64]byte
+	control [64]byte // holds a datagram's IP_PKTINFO or IPV6_PKTINFO
 }
 
-// Listen opens a socket, in the calling thread's network namespace. With port 0
-// the kernel chooses one, and the address [::] takes IPv4 too.
+// Listen opens a socket in the calling thread's network namespace. If the port is 0,
+// the kernel chooses one. The address [::] receives IPv4 too.
 func (h *Host) Listen(address netip.AddrPort, receiver Receiver) (*Listener, error) {
 	if receiver.Accept == nil || receiver.Patience < 0 || !address.IsValid() {
 		return nil, errors.New("a listener needs an address, an Accept function and a patience that is not negative")
@@ -49,13 +50,17 @@ func (h *Host) Listen(address netip.AddrPort, receiver Receiver) (*Listener, err
 		return nil, err
 	}
 	accept := func(from netip.AddrPort, size int64) udpflow.Sink { return receiver.Accept(from, size) }
-	l := &Listener{host: h, address: conn.LocalAddr().(*net.UDPAddr).AddrPort(), flows: udpflow.NewReceiver(accept, cmp.Or(receiver.Patience, defaultPatience))}
+	l := &Listener{
+		host:    h,
+		address: conn.LocalAddr().(*net.UDPAddr).AddrPort(),
+		flows:   udpflow.NewReceiver(accept, cmp.Or(receiver.Patience, defaultPatience)),
+	}
 	l.fd, err = takeSocket(conn)
 	if err != nil {
 		return nil, err
 	}
 	family := familyOf(l.address.Addr())
-	if err := unix.SetsockoptInt(l.fd, family.level, family.destination, 1); err != nil {
+	if err := unix.SetsockoptInt(l.fd, family.level, family.packetInfoOption, 1); err != nil {
 		return nil, errors.Join(err, unix.Close(l.fd))
 	}
 	if err := h.add(l.fd, l); err != nil {
@@ -64,19 +69,20 @@ func (h *Host) Listen(address netip.AddrPort, receiver Receiver) (*Listener, err
 	return l, nil
 }
 
-// Address is where it listens.
+// Address returns the address and port that the listener is bound to.
 func (l *Listener) Address() netip.AddrPort { return l.address }
 
 func (l *Listener) read() {
-	for range batch {
-		n, controlLen, _, from, err := unix.Recvmsg(l.fd, l.host.in, l.control[:], 0)
+	for range batchSize {
+		n, controlLen, _, from, err := unix.Recvmsg(l.fd, l.host.readBuffer, l.control[:], 0)
 		if err != nil {
 			return
 		}
-		answer := l.flows.Receive(l.host.out, l.host.in[:n], addressOf(from), l.host.now())
+		answer := l.flows.Receive(l.host.writeBuffer, l.host.readBuffer[:n], addressOf(from), l.host.now())
 		if answer != nil {
-			// The control message has the answer come from the address that was asked, which a host with several would not ensure.
-			_ = unix.Sendmsg(l.fd, answer, l.control[:controlLen], from, 0) // an answer that is not sent is one more that is lost
+			// Passing the control message back makes the answer leave from the address that the datagram
+			// came to, even on a host with several. The sender treats a failure here as packet loss.
+			_ = unix.Sendmsg(l.fd, answer, l.control[:controlLen], from, 0)
 		}
 	}
 }

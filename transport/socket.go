@@ -8,10 +8,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// socketBuffer is asked for each way. Without privileges net.core.rmem_max and wmem_max may allow less.
+// socketBuffer is the size to request for a socket's send and receive buffers.
+// Without privileges, net.core.rmem_max and wmem_max may allow less.
 const socketBuffer = 8 << 20
 
-// takeSocket takes over the socket of conn, so that Go's poller is not woken for its packets as well.
+// takeSocket closes conn and returns a duplicate of its descriptor,
+// so that the socket's packets do not wake Go's poller as well as the host's thread.
 func takeSocket(conn *net.UDPConn) (fd int, err error) {
 	defer conn.Close()
 	raw, err := conn.SyscallConn()
@@ -22,26 +24,32 @@ func takeSocket(conn *net.UDPConn) (fd int, err error) {
 	if err := errors.Join(controlErr, err); err != nil {
 		return 0, err
 	}
-	for forced, plain := range map[int]int{unix.SO_RCVBUFFORCE: unix.SO_RCVBUF, unix.SO_SNDBUFFORCE: unix.SO_SNDBUF} {
-		if unix.SetsockoptInt(fd, unix.SOL_SOCKET, forced, socketBuffer) != nil {
-			_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, plain, socketBuffer) // the kernel takes what it allows
-		}
-	}
+	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
+	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
 	return fd, nil
+}
+
+// growBuffer tries the privileged socket option first, and then the ordinary one, whose value the kernel caps.
+func growBuffer(fd, privileged, ordinary int) {
+	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, privileged, socketBuffer) != nil {
+		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, ordinary, socketBuffer)
+	}
 }
 
 // family is what differs between IPv4 and IPv6.
 type family struct {
-	network                        string
-	headers                        int // IP's and UDP's
-	level, mtu, class, destination int // socket options
+	network string
+	headers int // the length of the IP and UDP headers together
+	level   int // the level of the socket options below
+
+	mtuOption, classOption, packetInfoOption int
 }
 
 func familyOf(address netip.Addr) family {
 	if address.Unmap().Is4() {
 		return family{"udp4", 20 + 8, unix.IPPROTO_IP, unix.IP_MTU, unix.IP_TOS, unix.IP_PKTINFO}
 	}
-	// Plain "udp", so that the unspecified address takes IPv4 too.
+	// The network is "udp" and not "udp6", so that the unspecified address receives IPv4 too.
 	return family{"udp", 40 + 8, unix.IPPROTO_IPV6, unix.IPV6_MTU, unix.IPV6_TCLASS, unix.IPV6_RECVPKTINFO}
 }
 

@@ -46,14 +46,21 @@ func listen(t *testing.T, address string) (*transport.Host, *transport.Listener,
 func flowOf(protocol transport.Protocol, size int) (transport.Flow, []byte) {
 	data := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{byte(size)}).Read(data)
-	return transport.Flow{Protocol: protocol, Data: bytes.NewReader(data), Size: int64(size), Rate: 1e9, RTT: 5 * time.Millisecond}, data
+	const rtt = 5 * time.Millisecond
+	return transport.Flow{Protocol: protocol, Data: bytes.NewReader(data), Size: int64(size), Rate: 1e9, RTT: rtt}, data
 }
 
 var protocols = []transport.Protocol{transport.PFabric, transport.D3}
 
 func TestFlowsArriveWholeOverBothFamilies(t *testing.T) {
-	// The last is answered from the address that it was sent to, and not from the kernel's choice of 127.0.0.1.
-	for at, to := range map[string]string{"127.0.0.1:0": "127.0.0.1", "[::1]:0": "::1", "0.0.0.0:0": "127.0.0.2", "[::]:0": "127.0.0.3"} {
+	// The last two must be answered from the address that was dialled, and not from the kernel's choice of 127.0.0.1.
+	destinations := map[string]string{
+		"127.0.0.1:0": "127.0.0.1",
+		"[::1]:0":     "::1",
+		"0.0.0.0:0":   "127.0.0.2",
+		"[::]:0":      "127.0.0.3",
+	}
+	for at, to := range destinations {
 		host, listener, ended := listen(t, at)
 		conn, err := host.Dial(netip.AddrPortFrom(netip.MustParseAddr(to), listener.Address().Port()))
 		livetest.Closing(t, conn, err)
@@ -63,7 +70,8 @@ func TestFlowsArriveWholeOverBothFamilies(t *testing.T) {
 				p, err := conn.Send(t.Context(), flow)
 				livetest.Must(t, err)
 				got := <-ended
-				if got.err != nil || !bytes.Equal(got.Bytes(), data) || p.Acknowledged != int64(size) || conn.Progress() != p {
+				whole := got.err == nil && bytes.Equal(got.Bytes(), data)
+				if !whole || p.Acknowledged != int64(size) || conn.Progress() != p {
 					t.Errorf("%s to %s: %v, %d of %d bytes, %+v", protocol, to, got.err, got.Len(), size, p)
 				}
 			}
@@ -127,8 +135,11 @@ func TestEveryWayOfStoppingEndsBothSides(t *testing.T) {
 			if _, err := conn.Send(ctx, flow); err == nil || !strings.Contains(err.Error(), "another flow") {
 				t.Errorf("a second flow: %v", err)
 			}
-			livetest.Must(t, []func() error{func() error { cancel(); return nil }, conn.Close, host.Close}[i]())
-			if err, got := <-outcome, <-ended; !errors.Is(err, want) || got.err == nil {
+			waysToStop := []func() error{func() error { cancel(); return nil }, conn.Close, host.Close}
+			livetest.Must(t, waysToStop[i]())
+			err = <-outcome
+			got := <-ended
+			if !errors.Is(err, want) || got.err == nil {
 				t.Errorf("%s: %v and %v, want %v", protocol, err, got.err, want)
 			}
 			cancel()
@@ -151,7 +162,11 @@ func TestErrorsNameTheCause(t *testing.T) {
 		"only d3":          func(f *transport.Flow) { f.Deadline = time.Second },
 		"needs a deadline": func(f *transport.Flow) { f.Quench = true },
 		"EOF":              func(f *transport.Flow) { f.Size++ },
-		"no longer be met": func(f *transport.Flow) { f.Protocol, f.Deadline, f.Quench = transport.D3, time.Microsecond, true },
+		"no longer be met": func(f *transport.Flow) {
+			f.Protocol = transport.D3
+			f.Deadline = time.Microsecond
+			f.Quench = true
+		},
 	} {
 		flow, _ := flowOf(transport.PFabric, 1000)
 		spoil(&flow)
@@ -191,7 +206,12 @@ func Example() {
 	}
 	data := strings.NewReader("due in a second")
 	_, err = conn.Send(context.Background(), transport.Flow{
-		Protocol: transport.D3, Data: data, Size: data.Size(), Rate: 100e6, RTT: 2 * time.Millisecond, Deadline: time.Second,
+		Protocol: transport.D3,
+		Data:     data,
+		Size:     data.Size(),
+		Rate:     100e6,
+		RTT:      2 * time.Millisecond,
+		Deadline: time.Second,
 	})
 	fmt.Println("sent:", err)
 	// Output:

@@ -36,7 +36,7 @@ type chain struct {
 	switches  []*enginetest.Rig
 	receivers []*udpflow.Receiver
 	flows     []*flow
-	arrived   bool // something has, since the switches last ran
+	arrived   bool // a frame has arrived somewhere since the switches last ran
 }
 
 type flow struct {
@@ -47,6 +47,9 @@ type flow struct {
 	answer   packet.RateHeader // the latest
 	finished time.Duration     // at the receiver
 }
+
+// newSender is the constructor of a transport.
+type newSender func(udpflow.Flow, time.Duration) *udpflow.Sender
 
 type hop struct {
 	rate  int64
@@ -86,13 +89,14 @@ func (c *chain) inject(sw, port int, frame []byte) {
 }
 
 func (c *chain) send(from, to int, source, destination layers.UDPPort, payload []byte) {
-	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{198, 18, 0, byte(from)}, DstIP: net.IP{198, 18, 0, byte(to)}}
+	address := func(host int) net.IP { return net.IP{198, 18, 0, byte(host)} }
+	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: address(from), DstIP: address(to)}
 	udp := &layers.UDP{SrcPort: source, DstPort: destination}
 	if err := udp.SetNetworkLayerForChecksum(ip); err != nil {
 		c.t.Fatal(err)
 	}
-	ethernet := &layers.Ethernet{SrcMAC: frames.MAC(from), DstMAC: frames.MAC(to), EthernetType: layers.EthernetTypeIPv4}
-	c.inject(from, local, frames.Serialize(ethernet, ip, udp, gopacket.Payload(payload)))
+	link := &layers.Ethernet{SrcMAC: frames.MAC(from), DstMAC: frames.MAC(to), EthernetType: layers.EthernetTypeIPv4}
+	c.inject(from, local, frames.Serialize(link, ip, udp, gopacket.Payload(payload)))
 }
 
 func (c *chain) deliver(host int, frame []byte) {
@@ -103,13 +107,17 @@ func (c *chain) deliver(host int, frame []byte) {
 	c.arrived = true
 	if udp.DstPort != receiverPort {
 		c.flows[udp.DstPort-firstPort].Receive(udp.Payload, c.now)
-	} else if answer := c.receivers[host].Receive(nil, udp.Payload, netip.AddrPortFrom(netip.IPv4Unspecified(), uint16(udp.SrcPort)), c.now); answer != nil {
+		return
+	}
+	from := netip.AddrPortFrom(netip.IPv4Unspecified(), uint16(udp.SrcPort))
+	answer := c.receivers[host].Receive(nil, udp.Payload, from, c.now)
+	if answer != nil {
 		c.send(host, int(ip.SrcIP[3]), receiverPort, udp.SrcPort, answer)
 	}
 }
 
 // start begins a flow now. Its line rate is 1 Gbit/s unless set, and its RTT that of its hops.
-func (c *chain) start(begin func(udpflow.Flow, time.Duration) *udpflow.Sender, from, to int, spec udpflow.Flow) *flow {
+func (c *chain) start(begin newSender, from, to int, spec udpflow.Flow) *flow {
 	f := &flow{from: from, to: to}
 	if spec.Rate == 0 {
 		spec.Rate = 1e9
@@ -123,7 +131,8 @@ func (c *chain) start(begin func(udpflow.Flow, time.Duration) *udpflow.Sender, f
 	spec.Headers = 28
 	spec.Patience = time.Hour
 	spec.Answered = func(h packet.RateHeader) { f.answer = h }
-	f.Sender, c.flows = begin(spec, c.now), append(c.flows, f)
+	f.Sender = begin(spec, c.now)
+	c.flows = append(c.flows, f)
 	return f
 }
 

@@ -10,206 +10,253 @@ import (
 )
 
 const (
-	// minPeriod is the least time between requests, in full packets at the line
-	// rate. On a very short path they would otherwise fill the link.
-	minPeriod = 8
-	// After its first requests, a flow spends at most this share of its grant on requests that go
-	// alone, but still asks every maxPeriods. Or a crowd of flows would fill the link with them.
-	firstRequests, loneShare, maxPeriods = 3, 0.25, 16
-	// requestTimeouts is how many a request waits. One that is repeated in vain upsets the ports' counters for a lease.
+	// minPeriodPackets is the shortest time between requests, in full packets at the line rate.
+	// On a very short path, one request per round trip would fill the link.
+	minPeriodPackets = 8
+
+	// A probe is a request that carries no segment. Many slow flows could fill the link with probes.
+	// So once unlimitedRequests have been answered, a flow spends at most probeShare of its
+	// granted rate on probes, though it still sends one every maxProbePeriods request periods.
+	unlimitedRequests = 3
+	probeShare        = 0.25
+	maxProbePeriods   = 16
+
+	// requestTimeouts is how many retransmission timeouts a request waits for its answer. The wait is long
+	// because a request that is repeated needlessly makes the ports' counters wrong until its lease ends.
 	requestTimeouts = 4
-	// maxBackoff is how often the timeout doubles while nothing is heard.
+
+	// maxBackoff is how many times the timeout doubles while the receiver is silent.
 	maxBackoff = 4
 )
 
-// d3 asks the switches for a rate once a round trip, and sends at the least that they grant.
+// d3 requests a rate from the switches once per round trip, and sends at the lowest rate that they grant.
 type d3 struct {
 	*Sender
-	deadline time.Duration // or Never
+	deadline time.Duration // Never if the flow has none
 
-	held      packet.RateHeader // the latest request to be answered, whose grants the next gives back
-	heldSince time.Duration     // when that was sent
-	asked     time.Duration     // when the last was sent
-	waiting   bool              // for its answer
-	answers   int
+	// granted is the latest request to be answered. The next request returns its grants.
+	granted     packet.RateHeader
+	grantedSent time.Duration // when that request was sent
+	grants      int           // how many requests have been answered
 
-	answeredUpTo time.Duration // when the latest datagram to be answered was sent
-	probed       time.Duration // when a segment was last sent again for silence
-	backoff      int
-	random       *rand.Rand
+	requestSent    time.Duration // when the latest request was sent
+	requestPending bool          // that request has been neither answered nor timed out
+
+	latestAnswered time.Duration // the highest timestamp that an answer has echoed
+	lastTimeout    time.Duration // when silence last caused a retransmission
+	backoff        int
+	random         *rand.Rand
 }
 
-// NewD3 starts a flow of D3's.
+// NewD3 starts a D3 flow.
 func NewD3(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.Request, now)
-	d := &d3{Sender: s, deadline: Never, heldSince: -1, answeredUpTo: -1, asked: -Never, random: rand.New(rand.NewPCG(uint64(flow.ID), 0))}
-	s.pacer.credit = d.random.Float64() * s.pacer.packet // see scatter
-	s.control = d
+	d := &d3{
+		Sender:         s,
+		deadline:       Never,
+		grantedSent:    -1,
+		requestSent:    -Never,
+		latestAnswered: -1,
+		random:         rand.New(rand.NewPCG(uint64(flow.ID), 0)),
+	}
 	if flow.Deadline != 0 {
 		d.deadline = now + flow.Deadline
 	}
+	// Flows start at a random phase, for the reason that addJitter gives.
+	s.pacer.credit = d.random.Float64() * s.pacer.packetBits
+	s.control = d
 	return s
 }
 
-func (d *d3) timeout() time.Duration {
-	return max(d.flow.Timeout, d.progress.RTT+4*d.rttVariation) << d.backoff
+// baseTimeout returns the retransmission timeout without backoff.
+func (d *d3) baseTimeout() time.Duration {
+	return max(d.flow.Timeout, d.progress.RTT+4*d.rttVariation)
 }
 
+func (d *d3) timeout() time.Duration { return d.baseTimeout() << d.backoff }
+
+func (d *d3) countTimeout() {
+	d.backoff = min(d.backoff+1, maxBackoff)
+	d.progress.Timeouts++
+}
+
+// period returns the usual time between requests.
 func (d *d3) period() time.Duration {
-	return max(d.progress.RTT, time.Duration(minPeriod*d.pacer.packet/float64(d.flow.Rate)*1e9))
+	shortest := transmitTime(minPeriodPackets*d.pacer.packetBits, float64(d.flow.Rate))
+	return max(d.progress.RTT, shortest)
 }
 
-// alone is the earliest time for a request with no segment.
-func (d *d3) alone() time.Duration {
+// probeDue returns the earliest time for a request that carries no segment.
+func (d *d3) probeDue() time.Duration {
 	period := d.period()
-	if d.answers < firstRequests || d.pacer.rate == 0 {
-		return d.asked + period
+	if d.grants < unlimitedRequests || d.pacer.rate == 0 {
+		return d.requestSent + period
 	}
-	affordable := time.Duration(d.bits(0, packet.Request) / (loneShare * d.pacer.rate) * 1e9)
-	return d.asked + min(max(affordable, period), maxPeriods*period)
+	affordable := transmitTime(d.wireBits(0, packet.Request), probeShare*d.pacer.rate)
+	return d.requestSent + min(max(affordable, period), maxProbePeriods*period)
 }
 
-func (d *d3) pace(now time.Duration) {
-	_, more := d.board.next()
-	d.pacer.advance(now, more)
-}
+func (d *d3) onAnswer(answer *message, _ int, _ bool, now time.Duration) {
+	d.backoff = 0
+	d.latestAnswered = max(d.latestAnswered, answer.sent)
 
-func (d *d3) answered(m *message, _ int, _ bool, now time.Duration) {
-	d.backoff, d.answeredUpTo = 0, max(d.answeredUpTo, m.sent)
+	// Only the echo of a newer request changes the rate.
 	var request packet.RateHeader
-	if m.sent <= d.heldSince || request.Decode(m.payload) != nil || request.Kind != packet.Request {
+	if answer.sent <= d.grantedSent || request.Decode(answer.payload) != nil || request.Kind != packet.Request {
 		return
 	}
-	d.pace(now)
-	d.answers++
-	d.held, d.heldSince, d.waiting = request, m.sent, d.waiting && m.sent != d.asked
-	d.pacer.rate = float64(slices.Min(append(request.Granted(), d.flow.Rate)))
+	d.granted, d.grantedSent = request, answer.sent
+	d.grants++
+	if answer.sent == d.requestSent {
+		d.requestPending = false
+	}
+	d.pacer.advance(now, d.board.hasNext()) // The time until now earns credit at the old rate.
+	limits := append(request.Granted(), d.flow.Rate)
+	d.pacer.rate = float64(slices.Min(limits))
 	if d.flow.Answered != nil {
 		d.flow.Answered(request)
 	}
 }
 
-// needed is the rate that sends the rest within a time, in bit/s.
-func (d *d3) needed(within time.Duration) float64 {
-	bytes := float64(d.board.toSend())
-	bits := 8*bytes + math.Ceil(bytes/float64(d.board.segment))*d.bits(0, packet.Request) - d.pacer.credit
-	return max(bits, 0) / max(within, 1).Seconds()
+// neededRate returns the rate, in bit/s, that sends the rest of the flow within the given time.
+func (d *d3) neededRate(within time.Duration) float64 {
+	bytes := float64(d.board.bytesToSend())
+	segments := math.Ceil(bytes / float64(d.board.segmentLen))
+	bits := 8*bytes + segments*d.wireBits(0, packet.Request) - d.pacer.credit
+	return max(bits, 0) / max(within, time.Nanosecond).Seconds()
 }
 
-// desired aims two round trips early: one for the grant to come, and one for the last bytes to arrive.
-// A flow whose deadline has passed asks for nothing, like one that has none.
-func (d *d3) desired(now time.Duration) uint32 {
+// desiredRate returns the rate to request, in the header's unit. It aims to finish two round trips early:
+// one for the grant to return, and one for the last bytes to arrive. A flow whose deadline
+// has passed requests 0, as a flow without a deadline does.
+func (d *d3) desiredRate(now time.Duration) uint32 {
 	if d.deadline == Never || now >= d.deadline {
 		return 0
 	}
-	rate := min(d.needed(d.deadline-now-2*max(d.progress.RTT, d.flow.RTT)), float64(d.flow.Rate))
+	margin := 2 * max(d.progress.RTT, d.flow.RTT)
+	rate := min(d.neededRate(d.deadline-now-margin), float64(d.flow.Rate))
 	return uint32(min(math.Ceil(rate/packet.RateUnit), math.MaxUint32))
 }
 
+// hopeless reports whether the flow would miss its deadline even at the line rate.
 func (d *d3) hopeless(now time.Duration) bool {
-	return d.deadline != Never && (now >= d.deadline || d.needed(d.deadline-now) > float64(d.flow.Rate))
+	if d.deadline == Never {
+		return false
+	}
+	return now >= d.deadline || d.neededRate(d.deadline-now) > float64(d.flow.Rate)
 }
 
-// expireRequest runs the timeout of a request, and returns when it is next due.
+// expireRequest runs the timer of the pending request, and returns when it is next due.
 func (d *d3) expireRequest(now time.Duration) time.Duration {
-	if !d.waiting {
+	if !d.requestPending {
 		return Never
 	}
-	due := d.asked + requestTimeouts*d.timeout()
+	due := d.requestSent + requestTimeouts*d.timeout()
 	if due > now {
 		return due
 	}
-	d.waiting = false
-	if d.heard <= d.asked {
-		// The path may be gone, and the grant with it.
-		d.pacer.rate, d.backoff = 0, min(d.backoff+1, maxBackoff)
-		d.progress.Timeouts++
+	d.requestPending = false
+	if d.lastHeard <= d.requestSent {
+		// The path may be gone, and the grant with it. Send no data until a request is answered.
+		d.pacer.rate = 0
+		d.countTimeout()
 	}
 	return Never
 }
 
-// expireData takes a segment for lost once it is overdue and something sent after it has been
-// answered. Silence alone is more often a host that stands still, so then only one is sent again.
-func (d *d3) expireData(now time.Duration) time.Duration {
+// expireSegments runs the retransmission timer, and returns when it is next due. A segment is lost
+// once it is overdue and something sent after it has been answered. Silence alone more often means
+// that a host has stalled, so silence causes only one retransmission per timeout.
+func (d *d3) expireSegments(now time.Duration) time.Duration {
 	for {
-		oldest := d.board.oldest()
+		oldest := d.board.oldestInFlight()
+		silent := oldest > d.latestAnswered
 		due := oldest + d.timeout()
-		silent := oldest > d.answeredUpTo
 		if silent {
-			due = max(oldest, d.probed) + d.timeout()
+			due = max(oldest, d.lastTimeout) + d.timeout()
 		}
 		switch {
-		case silent && d.board.toSend() > 0:
-			return Never // the next request will tell
+		case silent && d.board.bytesToSend() > 0:
+			return Never // The answer to the next request will show whether the segment was lost.
 		case due > now:
 			return due
 		case silent:
-			d.probed, d.backoff = now, min(d.backoff+1, maxBackoff)
-			d.progress.Timeouts++
+			d.lastTimeout = now
+			d.countTimeout()
 		}
-		d.board.giveUp(oldest)
+		d.board.markLost(oldest)
 	}
 }
 
 func (d *d3) plan(m *message, now time.Duration) time.Duration {
-	d.pace(now)
-	wake := min(d.expireRequest(now), d.expireData(now))
-	if d.board.toSend() == 0 {
+	d.pacer.advance(now, d.board.hasNext())
+	requestTimer := d.expireRequest(now)
+	segmentTimer := d.expireSegments(now)
+	wake := min(requestTimer, segmentTimer)
+	if d.board.bytesToSend() == 0 {
 		return wake
 	}
 	if d.flow.Quench && d.hopeless(now) {
 		d.Stop(ErrHopeless)
 		return now
 	}
-	kind, ask := packet.NoRequest, Never
-	if !d.waiting {
-		ask = d.asked + d.period()
-		if ask <= now {
-			kind, ask = packet.Request, Never
+
+	headerKind := packet.NoRequest
+	if !d.requestPending {
+		requestDue := d.requestSent + d.period()
+		if requestDue <= now {
+			headerKind = packet.Request
+		} else {
+			wake = min(wake, requestDue)
 		}
 	}
-	due := d.nextData(kind)
-	if d.pacer.rate == 0 {
-		due = Never // whatever its credit
+	requesting := headerKind == packet.Request
+	segmentDue := Never // Without a granted rate no segment may go, even if the pacer has credit.
+	if d.pacer.rate != 0 {
+		segmentDue = d.nextSegmentDue(headerKind)
 	}
+
 	switch {
-	case due <= now:
+	case segmentDue <= now:
 		m.kind = kindData
-		d.scatter()
-	case kind == packet.Request && d.alone() > now:
-		return min(wake, d.alone(), due)
-	case kind == packet.Request && due > d.alone()+d.period():
-		m.kind = kindProbe // no segment will leave in time to carry it
+		d.addJitter()
+	case requesting && d.probeDue() > now:
+		return min(wake, d.probeDue(), segmentDue)
+	case requesting && segmentDue > d.probeDue()+d.period():
+		m.kind = kindProbe // No segment will leave in time to carry the request.
 	default:
-		return min(wake, ask, due)
+		return min(wake, segmentDue)
 	}
-	if kind == packet.Request {
-		d.giveBack(m, kind)
-		m.header.Desired = d.desired(now)
-		d.asked = now
-		d.waiting = true
+	if requesting {
+		m.header = d.headerReturningGrants(packet.Request)
+		m.header.Desired = d.desiredRate(now)
+		d.requestSent = now
+		d.requestPending = true
 	}
 	return now
 }
 
-// scatter moves a slow flow's next segment by up to half a gap, either way. Flows of one rate
-// otherwise fall into step, and the port takes their bursts for a standing queue.
-func (d *d3) scatter() {
-	if d.pacer.rate*d.period().Seconds() < d.pacer.packet {
-		d.pacer.credit += (d.random.Float64() - 0.5) * d.pacer.packet
+// addJitter moves a slow flow's next segment earlier or later by up to half the gap between segments.
+// Otherwise flows of equal rate synchronise, and the port mistakes their bursts for a standing queue.
+func (d *d3) addJitter() {
+	bitsPerPeriod := d.pacer.rate * d.period().Seconds()
+	if bitsPerPeriod < d.pacer.packetBits {
+		d.pacer.credit += (d.random.Float64() - 0.5) * d.pacer.packetBits
 	}
 }
 
-func (d *d3) giveBack(m *message, kind packet.RateKind) {
-	m.header = packet.RateHeader{Kind: kind, Previous: d.held.Desired}
-	copy(m.header.Grants[:], d.held.Grants[:d.held.Hops])
+// headerReturningGrants returns a rate header that gives the flow's grants back to the ports.
+func (d *d3) headerReturningGrants(kind packet.RateKind) packet.RateHeader {
+	header := packet.RateHeader{Kind: kind, Previous: d.granted.Desired}
+	copy(header.Grants[:], d.granted.Grants[:d.granted.Hops])
+	return header
 }
 
-// finish waits for a request that is under way, as only its answer tells what to give back.
+// finish releases the grants. It first waits for a pending request, whose answer says which grants the flow holds.
 func (d *d3) finish(m *message, now time.Duration) time.Duration {
-	d.giveBack(m, packet.Release)
-	if d.waiting {
-		return d.asked + d.timeout()>>d.backoff
+	m.header = d.headerReturningGrants(packet.Release)
+	if d.requestPending {
+		return d.requestSent + d.baseTimeout()
 	}
 	return now
 }

@@ -10,7 +10,7 @@ import (
 	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 )
 
-// A full packet of D3's has this many bytes of data, and takes this many on the wire when it carries a request.
+// A full D3 packet has this many bytes of data, and takes this many on the wire when it carries a request.
 const d3Data, wire = 1500 - 28 - 72 - 32, 1538
 
 // needing is a flow that needs a rate, in Mbit/s, to meet a deadline so far off that its need hardly changes.
@@ -108,7 +108,8 @@ func TestD3GivesAwayWhatAFlowCannotUse(t *testing.T) {
 func TestD3ReturnsEverythingWhenFlowsEnd(t *testing.T) {
 	c := newChain(t, hop{1e9, "d3 lease 100s"}, hop{300e6, "d3 lease 100s"}, hop{600e6, "d3 lease 100s"})
 	for i := range 30 {
-		c.start(udpflow.NewD3, i%2, 2+i%3%2, udpflow.Flow{Size: int64(i * i * 300), Deadline: time.Duration(i%4) * 10 * ms})
+		spec := udpflow.Flow{Size: int64(i * i * 300), Deadline: time.Duration(i%4) * 10 * ms}
+		c.start(udpflow.NewD3, i%2, 2+i%3%2, spec)
 		c.run(100 * us)
 	}
 	c.run(200 * ms)
@@ -126,9 +127,9 @@ func TestD3MakesRoomForOtherTraffic(t *testing.T) {
 	plain := frames.Spec{To: 1, Length: 1514}.Bytes()
 	var rate float64
 	for i := range 4000 {
-		c.inject(0, local, plain)
+		c.inject(0, local, plain) // at 400 Mbit/s
 		got := c.rates(wire*8*1000/400, f)[0]
-		if i >= 2000 { // 400 Mbit/s
+		if i >= 2000 {
 			rate += got / 2000
 		}
 	}
@@ -153,9 +154,11 @@ func TestD3ForgetsAHostThatDies(t *testing.T) {
 
 // The sizes and deadlines are those of the D²TCP paper's section 4.1.2, divided by 40, on a quarter of its 4 Gbit/s.
 func TestD3MeetsDeadlinesThatEqualSharesMiss(t *testing.T) {
-	sizes, deadlines := []int64{3_750_000, 5_500_000, 8_750_000, 12_500_000}, []time.Duration{100 * ms, 150 * ms, 250 * ms, 400 * ms}
+	sizes := []int64{3_750_000, 5_500_000, 8_750_000, 12_500_000}
+	deadlines := []time.Duration{100 * ms, 150 * ms, 250 * ms, 400 * ms}
 	for told, want := range map[time.Duration]int{0: 2, 1: 0} {
-		c, missed := newChain(t, hop{1062e6, "d3"}), 0 // so that TCP would have the use of 1 Gbit/s
+		c := newChain(t, hop{1062e6, "d3"}) // TCP would get a goodput of 1 Gbit/s
+		missed := 0
 		for i, size := range sizes {
 			c.start(udpflow.NewD3, 0, 1, udpflow.Flow{Size: size, Deadline: told * deadlines[i]})
 		}
@@ -183,7 +186,8 @@ func TestD3QuenchesOnlyHopelessFlows(t *testing.T) {
 	c.run(300 * ms)
 	feasible := c.start(udpflow.NewD3, 0, 1, udpflow.Flow{Size: 1e6, Deadline: 120 * ms, Quench: true})
 	c.run(120 * ms)
-	if _, err := quenched.Ended(); !errors.Is(err, udpflow.ErrHopeless) || !errors.Is(quenched.outcomes[0], udpflow.ErrAborted) {
+	_, err := quenched.Ended()
+	if !errors.Is(err, udpflow.ErrHopeless) || !errors.Is(quenched.outcomes[0], udpflow.ErrAborted) {
 		t.Errorf("the hopeless one: %v and %v", err, quenched.outcomes)
 	}
 	if late.received != 1e6 || feasible.received != 1e6 {

@@ -25,7 +25,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-var transports = map[string]func(udpflow.Flow, time.Duration) *udpflow.Sender{"pfabric": udpflow.NewPFabric, "d3": udpflow.NewD3}
+var transports = map[string]newSender{"pfabric": udpflow.NewPFabric, "d3": udpflow.NewD3}
 
 // path carries one flow. For each datagram, fate returns the delay of each copy that arrives.
 type path struct {
@@ -41,9 +41,10 @@ func (p path) carry(s *udpflow.Sender) (err error) {
 	}
 	var pending []event
 	var now time.Duration
+	byTime := func(e event, at time.Duration) int { return int(e.at - at) }
 	post := func(datagram []byte, forward bool) {
 		for _, delay := range p.fate(datagram, forward) {
-			i, _ := slices.BinarySearchFunc(pending, now+delay+1, func(e event, at time.Duration) int { return int(e.at - at) })
+			i, _ := slices.BinarySearchFunc(pending, now+delay+1, byTime)
 			pending = slices.Insert(pending, i, event{now + delay, datagram, forward})
 		}
 	}
@@ -59,7 +60,10 @@ func (p path) carry(s *udpflow.Sender) (err error) {
 			pending, now = pending[1:], e.at
 			if !e.forward {
 				s.Receive(e.datagram, now)
-			} else if answer := p.receiver.Receive(nil, e.datagram, netip.AddrPort{}, now); answer != nil {
+				continue
+			}
+			answer := p.receiver.Receive(nil, e.datagram, netip.AddrPort{}, now)
+			if answer != nil {
 				post(answer, false)
 			}
 		}
@@ -73,7 +77,9 @@ func into(s udpflow.Sink) *udpflow.Receiver {
 }
 
 func plainFlow(size int64) udpflow.Flow {
-	return udpflow.Flow{Data: pattern{}, Size: size, MTU: 1500, Headers: 28, Rate: 100e6, RTT: 2 * ms, Patience: time.Minute}
+	return udpflow.Flow{
+		Data: pattern{}, Size: size, MTU: 1500, Headers: 28, Rate: 100e6, RTT: 2 * ms, Patience: time.Minute,
+	}
 }
 
 func faultless([]byte, bool) []time.Duration { return []time.Duration{ms} }
@@ -100,7 +106,8 @@ func TestEveryByteArrivesOnceUnderLossDuplicationAndReordering(t *testing.T) {
 				}
 				return delays
 			}}.carry(begin(flow, 0))
-			if err != nil || got.wrong || got.received != flow.Size || len(got.outcomes) != 1 || got.outcomes[0] != nil {
+			succeededOnce := len(got.outcomes) == 1 && got.outcomes[0] == nil
+			if err != nil || got.wrong || got.received != flow.Size || !succeededOnce {
 				t.Fatalf("%v, and the receiver has %+v", err, got)
 			}
 		}))
@@ -110,7 +117,8 @@ func TestEveryByteArrivesOnceUnderLossDuplicationAndReordering(t *testing.T) {
 func TestACleanPathNeedsNoRetransmission(t *testing.T) {
 	for name, begin := range transports {
 		s := begin(plainFlow(3e6), 0)
-		if err := (path{into(new(sink)), faultless}).carry(s); err != nil || s.Progress().Retransmissions != 0 || s.Progress().RTT != 2*ms {
+		err := path{into(new(sink)), faultless}.carry(s)
+		if err != nil || s.Progress().Retransmissions != 0 || s.Progress().RTT != 2*ms {
 			t.Errorf("%s: %v, %+v", name, err, s.Progress())
 		}
 	}
@@ -146,7 +154,8 @@ func TestBothEndsLearnOfAFailure(t *testing.T) {
 		check("a file that shrank", path{into(&short), faultless}, flow, &short, io.EOF, udpflow.ErrAborted)
 
 		var full fullDisk
-		check("a full disk", path{into(&full), faultless}, plainFlow(1e5), &full.sink, udpflow.ErrRefused, io.ErrShortWrite)
+		toFull := path{into(&full), faultless}
+		check("a full disk", toFull, plainFlow(1e5), &full.sink, udpflow.ErrRefused, io.ErrShortWrite)
 		check("a refusal", path{into(nil), faultless}, plainFlow(1e5), new(sink), udpflow.ErrRefused, nil)
 
 		var before, after sink

@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	fuzzSize     = 1022 // three of the least segments, with the CRC across the last two
+	fuzzSize     = 1022 // three of the shortest segments, with the CRC across the last two
 	fuzzPatience = 50 * time.Millisecond
 )
 
@@ -76,7 +76,8 @@ func fuzzReceiver(t *testing.T, script []byte) {
 		}
 		// An echo comes under a header of its own. Two receivers must not keep each other talking.
 		var h packet.RateHeader
-		if len(answer) > len(datagram)+12 || h.Decode(answer) != nil || h.Kind != packet.NoRequest || r.Receive(nil, answer, netip.AddrPort{}, now) != nil {
+		wellFormed := len(answer) <= len(datagram)+12 && h.Decode(answer) == nil && h.Kind == packet.NoRequest
+		if !wellFormed || r.Receive(nil, answer, netip.AddrPort{}, now) != nil {
 			t.Fatalf("%x is answered with %x", datagram, answer)
 		}
 	})
@@ -129,7 +130,8 @@ func fuzzSender(t *testing.T, s *udpflow.Sender, script []byte) {
 
 // fuzzSeeds records both directions of a real flow, and its data backwards.
 func fuzzSeeds(f *testing.F, s *udpflow.Sender) {
-	r := udpflow.NewReceiver(func(_ netip.AddrPort, size int64) udpflow.Sink { return &fuzzSink{t: f, left: size} }, fuzzPatience)
+	accept := func(_ netip.AddrPort, size int64) udpflow.Sink { return &fuzzSink{t: f, left: size} }
+	r := udpflow.NewReceiver(accept, fuzzPatience)
 	var sent, backwards, answers []byte
 	for now := time.Duration(0); !s.Done() && now < fuzzPatience; now += 100 * time.Microsecond {
 		datagram, _ := s.Poll(nil, now)
@@ -159,8 +161,8 @@ func FuzzDatagrams(f *testing.F) {
 		fuzzReceiver(t, script)
 		urgent := fuzzFlow()
 		urgent.Deadline, urgent.Quench = 5*time.Millisecond, true
-		for _, s := range []*udpflow.Sender{udpflow.NewPFabric(fuzzFlow(), 0), udpflow.NewD3(fuzzFlow(), 0), udpflow.NewD3(urgent, 0)} {
-			fuzzSender(t, s, script)
-		}
+		fuzzSender(t, udpflow.NewPFabric(fuzzFlow(), 0), script)
+		fuzzSender(t, udpflow.NewD3(fuzzFlow(), 0), script)
+		fuzzSender(t, udpflow.NewD3(urgent, 0), script)
 	})
 }

@@ -8,87 +8,101 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// probeAfter is the number of timeouts in a row that mean that more urgent flows have the link.
+// probeAfter is the number of consecutive timeouts after which a flow concludes that
+// more urgent flows have the link, and sends only probes.
 const probeAfter = 5
 
-// pFabric leaves scheduling to the switches, and only avoids sending in vain.
-// It has TCP's increase, but no fast retransmit and no backing off.
+// pFabric leaves scheduling to the switches, and only avoids sending packets that will be dropped.
+// Its window grows as TCP's does, but it has no fast retransmit and its timeout does not back off.
 type pFabric struct {
 	*Sender
-	window, threshold, most float64       // in packets
-	timer                   time.Duration // or Never
-	timeouts                int           // in a row
+	window, ssthresh, maxWindow float64       // in packets
+	timeoutAt                   time.Duration // Never while the timer is stopped
+	timeoutsInARow              int
 }
 
-// NewPFabric starts a flow of pFabric's.
+// NewPFabric starts a pFabric flow.
 func NewPFabric(flow Flow, now time.Duration) *Sender {
 	s := newSender(flow, packet.NoRequest, now)
 	s.pacer.rate = float64(flow.Rate)
-	s.pacer.credit = s.pacer.packet
-	first := cmp.Or(float64(flow.Window), max(math.Ceil(s.pacer.rate*flow.RTT.Seconds()/s.pacer.packet), 2))
-	// The published window stays one packet below the buffer, which is two of the first.
-	s.control = &pFabric{Sender: s, window: first, threshold: math.Inf(1), most: 2*first - 1, timer: Never}
-	s.progress.Window = int(first)
+	s.pacer.credit = s.pacer.packetBits
+	bandwidthDelay := math.Ceil(s.pacer.rate * flow.RTT.Seconds() / s.pacer.packetBits)
+	initial := cmp.Or(float64(flow.Window), max(bandwidthDelay, 2))
+	// As published, the switch buffers two initial windows, and the window stays one packet below that.
+	s.control = &pFabric{Sender: s, window: initial, ssthresh: math.Inf(1), maxWindow: 2*initial - 1, timeoutAt: Never}
+	s.progress.Window = int(initial)
 	return s
 }
 
-func (f *pFabric) open() bool { return f.timeouts < probeAfter && f.board.inFlight < int(f.window) }
+func (f *pFabric) probing() bool { return f.timeoutsInARow >= probeAfter }
 
-func (f *pFabric) pace(now time.Duration, open bool) {
-	_, more := f.board.next()
-	f.pacer.advance(now, open && more)
+func (f *pFabric) windowOpen() bool { return !f.probing() && f.board.inFlight < int(f.window) }
+
+func (f *pFabric) onAnswer(_ *message, newlyAcked int, advanced bool, now time.Duration) {
+	windowWasOpen := f.board.inFlight+newlyAcked < int(f.window)
+	f.pacer.advance(now, windowWasOpen && f.board.hasNext())
+	if f.probing() || advanced {
+		f.timeoutsInARow = 0
+		f.timeoutAt = now + f.flow.Timeout
+	}
+	// As in TCP, only a cumulative acknowledgement grows the window.
+	if advanced {
+		f.growWindow(newlyAcked)
+	}
 }
 
-func (f *pFabric) answered(_ *message, news int, advanced bool, now time.Duration) {
-	f.pace(now, f.board.inFlight+news < int(f.window))
-	probing := f.timeouts >= probeAfter
-	if probing || advanced {
-		f.timeouts, f.timer = 0, now+f.flow.Timeout
-	}
-	// As in TCP, the window does not grow behind a hole.
-	for ; advanced && news > 0; news-- {
-		if f.window < f.threshold {
+func (f *pFabric) growWindow(acked int) {
+	for range acked {
+		if f.window < f.ssthresh {
 			f.window++
 		} else {
 			f.window += 1 / math.Floor(f.window)
 		}
 	}
-	f.window = min(f.window, f.most)
+	f.window = min(f.window, f.maxWindow)
 	f.progress.Window = int(f.window)
 }
 
+// onTimeout declares everything in flight lost, and returns to slow start.
+func (f *pFabric) onTimeout(now time.Duration) {
+	f.board.markLost(now)
+	f.ssthresh = max(math.Floor(f.window/2), 2)
+	f.window = 1
+	f.timeoutAt = now + f.flow.Timeout
+	f.timeoutsInARow++
+	f.progress.Window = 1
+	f.progress.Timeouts++
+}
+
 func (f *pFabric) plan(m *message, now time.Duration) time.Duration {
-	f.pace(now, f.open())
-	if f.board.inFlight == 0 && f.timeouts < probeAfter {
-		f.timer = Never // it waits for nothing but its pacer
+	f.pacer.advance(now, f.windowOpen() && f.board.hasNext())
+	if f.board.inFlight == 0 && !f.probing() {
+		f.timeoutAt = Never // Waiting for the pacer must not count as a timeout.
 	}
-	if now >= f.timer {
-		f.timer, f.threshold, f.window = now+f.flow.Timeout, max(math.Floor(f.window/2), 2), 1
-		f.board.giveUp(now)
-		f.progress.Window, f.progress.Timeouts = 1, f.progress.Timeouts+1
-		f.timeouts++
-		if f.timeouts >= probeAfter {
+	if now >= f.timeoutAt {
+		f.onTimeout(now)
+		if f.probing() {
 			m.kind = kindProbe
 			return now
 		}
 	}
-	due := f.nextData(packet.NoRequest)
+	due := f.nextSegmentDue(packet.NoRequest)
 	switch {
-	case !f.open():
-		return f.timer
+	case !f.windowOpen():
+		return f.timeoutAt
 	case due > now:
-		return min(due, f.timer)
+		return min(due, f.timeoutAt)
 	case f.board.inFlight == 0:
-		f.timer = now + f.flow.Timeout
+		f.timeoutAt = now + f.flow.Timeout
 	}
 	m.kind = kindData
 	return now
 }
 
-// finish sends nothing after a success, as that would take a place in a tiny buffer.
+// finish sends no close after a success, because it would take a place in the switch's very small buffer.
 func (f *pFabric) finish(m *message, now time.Duration) time.Duration {
 	if f.err == nil {
-		m.kind = 0
+		m.kind = kindNone
 	}
 	return now
 }

@@ -27,7 +27,8 @@ func TestPFabricFinishesFlowsShortestFirst(t *testing.T) {
 	for i, upTo := range []time.Duration{200 + 400 + 700 + 1200, 200, 200 + 400 + 700, 200 + 400} {
 		// Each flow that takes over may wait for a timeout, of three round trips, and then starts slowly.
 		rank := time.Duration(slices.Index(slices.Sorted(slices.Values(packets)), packets[i]))
-		qt.Near(t, "the completion time", c.flows[i].finished-start, upTo*packetTime+hopDelay, 2*packetTime+rank*6*(2*hopDelay+packetTime))
+		tolerance := 2*packetTime + rank*6*(2*hopDelay+packetTime)
+		qt.Near(t, "the completion time", c.flows[i].finished-start, upTo*packetTime+hopDelay, tolerance)
 	}
 }
 
@@ -53,6 +54,11 @@ func TestPFabricGivesTheLinkToTheShorterOfTwoLongFlows(t *testing.T) {
 	qt.Near(t, "the longer's", float64(longer.received)/linkCarries, 0, 0.02)
 }
 
+func gigabitPFabric(size int64, rtt time.Duration) *udpflow.Sender {
+	flow := udpflow.Flow{Data: pattern{}, Size: size, MTU: 1500, Headers: 28, Rate: 1e9, RTT: rtt, Patience: time.Hour}
+	return udpflow.NewPFabric(flow, 0)
+}
+
 // drain returns what a sender sends until a time, and when.
 func drain(s *udpflow.Sender, now, end time.Duration) (datagrams [][]byte, times []time.Duration) {
 	for now < end {
@@ -68,7 +74,7 @@ func drain(s *udpflow.Sender, now, end time.Duration) (datagrams [][]byte, times
 
 func TestPFabricStartsAtLineRateAndProbesAfterFiveTimeouts(t *testing.T) {
 	const size, rtt = 1e6, 12 * packetTime
-	s := udpflow.NewPFabric(udpflow.Flow{Data: pattern{}, Size: size, MTU: 1500, Headers: 28, Rate: 1e9, RTT: rtt, Patience: time.Hour}, 0)
+	s := gigabitPFabric(size, rtt)
 	datagrams, times := drain(s, 0, 8*3*rtt+1)
 	if len(datagrams) != 12+8 {
 		t.Fatalf("%d datagrams", len(datagrams))
@@ -109,7 +115,7 @@ func TestPFabricStartsAtLineRateAndProbesAfterFiveTimeouts(t *testing.T) {
 
 func TestPFabricResendsOnlyWhatWasLostAndOnlyAfterTheTimeout(t *testing.T) {
 	const rtt = 12 * packetTime
-	s := udpflow.NewPFabric(udpflow.Flow{Data: pattern{}, Size: 10*pFabricData - 4, MTU: 1500, Headers: 28, Rate: 1e9, RTT: rtt, Patience: time.Hour}, 0)
+	s := gigabitPFabric(10*pFabricData-4, rtt)
 	receiver := udpflow.NewReceiver(func(netip.AddrPort, int64) udpflow.Sink { return new(sink) }, time.Hour)
 	datagrams, _ := drain(s, 0, rtt)
 	var last []byte

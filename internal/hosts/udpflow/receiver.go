@@ -1,7 +1,6 @@
 package udpflow
 
 import (
-	"cmp"
 	"hash/crc32"
 	"io"
 	"net/netip"
@@ -11,29 +10,30 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Bounds on what senders can make a receiver keep.
+// These bound the memory that senders can make a receiver use.
 const (
-	maxFlows = 1 << 17
-	maxEarly = 64 << 20 // bytes of segments that came out of order
-	// linger is how long an ended flow is remembered if there is room, so that a late copy of a segment does not start it again.
+	maxFlows           = 1 << 17
+	maxOutOfOrderBytes = 64 << 20
+	// linger is how long an ended flow is remembered while there is room,
+	// so that a late copy of a segment does not start it again.
 	linger = time.Minute
 )
 
-// Sink takes a flow's bytes, in order. A failed Write refuses the rest.
+// Sink takes a flow's bytes, in order. An error from Write refuses the rest of the flow.
 type Sink interface {
 	io.Writer
-	// End is called once. Without an error all the bytes were written, and their CRC is right.
-	// By returning an error it can still refuse them.
+	// End is called once, with the flow's outcome. Nil means that every byte was written and
+	// that the CRC is right. End can still refuse the flow by returning an error.
 	End(error) error
 }
 
 // Receiver is the receiving end of all the flows that come to one address.
 type Receiver struct {
-	accept   func(from netip.AddrPort, size int64) Sink
-	patience time.Duration
-	flows    map[flowKey]*incoming
-	ended    []flowKey // those of the flows that have, in that order
-	early    int
+	accept          func(from netip.AddrPort, size int64) Sink
+	patience        time.Duration
+	flows           map[flowKey]*incoming
+	ended           []flowKey // the flows that have ended, oldest first
+	outOfOrderBytes int
 }
 
 type flowKey struct {
@@ -41,35 +41,36 @@ type flowKey struct {
 	id   uint32
 }
 
+// incoming is a receiver's state for one flow.
 type incoming struct {
 	layout
-	key     flowKey
-	sink    Sink // nil once it has ended
-	state   kind // of its answers
-	heard   time.Duration
-	next    uint32
-	early   map[uint32][]byte
-	crc     uint32
-	trailer []byte // the sender's CRC
+	key        flowKey
+	sink       Sink // nil once the flow has ended
+	answerKind kind
+	lastHeard  time.Duration
+	next       uint32 // the first segment that has not arrived
+	outOfOrder map[uint32][]byte
+	crc        uint32 // of the data delivered so far
+	sendersCRC []byte
 }
 
-// NewReceiver returns one that asks accept where each new flow goes. That refuses it with nil.
+// NewReceiver returns a receiver that calls accept for each new flow's sink. A nil sink refuses the flow.
 // A flow fails if its sender is silent for longer than patience.
 func NewReceiver(accept func(from netip.AddrPort, size int64) Sink, patience time.Duration) *Receiver {
 	return &Receiver{accept: accept, patience: patience, flows: map[flowKey]*incoming{}}
 }
 
-// Receive takes in a datagram, and appends the answer to b. It returns nil if there is none.
+// Receive handles a datagram, and appends the answer to b. It returns nil if there is no answer.
 func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Duration) (answer []byte) {
 	m, ok := decode(datagram)
-	if !ok || m.kind > kindClose || m.size > MaxSize || m.segment < minSegment {
+	if !ok || m.kind > kindClose || m.size > MaxSize || m.segmentLen < minSegment {
 		return nil
 	}
-	in := r.find(&m, from)
-	if in == nil || in.layout != (layout{int64(m.size), int64(m.segment)}) {
+	in := r.findOrAdd(&m, from)
+	if in == nil || in.layout != m.layout() {
 		return nil
 	}
-	in.heard = now
+	in.lastHeard = now
 	switch {
 	case m.kind == kindClose:
 		r.end(in, ErrAborted)
@@ -77,34 +78,40 @@ func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Dur
 	case m.kind == kindData && in.sink != nil:
 		r.store(in, m.index, m.payload)
 	}
+
+	// Turn the message into its answer.
 	m.payload = nil
 	if m.header.Kind == packet.Request {
 		m.payload = datagram[:m.header.Len()]
 	}
-	// Answers are the most urgent of all.
-	m.header, m.kind, m.next, m.size = packet.RateHeader{}, in.state, in.next, in.arrivedUpTo(m.index)
+	m.header = packet.RateHeader{} // Its priority of 0 is the most urgent.
+	m.kind = in.answerKind
+	m.next = in.next
+	m.size = in.selectiveAcks(m.index)
 	return m.append(b)
 }
 
-// find returns the flow that m belongs to, which may be new, or nil if there is no room for one.
-func (r *Receiver) find(m *message, from netip.AddrPort) *incoming {
+// findOrAdd returns the flow that m belongs to, or nil if the flow is new and there is no room for it.
+func (r *Receiver) findOrAdd(m *message, from netip.AddrPort) *incoming {
 	key := flowKey{from, m.flow}
-	if in := r.flows[key]; in != nil || len(r.flows)-len(r.ended) == maxFlows {
+	if in, ok := r.flows[key]; ok {
 		return in
 	}
 	if len(r.flows) == maxFlows {
+		if len(r.ended) == 0 {
+			return nil
+		}
 		r.forgetOldest()
 	}
-	in := &incoming{layout: layout{int64(m.size), int64(m.segment)}, key: key, state: kindRefused}
-	// A sender that has had answers before had them from a receiver that is gone.
+	in := &incoming{layout: m.layout(), key: key, answerKind: kindRefused}
+	r.flows[key] = in
+	// If next is not 0, an earlier receiver acknowledged segments that this one does not have.
 	if m.next == 0 && m.kind != kindClose {
 		in.sink = r.accept(from, in.size)
-		if in.sink != nil {
-			in.state = kindAck
-		}
 	}
-	r.flows[key] = in
-	if in.sink == nil {
+	if in.sink != nil {
+		in.answerKind = kindAck
+	} else {
 		r.ended = append(r.ended, key)
 	}
 	return in
@@ -115,63 +122,88 @@ func (r *Receiver) forgetOldest() {
 	r.ended = r.ended[1:]
 }
 
+// store delivers a segment that is next in order, and buffers a later one if there is room.
 func (r *Receiver) store(in *incoming, index uint32, segment []byte) {
-	_, _, length := in.span(index)
-	switch {
-	case index < in.next || index-in.next >= window || index >= in.segments() || len(segment) != length || in.early[index] != nil:
-	case index == in.next:
-		for segment != nil && in.sink != nil {
-			r.deliver(in, segment)
-			segment = in.early[in.next]
-			r.early -= len(segment)
-			delete(in.early, in.next)
-		}
-	case r.early+length <= maxEarly:
-		if in.early == nil {
-			in.early = map[uint32][]byte{}
-		}
-		in.early[index] = slices.Clone(segment)
-		r.early = r.early + length
+	if !in.expects(index, len(segment)) {
+		return
+	}
+	if index != in.next {
+		r.buffer(in, index, segment)
+		return
+	}
+	for segment != nil && in.sink != nil {
+		r.deliver(in, segment)
+		segment = in.outOfOrder[in.next]
+		r.outOfOrderBytes -= len(segment)
+		delete(in.outOfOrder, in.next)
 	}
 }
 
+// expects reports whether a segment is new, lies within the window, and has the right length.
+func (in *incoming) expects(index uint32, length int) bool {
+	_, _, wanted := in.span(index)
+	inWindow := index >= in.next && index-in.next < window && index < in.segmentCount()
+	return inWindow && length == wanted && in.outOfOrder[index] == nil
+}
+
+func (r *Receiver) buffer(in *incoming, index uint32, segment []byte) {
+	if r.outOfOrderBytes+len(segment) > maxOutOfOrderBytes {
+		return
+	}
+	if in.outOfOrder == nil {
+		in.outOfOrder = map[uint32][]byte{}
+	}
+	in.outOfOrder[index] = slices.Clone(segment)
+	r.outOfOrderBytes += len(segment)
+}
+
+// deliver writes the next segment to the sink. After the last segment it checks the CRC and ends the flow.
 func (r *Receiver) deliver(in *incoming, segment []byte) {
 	_, data, _ := in.span(in.next)
 	if _, err := in.sink.Write(segment[:data]); err != nil {
 		r.end(in, err)
 		return
 	}
-	in.crc, in.trailer = crc32.Update(in.crc, crcTable, segment[:data]), append(in.trailer, segment[data:]...)
+	in.crc = crc32.Update(in.crc, crcTable, segment[:data])
+	in.sendersCRC = append(in.sendersCRC, segment[data:]...)
 	in.next++
-	switch {
-	case in.next < in.segments():
-	case be.Uint32(in.trailer) == in.crc:
-		r.end(in, nil)
-	default:
-		r.end(in, ErrCorrupt)
-		in.state = kindCorrupt
+	if in.next < in.segmentCount() {
+		return
 	}
+	if be.Uint32(in.sendersCRC) != in.crc {
+		r.end(in, ErrCorrupt)
+		in.answerKind = kindCorrupt
+		return
+	}
+	r.end(in, nil)
 }
 
+// end gives a flow's sink its outcome and frees the flow's buffers, unless it has ended already.
 func (r *Receiver) end(in *incoming, err error) {
 	if in.sink == nil {
 		return
 	}
-	in.state = kindRefused
-	if cmp.Or(in.sink.End(err), err) == nil {
-		in.state = kindVerified
+	refusal := in.sink.End(err)
+	in.sink = nil
+	in.answerKind = kindRefused
+	if err == nil && refusal == nil {
+		in.answerKind = kindVerified
 	}
-	for _, segment := range in.early {
-		r.early -= len(segment)
+	for _, segment := range in.outOfOrder {
+		r.outOfOrderBytes -= len(segment)
 	}
-	in.sink, in.early, r.ended = nil, nil, append(r.ended, in.key)
+	in.outOfOrder = nil
+	r.ended = append(r.ended, in.key)
 }
 
-// arrivedUpTo has bit n set if segment index−n has arrived. It tells of 64, so that a lost answer costs nothing.
-// Those before next are left out.
-func (in *incoming) arrivedUpTo(index uint32) (bits uint64) {
-	for n := uint32(0); n < 64 && n < index && index-n > in.next && len(in.early) > 0; n++ {
-		if in.early[index-n] != nil {
+// selectiveAcks returns a bitmap in which bit n is set if segment index−n has arrived out of order.
+// It covers 64 segments, so that a later answer makes up for a lost one.
+func (in *incoming) selectiveAcks(index uint32) (bits uint64) {
+	if len(in.outOfOrder) == 0 {
+		return 0
+	}
+	for n := uint32(0); n < 64 && n < index && index-n > in.next; n++ {
+		if in.outOfOrder[index-n] != nil {
 			bits |= 1 << n
 		}
 	}
@@ -179,15 +211,15 @@ func (in *incoming) arrivedUpTo(index uint32) (bits uint64) {
 }
 
 // Expire ends the flows that have been silent for too long, and forgets those that ended long ago.
-// It takes time in proportion to their number, and is due about once a second.
+// It visits every flow, so call it only about once a second.
 func (r *Receiver) Expire(now time.Duration) {
-	for len(r.ended) > 0 && now-r.flows[r.ended[0]].heard >= linger {
+	for len(r.ended) > 0 && now-r.flows[r.ended[0]].lastHeard >= linger {
 		r.forgetOldest()
 	}
 	for _, in := range r.flows {
-		if in.sink != nil && now-in.heard >= r.patience {
+		if in.sink != nil && now-in.lastHeard >= r.patience {
 			r.end(in, ErrSilent)
-			in.heard = now
+			in.lastHeard = now // The flow lingers from now.
 		}
 	}
 }

@@ -5,128 +5,144 @@ import (
 	"time"
 )
 
-// scoreboard knows which of a flow's segments are acknowledged, on their way or lost.
+// scoreboard records which of a flow's segments are in flight, lost or acknowledged.
 type scoreboard struct {
 	layout
-	first    uint32         // the first that is not acknowledged
-	segments []segmentState // from first, as far as any was sent
-	flights  []flight       // in order of sending, perhaps with some that have since ended
-	lost     []uint32       // in order of number
+	firstUnacked uint32
+	states       []segmentState // from firstUnacked to the highest segment sent
+	lost         []uint32       // in ascending order
+	// transmissions is in the order of sending. The first is still in flight, but later ones may not be.
+	transmissions []transmission
 
-	inFlight                  int
+	inFlight                  int // segments
 	ackedBytes, inFlightBytes int64
 }
 
 type segmentState uint8
 
 const (
-	flying segmentState = iota
-	lost
-	acked
+	stateInFlight segmentState = iota
+	stateToSend                // new, or lost
+	stateAcked
 )
 
-type flight struct {
+type transmission struct {
 	index uint32
 	sent  time.Duration
 }
 
-// unsent is the first segment that was never sent.
-func (b *scoreboard) unsent() uint32 { return b.first + uint32(len(b.segments)) }
+// firstUnsent returns the first segment that has never been sent.
+func (b *scoreboard) firstUnsent() uint32 { return b.firstUnacked + uint32(len(b.states)) }
 
-// next is the segment to send, if there is one: what was lost goes first.
+// next returns the segment to send, if there is one. Lost segments go first.
 func (b *scoreboard) next() (index uint32, ok bool) {
 	if len(b.lost) > 0 {
 		return b.lost[0], true
 	}
-	return b.unsent(), b.unsent() < b.layout.segments() && len(b.segments) < window
+	index = b.firstUnsent()
+	return index, index < b.segmentCount() && len(b.states) < window
 }
 
-// send notes that the next segment has left.
-func (b *scoreboard) send(now time.Duration) {
+func (b *scoreboard) hasNext() bool {
+	_, ok := b.next()
+	return ok
+}
+
+// markSent records that the segment that next returns has been sent.
+func (b *scoreboard) markSent(now time.Duration) {
 	index, _ := b.next()
 	if len(b.lost) > 0 {
 		b.lost = b.lost[1:]
 	} else {
-		b.segments = append(b.segments, lost)
+		b.states = append(b.states, stateToSend)
 	}
-	b.set(index, flying)
-	b.flights = append(b.flights, flight{index, now})
+	b.setState(index, stateInFlight)
+	b.transmissions = append(b.transmissions, transmission{index, now})
 }
 
 func (b *scoreboard) state(index uint32) segmentState {
-	if index < b.first {
-		return acked
+	if index < b.firstUnacked {
+		return stateAcked
 	}
-	return b.segments[index-b.first]
+	return b.states[index-b.firstUnacked]
 }
 
-func (b *scoreboard) set(index uint32, state segmentState) {
+func (b *scoreboard) setState(index uint32, state segmentState) {
 	_, _, length := b.span(index)
-	if b.state(index) == flying {
-		b.inFlight, b.inFlightBytes = b.inFlight-1, b.inFlightBytes-int64(length)
+	if b.state(index) == stateInFlight {
+		b.inFlight--
+		b.inFlightBytes -= int64(length)
 	}
-	b.segments[index-b.first] = state
+	b.states[index-b.firstUnacked] = state
 	switch state {
-	case flying:
-		b.inFlight, b.inFlightBytes = b.inFlight+1, b.inFlightBytes+int64(length)
-	case acked:
+	case stateInFlight:
+		b.inFlight++
+		b.inFlightBytes += int64(length)
+	case stateAcked:
 		b.ackedBytes += int64(length)
 	}
 }
 
-// acknowledge takes in an answer, and returns how many segments were news.
-func (b *scoreboard) acknowledge(m *message) (news int) {
-	mark := func(index uint32) {
-		if index >= b.unsent() || b.state(index) == acked {
+// acknowledge applies an answer, and returns how many segments it newly acknowledges.
+func (b *scoreboard) acknowledge(answer *message) (newlyAcked int) {
+	markAcked := func(index uint32) {
+		if index >= b.firstUnsent() || b.state(index) == stateAcked {
 			return
 		}
 		if i, found := slices.BinarySearch(b.lost, index); found {
 			b.lost = slices.Delete(b.lost, i, i+1)
 		}
-		b.set(index, acked)
-		news++
+		b.setState(index, stateAcked)
+		newlyAcked++
 	}
-	for index := b.first; index < min(m.next, b.unsent()); index++ {
-		mark(index)
+
+	// The cumulative acknowledgement covers every segment before next.
+	for index := b.firstUnacked; index < min(answer.next, b.firstUnsent()); index++ {
+		markAcked(index)
 	}
-	for index, bits := int64(m.index), m.size; bits != 0 && index >= int64(b.first); index, bits = index-1, bits>>1 {
-		if bits&1 != 0 {
-			mark(uint32(index))
+	// The selective acknowledgements count down from the answer's index.
+	arrived := answer.size
+	for index := int64(answer.index); arrived != 0 && index >= int64(b.firstUnacked); index-- {
+		if arrived&1 != 0 {
+			markAcked(uint32(index))
 		}
+		arrived >>= 1
 	}
-	for len(b.segments) > 0 && b.segments[0] == acked {
-		b.first, b.segments = b.first+1, b.segments[1:]
+
+	for len(b.states) > 0 && b.states[0] == stateAcked {
+		b.firstUnacked++
+		b.states = b.states[1:]
 	}
-	b.landFlights()
-	return news
+	b.trimTransmissions()
+	return newlyAcked
 }
 
-// landFlights leaves a segment that is on its way at the front of flights, if there is one.
-func (b *scoreboard) landFlights() {
-	for len(b.flights) > 0 && b.state(b.flights[0].index) != flying {
-		b.flights = b.flights[1:]
+// trimTransmissions removes transmissions from the front until the first is still in flight.
+func (b *scoreboard) trimTransmissions() {
+	for len(b.transmissions) > 0 && b.state(b.transmissions[0].index) != stateInFlight {
+		b.transmissions = b.transmissions[1:]
 	}
 }
 
-// oldest is when the segment was sent that has been on its way longest, or Never.
-func (b *scoreboard) oldest() time.Duration {
-	if len(b.flights) == 0 {
+// oldestInFlight returns when the oldest segment in flight was sent, or Never if there is none.
+func (b *scoreboard) oldestInFlight() time.Duration {
+	if len(b.transmissions) == 0 {
 		return Never
 	}
-	return b.flights[0].sent
+	return b.transmissions[0].sent
 }
 
-// giveUp takes what was sent by a time, and not acknowledged, for lost.
-func (b *scoreboard) giveUp(sentBy time.Duration) {
-	for ; b.oldest() <= sentBy; b.landFlights() {
-		index := b.flights[0].index
-		b.set(index, lost)
+// markLost declares every segment lost that was sent by the given time and is still in flight.
+func (b *scoreboard) markLost(sentBy time.Duration) {
+	for b.oldestInFlight() <= sentBy {
+		index := b.transmissions[0].index
+		b.setState(index, stateToSend)
 		i, _ := slices.BinarySearch(b.lost, index)
 		b.lost = slices.Insert(b.lost, i, index)
+		b.trimTransmissions()
 	}
 }
 
-// unacknowledged and toSend are in bytes.
-func (b *scoreboard) unacknowledged() int64 { return b.size + crcLen - b.ackedBytes }
+func (b *scoreboard) unackedBytes() int64 { return b.size + crcLen - b.ackedBytes }
 
-func (b *scoreboard) toSend() int64 { return b.unacknowledged() - b.inFlightBytes }
+func (b *scoreboard) bytesToSend() int64 { return b.unackedBytes() - b.inFlightBytes }

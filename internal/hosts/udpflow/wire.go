@@ -1,9 +1,9 @@
-// Package udpflow is pFabric's and D3's reliable transports over UDP, without
-// sockets or clocks: datagrams go in and out, and time is an argument.
-// docs/reference/rate-header.md has their bytes.
+// Package udpflow implements the reliable transports of pFabric and D3 over UDP.
+// It has no sockets and no clock: datagrams go in and out, and time is an argument.
+// docs/reference/rate-header.md specifies the wire format.
 //
-// A flow is a known number of bytes and their CRC, cut into numbered segments.
-// The two transports share the receiver and most of the [Sender], and differ
+// A flow is a known number of bytes followed by their CRC, cut into numbered segments.
+// The two transports share the [Receiver] and most of the [Sender], and differ
 // only in when they send.
 package udpflow
 
@@ -15,32 +15,36 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// kind is what a message is.
+// kind is the type of a message.
 type kind uint8
 
 const (
-	// From the sender. Each is answered, except for a close.
-	kindData  kind = iota + 1
-	kindProbe      // has no segment
-	kindClose      // the sender has given up, or releases its grants
+	kindNone kind = iota // there is nothing to send; never on the wire
 
-	// From the receiver.
-	kindAck
-	kindVerified // has all of it, and the CRC is right
-	kindCorrupt  // has all of it, and the CRC is wrong
-	kindRefused  // will not take the flow, or has forgotten it
+	// The sender sends these. The receiver answers all but a close.
+	kindData  // carries a segment
+	kindProbe // carries no segment
+	kindClose // the sender has given up, or releases its grants
+
+	// The receiver answers with these.
+	kindAck      // the flow is under way
+	kindVerified // every segment has arrived, and the CRC is right
+	kindCorrupt  // every segment has arrived, and the CRC is wrong
+	kindRefused  // the receiver will not take the flow, or has forgotten it
 )
 
 const (
-	messageLen = 32
+	messageLen = 32 // the bytes between the rate header and the payload
 	crcLen     = 4
+
 	// window is how many segments past the first missing one may be sent.
 	window = 1 << 14
-	// MaxWindow is the largest first window of pFabric's, which may double.
+	// MaxWindow is the largest initial window of a pFabric flow. The window may grow to twice its initial size.
 	MaxWindow = window / 2
-	// MaxSize keeps the segments' numbers within 32 bits, down to the least MTU.
+
+	// MaxSize is the size of the largest flow. Its segment numbers fit in 32 bits even with the shortest segments.
 	MaxSize = 1 << 40
-	// The least and the most that a segment holds.
+	// minSegment and maxSegment bound the length of a full segment, in bytes.
 	minSegment, maxSegment = 1 << 9, 1<<16 - 1
 )
 
@@ -49,26 +53,32 @@ var (
 	crcTable = crc32.MakeTable(crc32.Castagnoli)
 )
 
-// message is a datagram. An answer repeats the fields of what it answers, except where noted.
+// message is a decoded datagram. An answer repeats the fields of the message that it answers, except where noted.
 type message struct {
-	header  packet.RateHeader
-	kind    kind
-	segment uint16 // the length of each but the last
-	flow    uint32
-	// size is the flow's, without the CRC. In an answer, bit n says that segment index−n has arrived.
+	header     packet.RateHeader
+	kind       kind
+	segmentLen uint16 // the length of every segment but the last
+	flow       uint32
+	// size is the flow's size without the CRC. An answer has selective acknowledgements
+	// in its place: bit n is set if segment index−n has arrived.
 	size  uint64
-	index uint32 // of the segment
-	// next is the first segment that is missing: as the sender knows it, or in an answer as it is.
+	index uint32 // the segment's number
+	// next is the first segment that is not acknowledged. In an answer it is the first that has not arrived.
 	next uint32
-	sent time.Duration // on the sender's clock
-	// payload is the segment. In an answer it is the request, if there was one, as it arrived.
+	sent time.Duration // a timestamp from the sender's clock
+	// payload is the segment. In an answer it is the rate request as it arrived, if there was one.
 	payload []byte
 }
 
 func (m *message) append(b []byte) []byte {
-	b = be.AppendUint16(append(m.header.Append(b), byte(m.kind), 0), m.segment)
-	b = be.AppendUint64(be.AppendUint32(b, m.flow), m.size)
-	b = be.AppendUint64(be.AppendUint32(be.AppendUint32(b, m.index), m.next), uint64(m.sent))
+	b = m.header.Append(b)
+	b = append(b, byte(m.kind), 0)
+	b = be.AppendUint16(b, m.segmentLen)
+	b = be.AppendUint32(b, m.flow)
+	b = be.AppendUint64(b, m.size)
+	b = be.AppendUint32(b, m.index)
+	b = be.AppendUint32(b, m.next)
+	b = be.AppendUint64(b, uint64(m.sent))
 	return append(b, m.payload...)
 }
 
@@ -78,7 +88,7 @@ func decode(datagram []byte) (m message, ok bool) {
 	}
 	b := datagram[m.header.Len():]
 	m.kind = kind(b[0])
-	m.segment = be.Uint16(b[2:])
+	m.segmentLen = be.Uint16(b[2:])
 	m.flow = be.Uint32(b[4:])
 	m.size = be.Uint64(b[8:])
 	m.index = be.Uint32(b[16:])
@@ -88,13 +98,23 @@ func decode(datagram []byte) (m message, ok bool) {
 	return m, kindData <= m.kind && m.kind <= kindRefused
 }
 
-// layout is how a flow is cut into segments.
-type layout struct{ size, segment int64 }
+// layout returns the layout of the flow that a sender's message belongs to.
+func (m *message) layout() layout {
+	return layout{size: int64(m.size), segmentLen: int64(m.segmentLen)}
+}
 
-func (l layout) segments() uint32 { return uint32((l.size + crcLen + l.segment - 1) / l.segment) }
+// layout says how a flow is cut into segments.
+type layout struct{ size, segmentLen int64 }
 
-// span returns where a segment starts, how much of it is data, and its whole length.
+func (l layout) segmentCount() uint32 {
+	return uint32((l.size + crcLen + l.segmentLen - 1) / l.segmentLen)
+}
+
+// span returns a segment's offset in the flow, the bytes of data in it, and its whole length.
+// Whatever follows the data is part of the CRC.
 func (l layout) span(index uint32) (offset int64, data, length int) {
-	offset = int64(index) * l.segment
-	return offset, int(min(max(l.size-offset, 0), l.segment)), int(min(l.size+crcLen-offset, l.segment))
+	offset = int64(index) * l.segmentLen
+	data = int(min(max(l.size-offset, 0), l.segmentLen))
+	length = int(min(l.size+crcLen-offset, l.segmentLen))
+	return offset, data, length
 }
