@@ -25,8 +25,11 @@ func scrapeEveryMetric(t *testing.T) map[string]servedMetric {
 		livetest.Must(t, err)
 		for _, family := range families {
 			name := family.GetName()
-			m := servedMetric{valueType: strings.ToLower(family.GetType().String()), help: family.GetHelp()}
-			m.kinds = append(served[name].kinds, kind)
+			m := servedMetric{
+				valueType: strings.ToLower(family.GetType().String()),
+				help:      family.GetHelp(),
+				kinds:     append(served[name].kinds, kind),
+			}
 			for _, label := range family.GetMetric()[0].GetLabel() {
 				m.labels = append(m.labels, label.GetName())
 			}

@@ -61,11 +61,11 @@ func Table(heading []string, rows [][]string) string {
 var cellEscaper = strings.NewReplacer("|", `\|`, "\n", " ")
 
 func tableLine(cells []string) string {
-	line := "|"
-	for _, cell := range cells {
-		line += " " + cellEscaper.Replace(strings.TrimSpace(cell)) + " |"
+	escaped := make([]string, len(cells))
+	for i, cell := range cells {
+		escaped[i] = cellEscaper.Replace(strings.TrimSpace(cell))
 	}
-	return line + "\n"
+	return "| " + strings.Join(escaped, " | ") + " |\n"
 }
 
 // replaceSection returns the page with the text between the markers of the named section.
