@@ -35,14 +35,16 @@ func Mark(p *packet.Packet) bool {
 		ip[1] |= byte(CE) << 4
 		return true
 	}
-	if Codepoint(ip[1])&CE == CE { // marked here before
+	if Codepoint(ip[1])&CE == CE { // this switch has marked the packet already
 		return true
 	}
-	// RFC 1624, equation 3. Patching rather than recomputing keeps a bad checksum bad.
+	// Update the header checksum by equation 3 of RFC 1624. Recomputing it would hide a checksum that was wrong.
+	const checksumAt = 10
 	be := binary.BigEndian
 	before := be.Uint16(ip)
 	ip[1] |= byte(CE)
-	sum := uint64(^be.Uint16(ip[10:])) + uint64(^before) + uint64(be.Uint16(ip))
-	be.PutUint16(ip[10:], ^fast.FoldChecksum(sum))
+	after := be.Uint16(ip)
+	sum := uint64(^be.Uint16(ip[checksumAt:])) + uint64(^before) + uint64(after)
+	be.PutUint16(ip[checksumAt:], ^fast.FoldChecksum(sum))
 	return true
 }

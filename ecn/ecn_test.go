@@ -50,12 +50,18 @@ func TestPatchingEqualsRecomputingForEveryID(t *testing.T) {
 func TestChecksumVectors(t *testing.T) {
 	p := frames.NewPool(t, 1).Get()
 	frame := func(tos, checksum string) []byte {
-		b, _ := hex.DecodeString("020000000002020000000001080045" + tos + "05dc000140004006" + checksum + "0a0000010a000002")
+		const ethernet, addresses = "0200000000020200000000010800", "0a0000010a000002"
+		b, _ := hex.DecodeString(ethernet + "45" + tos + "05dc000140004006" + checksum + addresses)
 		return b
 	}
-	for _, c := range [][3]string{{"02", "2117", "2116"}, {"01", "2118", "2116"}, {"02", "0001", "0000"}, {"02", "0000", "fffe"}} {
-		ecn.Mark(frames.Load(p, frame(c[0], c[1])))
-		if !bytes.Equal(p.Bytes(), frame("03", c[2])) {
+	for _, c := range []struct{ tos, before, after string }{
+		{"02", "2117", "2116"},
+		{"01", "2118", "2116"},
+		{"02", "0001", "0000"},
+		{"02", "0000", "fffe"},
+	} {
+		ecn.Mark(frames.Load(p, frame(c.tos, c.before)))
+		if !bytes.Equal(p.Bytes(), frame("03", c.after)) {
 			t.Errorf("%v gave %x", c, p.IP())
 		}
 	}
@@ -75,7 +81,8 @@ func TestThreshold(t *testing.T) {
 // No frame may crash the parser or the marker, and a mark may change only the
 // ECN bits and the IPv4 checksum.
 func FuzzParseAndMark(f *testing.F) {
-	for _, spec := range []frames.Spec{{Class: 1}, {Class: 2, IPv6: true, TCP: true}, {Class: 2, VLANs: []uint16{1, 2}}} {
+	seeds := []frames.Spec{{Class: 1}, {Class: 2, IPv6: true, TCP: true}, {Class: 2, VLANs: []uint16{1, 2}}}
+	for _, spec := range seeds {
 		frame := spec.Bytes()
 		for length := range len(frame) + 1 {
 			f.Add(frame[:length])

@@ -6,43 +6,57 @@ import (
 	"github.com/weir-switch/weir/internal/fast"
 )
 
-// FinishChecksum completes a TCP or UDP checksum that the sending host left to
-// its device, as the host at the end of a veth does, and reports whether it did.
-// Such a checksum holds just the sum of the pseudo-header. Any other is left
-// alone, even if wrong.
+// The offsets of the checksum in the transport headers.
+const (
+	udpChecksumAt = 6
+	tcpChecksumAt = 16
+)
+
+// FinishChecksum completes a TCP or UDP checksum that the sending host offloaded to its device, as a host
+// behind a veth does, and reports whether it did. Such a partial checksum is recognised by being just the
+// sum of the pseudo-header. Any other checksum is left alone, even if it is wrong.
 func (p *Packet) FinishChecksum() bool {
 	start := int(p.transport)
-	field := int(p.transport) + 6
+	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP {
+		return false
+	}
+	field := start + udpChecksumAt
 	if p.protocol == protoTCP {
-		field += 10
+		field = start + tcpChecksumAt
 	}
 	frame := p.Bytes()
-	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP || field+2 > len(frame) {
+	end := p.endOfIP()
+	if field+2 > len(frame) || field+2 > end || end > p.Len() {
 		return false
 	}
 	ip := p.IP()
-	end := p.endOfIP()
 	addresses := ip[12:20]
 	if ip[0]>>4 == 6 {
 		addresses = ip[8:40]
 	}
-	if end > p.Len() || end < field+2 || be.Uint16(frame[field:]) != fast.Checksum(addresses, uint32(p.protocol)+uint32(end-start)) {
+	pseudoHeader := fast.Checksum(addresses, uint32(p.protocol)+uint32(end-start))
+	if be.Uint16(frame[field:]) != pseudoHeader {
 		return false
 	}
-	be.PutUint16(frame[field:], fast.ComplementChecksum(p.sum(start, end), p.protocol == protoUDP))
+	checksum := fast.ComplementChecksum(p.sum(start, end), p.protocol == protoUDP)
+	be.PutUint16(frame[field:], checksum)
 	return true
 }
 
-// sum adds up the bytes from start, which is even and in the first part, to end.
+// sum returns the one's-complement sum of the packet's bytes from start to end, across its parts.
+// Start must be even and lie in the first part.
 func (p *Packet) sum(start, end int) (sum uint16) {
-	for odd := false; p != nil && end > 0; p, start, end = p.more, 0, end-int(p.stored) {
-		data := p.Bytes()[start:min(end, int(p.stored))]
-		part := fast.Checksum(data, 0)
+	odd := false // whether the part starts in the middle of a 16-bit word
+	for part := p; part != nil && end > 0; part = part.more {
+		data := part.Bytes()[start:min(end, int(part.stored))]
+		partSum := fast.Checksum(data, 0)
 		if odd {
-			part = bits.ReverseBytes16(part)
+			partSum = bits.ReverseBytes16(partSum)
 		}
-		sum = fast.FoldChecksum(uint64(sum) + uint64(part))
+		sum = fast.FoldChecksum(uint64(sum) + uint64(partSum))
 		odd = odd != (len(data)%2 == 1)
+		start = 0
+		end -= int(part.stored)
 	}
 	return sum
 }

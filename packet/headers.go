@@ -5,24 +5,40 @@ import "encoding/binary"
 // EthernetHeader is the length of the addresses and the first EtherType.
 const EthernetHeader = 14
 
+// EtherTypes.
 const (
-	etherIPv4 = 0x0800
-	etherIPv6 = 0x86dd
-	etherVLAN = 0x8100
-	etherQinQ = 0x88a8
-	etherOldQ = 0x9100 // QinQ before it was standardised
+	etherIPv4    = 0x0800
+	etherIPv6    = 0x86dd
+	etherVLAN    = 0x8100
+	etherQinQ    = 0x88a8
+	etherOldQinQ = 0x9100 // QinQ before it was standardised
+)
 
+// Lengths in bytes.
+const (
 	vlanTag    = 4
 	ipv4Header = 20
 	ipv6Header = 40
+	udpHeader  = 8
 
+	macAddress  = 6
+	ipv4Address = 4
+	ipv6Address = 16
+)
+
+const vlanIDMask = 0xfff
+
+// IP protocol numbers, which include IPv6's extension headers.
+const (
 	protoHopByHop = 0
+	protoICMP     = 1
 	protoTCP      = 6
 	protoUDP      = 17
 	protoDCCP     = 33
 	protoRouting  = 43
 	protoFragment = 44
 	protoAuth     = 51
+	protoICMPv6   = 58
 	protoOptions  = 60
 	protoSCTP     = 132
 	protoUDPLite  = 136
@@ -36,11 +52,10 @@ func (p *Packet) Destination() uint64 { return be.Uint64(p.frame[:8]) >> 16 }
 // Source is the source MAC address, first byte highest.
 func (p *Packet) Source() uint64 { return be.Uint64(p.frame[4:12]) & (1<<48 - 1) }
 
-// EtherType is the outermost one: a tagged frame gives the tag's.
+// EtherType returns the outermost EtherType, which for a tagged frame is the tag's.
 func (p *Packet) EtherType() uint16 { return be.Uint16(p.frame[12:14]) }
 
-// IP returns the frame from its IPv4 or IPv6 header on, or nil if it has no
-// whole one.
+// IP returns the frame from its IPv4 or IPv6 header on, or nil if it has no complete IP header.
 func (p *Packet) IP() []byte {
 	if p.network == 0 {
 		return nil
@@ -48,7 +63,7 @@ func (p *Packet) IP() []byte {
 	return p.Bytes()[p.network:]
 }
 
-// endOfIP is where the IP header says that its packet ends, as a short frame may be padded.
+// endOfIP returns the offset at which the IP header says that its packet ends. Padding may follow.
 func (p *Packet) endOfIP() int {
 	ip := p.IP()
 	if ip[0]>>4 == 6 {
@@ -57,8 +72,8 @@ func (p *Packet) endOfIP() int {
 	return int(p.network) + int(be.Uint16(ip[2:]))
 }
 
-// Transport is the IP protocol number, and the offset in the frame of its
-// header. That is 0 unless the header has ports and the packet is no fragment.
+// Transport returns the IP protocol number, and the offset of the transport header in the frame.
+// The offset is 0 if the protocol has no ports or the packet is a fragment.
 func (p *Packet) Transport() (protocol uint8, offset int) { return p.protocol, int(p.transport) }
 
 // TrafficClass is the IPv4 TOS or IPv6 traffic class: six bits of DSCP above

@@ -11,10 +11,10 @@ type List struct {
 // Len is the number of packets.
 func (l *List) Len() int { return l.packets }
 
-// Bytes is the sum of their lengths.
+// Bytes is the sum of the packets' lengths.
 func (l *List) Bytes() int { return l.bytes }
 
-// Frames is the number of frames that they take. It walks the list.
+// Frames is the number of pool frames that the packets take. It walks the list.
 func (l *List) Frames() (frames int) {
 	for p := l.head; p != nil; p = p.next {
 		frames += p.Frames()
@@ -47,7 +47,7 @@ func (l *List) PopFront() *Packet {
 	if p == nil {
 		return nil
 	}
-	// The new head keeps a stale prev, which spares a write to a cold descriptor.
+	// The new head keeps a stale prev. Clearing it would write to a descriptor that may not be in the cache.
 	l.head = p.next
 	if l.head == nil {
 		l.tail = nil

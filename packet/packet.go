@@ -7,29 +7,30 @@ package packet
 
 import "time"
 
-// Packet describes one Ethernet frame in a [Pool].
+// Packet describes one Ethernet frame in a [Pool]. A packet that is too long for one of the pool's
+// frames is a chain of parts, each with a descriptor and a frame of its own.
 type Packet struct {
-	next, prev *Packet
-	frame      *[largeCapacity]byte // of which only capacity is its own
-	more       *Packet              // the next part of a packet that is longer than a frame
+	next, prev *Packet              // neighbours on a List; prev points to the packet itself while it is free
+	frame      *[largeCapacity]byte // only the first capacity bytes belong to this packet
+	more       *Packet              // the next part, or nil
 	flow       uint64
 
 	// These are the switch's bookkeeping. Disciplines only read them.
 
-	Arrival time.Duration // when the switch read it from its port
-	Due     time.Duration // when it reaches the far end of its link
-	Serial  uint32        // counts its queue's arrivals, and wraps
-	Account uint16        // where its flow's statistics are kept
-	Marked  bool          // its queue has counted a mark
+	Arrival time.Duration // when the switch read the packet from its port
+	Due     time.Duration // when the packet reaches the far end of its link
+	Serial  uint32        // its number among its queue's arrivals, which wraps around
+	Account uint16        // the index of its flow's statistics
+	Marked  bool          // whether its queue has counted a mark for it
 
-	class     uint8  // as it arrived
-	network   uint8  // offset of the IP header, or 0
-	transport uint16 // offset of a header with ports, or 0
-	protocol  uint8  // of the header at transport
-	index     uint32 // of its frame in the pool
-	length    uint32
-	stored    uint16 // in this frame
-	capacity  uint16
+	class     uint8  // the traffic class on arrival
+	network   uint8  // the offset of the IP header, or 0
+	transport uint16 // the offset of a transport header that has ports, or 0
+	protocol  uint8  // the IP protocol number
+	index     uint32 // the index of its frame in the pool
+	length    uint32 // the bytes in all parts
+	stored    uint16 // the bytes in this part
+	capacity  uint16 // the bytes that this part can hold
 
 	// Scratch is for the discipline that holds the packet to use as it likes.
 	Scratch int32
@@ -41,14 +42,15 @@ func (p *Packet) Len() int { return int(p.length) }
 // Bytes is the frame itself, not a copy: all of it, or the first part of a long one.
 func (p *Packet) Bytes() []byte { return p.frame[:p.stored:p.stored] }
 
-// More is the next part of a long packet, or nil. Only its Bytes and More are of use.
+// More returns the next part of a long packet, or nil. Only the Bytes and More of such a part are meaningful.
 func (p *Packet) More() *Packet { return p.more }
 
-// Resize makes a packet of one part n bytes long, and returns its Bytes for
-// filling in. Beyond what its frame holds, at least [Capacity], they have a length and no content.
-// [Packet.Parse] must follow.
+// Resize sets the length of a one-part packet to n, and returns its Bytes for the caller to fill before
+// calling [Packet.Parse]. A frame holds at least [Capacity] bytes. If n is more than the frame holds, the
+// excess counts towards the packet's length but is not stored.
 func (p *Packet) Resize(n int) []byte {
-	p.length, p.stored = uint32(n), uint16(min(n, int(p.capacity)))
+	p.length = uint32(n)
+	p.stored = uint16(min(n, int(p.capacity)))
 	return p.Bytes()
 }
 
@@ -64,11 +66,12 @@ func (p *Packet) Extend(part *Packet) {
 
 // Detach cuts off and returns all but the first part, or nil.
 func (p *Packet) Detach() (rest *Packet) {
-	rest, p.more = p.more, nil
+	rest = p.more
+	p.more = nil
 	return rest
 }
 
-// Frames is the number of its parts.
+// Frames is the number of the packet's parts.
 func (p *Packet) Frames() (frames int) {
 	for ; p != nil; p = p.more {
 		frames++

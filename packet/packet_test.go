@@ -75,7 +75,8 @@ func TestListAgreesWithASlice(t *testing.T) {
 				remove(t, func() int { return 0 }, func(*packet.Packet) *packet.Packet { return list.PopFront() })
 			},
 			"pop back": func(t *rapid.T) {
-				remove(t, func() int { return len(model) - 1 }, func(*packet.Packet) *packet.Packet { return list.PopBack() })
+				last := func() int { return len(model) - 1 }
+				remove(t, last, func(*packet.Packet) *packet.Packet { return list.PopBack() })
 			},
 			"remove": func(t *rapid.T) {
 				remove(t, func() int { return rapid.IntRange(0, len(model)-1).Draw(t, "i") },

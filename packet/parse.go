@@ -32,10 +32,12 @@ func (p *Packet) Parse() bool {
 	case etherType == etherIPv6 && len(ip) >= ipv6Header && ip[0]>>4 == 6:
 		p.network = uint8(at)
 		source := mix(be.Uint64(ip[8:]), be.Uint64(ip[16:]))
-		addresses = mix(mix(source, be.Uint64(ip[24:]))^vlans, be.Uint64(ip[32:]))
+		addresses = mix(source, be.Uint64(ip[24:]))
+		addresses = mix(addresses^vlans, be.Uint64(ip[32:]))
 		p.parseIPv6(ip)
 	default:
-		p.flow = mix(mix(p.Destination()<<16|uint64(etherType), p.Source()), vlans)
+		addresses = mix(p.Destination()<<16|uint64(etherType), p.Source())
+		p.flow = mix(addresses, vlans)
 		return true
 	}
 	var ports uint32
@@ -46,13 +48,13 @@ func (p *Packet) Parse() bool {
 	return true
 }
 
-// skipTags returns the EtherType under any VLAN tags, the offset of what it
-// announces, and the tags' identifiers.
+// skipTags returns the EtherType that follows any VLAN tags, the offset of the payload, and the VLAN IDs
+// packed into one word.
 func skipTags(frame []byte) (etherType uint16, at int, vlans uint64) {
 	etherType = be.Uint16(frame[12:])
 	at = EthernetHeader
 	for isTag(etherType) && at+vlanTag <= min(len(frame), EthernetHeader+maxTags*vlanTag) {
-		vlans = bits.RotateLeft64(vlans, 12) ^ uint64(be.Uint16(frame[at:])&0xfff)
+		vlans = bits.RotateLeft64(vlans, 12) ^ uint64(be.Uint16(frame[at:])&vlanIDMask)
 		etherType = be.Uint16(frame[at+2:])
 		at += vlanTag
 	}
@@ -64,7 +66,7 @@ func skipTags(frame []byte) (etherType uint16, at int, vlans uint64) {
 }
 
 func isTag(etherType uint16) bool {
-	return etherType == etherVLAN || etherType == etherQinQ || etherType == etherOldQ
+	return etherType == etherVLAN || etherType == etherQinQ || etherType == etherOldQinQ
 }
 
 func isIPv4(ip []byte) bool {
@@ -97,14 +99,16 @@ func (p *Packet) parseIPv6(ip []byte) {
 			p.protocol = ip[at]
 			return
 		}
-		if length == 0 {
+		if length == 0 { // not an extension header
 			break
 		}
-		p.protocol, at = ip[at], at+length
+		p.protocol = ip[at]
+		at += length
 	}
 	p.findPorts(ip, at)
 }
 
+// findPorts records the transport header at the given offset in ip, if it has ports and they are in the frame.
 func (p *Packet) findPorts(ip []byte, at int) {
 	switch p.protocol {
 	case protoTCP, protoUDP, protoDCCP, protoSCTP, protoUDPLite:
@@ -114,8 +118,8 @@ func (p *Packet) findPorts(ip []byte, at int) {
 	}
 }
 
-// mix folds two words into one. Adding the inputs back keeps a zero factor
-// from erasing the other one.
+// mix hashes two words into one. It adds the inputs to their product, because a zero factor would
+// otherwise erase the other input.
 func mix(a, b uint64) uint64 {
 	hi, lo := bits.Mul64(a^0x9e3779b97f4a7c15, b^0xd6e8feb86659fd93)
 	return hi ^ lo + a + bits.RotateLeft64(b, 32)

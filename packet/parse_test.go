@@ -24,7 +24,8 @@ func splice(frame []byte, at int, insert []byte, set map[int]byte) []byte {
 func TestFlows(t *testing.T) {
 	v4 := func(port uint16) []byte { return frames.Spec{From: 1, To: 2, Port: port}.Bytes() }
 	v6 := func(port uint16) []byte { return frames.Spec{From: 1, To: 2, Port: port, IPv6: true}.Bytes() }
-	hopByHop := []byte{60, 0, 1, 4, 0, 0, 0, 0, 17, 1, 1, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0} // and destination options
+	// A hop-by-hop header, followed by destination options.
+	hopByHop := []byte{60, 0, 1, 4, 0, 0, 0, 0, 17, 1, 1, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0}
 	auth := append([]byte{17, 1}, make([]byte, 10)...)
 	other := func(from int, etherType, fill byte) []byte {
 		return slices.Concat(frames.MAC(2), frames.MAC(from), []byte{0x88, etherType}, bytes.Repeat([]byte{fill}, 46))
@@ -46,9 +47,13 @@ func TestFlows(t *testing.T) {
 		"VLAN 5, another port": {frames.Spec{From: 1, To: 2, Port: 2, VLANs: []uint16{5}}.Bytes()},
 		"VLAN 6":               {frames.Spec{From: 1, To: 2, Port: 1, VLANs: []uint16{6}}.Bytes()},
 		"VLAN 6 in 5":          {frames.Spec{From: 1, To: 2, Port: 1, VLANs: []uint16{5, 6}}.Bytes()},
-		"IPv6":                 {v6(1), splice(v6(1), 54, hopByHop, map[int]byte{20: 0}), splice(v6(1), 54, auth, map[int]byte{20: 51})},
-		"IPv6, another port":   {v6(2), splice(v6(2), 54, hopByHop, map[int]byte{20: 0})},
-		"IPv6, another host":   {frames.Spec{From: 1, To: 3, Port: 1, IPv6: true}.Bytes()},
+		"IPv6": {
+			v6(1),
+			splice(v6(1), 54, hopByHop, map[int]byte{20: 0}),
+			splice(v6(1), 54, auth, map[int]byte{20: 51}),
+		},
+		"IPv6, another port": {v6(2), splice(v6(2), 54, hopByHop, map[int]byte{20: 0})},
+		"IPv6, another host": {frames.Spec{From: 1, To: 3, Port: 1, IPv6: true}.Bytes()},
 		"IPv6 fragments": {
 			splice(v6(1), 54, []byte{17, 0, 0, 1, 0, 0, 0, 7}, map[int]byte{20: 44}),
 			splice(v6(9), 54, []byte{17, 0, 5, 0, 0, 0, 0, 7}, map[int]byte{20: 44}),
@@ -120,7 +125,9 @@ func TestFinishChecksum(t *testing.T) {
 	}
 	for variant := range 8 {
 		for length := 90; length < 160; length++ {
-			spec := frames.Spec{From: 1, To: 2, TCP: variant&1 != 0, IPv6: variant&2 != 0, Length: length, ID: 0xfedcba98}
+			spec := frames.Spec{From: 1, To: 2, Length: length, ID: 0xfedcba98}
+			spec.TCP = variant&1 != 0
+			spec.IPv6 = variant&2 != 0
 			if variant&4 != 0 {
 				spec.VLANs = []uint16{7, 8}
 			}

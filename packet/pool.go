@@ -23,9 +23,10 @@ const (
 // as their UMEM.
 type Pool struct {
 	mapping []byte
-	shift   int // the frame size as a power of two; masking it spares each shift a check
+	// shift is log2 of the frame size. Each use masks it with 63, so that the compiler omits a range check.
+	shift   int
 	packets []Packet
-	free    []*Packet // a stack, so that the warmest frame is used next
+	free    []*Packet // a stack, so that the next frame is the one most likely to be in the cache
 }
 
 // NewPool maps a pool of the given number of frames, each of [FrameSize].
@@ -39,17 +40,19 @@ func NewPoolOf(frames, frameSize int) (*Pool, error) {
 	if frameSize != FrameSize && frameSize != LargeFrameSize {
 		return nil, fmt.Errorf("a frame has %d or %d bytes, not %d", FrameSize, LargeFrameSize, frameSize)
 	}
-	// A packet points to an array of the largest capacity, which must lie in the mapping for the last frame too.
-	mapping, err := unix.Mmap(-1, 0, frames*frameSize+LargeFrameSize,
-		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	// Every packet points to an array of the largest capacity, so the last frame needs spare memory after it.
+	size := frames*frameSize + LargeFrameSize
+	mapping, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
 	if err != nil {
 		return nil, fmt.Errorf("map %d MiB for the frame pool: %w", frames*frameSize>>20, err)
 	}
 	_ = unix.Madvise(mapping, unix.MADV_HUGEPAGE) // only a hint
 
 	pool := &Pool{
-		mapping: mapping, shift: bits.TrailingZeros(uint(frameSize)),
-		packets: make([]Packet, frames), free: make([]*Packet, 0, frames),
+		mapping: mapping,
+		shift:   bits.TrailingZeros(uint(frameSize)),
+		packets: make([]Packet, frames),
+		free:    make([]*Packet, 0, frames),
 	}
 	for i := frames - 1; i >= 0; i-- {
 		p := &pool.packets[i]
@@ -81,14 +84,17 @@ func (pool *Pool) Put(p *Packet) {
 			panic("packet: frame returned to the pool twice")
 		}
 		pool.free = append(pool.free, p)
-		p.prev, p.more, p = p, nil, p.more
+		p.prev = p // marks it as free
+		rest := p.more
+		p.more = nil
+		p = rest
 	}
 }
 
 // Parts is the number of frames of [FrameSize] that a packet of that length takes.
 func Parts(length int) int { return max(1, (length+Capacity-1)/Capacity) }
 
-// Load takes a packet with a copy of frame, or returns nil if too few frames are free.
+// Load returns a new packet that holds a copy of frame, or nil if too few frames are free.
 func (pool *Pool) Load(frame []byte) *Packet {
 	capacity := pool.FrameSize() - unix.XDP_PACKET_HEADROOM
 	if pool.Free()*capacity < max(len(frame), 1) {
@@ -97,17 +103,21 @@ func (pool *Pool) Load(frame []byte) *Packet {
 	p := pool.Get()
 	copied := copy(p.Resize(min(len(frame), capacity)), frame)
 	for copied < len(frame) {
+		rest := frame[copied:]
 		part := pool.Get()
-		copied += copy(part.Resize(min(len(frame)-copied, capacity)), frame[copied:])
+		copied += copy(part.Resize(min(len(rest), capacity)), rest)
 		p.Extend(part)
 	}
 	return p
 }
 
-// Clone takes a copy of a parsed packet, or returns nil if too few frames are free.
+// Clone returns a copy of a parsed packet, or nil if too few frames are free.
 func (pool *Pool) Clone(src *Packet) *Packet {
 	p := pool.Load(src.Bytes())
-	for part := src.more; p != nil && part != nil; part = part.more {
+	if p == nil {
+		return nil
+	}
+	for part := src.more; part != nil; part = part.more {
 		duplicate := pool.Load(part.Bytes())
 		if duplicate == nil {
 			pool.Put(p)
@@ -115,13 +125,12 @@ func (pool *Pool) Clone(src *Packet) *Packet {
 		}
 		p.Extend(duplicate)
 	}
-	if p != nil {
-		p.flow, p.length = src.flow, src.length
-		p.network = src.network
-		p.transport = src.transport
-		p.protocol = src.protocol
-		p.class = src.class
-	}
+	p.flow = src.flow
+	p.length = src.length
+	p.network = src.network
+	p.transport = src.transport
+	p.protocol = src.protocol
+	p.class = src.class
 	return p
 }
 
@@ -134,7 +143,7 @@ func (pool *Pool) Free() int { return len(pool.free) }
 // FrameSize is the memory that each of its frames takes.
 func (pool *Pool) FrameSize() int { return 1 << (pool.shift & 63) }
 
-// Memory is all of its frames.
+// Memory returns the bytes of all the pool's frames.
 func (pool *Pool) Memory() []byte { return pool.mapping[:len(pool.mapping)-LargeFrameSize] }
 
 // Address is the offset of p's first byte in [Pool.Memory].
@@ -142,7 +151,7 @@ func (pool *Pool) Address(p *Packet) uint64 {
 	return uint64(p.index)<<(pool.shift&63) + unix.XDP_PACKET_HEADROOM
 }
 
-// Index is the place of p's frame in the pool, from 0.
+// Index is the position of p's frame in the pool, from 0.
 func (*Pool) Index(p *Packet) int { return int(p.index) }
 
 // At returns the packet whose frame contains the given offset.

@@ -6,21 +6,21 @@ import (
 	"github.com/weir-switch/weir/internal/fast"
 )
 
-// RateHeader starts the payload of a UDP datagram. It carries pFabric's priority,
-// and perhaps a request to the D3 ports on the way. docs/reference/rate-header.md has its bytes.
-// Its rates are in [RateUnit], of what links are charged: frames and their overhead.
+// RateHeader starts the payload of a UDP datagram. It carries pFabric's priority, and may carry a request
+// to the D3 ports on the path. Its rates are in [RateUnit], and count whole frames plus the link's overhead.
+// The wire format is in docs/reference/rate-header.md.
 type RateHeader struct {
 	// Priority is more urgent the smaller it is.
 	Priority uint32
 	Kind     RateKind
 
-	// The rest is absent from a header of the kind [NoRequest].
+	// The remaining fields are absent from a header of the kind [NoRequest].
 
-	// Hops counts the ports that have answered, which is the index of the next one's grant.
+	// Hops counts the ports that have answered, so it is also the index of the next port's grant.
 	Hops uint8
-	// Desired is the rate asked for, and Previous what was asked for when the Grants were made.
+	// Desired is the rate asked for, and Previous the rate that was asked for when the Grants were made.
 	Desired, Previous uint32
-	// Grants holds new ones before index Hops, and from there those being given back.
+	// Grants holds the new grants before index Hops, and from there on the grants that are being given back.
 	Grants [MaxHops]Grant
 }
 
@@ -31,7 +31,7 @@ type RateKind uint8
 const (
 	NoRequest RateKind = iota
 	Request            // gives back the flow's grants, and asks for new ones
-	Release            // gives them back for good
+	Release            // gives back the flow's grants, and asks for none
 )
 
 // RateUnit is the unit of a [RateHeader]'s rates, in bit/s.
@@ -43,7 +43,7 @@ const MaxHops = 8
 // Grant is one port's answer to a request.
 type Grant struct {
 	Rate uint32
-	// Lease tells the port when it made the grant, and means nothing to others. With 0 there is no grant.
+	// Lease tells the port when it made the grant, and is opaque to everyone else. 0 means that there is no grant.
 	Lease uint16
 }
 
@@ -57,20 +57,19 @@ const (
 	rateMagic   = "\x89weir\x1a"
 	rateVersion = 1
 
-	// Offsets.
+	// The offsets of the fields.
 	atVersion  = 6
 	atKind     = 7
 	atPriority = 8
-	atHops     = 12 // and three zeros
+	atHops     = 12 // followed by three reserved bytes, which must be zero
 	atDesired  = 16
 	atPrevious = 20
 	atGrants   = 24
 
 	grantSize = 6
-	udpHeader = 8
 )
 
-// Len is the number of its bytes.
+// Len is the length of the encoded header in bytes.
 func (h *RateHeader) Len() int {
 	if h.Kind == NoRequest {
 		return atHops
@@ -86,21 +85,26 @@ func (h *RateHeader) Granted() (rates []int64) {
 	return rates
 }
 
-// Append appends its bytes to b.
+// Append appends the encoded header to b.
 func (h *RateHeader) Append(b []byte) []byte {
-	b = be.AppendUint32(append(append(b, rateMagic...), rateVersion, byte(h.Kind)), h.Priority)
+	b = append(b, rateMagic...)
+	b = append(b, rateVersion, byte(h.Kind))
+	b = be.AppendUint32(b, h.Priority)
 	if h.Kind == NoRequest {
 		return b
 	}
-	b = be.AppendUint32(be.AppendUint32(append(b, h.Hops, 0, 0, 0), h.Desired), h.Previous)
-	for _, g := range h.Grants {
-		b = be.AppendUint16(be.AppendUint32(b, g.Rate), g.Lease)
+	b = append(b, h.Hops, 0, 0, 0)
+	b = be.AppendUint32(b, h.Desired)
+	b = be.AppendUint32(b, h.Previous)
+	for _, grant := range h.Grants {
+		b = be.AppendUint32(b, grant.Rate)
+		b = be.AppendUint16(b, grant.Lease)
 	}
 	return b
 }
 
-// Decode reads it from the start of a datagram's payload. It changes only the
-// fields that the header has, and after an error they mean nothing.
+// Decode reads the header from the start of a datagram's payload. It changes only the fields that a header
+// of that kind has. After an error the fields are undefined.
 func (h *RateHeader) Decode(payload []byte) error {
 	if len(payload) < len(rateMagic) || string(payload[:len(rateMagic)]) != rateMagic {
 		return ErrNoRateHeader
@@ -113,7 +117,8 @@ func (h *RateHeader) Decode(payload []byte) error {
 	if h.Kind == NoRequest {
 		return nil
 	}
-	if len(payload) < h.Len() || payload[atHops] > MaxHops || be.Uint32(payload[atHops:])<<8 != 0 {
+	const reserved = 0x00ffffff // the three bytes after the hop count
+	if len(payload) < h.Len() || payload[atHops] > MaxHops || be.Uint32(payload[atHops:])&reserved != 0 {
 		return ErrBadRateHeader
 	}
 	h.Hops = payload[atHops]
@@ -121,37 +126,44 @@ func (h *RateHeader) Decode(payload []byte) error {
 	h.Previous = be.Uint32(payload[atPrevious:])
 	grants := (*[MaxHops * grantSize]byte)(payload[atGrants:])
 	for i := range h.Grants {
-		h.Grants[i] = Grant{be.Uint32(grants[i*grantSize:]), be.Uint16(grants[i*grantSize+4:])}
+		at := i * grantSize
+		h.Grants[i] = Grant{Rate: be.Uint32(grants[at:]), Lease: be.Uint16(grants[at+4:])}
 	}
 	return nil
 }
 
-// RateHeader reads that of a parsed packet into h. A fragment has none.
+// RateHeader decodes the rate header of a parsed packet into h. A fragment has none.
 func (p *Packet) RateHeader(h *RateHeader) error {
 	frame := p.Bytes()
 	udp := int(p.transport)
 	if p.protocol != protoUDP || udp == 0 || udp+udpHeader > len(frame) {
 		return ErrNoRateHeader
 	}
-	// A frame may be padded or cut, and its two lengths may disagree.
-	end := max(min(len(frame), p.endOfIP(), udp+int(be.Uint16(frame[udp+4:]))), udp+udpHeader)
-	return h.Decode(frame[udp+udpHeader : end])
+	// The frame may be padded or truncated, and the IP and UDP lengths may disagree. The shortest one counts.
+	endOfUDP := udp + int(be.Uint16(frame[udp+4:]))
+	start := udp + udpHeader
+	end := min(len(frame), p.endOfIP(), endOfUDP)
+	return h.Decode(frame[start:max(start, end)])
 }
 
-// Answer puts g in the next hop's place in the packet's rate header, and keeps
-// the UDP checksum right. [Packet.RateHeader] must have found a [Request] or
-// [Release] there with fewer than [MaxHops] hops.
+// Answer writes g to the packet's rate header as the next hop's grant, counts the hop and updates the UDP
+// checksum. [Packet.RateHeader] must have found a [Request] or [Release] with fewer than [MaxHops] hops.
 func (p *Packet) Answer(g Grant) {
 	udp := p.Bytes()[p.transport:]
 	header := udp[udpHeader:]
-	place := header[atGrants+grantSize*int(header[atHops]):][:grantSize]
-	// RFC 1624: take the old words out of the sum and put the new ones in. The count is a word's high byte.
-	change := uint64(^be.Uint32(place)) + uint64(^be.Uint16(place[4:])) + uint64(g.Rate) + uint64(g.Lease) + 1<<8
+	slot := header[atGrants+grantSize*int(header[atHops]):][:grantSize]
+
+	// The checksum is updated as in RFC 1624: subtract the old words and add the new ones.
+	const oneHop = 1 << 8 // the hop count is the high byte of its word
+	minusOld := uint64(^be.Uint32(slot)) + uint64(^be.Uint16(slot[4:]))
+	plusNew := uint64(g.Rate) + uint64(g.Lease) + oneHop
+
 	header[atHops]++
-	be.PutUint32(place, g.Rate)
-	be.PutUint16(place[4:], g.Lease)
-	checksum := be.Uint16(udp[6:])
-	if checksum != 0 { // 0 means that there is none
-		be.PutUint16(udp[6:], fast.ComplementChecksum(fast.FoldChecksum(uint64(^checksum)+change), true))
+	be.PutUint32(slot, g.Rate)
+	be.PutUint16(slot[4:], g.Lease)
+	checksum := be.Uint16(udp[udpChecksumAt:])
+	if checksum != 0 { // 0 means that the datagram has no checksum
+		sum := fast.FoldChecksum(uint64(^checksum) + minusOld + plusNew)
+		be.PutUint16(udp[udpChecksumAt:], fast.ComplementChecksum(sum, true))
 	}
 }

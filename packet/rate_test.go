@@ -39,7 +39,9 @@ func readVectors(t testing.TB) map[string]vector {
 		t.Fatal(err)
 	}
 	vectors := map[string]vector{}
-	for _, m := range regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`).FindAllStringSubmatch(string(page), -1) {
+	// A vector is a line with its name and fields, and then indented lines of hex.
+	pattern := regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`)
+	for _, m := range pattern.FindAllStringSubmatch(string(page), -1) {
 		b, err := hex.DecodeString(strings.Join(strings.Fields(m[3]), ""))
 		if err != nil {
 			t.Fatalf("%s: %v", m[1], err)
@@ -63,7 +65,8 @@ func fieldsOf(h packet.RateHeader) string {
 		rates = append(rates, fmt.Sprint(g.Rate))
 		leases = append(leases, fmt.Sprint(g.Lease))
 	}
-	return fmt.Sprintf("%s hops=%d desired=%d previous=%d rate=%s lease=%s", s, h.Hops, h.Desired, h.Previous, strings.Join(rates, ","), strings.Join(leases, ","))
+	s += fmt.Sprintf(" hops=%d desired=%d previous=%d", h.Hops, h.Desired, h.Previous)
+	return fmt.Sprintf("%s rate=%s lease=%s", s, strings.Join(rates, ","), strings.Join(leases, ","))
 }
 
 // answered is a copy of a payload after the page's steps 3 and 4, apart from the checksum.
@@ -173,9 +176,15 @@ func TestRateHeaderVectors(t *testing.T) {
 			continue
 		}
 		var h packet.RateHeader
-		if err := h.Decode(v.bytes); !errors.Is(err, want) {
+		err := h.Decode(v.bytes)
+		if !errors.Is(err, want) {
 			t.Errorf("%s: %v, want %v", name, err, want)
-		} else if err == nil && (fieldsOf(h) != v.fields || h.Len() != len(v.bytes) || !bytes.Equal(h.Append([]byte{7}), append([]byte{7}, v.bytes...))) {
+		}
+		if err != nil {
+			continue
+		}
+		encodesBack := bytes.Equal(h.Append([]byte{7}), append([]byte{7}, v.bytes...))
+		if fieldsOf(h) != v.fields || h.Len() != len(v.bytes) || !encodesBack {
 			t.Errorf("%s is read as %s, and written as %x", name, fieldsOf(h), h.Append(nil))
 		}
 	}
@@ -236,7 +245,8 @@ func TestAnswerAtEveryHop(t *testing.T) {
 		rapid.Check(t, func(t *rapid.T) {
 			payload := slices.Concat(request[:16], rapid.SliceOfN(rapid.Byte(), 56, 200).Draw(t, "rest"))
 			payload[7] = rapid.ByteRange(1, 2).Draw(t, "kind")
-			c.Length = rapid.SampledFrom([]int{0, 1514, packet.Capacity + 1, 9001}).Draw(t, "length") // the last two have several parts
+			lengths := []int{0, 1514, packet.Capacity + 1, 9001} // the last two have several parts
+			c.Length = rapid.SampledFrom(lengths).Draw(t, "length")
 			frame := c.frame(payload)
 			for hop := range uint8(packet.MaxHops + 1) {
 				g := packet.Grant{Rate: word.Draw(t, "rate"), Lease: uint16(word.Draw(t, "lease"))}
@@ -283,7 +293,7 @@ func TestAnswerNeverWritesAZeroChecksum(t *testing.T) {
 	})
 }
 
-// Whichever of the three ends comes first counts, although the rest of the header lies behind it.
+// The payload ends where the frame, the IP length or the UDP length does, even if the rest of the header follows.
 func TestTruncatedRateHeader(t *testing.T) {
 	priority := readVectors(t)["valid-priority"].bytes
 	eachCarrier(t, func(t *testing.T, c carrier, o port, request []byte) {
@@ -342,7 +352,8 @@ func TestOnlyWholeUDPHasARateHeader(t *testing.T) {
 	o := newPort(t)
 	v4 := func(set map[int]byte) []byte { return splice(carrier{}.frame(request), 0, nil, set) }
 	v6 := func(offsetAndMore byte) []byte {
-		return splice(carrier{frames.Spec{IPv6: true}, []byte{17, 0, 0, offsetAndMore, 0, 0, 0, 7}}.frame(request), 0, nil, map[int]byte{20: 44})
+		fragment := carrier{frames.Spec{IPv6: true}, []byte{17, 0, 0, offsetAndMore, 0, 0, 0, 7}}
+		return splice(fragment.frame(request), 0, nil, map[int]byte{20: 44})
 	}
 	for name, frame := range map[string][]byte{
 		"TCP":                   frames.Spec{TCP: true, Payload: request}.Bytes(),
@@ -371,7 +382,8 @@ func TestOrdinaryUDPHasNoRateHeader(t *testing.T) {
 			}
 		}
 		rapid.Check(t, func(t *rapid.T) {
-			if err := o.read(c.frame(rapid.SliceOfN(rapid.Byte(), 0, 200).Draw(t, "payload"))); !errors.Is(err, packet.ErrNoRateHeader) {
+			payload := rapid.SliceOfN(rapid.Byte(), 0, 200).Draw(t, "payload")
+			if err := o.read(c.frame(payload)); !errors.Is(err, packet.ErrNoRateHeader) {
 				t.Fatal(err)
 			}
 		})
