@@ -41,7 +41,7 @@ func TestMoreArrivalsThanOneBatchAreAllReadAtOnce(t *testing.T) {
 	wantTimes(t, r, make([]time.Duration, arrivals)...)
 }
 
-// An address of zeros is no host's, and an unused slot of the MAC table has it.
+// No host has the all-zero address, but an unused slot of the MAC table holds it.
 func TestTheAddressOfZerosIsNotLearned(t *testing.T) {
 	r := enginetest.Learned(t, 3)
 	fromZeros := full.Bytes()

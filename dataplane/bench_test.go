@@ -13,24 +13,42 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// benchQdiscs are set so that nothing is dropped. N is a little over the queue's depth.
+// benchQdiscs are set so that nothing is dropped. M and N stand for numbers a little over the queue's depth.
 var benchQdiscs = []string{
-	"fifo limit N", "dctcp limit N", "red limit Np min 50p max Np ecn weight 0.002", "choke limit N min M max N weight 0.002",
-	"codel limit N", "pie limit N", "dualpi2 limit N", "fq_codel limit N", "sfq limit N depth N flows 1024", "drr limit N",
-	"prio band1 (fifo limit N)", "pfabric limit N priority sent",
+	"fifo limit N",
+	"dctcp limit N",
+	"red limit Np min 50p max Np ecn weight 0.002",
+	"choke limit N min M max N weight 0.002",
+	"codel limit N",
+	"pie limit N",
+	"dualpi2 limit N",
+	"fq_codel limit N",
+	"sfq limit N depth N flows 1024",
+	"drr limit N",
+	"prio band1 (fifo limit N)",
+	"pfabric limit N priority sent",
 }
 
 type scale struct{ flows, depth, ports int }
 
-// BenchmarkEngine forwards 60-byte frames between in-memory ports, on a link of
-// 10 Gbit/s that is kept exactly full behind a standing queue. Each variant has
-// ten times one of the first's flows, depth or ports. The time includes copying
-// each frame in.
+// benchScales starts with the base case. Each of the others has ten or a hundred times its flows, depth or ports.
+var benchScales = []scale{
+	{flows: 100, depth: 100, ports: 2},
+	{flows: 1000, depth: 100, ports: 2},
+	{flows: 100, depth: 1000, ports: 2},
+	{flows: 100, depth: 100, ports: 20},
+	{flows: 10_000, depth: 100, ports: 2},
+	{flows: 100, depth: 10_000, ports: 2},
+}
+
+// BenchmarkEngine forwards 60-byte frames between in-memory ports, on a link of 10 Gbit/s that is kept
+// exactly full behind a standing queue. The time includes copying each frame in.
 func BenchmarkEngine(b *testing.B) {
 	for _, qdisc := range benchQdiscs {
-		for _, s := range []scale{{100, 100, 2}, {1000, 100, 2}, {100, 1000, 2}, {100, 100, 20}, {10_000, 100, 2}, {100, 10_000, 2}} {
-			kind, _, _ := strings.Cut(qdisc, " ")
-			b.Run(fmt.Sprintf("%s/flows=%d,depth=%d,ports=%d", kind, s.flows, s.depth, s.ports), func(b *testing.B) { benchEngine(b, qdisc, s, nil) })
+		kind, _, _ := strings.Cut(qdisc, " ")
+		for _, s := range benchScales {
+			name := fmt.Sprintf("%s/flows=%d,depth=%d,ports=%d", kind, s.flows, s.depth, s.ports)
+			b.Run(name, func(b *testing.B) { benchEngine(b, qdisc, s, nil) })
 		}
 	}
 }
@@ -40,14 +58,16 @@ func BenchmarkEngine(b *testing.B) {
 func BenchmarkRateHeader(b *testing.B) {
 	request := packet.RateHeader{Kind: packet.Request, Desired: 1000}
 	for _, qdisc := range []string{"fq_codel limit N", "d3 limit N", "pfabric limit N"} {
-		b.Run(strings.Fields(qdisc)[0], func(b *testing.B) { benchEngine(b, qdisc, scale{100, 100, 2}, request.Append(nil)) })
+		kind, _, _ := strings.Cut(qdisc, " ")
+		b.Run(kind, func(b *testing.B) { benchEngine(b, qdisc, benchScales[0], request.Append(nil)) })
 	}
 }
 
 func benchEngine(b *testing.B, qdisc string, s scale, header []byte) {
 	const batch = 60
 	r := enginetest.Learned(b, s.ports)
-	r.Shape(1, 10e9, strings.NewReplacer("N", fmt.Sprint(s.depth+2*batch), "M", fmt.Sprint(s.depth+batch+1)).Replace(qdisc))
+	limits := strings.NewReplacer("N", fmt.Sprint(s.depth+2*batch), "M", fmt.Sprint(s.depth+batch+1))
+	r.Shape(1, 10e9, limits.Replace(qdisc))
 	r.Ports[1].OnSend = nil
 	frame := frames.Spec{To: 1, Class: 2, Payload: header}.Bytes()
 	random := rand.New(rand.NewPCG(1, 2))

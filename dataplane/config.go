@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -12,15 +13,14 @@ import (
 const (
 	// DefaultOverhead is Ethernet's FCS, preamble and gap between frames.
 	DefaultOverhead = 24
-	// DefaultAgeing is the one that IEEE 802.1D recommends.
+	// DefaultAgeing is the ageing time that IEEE 802.1D recommends.
 	DefaultAgeing = 300 * time.Second
 )
 
 // Config is all that can change while a switch runs.
 type Config struct {
 	Buffer queues.BufferConfig
-	// Ageing is how long a silent MAC address is remembered. With 0 none is,
-	// and the switch is a hub.
+	// Ageing is how long a silent MAC address is remembered. With 0 the switch learns nothing, and acts as a hub.
 	Ageing time.Duration
 	// Ports has an entry for each of the switch's ports, in their order.
 	Ports []PortConfig
@@ -29,24 +29,24 @@ type Config struct {
 // PortConfig shapes what leaves a port.
 type PortConfig struct {
 	Rate     int64   // in bit/s; 0 is as fast as the device takes packets
-	Profile  Profile // if set, in place of Rate
+	Profile  Profile // if set, it replaces Rate
 	Overhead int     // bytes that a packet takes on the link besides its length
 	Delay    time.Duration
-	// Jitter varies each packet's delay, down to 0 at the least: evenly within
-	// ±Jitter, or with NormalJitter by that standard deviation.
+	// Jitter varies each packet's delay uniformly within ±Jitter. With NormalJitter it is the standard
+	// deviation of a normal distribution instead. The delay never falls below 0.
 	Jitter       time.Duration
 	NormalJitter bool
-	// Reorder lets a packet with less delay overtake. Otherwise it waits.
+	// Reorder lets a packet with less delay overtake earlier ones. Otherwise it waits for them.
 	Reorder bool
 	Loss    Loss
 	Qdisc   queues.Spec
 }
 
-// Loss is the Gilbert-Elliott model: a link is good or bad, and may change after
+// Loss is the Gilbert-Elliott model: a link is in a good or a bad state, which may change after
 // each packet. With only InGood set, packets are lost independently.
 type Loss struct {
-	InGood, InBad float64 // the chance that a packet is lost
-	ToBad, ToGood float64 // the chance of a change
+	InGood, InBad float64 // the probability that a packet is lost in each state
+	ToBad, ToGood float64 // the probability of a change to each state
 }
 
 // Link is what the port's discipline knows of its link.
@@ -66,20 +66,15 @@ func (s *Switch) Apply(config Config) error {
 	s.control.Lock()
 	defer s.control.Unlock()
 	settings := make([]queues.Settings, len(s.ports))
-	for i, c := range config.Ports {
-		info := s.ports[i].info
-		link := c.Link()
-		if min(c.Rate, int64(c.Overhead), int64(c.Delay), int64(c.Jitter)) < 0 {
-			return fmt.Errorf("port %q: rate, overhead, delay and jitter cannot be negative", info.Name)
-		}
-		var err error
-		link.FullFrame = info.MTU + packet.EthernetHeader
-		settings[i], err = c.Qdisc.Resolve(link)
+	for i, p := range s.ports {
+		resolved, err := config.Ports[i].resolve(p.info.MTU)
 		if err != nil {
-			return fmt.Errorf("port %q: %w", info.Name, err)
+			return fmt.Errorf("port %q: %w", p.info.Name, err)
 		}
+		settings[i] = resolved
 	}
 
+	// Nothing can fail from here on. New disciplines are built outside the loop, which only installs them.
 	prepared := map[*port]queues.Discipline{}
 	s.control.changes++
 	for i, p := range s.ports {
@@ -94,12 +89,21 @@ func (s *Switch) Apply(config Config) error {
 		s.macs.ageing = config.Ageing
 		for i, p := range s.ports {
 			p.link.configure(config.Ports[i], s.now)
-			next, changed := prepared[p]
-			if changed {
-				p.queue.Install(next, s.now)
+			if discipline, ok := prepared[p]; ok {
+				p.queue.Install(discipline, s.now)
 			}
 			p.wake = s.now
 		}
 	})
 	return nil
+}
+
+// resolve checks a port's configuration, and returns its discipline's settings for a device with that MTU.
+func (c PortConfig) resolve(mtu int) (queues.Settings, error) {
+	if c.Rate < 0 || c.Overhead < 0 || c.Delay < 0 || c.Jitter < 0 {
+		return queues.Settings{}, errors.New("rate, overhead, delay and jitter cannot be negative")
+	}
+	link := c.Link()
+	link.FullFrame = mtu + packet.EthernetHeader
+	return c.Qdisc.Resolve(link)
 }

@@ -7,18 +7,21 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// delayLine holds packets until they are due. Most come in order and join a
-// list; only those that overtake pay for a heap.
+// delayLine holds packets until they are due. Most come in order and join a list. Only those that
+// overtake another packet go in a heap, which costs more.
 type delayLine struct {
-	first    *packet.Packet // or nil
-	firstDue time.Duration  // or Never
+	first    *packet.Packet // the packet that is due first, or nil
+	firstDue time.Duration  // when it is due, or Never
 	ordered  packet.List
-	early    overtakers
+	early    dueHeap // the packets that overtake
 }
+
+// inOrder is the Scratch of a packet on the list. The Scratch of a packet in the heap is its index there.
+const inOrder = -1
 
 func (d *delayLine) len() int { return d.ordered.Len() + len(d.early) }
 
-// lastDue is 0 if the line is empty.
+// lastDue returns when the last packet on the list is due, or 0 if there is none.
 func (d *delayLine) lastDue() time.Duration {
 	last := d.ordered.Back()
 	if last != nil {
@@ -51,7 +54,8 @@ func (d *delayLine) remove(p *packet.Packet) {
 	} else {
 		heap.Remove(&d.early, int(p.Scratch))
 	}
-	d.first, d.firstDue = d.ordered.Front(), Never
+	d.first = d.ordered.Front()
+	d.firstDue = Never
 	if len(d.early) > 0 && (d.first == nil || dueBefore(d.early[0], d.first)) {
 		d.first = d.early[0]
 	}
@@ -60,6 +64,7 @@ func (d *delayLine) remove(p *packet.Packet) {
 	}
 }
 
+// postpone makes every packet due later by the same time. The line must not be empty.
 func (d *delayLine) postpone(by time.Duration) {
 	for range d.ordered.Len() {
 		p := d.ordered.PopFront()
@@ -72,30 +77,30 @@ func (d *delayLine) postpone(by time.Duration) {
 	d.firstDue += by
 }
 
-// inOrder is the Scratch of a packet on the list. In the heap it is its index.
-const inOrder = -1
-
+// dueBefore orders packets by their due time, and those with the same due time by arrival.
 func dueBefore(a, b *packet.Packet) bool { return a.Due < b.Due || a.Due == b.Due && a.Before(b) }
 
-// overtakers implements [heap.Interface].
-type overtakers []*packet.Packet
+// dueHeap implements [heap.Interface], with the packet that is due first on top.
+type dueHeap []*packet.Packet
 
-func (o overtakers) Len() int { return len(o) }
+func (h dueHeap) Len() int { return len(h) }
 
-func (o overtakers) Less(i, j int) bool { return dueBefore(o[i], o[j]) }
+func (h dueHeap) Less(i, j int) bool { return dueBefore(h[i], h[j]) }
 
-func (o overtakers) Swap(i, j int) {
-	o[i], o[j] = o[j], o[i]
-	o[i].Scratch = int32(i)
-	o[j].Scratch = int32(j)
+func (h dueHeap) Swap(i, j int) {
+	h[i], h[j] = h[j], h[i]
+	h[i].Scratch = int32(i)
+	h[j].Scratch = int32(j)
 }
 
-func (o *overtakers) Push(x any) {
+func (h *dueHeap) Push(x any) {
 	p := x.(*packet.Packet)
-	p.Scratch, *o = int32(len(*o)), append(*o, p)
+	p.Scratch = int32(len(*h))
+	*h = append(*h, p)
 }
 
-func (o *overtakers) Pop() any {
-	*o = (*o)[:len(*o)-1]
+// Pop returns nil, because the delay line already has the packet that it removes.
+func (h *dueHeap) Pop() any {
+	*h = (*h)[:len(*h)-1]
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/weir-switch/weir/ports"
 )
 
-// Replace gives a port another device, and closes the one that it had. Its queue, link and counters stay.
+// Replace gives a port another device, and closes the old one. The port keeps its queue, link and counters.
 // The configuration must be applied again if the MTU differs. If the new device stands in for one that
 // is down, the addresses learned on the port are forgotten.
 func (s *Switch) Replace(index int, device ports.Port) error {
@@ -18,9 +18,9 @@ func (s *Switch) Replace(index int, device ports.Port) error {
 	old := p.device
 	p.noCarrier = false
 	s.inLoop(func() {
-		last := p.deviceCounters()
-		last.TxRefused += uint64(last.TxPending)
-		p.earlier = last
+		p.carriedOver = p.deviceCounters()
+		// What the old device has not sent by now counts as dropped.
+		p.carriedOver.TxRefused += uint64(p.carriedOver.TxPending)
 		p.info = info
 		p.use(device)
 		if info.Down {
@@ -30,14 +30,14 @@ func (s *Switch) Replace(index int, device ports.Port) error {
 			s.control.live.watch(s.ports)
 		}
 	})
-	// Closing takes the kernel a while, and until then it may write to the frames.
+	// Close may block, so it runs outside the loop. The kernel may write to the device's frames until it returns.
 	err := old.Close()
 	s.inLoop(old.Release)
 	return err
 }
 
-// SetCarrier says whether a port's device has a link to the far end, as it is taken to have at first and
-// after [Switch.Replace]. Without one the port drops what it is sent, and its learned addresses are forgotten.
+// SetCarrier tells the switch whether a port's device has a carrier. The switch assumes one at first and after
+// [Switch.Replace]. A port without a carrier drops what it would send, and its learned addresses are forgotten.
 func (s *Switch) SetCarrier(index int, present bool) {
 	s.control.Lock()
 	defer s.control.Unlock()
@@ -50,21 +50,22 @@ func (s *Switch) SetCarrier(index int, present bool) {
 		s.inLoop(func() { p.use(p.device.(carrierless).Port) })
 		return
 	}
-	var dropping ports.Port = carrierless{p.device, p}
+	var dropping ports.Port = carrierless{Port: p.device, owner: p}
 	s.inLoop(func() {
 		p.use(dropping)
 		s.macs.forget(index)
 	})
 }
 
+// use switches the port to a device, which the next round asks for room.
 func (out *port) use(device ports.Port) {
 	out.device = device
 	out.room = 0
 	out.wake = out.sw.now
 }
 
-// carrierless wraps a device that has no carrier. Left to itself, a card in zero-copy mode would take
-// nothing, and the queue would keep old packets for when the cable is back.
+// carrierless wraps a device that has no carrier, and drops all that is sent. A card in zero-copy mode would
+// take no packets at all, so the queue would hold stale ones until the carrier came back.
 type carrierless struct {
 	ports.Port
 	owner *port
@@ -76,17 +77,17 @@ func (c carrierless) Send(batch []*packet.Packet) {
 	for _, p := range batch {
 		c.owner.sw.pool.Put(p)
 	}
-	c.owner.earlier.TxRefused += uint64(len(batch))
+	c.owner.carriedOver.TxRefused += uint64(len(batch))
 }
 
-// deviceCounters adds those of the port's earlier devices to its present one's.
+// deviceCounters returns the totals of the port's present device and all its earlier ones.
 func (out *port) deviceCounters() ports.Counters {
 	c := out.device.Counters()
-	c.TxPackets += out.earlier.TxPackets
-	c.TxBytes += out.earlier.TxBytes
-	c.TxRefused += out.earlier.TxRefused
-	c.RxMissed += out.earlier.RxMissed
-	c.RxTooLong += out.earlier.RxTooLong
-	c.RxStarved += out.earlier.RxStarved
+	c.TxPackets += out.carriedOver.TxPackets
+	c.TxBytes += out.carriedOver.TxBytes
+	c.TxRefused += out.carriedOver.TxRefused
+	c.RxMissed += out.carriedOver.RxMissed
+	c.RxTooLong += out.carriedOver.RxTooLong
+	c.RxStarved += out.carriedOver.RxStarved
 	return c
 }

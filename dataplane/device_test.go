@@ -71,8 +71,13 @@ func TestTimeThatADeviceCostsItsLinkIsCounted(t *testing.T) {
 
 func TestAddressesAreForgottenWhenTheirLinkGoesDown(t *testing.T) {
 	for name, unplug := range map[string]func(*enginetest.Rig) error{
-		"interface down": func(r *enginetest.Rig) error { return r.Replace(1, ports.Unplugged(r.Ports[1].Info(), r.Pool)) },
-		"carrier lost":   func(r *enginetest.Rig) error { r.SetCarrier(1, false); return nil },
+		"interface down": func(r *enginetest.Rig) error {
+			return r.Replace(1, ports.Unplugged(r.Ports[1].Info(), r.Pool))
+		},
+		"carrier lost": func(r *enginetest.Rig) error {
+			r.SetCarrier(1, false)
+			return nil
+		},
 	} {
 		r := enginetest.Learned(t, 4)
 		if err := unplug(r); err != nil {
@@ -94,13 +99,15 @@ func TestAPortWithoutACarrierDropsAndResumes(t *testing.T) {
 	r.SetCarrier(1, false)
 	r.SetCarrier(1, false)
 	r.Burst(3, frames.Spec{To: 1})
-	if p := r.Port(1); !p.NoCarrier || p.Drops["tx_device"] != 5 || p.BacklogPackets != 0 {
+	p := r.Port(1)
+	if !p.NoCarrier || p.Drops["tx_device"] != 5 || p.BacklogPackets != 0 {
 		t.Errorf("without a carrier: %+v", p)
 	}
 	r.Ports[1].Stalled = false
 	r.SetCarrier(1, true)
 	r.Send(frames.Spec{To: 1, ID: 7})
-	if p := r.Port(1); p.NoCarrier || p.Drops["tx_device"] != 5 || !slices.Equal(r.IDs(1), []uint32{7}) {
+	p = r.Port(1)
+	if p.NoCarrier || p.Drops["tx_device"] != 5 || !slices.Equal(r.IDs(1), []uint32{7}) {
 		t.Errorf("with one again: sent %v, %+v", r.IDs(1), p)
 	}
 }

@@ -13,28 +13,32 @@ const (
 	flowWays = 8
 	// flowMemory is how long a silent flow is listed.
 	flowMemory = time.Minute
-	// untracked is the account of packets whose flow found no place.
+	// untracked is the number of entries in the table, and the index of the extra account that counts
+	// the packets whose flow got no entry.
 	untracked = flowSets * flowWays
 )
 
-// flowTable keeps statistics for the flows that leave a port, whatever its
-// discipline. A new flow takes the place of a forgotten or a small one,
-// but never of one with packets waiting.
+// flowTable keeps statistics for the flows that leave a port, whatever its discipline. It is set-associative:
+// a flow's hash picks a set of eight entries. A new flow may evict a forgotten or a small flow, but never
+// one with packets waiting.
 type flowTable struct {
 	accounts [untracked + 1]flowAccount
-	// tags has a byte of each place's flow, so that one word says where to look.
+	// tags has a word for each set, with one byte for each entry. A look-up compares all eight bytes at once,
+	// and reads only the accounts whose tag matches.
 	tags  [flowSets]uint64
 	names [untracked]packet.FlowName
-	turn  uint
+	turn  uint // rotates the choice of entries to compare for eviction
 }
 
+// flowAccount holds the statistics of one flow.
 type flowAccount struct {
 	flow                         packet.Flow
 	packets, bytes, drops, marks uint64
 	backlogPackets, backlogBytes int
-	seen                         time.Duration
+	seen                         time.Duration // when its last packet arrived
 }
 
+// forgotten reports whether the entry was never used, or its flow has been silent for too long to be listed.
 func (a *flowAccount) forgotten(now time.Duration) bool {
 	return a.backlogPackets == 0 && (a.packets == 0 || now-a.seen > flowMemory)
 }
@@ -57,51 +61,64 @@ func (t *flowTable) leave(p *packet.Packet) {
 	a.backlogBytes -= p.Len()
 }
 
+// find returns the index of the account for p's flow, and adds the flow if it is new.
 func (t *flowTable) find(p *packet.Packet, now time.Duration) int {
-	const ones = 0x0101010101010101
+	const lowBits, highBits = 0x0101010101010101, 0x8080808080808080
 	set := int(p.Flow() % flowSets)
-	differs := t.tags[set] ^ tagOf(p.Flow())*ones
-	for zeros := (differs - ones) &^ differs & (ones << 7); zeros != 0; zeros &= zeros - 1 {
-		place := set*flowWays + bits.TrailingZeros64(zeros)/8
-		if t.accounts[place].flow == p.Flow() {
-			return place
+	// A byte of differences is zero where the tag matches, and matches has the high bit of each such byte set.
+	// It may have other bytes' bits set too, which the comparison of the whole hash rules out.
+	differences := t.tags[set] ^ (tagOf(p.Flow()) * lowBits)
+	matches := (differences - lowBits) &^ differences & highBits
+	for ; matches != 0; matches &= matches - 1 {
+		entry := set*flowWays + bits.TrailingZeros64(matches)/8
+		if t.accounts[entry].flow == p.Flow() {
+			return entry
 		}
 	}
 	return t.add(p, set, now)
 }
 
-// tagOf is never 0, which is the tag of a place that was never used.
+// tagOf returns one byte of a flow's hash. It is never 0, which is the tag of an entry that was never used.
 func tagOf(flow packet.Flow) uint64 { return uint64(flow>>56) | 0x80 }
 
+// add gives p's flow an entry in the set and returns its index, or returns untracked.
 func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
-	way := flowWays - bits.LeadingZeros64(t.tags[set])/8 // the first unused
+	// A set fills from its lowest tag upwards, so this is the first unused entry.
+	way := flowWays - bits.LeadingZeros64(t.tags[set])/8
 	if way == flowWays {
-		// Weighing two places by turns finds a small flow without reading all eight.
+		// The set is full. Compare two of its eight entries, a different pair each time, and evict the
+		// smaller flow. That finds a small flow without reading all eight.
 		t.turn++
+		distance := 1 + t.turn/flowWays%(flowWays-1)
 		first := int(t.turn % flowWays)
-		second := int((t.turn + 1 + t.turn/flowWays%(flowWays-1)) % flowWays)
-		a := t.accounts[set*flowWays+first].worth(now)
-		b := t.accounts[set*flowWays+second].worth(now)
-		if max(a, b) == math.MaxUint64 && min(a, b) > 0 { // or a large flow could lose its place for want of a rival
+		second := int((t.turn + distance) % flowWays)
+		firstCost := t.accounts[set*flowWays+first].evictionCost(now)
+		secondCost := t.accounts[set*flowWays+second].evictionCost(now)
+		// When only one entry is eligible it may be a large flow, so evict it only if it is forgotten.
+		if max(firstCost, secondCost) == neverEvict && min(firstCost, secondCost) > 0 {
 			return untracked
 		}
 		way = first
-		if b < a {
+		if secondCost < firstCost {
 			way = second
 		}
 	}
-	place := set*flowWays + way
-	t.tags[set] = t.tags[set]&^(0xff<<(8*way)) | tagOf(p.Flow())<<(8*way)
-	t.accounts[place] = flowAccount{flow: p.Flow()}
-	p.Describe(&t.names[place])
-	return place
+	entry := set*flowWays + way
+	shift := 8 * way
+	t.tags[set] = t.tags[set]&^(0xff<<shift) | tagOf(p.Flow())<<shift
+	t.accounts[entry] = flowAccount{flow: p.Flow()}
+	p.Describe(&t.names[entry])
+	return entry
 }
 
-// worth is how much it would be missed.
-func (a *flowAccount) worth(now time.Duration) uint64 {
+// neverEvict is the eviction cost of a flow with packets waiting, which still refer to its account.
+const neverEvict = math.MaxUint64
+
+// evictionCost ranks the candidates for eviction: forgotten flows first, and then the smallest.
+func (a *flowAccount) evictionCost(now time.Duration) uint64 {
 	switch {
 	case a.backlogPackets > 0:
-		return math.MaxUint64
+		return neverEvict
 	case a.forgotten(now):
 		return 0
 	default:

@@ -19,8 +19,14 @@ func TestFlowsAreListedLargestFirst(t *testing.T) {
 	r.Shape(1, framePerMs, "fifo") // the counts belong to the port
 	none := map[string]float64{}
 	want := []dataplane.FlowStats{
-		{Flow: "tcp 198.18.0.0:8 > 198.18.0.1:9", Packets: 12, Bytes: 12000, BacklogPackets: 8, BacklogBytes: 8000, Drops: 4, Marks: 5, QdiscStats: none},
-		{Flow: "udp [2001:2::]:7 > [2001:2::1]:9 vlan 5", Packets: 3, Bytes: 300, BacklogPackets: 2, BacklogBytes: 200, QdiscStats: none},
+		{
+			Flow: "tcp 198.18.0.0:8 > 198.18.0.1:9", Packets: 12, Bytes: 12000,
+			BacklogPackets: 8, BacklogBytes: 8000, Drops: 4, Marks: 5, QdiscStats: none,
+		},
+		{
+			Flow: "udp [2001:2::]:7 > [2001:2::1]:9 vlan 5", Packets: 3, Bytes: 300,
+			BacklogPackets: 2, BacklogBytes: 200, QdiscStats: none,
+		},
 		{Flow: "ether-0806 02:00:00:00:00:00 > 02:00:00:00:00:01", Packets: 1, Bytes: 14, Drops: 1, QdiscStats: none},
 	}
 	got := r.Flows(1, 5)

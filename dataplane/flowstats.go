@@ -8,8 +8,8 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// FlowStats is what one flow has brought to a port's queue since it got its
-// place in the port's table, which has about 16,000.
+// FlowStats counts what one flow has offered to a port's queue since it got its entry in the port's
+// flow table. The table has about 16,000 entries.
 type FlowStats struct {
 	Flow           string        `json:"flow"`
 	Packets        uint64        `json:"packets"`
@@ -19,11 +19,11 @@ type FlowStats struct {
 	Drops          uint64        `json:"drops"`
 	Marks          uint64        `json:"marks"`
 	Idle           time.Duration `json:"idle_ns"`
-	// QdiscStats is the state that the discipline keeps for it, if any.
+	// QdiscStats is the state that the discipline keeps for the flow, if any.
 	QdiscStats map[string]float64 `json:"qdisc_stats,omitempty"`
 }
 
-// flowCopy is one place of a table, copied out of the loop.
+// flowCopy is one entry of a flow table, copied out of the loop.
 type flowCopy struct {
 	flowAccount
 	name  packet.FlowName
@@ -31,40 +31,53 @@ type flowCopy struct {
 	qdisc readings
 }
 
-// Flows returns the n flows that have brought most bytes to a port, of those
-// that wait there or came in the last minute.
+// Flows returns the n flows that have offered the most bytes to a port, among those that have packets
+// waiting there or were seen in the last minute.
 func (s *Switch) Flows(port, n int) []FlowStats {
 	s.control.Lock()
 	defer s.control.Unlock()
 	out := s.ports[port]
-	// The loop does a little at a time, so that no packet waits for it all.
-	const atOnce = 512
+	// The loop does only a little of the work between two rounds, so that no packet waits for all of it.
+	const entriesAtOnce, reportsAtOnce = 512, 32
 	var all []flowCopy
-	part := make([]flowCopy, 0, atOnce)
-	for from := 0; from < untracked; from += atOnce {
-		s.inLoop(func() { part = out.flows.copy(part[:0], from, from+atOnce, s.now) })
+	part := make([]flowCopy, 0, entriesAtOnce)
+	for from := 0; from < untracked; from += entriesAtOnce {
+		s.inLoop(func() { part = out.flows.appendCopies(part[:0], from, from+entriesAtOnce, s.now) })
 		all = append(all, part...)
 	}
 	slices.SortStableFunc(all, func(a, b flowCopy) int { return cmp.Compare(b.bytes, a.bytes) })
+	largest := all[:min(n, len(all))]
 
 	stats := []FlowStats{}
-	for some := range slices.Chunk(all[:min(n, len(all))], atOnce/16) {
+	for chunk := range slices.Chunk(largest, reportsAtOnce) {
 		s.inLoop(func() {
-			for i := range some {
-				out.queue.ReportFlow(some[i].flow, s.now, some[i].qdisc.add)
+			for i := range chunk {
+				out.queue.ReportFlow(chunk[i].flow, s.now, chunk[i].qdisc.add)
 			}
 		})
-		for _, f := range some {
-			stats = append(stats, FlowStats{
-				Flow: f.name.String(), Packets: f.packets, Bytes: f.bytes, BacklogPackets: f.backlogPackets, BacklogBytes: f.backlogBytes,
-				Drops: f.drops, Marks: f.marks, Idle: f.idle, QdiscStats: f.qdisc.toMap(),
-			})
+		for _, flow := range chunk {
+			stats = append(stats, flow.stats())
 		}
 	}
 	return stats
 }
 
-func (t *flowTable) copy(into []flowCopy, from, to int, now time.Duration) []flowCopy {
+func (f *flowCopy) stats() FlowStats {
+	return FlowStats{
+		Flow:           f.name.String(),
+		Packets:        f.packets,
+		Bytes:          f.bytes,
+		BacklogPackets: f.backlogPackets,
+		BacklogBytes:   f.backlogBytes,
+		Drops:          f.drops,
+		Marks:          f.marks,
+		Idle:           f.idle,
+		QdiscStats:     f.qdisc.toMap(),
+	}
+}
+
+// appendCopies appends the flows in a range of entries, except the forgotten ones.
+func (t *flowTable) appendCopies(into []flowCopy, from, to int, now time.Duration) []flowCopy {
 	for i := from; i < to; i++ {
 		a := &t.accounts[i]
 		if !a.forgotten(now) {

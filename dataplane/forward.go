@@ -17,25 +17,26 @@ const (
 	Never = time.Duration(math.MaxInt64)
 
 	etherFlowControl = 0x8808
-	noAddress        = uint64(1 << 48)
+	noAddress        = uint64(1 << 48) // equals no MAC address
 )
 
 // Step runs one round at the given time, which must not be before the last.
-// It returns when the next round is due if nothing arrives: at once, if packets came.
+// It returns the time at which the next round is due if nothing arrives. After an arrival, that is at once.
 func (s *Switch) Step(now time.Duration) (next time.Duration) {
 	s.advanceTo(now)
 	next = Never
 	for _, in := range s.ports {
-		batch := s.batch[:in.device.Receive(s.batch[:])]
-		if len(batch) == 0 {
+		received := in.device.Receive(s.batch[:])
+		if received == 0 {
 			continue
 		}
-		// The thread may have lost the CPU, and no packet may count as older than it is.
+		// Read the clock again. The thread may have been preempted, and a packet's arrival time must not be
+		// earlier than its real arrival.
 		later := s.clock()
 		if later > s.now {
 			s.advanceTo(later)
 		}
-		s.forward(batch, in, s.now)
+		s.forward(s.batch[:received], in, s.now)
 		next = s.now
 	}
 	for _, out := range s.ports {
@@ -48,7 +49,7 @@ func (s *Switch) Step(now time.Duration) (next time.Duration) {
 	return next
 }
 
-// advanceTo makes the departures that are due, which go before new arrivals.
+// advanceTo moves the switch's time on and sends the packets that are due. Departures go before new arrivals.
 func (s *Switch) advanceTo(now time.Duration) {
 	s.now = now
 	if s.recorder != nil {
@@ -83,7 +84,7 @@ func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
 		if in.info.PartialChecksums {
 			p.FinishChecksum()
 		}
-		// Within a batch, the same two addresses would give the same answer.
+		// A packet with the same addresses as the one before it in the batch goes to the same port.
 		if p.Source() != source || p.Destination() != destination {
 			source = p.Source()
 			destination = p.Destination()
@@ -105,7 +106,7 @@ func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
 	}
 }
 
-// flood offers p to every port but its own. The last gets p itself.
+// flood offers p to every port except the one that it came from. The last port gets p, and the others get copies.
 func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
 	var last *port
 	for _, out := range s.ports {
@@ -138,7 +139,7 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 	switch {
 	case p.Len() > out.info.MaxFrame:
 		out.drop(p, packet.DropMTU)
-	case out.hogsPool(p):
+	case out.overPoolShare(p):
 		out.drop(p, packet.DropPool)
 	default:
 		idle := !out.queue.Active()
@@ -168,7 +169,7 @@ func (out *port) transmit(now time.Duration) {
 		if !out.queue.Active() || out.link.free > now || !out.hasRoom() {
 			return
 		}
-		// The packet leaves when the link fell free, not when the loop noticed.
+		// The packet leaves the queue at the time when the link became free, however late the loop is.
 		start := out.link.free
 		p := out.queue.Dequeue(start)
 		if p == nil {
@@ -198,7 +199,8 @@ func (out *port) flush() {
 		tap.see(sent, out.outbox)
 	}
 	out.device.Send(out.outbox)
-	out.outbox, out.room = out.outbox[:0], 0
+	out.outbox = out.outbox[:0]
+	out.room = 0
 	out.blocked = out.device.Room() == 0
 	if out.blocked {
 		out.blockedAt = sent

@@ -38,7 +38,8 @@ func TestJitterFollowsItsDistribution(t *testing.T) {
 		false: func(x float64) float64 { return (x + 1) / 2 },
 		true:  func(x float64) float64 { return (1 + math.Erf(x/math.Sqrt2)) / 2 },
 	} {
-		r, took := delays(t, dataplane.PortConfig{Delay: 20 * ms, Jitter: 2 * ms, NormalJitter: normal, Reorder: true}, n, ms/10)
+		link := dataplane.PortConfig{Delay: 20 * ms, Jitter: 2 * ms, NormalJitter: normal, Reorder: true}
+		r, took := delays(t, link, n, ms/10)
 		slices.Sort(took)
 		worst := 0.0
 		for i, d := range took {
@@ -106,7 +107,11 @@ func withProfile(t *testing.T) (*enginetest.Rig, func(dataplane.Profile, error))
 
 func TestSchedule(t *testing.T) {
 	r, set := withProfile(t)
-	set(dataplane.NewSchedule([]dataplane.Step{{Rate: framePerMs, For: 2*ms + ms/2}, {For: 10 * ms}, {Rate: framePerMs / 4, For: 6 * ms}}))
+	set(dataplane.NewSchedule([]dataplane.Step{
+		{Rate: framePerMs, For: 2*ms + ms/2},
+		{Rate: 0, For: 10 * ms},
+		{Rate: framePerMs / 4, For: 6 * ms},
+	}))
 	r.Burst(6, full)
 	r.Wait(185*ms + 5*ms) // ten periods on, in the outage
 	r.Send(full)
@@ -121,13 +126,15 @@ func TestAnyScheduleIsExact(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		steps := []dataplane.Step{{Rate: 5e6, For: ms}}
 		for range rapid.IntRange(0, 5).Draw(t, "steps") {
-			steps = append(steps, dataplane.Step{Rate: rapid.Int64Range(0, 1e9).Draw(t, "rate"), For: time.Duration(rapid.Int64Range(1e3, 5e6).Draw(t, "for"))})
+			rate := rapid.Int64Range(0, 1e9).Draw(t, "rate")
+			length := rapid.Int64Range(1e3, 5e6).Draw(t, "for")
+			steps = append(steps, dataplane.Step{Rate: rate, For: time.Duration(length)})
 		}
 		set(dataplane.NewSchedule(steps))
 		sentBy := func(d time.Duration) (bitNanoseconds int64) {
 			for i := 0; d > 0; i = (i + 1) % len(steps) {
-				bitNanoseconds = bitNanoseconds + steps[i].Rate*int64(min(d, steps[i].For))
-				d = d - steps[i].For
+				bitNanoseconds += steps[i].Rate * int64(min(d, steps[i].For))
+				d -= steps[i].For
 			}
 			return bitNanoseconds
 		}
@@ -154,7 +161,7 @@ func TestTrace(t *testing.T) {
 	// Three fill most of one opportunity, and the fourth runs over into the next.
 	r.Burst(4, frames.Spec{To: 1, Length: 500})
 	r.Wait(28 * ms)
-	r.Send(full) // just as one comes, at the end of a period
+	r.Send(full) // arrives exactly at an opportunity, at the end of a period
 	r.Wait(time.Second)
 	want := []time.Duration{1, 1, 3, 8, 9, 9, 104, 104, 104, 105, 128}
 	for i := range want {
@@ -220,7 +227,8 @@ func TestABroadcastStormGivesCountedDrops(t *testing.T) {
 	}
 	r.Burst(storm, frames.Spec{To: frames.Broadcast})
 	for _, p := range r.Stats().Ports[1:] {
-		if p.Drops["pool"] == 0 || int(p.Dropped()-1)+p.BacklogPackets+p.InFlightPackets != storm || r.Port(0).Drops["rx_ring"] != 0 {
+		accounted := int(p.Dropped()-1) + p.BacklogPackets + p.InFlightPackets
+		if p.Drops["pool"] == 0 || accounted != storm || r.Port(0).Drops["rx_ring"] != 0 {
 			t.Errorf("%+v", p)
 		}
 	}

@@ -67,7 +67,7 @@ func TestEachPacketIsCountedAsLateAsStallsMadeIt(t *testing.T) {
 	}
 }
 
-// What is on its way slips by all of a stall but the 10 ms that are made up for.
+// A stall postpones the packets in the delay line by its length, less the 10 ms on which the link catches up.
 func TestAStallPutsOffOvertakersAsMuchAsTheRest(t *testing.T) {
 	const lost = 500 * ms
 	deliveries := func(stalled bool) []time.Duration {

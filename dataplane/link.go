@@ -1,7 +1,6 @@
 package dataplane
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
@@ -11,61 +10,34 @@ import (
 // slice, so that an ordinary preemption costs the link none of its rate.
 const maxCatchUp = 10 * time.Millisecond
 
-// link is the wire behind a port: a clock that says when it is free, what it
-// does to packets, and a delay line of those that are on their way.
+// link is the emulated wire behind a port. It has a clock that says when it is free, the impairments that it
+// applies to packets, and a delay line for the packets in flight.
 type link struct {
 	linkClock
 	impairments
 	line delayLine
 
-	sending *packet.Packet // the last to be carried, unless it was lost
-	offset  time.Duration  // its jitter
-	ahead   time.Duration  // when the packet before that one is due
+	// These let configure reschedule the packet that is being sent.
+	sending     *packet.Packet // the last packet put on the link, or nil if it was lost
+	offset      time.Duration  // the jitter drawn for it
+	previousDue time.Duration  // when the packet before it is due
 
-	// After a stall, the first slipped packets of the line have been put off by slip.
+	// After a stall, the first slipped packets in the delay line have been postponed by slip.
 	slipped int
 	slip    time.Duration
 }
 
-// impairments is what a link does besides taking time.
-type impairments struct {
-	delay, jitter   time.Duration
-	normal, reorder bool
-	loss            Loss
-	lossy, badState bool
-	// Each draws from its own generator, so that adding one leaves the other as it was.
-	lossRandom, jitterRandom *rand.Rand
-}
-
-// loses draws a packet's fate, and then the state for the next.
-func (i *impairments) loses() bool {
-	chance, leave := i.loss.InGood, i.loss.ToBad
-	if i.badState {
-		chance, leave = i.loss.InBad, i.loss.ToGood
-	}
-	lost := i.lossRandom.Float64() < chance
-	if leave != 0 && i.lossRandom.Float64() < leave {
-		i.badState = !i.badState
-	}
-	return lost
-}
-
-func (i *impairments) drawJitter() time.Duration {
-	if i.normal {
-		return time.Duration(i.jitterRandom.NormFloat64() * float64(i.jitter))
-	}
-	return time.Duration(i.jitterRandom.Int64N(2*int64(i.jitter)+1)) - i.jitter
-}
-
-// carry puts p on the link at the moment that is free. It reports false if p
-// is lost on the way, which takes the link's time all the same.
+// carry puts p on the link at the time when the link is free. It reports false if p is lost on the way.
+// A lost packet occupies the link all the same.
 func (l *link) carry(p *packet.Packet) bool {
 	l.occupy(p.Len())
 	if l.lossy && l.loses() {
 		l.sending = nil
 		return false
 	}
-	l.sending, l.ahead, l.offset = p, l.line.lastDue(), 0
+	l.sending = p
+	l.previousDue = l.line.lastDue()
+	l.offset = 0
 	if l.jitter != 0 {
 		l.offset = l.drawJitter()
 	}
@@ -73,12 +45,12 @@ func (l *link) carry(p *packet.Packet) bool {
 	return true
 }
 
-// schedule puts the packet being sent in the delay line. Unless asked to, it
-// never overtakes, even when the delay was shortened.
+// schedule puts the packet that is being sent in the delay line. Unless reordering is on, the packet
+// never overtakes another, even after the delay was shortened.
 func (l *link) schedule() {
 	l.sending.Due = l.done + max(l.delay+l.offset, 0)
 	if !l.reorder {
-		l.sending.Due = max(l.sending.Due, l.ahead)
+		l.sending.Due = max(l.sending.Due, l.previousDue)
 	}
 	l.line.push(l.sending)
 }
@@ -90,27 +62,30 @@ func (l *link) deliver() *packet.Packet {
 	p := l.line.pop()
 	if l.slipped > 0 {
 		l.slipped--
-		p.Due -= l.slip // so that it counts as late as it is
+		p.Due -= l.slip // lateness is measured from the original due time
 	}
 	return p
 }
 
-// forgetBefore gives up the sending time that passed unused before t. What is
-// in the delay line slips too and keeps its spacing, rather than leave at once.
-func (l *link) forgetBefore(t time.Duration) {
+// skipTo gives up the sending time that passed unused before t. It also postpones the packets in the
+// delay line, so that they keep their spacing and do not leave in one burst.
+func (l *link) skipTo(t time.Duration) {
+	// Postponing touches every packet in the delay line, so it is not done for less than this.
+	const minSlip = time.Millisecond
 	l.idleUntil(t)
-	if l.line.firstDue < t-time.Millisecond { // not for less, as it touches every packet
-		by := t - l.line.firstDue
+	if l.line.firstDue < t-minSlip {
+		overdue := t - l.line.firstDue
 		if l.slipped == 0 {
 			l.slip = 0
 		}
-		l.slip, l.slipped = l.slip+by, l.line.len()
-		l.line.postpone(by)
+		l.slip += overdue
+		l.slipped = l.line.len()
+		l.line.postpone(overdue)
 	}
 }
 
-// configure changes the link, also for the packet that is on it, so that a very
-// slow link does not hold up its own speeding up.
+// configure changes the link's settings. They also apply to the packet that is being sent, because on a very
+// slow link that packet would otherwise hold up a change to a higher rate.
 func (l *link) configure(c PortConfig, now time.Duration) {
 	busy := l.done > now && l.sending != nil
 	l.retime(c, now)
@@ -119,7 +94,9 @@ func (l *link) configure(c PortConfig, now time.Duration) {
 	l.normal = c.NormalJitter
 	l.reorder = c.Reorder
 	if c.Loss != l.loss {
-		l.loss, l.lossy, l.badState = c.Loss, c.Loss != Loss{}, false
+		l.loss = c.Loss
+		l.lossy = c.Loss != Loss{}
+		l.badState = false
 	}
 	if busy {
 		l.line.remove(l.sending)

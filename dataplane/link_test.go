@@ -89,7 +89,8 @@ func TestOnlyWhatWaitsIsTheQueue(t *testing.T) {
 		r.Send(full)
 	}
 	p := r.Port(1)
-	if p.BacklogPackets != 2 || p.InFlightPackets != 101 || p.Drops["limit"] != 0 || r.Stats().Buffer.PeakBytes != 2*1514 {
+	peak := r.Stats().Buffer.PeakBytes
+	if p.BacklogPackets != 2 || p.InFlightPackets != 101 || p.Drops["limit"] != 0 || peak != 2*1514 {
 		t.Errorf("%+v", p)
 	}
 	if p.Sojourn.Max != 2*ms || p.Sojourn.Sum != (1+2*99)*ms {

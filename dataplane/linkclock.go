@@ -9,21 +9,21 @@ import (
 
 // linkClock says when a link can take its next packet.
 type linkClock struct {
-	// free is that time, and done when the last packet's last bit left.
-	free, done time.Duration
+	free time.Duration // when the next packet can start
+	done time.Duration // when the last packet's last bit is sent; only with a profile can free be later
 
-	shape queues.Link // with a profile, its mean rate
-	// With a fixed rate the exact time is remainder/rate nanoseconds later.
-	// Carrying that keeps it exact over any number of packets.
+	shape queues.Link // with a profile, its Rate is the mean
+	// At a fixed rate, the link is really free remainder/rate nanoseconds after free. Carrying that
+	// fraction from packet to packet keeps the rate exact.
 	remainder uint64
 
-	profile  Profile // or nil
+	profile  Profile // nil for a fixed rate
 	position position
-	length   int // of the last packet
+	length   int // the length of the last packet
 }
 
-// idleUntil lets a link that is free earlier start its next packet at t, or as
-// soon after as its profile allows.
+// idleUntil keeps the link from starting its next packet before t. With a profile, the link is then free
+// at the first moment from t at which it can send.
 func (c *linkClock) idleUntil(t time.Duration) {
 	if c.free >= t {
 		return
@@ -34,7 +34,7 @@ func (c *linkClock) idleUntil(t time.Duration) {
 	}
 }
 
-// occupy sends a packet from the time that is free.
+// occupy advances the clock by the transmission time of a packet that starts when the link is free.
 func (c *linkClock) occupy(length int) {
 	rate := uint64(c.shape.Rate)
 	switch {
@@ -44,32 +44,36 @@ func (c *linkClock) occupy(length int) {
 		return
 	case rate != 0:
 		work := bitNanoseconds(c.shape, length)
-		whole, rest := work/rate, work%rate+c.remainder
-		if rest >= rate {
-			whole, rest = whole+1, rest-rate
+		nanoseconds := work / rate
+		remainder := work%rate + c.remainder
+		if remainder >= rate {
+			nanoseconds++
+			remainder -= rate
 		}
-		c.free = c.free + time.Duration(whole)
-		c.remainder = rest
+		c.free += time.Duration(nanoseconds)
+		c.remainder = remainder
 		c.length = length
 	}
 	c.done = c.free
 }
 
-// bitNanoseconds is the time that a packet holds a link, times the link's rate.
+// bitNanoseconds returns a packet's bits on the wire times 1e9. Divided by a rate in bit/s, that is its
+// transmission time in nanoseconds.
 func bitNanoseconds(shape queues.Link, length int) uint64 {
 	return uint64(shape.WireBytes(length)) * 8 * uint64(time.Second)
 }
 
-// retime changes the rate. Between fixed rates, the rest of a packet on the link
-// goes at the new one. From or to a profile, that packet starts again.
+// retime changes the rate. From one fixed rate to another, the rest of the packet that is being sent goes at
+// the new rate. On a change from or to a profile, that packet starts again.
 func (c *linkClock) retime(config PortConfig, now time.Duration) {
-	was, busy := *c, c.done > now
+	was := *c
+	busy := c.done > now
 	c.shape = config.Link()
 	c.profile = config.Profile
 	switch {
 	case c.profile != was.profile:
 		c.position = position{start: now}
-		c.free = now - 1
+		c.free = now - 1 // so that idleUntil seeks in the new profile
 		c.done = now
 		c.idleUntil(now)
 		if busy {
@@ -90,6 +94,6 @@ func rescale(d time.Duration, from, to uint64) time.Duration {
 		return 0
 	}
 	hi, lo := bits.Mul64(uint64(d), from)
-	scaled, _ := bits.Div64(hi, lo, to) // one packet's bits times 1e9 fit in 64
+	scaled, _ := bits.Div64(hi, lo, to) // cannot overflow, as one packet's bits times 1e9 fit in 64 bits
 	return time.Duration(scaled)
 }

@@ -11,14 +11,14 @@ const (
 	macSlots = 1 << macBits
 	// macProbes bounds the cost of a look-up, however full the table is.
 	macProbes = 16
-	// maxPorts is as many as an entry can name.
+	// maxPorts is the number of ports that an entry's 16 bits can tell apart.
 	maxPorts = 1 << 16
 
 	groupBit = 1 << 40 // set in multicast and broadcast addresses
 )
 
 // macTable remembers behind which port each address was last seen. It never
-// gives up a live entry, so a flood of new addresses cannot push hosts out.
+// evicts a live entry, so a flood of new addresses cannot push hosts out.
 // Entries are not swept: one that has aged is ignored, and may be overwritten.
 type macTable struct {
 	slots      []macEntry
@@ -28,7 +28,7 @@ type macTable struct {
 }
 
 type macEntry struct {
-	addressAndPort uint64 // 48 and 16 bits; 0 if never used
+	addressAndPort uint64 // the address above 16 bits of port, or 0 if the slot was never used
 	seen           time.Duration
 }
 
@@ -37,7 +37,7 @@ func (e *macEntry) address() uint64 { return e.addressAndPort >> 16 }
 func (e *macEntry) port() int { return int(uint16(e.addressAndPort)) }
 
 func (t *macTable) init(seed uint64) {
-	t.slots = make([]macEntry, macSlots+macProbes) // the last window needs no wrap
+	t.slots = make([]macEntry, macSlots+macProbes) // with spare slots, so that no window wraps around
 	t.multiplier = rand.NewPCG(seed, 0).Uint64() | 1
 }
 
@@ -48,6 +48,7 @@ func (t *macTable) window(address uint64) *[macProbes]macEntry {
 	return (*[macProbes]macEntry)(t.slots[hash>>(64-macBits):])
 }
 
+// learn records that an address was seen on a port. A new address takes the first unused or aged slot.
 func (t *macTable) learn(address uint64, port int, now time.Duration) {
 	if address&groupBit != 0 || address == 0 || t.ageing == 0 {
 		return
@@ -72,10 +73,11 @@ func (t *macTable) learn(address uint64, port int, now time.Duration) {
 		t.unlearned++
 		return
 	}
-	*slot = macEntry{address<<16 | uint64(port), now}
+	*slot = macEntry{addressAndPort: address<<16 | uint64(port), seen: now}
 }
 
-// forget ages the addresses behind a port. Emptying their slots would hide later entries from a look-up.
+// forget ages out the addresses behind a port. It does not empty their slots, because a look-up stops at
+// the first empty one.
 func (t *macTable) forget(port int) {
 	const longAgo = math.MinInt64 / 2
 	for i := range t.slots {

@@ -9,11 +9,14 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// A device without room is asked again after a quarter of the time that it has
-// had none, so that a busy one is not kept waiting and a dead one costs nothing.
-const minRetry, maxRetry = 50 * time.Microsecond, 50 * time.Millisecond
+// A device that has no room is polled again after a quarter of the time for which it has been blocked, within
+// these bounds. So a busy device is not kept waiting, and a dead one costs almost nothing.
+const (
+	minRetry = 50 * time.Microsecond
+	maxRetry = 50 * time.Millisecond
+)
 
-// port is a device with the queue and link of what leaves by it.
+// port is a device, with the queue and the link for the packets that leave by it.
 type port struct {
 	sw     *Switch
 	index  int
@@ -22,33 +25,35 @@ type port struct {
 	queue  *queues.Queue
 	flows  *flowTable
 	link   link
-	wake   time.Duration // when it next has work
+	wake   time.Duration // when the port next has work
 
 	lastArrival time.Duration
 
-	outbox    []*packet.Packet // due in this round
-	room      int              // how many the device will take
-	blocked   bool             // the device takes nothing, so the link stands still
+	outbox    []*packet.Packet // the packets to hand to the device in this round
+	room      int              // how many packets the device will take
+	blocked   bool             // the device takes no packets, so the link is paused
 	blockedAt time.Duration
 	taps      []*tap
 
 	counters      counters
-	earlier       ports.Counters // of devices that were replaced
+	carriedOver   ports.Counters // the totals of replaced devices, and the drops while there was no carrier
 	sojourn, late fast.Histogram
 
-	// These are under the switch's control lock.
+	// The switch's control lock guards these.
 	shape     queues.Link
 	settings  queues.Settings
-	sources   uint32 // random generators made so far
+	sources   uint32 // how many random generators the port has been given
 	noCarrier bool
 }
 
+// counters holds what the loop counts for a port. [PortStats] explains each field.
 type counters struct {
 	rxPackets, rxBytes, floodCopies, marks uint64
 	skipped, deviceStall, rxStall          time.Duration
 	drops                                  [packet.DropMalformed + 1]uint64
 }
 
+// drop counts a drop and returns the packet to the pool.
 func (out *port) drop(p *packet.Packet, cause packet.Cause) {
 	out.counters.drops[cause]++
 	if out.sw.tracer != nil {
@@ -73,27 +78,32 @@ func (out *port) Marked(p *packet.Packet) {
 	}
 }
 
-// hogsPool reports whether the port holds so many frames that it must leave the
-// rest to other ports, and to receiving. It is the dynamic threshold again.
-func (out *port) hogsPool(arrival *packet.Packet) bool {
+// overPoolShare reports whether the port holds so many of the pool's frames that it must leave the rest for
+// other ports and for receiving. Like the shared buffer's dynamic threshold, it allows a multiple of what is free.
+// It estimates the frames held by assuming that every packet is as long as the arrival.
+func (out *port) overPoolShare(arrival *packet.Packet) bool {
 	const alpha, reserve = 16, 2 * batchSize
-	return (out.queue.Len()+out.link.line.len())*packet.Parts(arrival.Len()) > alpha*max(out.sw.pool.Free()-reserve, 0)
+	held := (out.queue.Len() + out.link.line.len()) * packet.Parts(arrival.Len())
+	return held > alpha*max(out.sw.pool.Free()-reserve, 0)
 }
 
-// hasRoom reports whether the device will take one more packet than the outbox
-// holds. Asking before each leaves no queue in the transmit ring.
+// hasRoom reports whether the device will take one more packet than the outbox holds. The port asks before
+// each packet, so that a backlog stays in the discipline and none hides in the transmit ring.
 func (out *port) hasRoom() bool { return len(out.outbox) < out.room || out.makeRoom() }
 
+// makeRoom empties the outbox, and reports whether the device will take more.
 func (out *port) makeRoom() bool {
 	out.flush()
 	if !out.blocked {
 		out.room = min(out.device.Room(), cap(out.outbox))
-		out.blocked, out.blockedAt = out.room == 0, out.sw.now
+		out.blocked = out.room == 0
+		out.blockedAt = out.sw.now
 	}
 	return !out.blocked
 }
 
-// resume picks the link up after its device or the loop has stood still.
+// resume restarts the link after its device was blocked or the loop stalled, and counts the sending time lost.
+// The link may catch up on maxCatchUp of a loop stall, but on none of the time for which the device was blocked.
 func (out *port) resume(now time.Duration) {
 	if out.blocked {
 		if out.queue.Len() > 0 && out.link.shape.Rate != 0 {
@@ -105,12 +115,14 @@ func (out *port) resume(now time.Duration) {
 	if out.blocked {
 		return
 	}
+	catchUpFrom := now - maxCatchUp
 	if out.queue.Len() > 0 {
-		out.counters.skipped += max(now-maxCatchUp-out.link.free, 0)
+		out.counters.skipped += max(catchUpFrom-out.link.free, 0)
 	}
-	out.link.forgetBefore(now - maxCatchUp)
+	out.link.skipTo(catchUpFrom)
 }
 
+// nextEvent returns when the port next has work if nothing arrives.
 func (out *port) nextEvent(now time.Duration) time.Duration {
 	switch {
 	case out.blocked:

@@ -11,20 +11,25 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// opportunity is the bytes that Mahimahi sends at each time in a trace: an IP
-// packet of 1500, and the 4 that its tun device puts before that.
-const opportunity, tunHeader = 1504, 4
+const (
+	// tunHeader is the bytes that Mahimahi's tun device puts before each IP packet.
+	tunHeader = 4
+	// opportunity is the bytes that Mahimahi can send at each delivery opportunity in a trace.
+	opportunity = 1500 + tunHeader
+	// fullFrameBits is what one opportunity counts as when a trace is given a rate in bit/s.
+	fullFrameBits = 8 * (queues.MTU + DefaultOverhead)
+)
 
-// trace holds each time once, as a fast link has many opportunities at the same time.
+// trace is a profile of delivery opportunities. It stores each time once with a count, because a fast link
+// has many opportunities at the same time.
 type trace struct {
 	times  []time.Duration
-	counts []uint32 // of the opportunities at each time
-	total  int
+	counts []uint32 // the number of opportunities at each time
+	total  int      // the sum of counts
 }
 
-// NewTrace returns a profile as Mahimahi plays it: at each of the ascending
-// times the link can send one full packet, or that many bytes of others. What
-// goes unused is lost. The last time is the period.
+// NewTrace returns a profile that plays a trace as Mahimahi does: at each of the ascending times the link can
+// send one full packet, or as many bytes of smaller ones. Unused capacity is lost. The last time is the period.
 func NewTrace(times []time.Duration) (Profile, error) {
 	return NewCountedTrace(func(yield func(time.Duration, int) bool) {
 		for rest := times; len(rest) > 0; {
@@ -40,8 +45,8 @@ func NewTrace(times []time.Duration) (Profile, error) {
 	})
 }
 
-// NewCountedTrace is [NewTrace] for a trace too long to list. It takes each time
-// with the number of full packets that the link can send then, and ranges over them twice.
+// NewCountedTrace is [NewTrace] for a trace that is too long to list. Counts yields each time with the number
+// of full packets that the link can send then. It is iterated twice.
 func NewCountedTrace(counts iter.Seq2[time.Duration, int]) (Profile, error) {
 	length := 0
 	for range counts {
@@ -66,7 +71,7 @@ func (t *trace) period() time.Duration { return t.times[len(t.times)-1] }
 
 func (t *trace) MeanRate() int64 { return rateOf(t.total, t.period()) }
 
-// PeakRate slides a window over the trace. Its end may lie in the next repetition.
+// PeakRate slides a window over the trace. The window's end may lie in the next repetition.
 func (t *trace) PeakRate(over time.Duration) int64 {
 	over = max(over, time.Millisecond)
 	periods := int(over / t.period())
@@ -85,7 +90,7 @@ func (t *trace) PeakRate(over time.Duration) int64 {
 }
 
 func rateOf(fullFrames int, in time.Duration) int64 {
-	return max(1, int64(float64(fullFrames)*8*(queues.MTU+DefaultOverhead)/in.Seconds()))
+	return max(1, int64(float64(fullFrames)*fullFrameBits/in.Seconds()))
 }
 
 func (t *trace) time(at *position) time.Duration { return at.start + t.times[at.index] }
@@ -100,8 +105,10 @@ func (t *trace) advance(at *position) {
 
 func (t *trace) seek(at *position, from time.Duration) time.Duration {
 	offset := from - at.start
-	if offset > t.period() { // the last time of a repetition is also the next one's start
-		offset = at.rewind(from-1, t.period()) + 1
+	if offset > t.period() {
+		// A repetition's last time is also the next one's start. Seeking a nanosecond early stays in the
+		// earlier repetition, so that the opportunities at its last time are not missed.
+		offset = at.seekRepetition(from-1, t.period()) + 1
 	}
 	at.index, _ = slices.BinarySearch(t.times, offset)
 	at.used = 0
@@ -109,6 +116,7 @@ func (t *trace) seek(at *position, from time.Duration) time.Duration {
 }
 
 func (t *trace) send(at *position, length int, _ queues.Link) (done, free time.Duration) {
+	// Mahimahi charges for the IP packet and the tun header.
 	at.used += uint64(length - packet.EthernetHeader + tunHeader)
 	for {
 		done = t.time(at)

@@ -10,7 +10,7 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// drawTrace returns a short trace, and its chances to send over many repetitions.
+// drawTrace returns a short trace, and its delivery opportunities over many repetitions.
 func drawTrace(t *rapid.T) (profile Profile, chances []time.Duration) {
 	times := rapid.SliceOfN(rapid.Map(rapid.IntRange(0, 9), milliseconds), 0, 12).Draw(t, "times")
 	times = append(times, milliseconds(rapid.IntRange(1, 9).Draw(t, "one above 0")))
@@ -29,7 +29,7 @@ func drawTrace(t *rapid.T) (profile Profile, chances []time.Duration) {
 
 func milliseconds(n int) time.Duration { return time.Duration(n) * time.Millisecond }
 
-// In Mahimahi's model, byte n of a busy link leaves at chance n/1504.
+// In Mahimahi's model, byte n of a busy link leaves at opportunity n/1504.
 func TestATraceSendsEachByteAtItsChance(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		profile, chances := drawTrace(t)

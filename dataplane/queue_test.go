@@ -143,7 +143,8 @@ func TestChangesLoseNoWaitingPacket(t *testing.T) {
 	r.Burst(500, frames.Spec{From: 0, To: 1, Length: 1514, Class: 2})
 	for i := range 100 {
 		r.Wait(ms)
-		r.Config.Buffer = queues.BufferConfig{Size: 1000 + i, Policy: []queues.Policy{queues.Dynamic, queues.Static, queues.Shared}[i%3], Alpha: 1}
+		policy := []queues.Policy{queues.Dynamic, queues.Static, queues.Shared}[i%3]
+		r.Config.Buffer = queues.BufferConfig{Size: 1000 + i, Policy: policy, Alpha: 1}
 		r.Config.Ports[1].Delay = time.Duration(i%7) * ms
 		r.Shape(1, framePerMs, []string{"dctcp k 1 non_ect drop", "dctcp k 2", "fifo headdrop", "bfifo"}[i%4])
 	}

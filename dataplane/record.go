@@ -8,27 +8,31 @@ import (
 // QueueSample is a queue's length at an instant.
 type QueueSample struct{ Packets, Bytes int32 }
 
-// recorder reads queues at fixed times. A queue changes only in a round, so the
-// readings that fell due since the last are exact even if the loop slept.
+// recorder samples queue lengths at a fixed interval. A queue changes only during a round, so the samples that
+// fell due since the last round are exact even if the loop slept through them.
 type recorder struct {
 	next, interval time.Duration
-	left           int
+	left           int // how many samples are still to be taken
 	ports          []*port
-	series         [][]QueueSample
+	series         [][]QueueSample // one for each of ports
 }
 
-// Record starts to read the queues of some ports, n times at the most. Stop
-// ends that, and returns a series for each port.
+// Record starts to sample the queue lengths of some ports, at most n times. Stop ends the recording, and
+// returns a series for each port. A switch makes one recording at a time.
 func (s *Switch) Record(ports []int, interval time.Duration, n int) (stop func() [][]QueueSample) {
 	r := &recorder{interval: interval, left: n}
 	for _, i := range ports {
 		series := make([]QueueSample, n)
-		clear(series) // so that the loop meets no fresh page
-		r.ports, r.series = append(r.ports, s.ports[i]), append(r.series, series[:0])
+		clear(series) // touches every page now, so that the loop takes no page fault
+		r.ports = append(r.ports, s.ports[i])
+		r.series = append(r.series, series[:0])
 	}
 	s.control.Lock()
 	defer s.control.Unlock()
-	s.inLoop(func() { r.next, s.recorder = s.now, r })
+	s.inLoop(func() {
+		r.next = s.now
+		s.recorder = r
+	})
 	return func() [][]QueueSample {
 		s.control.Lock()
 		defer s.control.Unlock()
@@ -37,11 +41,13 @@ func (s *Switch) Record(ports []int, interval time.Duration, n int) (stop func()
 	}
 }
 
-// readBefore takes the readings that are due before a round at that time.
+// readBefore takes the samples that fell due before a round at the given time.
 func (r *recorder) readBefore(now time.Duration) {
-	for ; r.next < now && r.left > 0; r.next, r.left = r.next+r.interval, r.left-1 {
+	for ; r.next < now && r.left > 0; r.left-- {
 		for i, p := range r.ports {
-			r.series[i] = append(r.series[i], QueueSample{int32(p.queue.Len()), int32(min(p.queue.Bytes(), math.MaxInt32))})
+			sample := QueueSample{Packets: int32(p.queue.Len()), Bytes: int32(min(p.queue.Bytes(), math.MaxInt32))}
+			r.series[i] = append(r.series[i], sample)
 		}
+		r.next += r.interval
 	}
 }

@@ -14,13 +14,14 @@ const (
 	linger = time.Millisecond
 	// wakeEarly is how long before a departure the loop stops sleeping, for the same reason.
 	wakeEarly = 500 * time.Microsecond
-	// maxSleep bounds the stall that can pass for a sleep.
+	// maxSleep limits each sleep. A stall that ends within a planned sleep goes unnoticed, so this also
+	// limits how much of a stall can be missed.
 	maxSleep = 100 * time.Millisecond
 )
 
 // RunOptions tunes the loop's thread.
 type RunOptions struct {
-	// Core, if set, is the CPU that the thread is tied to.
+	// Core, if set, is the CPU that the thread is pinned to.
 	Core *int
 	// NoSpin has the loop sleep whenever it can. Slow links then need no core of
 	// their own, and every packet is later by the time that waking takes.
@@ -37,7 +38,7 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 		return err
 	}
 	started := make(chan error)
-	stopped := false // belongs to the loop
+	stopped := false // only the loop reads and writes it
 
 	s.control.Lock()
 	go func() {
@@ -62,20 +63,22 @@ func (s *Switch) Run(ctx context.Context, options RunOptions) error {
 	<-ctx.Done()
 	s.control.Lock()
 	defer s.control.Unlock()
-	s.inLoop(func() { stopped, s.clock = true, s.Now })
+	s.inLoop(func() {
+		stopped = true
+		s.clock = s.Now
+	})
 	s.control.live = nil
 	return w.close()
 }
 
-// loop runs rounds until stopped is set. Sleep must return when its time is up, or a frame or an errand comes.
+// loop runs rounds until stopped is set. Sleep must return when its time is up, or when a frame or a task arrives.
 func (s *Switch) loop(thread *system.Thread, sleep func(time.Duration), noSpin bool, stopped *bool) {
 	epoch := time.Now().Add(-s.now)
 	s.clock = func() time.Duration { return time.Since(epoch) }
 	spinUntil := time.Duration(0)
-	linger := linger
-	wakeEarly := wakeEarly
+	spinAfter, spinBefore := linger, wakeEarly
 	if noSpin {
-		linger, wakeEarly = 0, 0
+		spinAfter, spinBefore = 0, 0
 	}
 	due := s.now // when the ports should next be read
 	for !*stopped {
@@ -88,52 +91,23 @@ func (s *Switch) loop(thread *system.Thread, sleep func(time.Duration), noSpin b
 		thread.Breathe(s.now)
 		now := s.now
 		switch {
-		case s.runErrand():
+		case s.runTask():
+			// The task may have changed what is due, so another round follows at once.
 		case next <= now:
-			spinUntil = now + linger
-		case now >= spinUntil && next-now > wakeEarly:
-			due = min(next-wakeEarly, now+maxSleep)
+			spinUntil = now + spinAfter
+		case now >= spinUntil && next-now > spinBefore:
+			due = min(next-spinBefore, now+maxSleep)
 			sleep(due - s.clock())
 		}
 	}
 }
 
-// countRxStall charges a stall to the ports that had arrivals after it. Those may have waited for all of it in
-// their ring, which neither their sojourn time nor their lateness shows.
+// countRxStall charges a stall to each port that received packets just after it. Those packets may have spent
+// the whole stall in the receive ring, which shows in neither their sojourn time nor their lateness.
 func (s *Switch) countRxStall(since, stall time.Duration) {
 	for _, in := range s.ports {
 		if in.lastArrival > since {
 			in.counters.rxStall += stall
 		}
 	}
-}
-
-// errand is work that the loop does for another goroutine.
-type errand struct {
-	work func()
-	done chan struct{}
-}
-
-// inLoop runs work between two rounds, and waits for it. The caller holds the
-// control lock, and work must be brief.
-func (s *Switch) inLoop(work func()) {
-	if s.control.live == nil {
-		work()
-		return
-	}
-	e := &errand{work, make(chan struct{})}
-	s.mailbox.Store(e)
-	s.control.live.wake()
-	<-e.done
-}
-
-func (s *Switch) runErrand() bool {
-	e := s.mailbox.Load()
-	if e == nil {
-		return false
-	}
-	s.mailbox.Store(nil)
-	e.work()
-	close(e.done)
-	return true
 }

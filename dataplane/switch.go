@@ -20,21 +20,21 @@ import (
 
 // Switch forwards Ethernet frames between ports. While it runs live, any
 // goroutine may call Apply, Replace, SetCarrier, Stats, Flows, Record and Tap.
-// In virtual time one goroutine does all.
+// In virtual time, one goroutine must make all the calls.
 type Switch struct {
 	// These belong to the loop.
 	pool     *packet.Pool
 	ports    []*port
 	buffer   *queues.Buffer
-	peak     int // of the buffer's use
+	peak     int // the most bytes that the buffer has held
 	macs     macTable
 	tracer   Tracer
 	recorder *recorder
 	batch    [batchSize]*packet.Packet
-	now      time.Duration        // of the current round
-	clock    func() time.Duration // now in virtual time; live, it moves during a round
+	now      time.Duration        // the time of the current round
+	clock    func() time.Duration // returns now in virtual time, and reads the real clock when live
 
-	// control is for everyone else, who reach the loop through mailbox.
+	// Other goroutines take the control lock, and reach the loop through mailbox.
 	control struct {
 		sync.Mutex
 		live     *waker // nil unless Run is running
@@ -42,11 +42,11 @@ type Switch struct {
 		changes  uint64
 		snapshot snapshot
 	}
-	mailbox atomic.Pointer[errand]
+	mailbox atomic.Pointer[task]
 }
 
-// New builds a switch on devices, which must all use pool, and which it owns
-// unless it fails. Equal seeds and inputs give equal results.
+// New builds a switch on devices, which must all use pool. If it succeeds, the switch owns the devices.
+// Equal seeds and inputs give equal results.
 func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*Switch, error) {
 	if len(devices) > maxPorts {
 		return nil, fmt.Errorf("a switch has %d ports at most, not %d", maxPorts, len(devices))
@@ -56,19 +56,26 @@ func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*
 	s.control.seed = seed
 	s.macs.init(seed)
 	for i, device := range devices {
-		p := &port{sw: s, index: i, device: device, info: device.Info(), outbox: make([]*packet.Packet, 0, batchSize)}
-		p.queue = queues.NewQueue(s.buffer, p)
-		p.flows = new(flowTable)
-		p.link.lossRandom, p.link.jitterRandom = rand.New(s.randomSource(p)), rand.New(s.randomSource(p))
-		p.link.line = delayLine{firstDue: Never, early: make(overtakers, 0, pool.Frames())}
-		s.ports = append(s.ports, p)
+		s.ports = append(s.ports, s.newPort(i, device))
 	}
 	s.control.snapshot.ports = make([]portSnapshot, len(devices))
 	if err := s.Apply(config); err != nil {
 		return nil, err
 	}
-	s.control.changes = 0
+	s.control.changes = 0 // the first configuration is not a change
 	return s, nil
+}
+
+func (s *Switch) newPort(index int, device ports.Port) *port {
+	p := &port{sw: s, index: index, device: device, info: device.Info()}
+	p.outbox = make([]*packet.Packet, 0, batchSize)
+	p.queue = queues.NewQueue(s.buffer, p)
+	p.flows = new(flowTable)
+	p.link.lossRandom = rand.New(s.randomSource(p))
+	p.link.jitterRandom = rand.New(s.randomSource(p))
+	// The heap has room for every frame, so that it never grows on the packet path.
+	p.link.line = delayLine{firstDue: Never, early: make(dueHeap, 0, s.pool.Frames())}
+	return p
 }
 
 // randomSource returns the next of a port's independent generators, so that
@@ -83,10 +90,11 @@ func (s *Switch) randomSource(p *port) rand.Source {
 // It is for virtual time.
 func (s *Switch) Now() time.Duration { return s.now }
 
-// Advance runs the switch in virtual time. What its ports hold arrives at
-// [Switch.Now], and all that is due up to until happens exactly on time.
+// Advance runs the switch in virtual time. The packets that wait in its devices arrive at [Switch.Now],
+// and everything that is due up to until happens exactly on time.
 func (s *Switch) Advance(until time.Duration) {
-	for next := s.Step(s.now); s.now < until || next <= s.now; {
+	next := s.Step(s.now)
+	for s.now < until || next <= s.now {
 		next = s.Step(max(s.now, min(next, until)))
 	}
 }

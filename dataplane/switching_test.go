@@ -93,6 +93,7 @@ func TestAnyFramePassesUntouched(t *testing.T) {
 	if err := icmp.SetNetworkLayerForChecksum(ip); err != nil {
 		t.Fatal(err)
 	}
+	nearestBridge := []byte{1, 0x80, 0xc2, 0, 0, 0x0e}
 	for name, frame := range map[string][]byte{
 		"ARP": frames.Serialize(ethernet(layers.EthernetBroadcast, layers.EthernetTypeARP), &layers.ARP{
 			AddrType: layers.LinkTypeEthernet, Protocol: layers.EthernetTypeIPv4, Operation: layers.ARPRequest,
@@ -101,7 +102,7 @@ func TestAnyFramePassesUntouched(t *testing.T) {
 		}),
 		"neighbour solicitation": frames.Serialize(ethernet([]byte{0x33, 0x33, 0xff, 0, 0, 2}, layers.EthernetTypeIPv6),
 			ip, icmp, &layers.ICMPv6NeighborSolicitation{TargetAddress: []byte{0xfe, 0x80, 15: 2}}),
-		"LLDP":         frames.Serialize(ethernet([]byte{1, 0x80, 0xc2, 0, 0, 0x0e}, layers.EthernetTypeLinkLayerDiscovery)),
+		"LLDP":         frames.Serialize(ethernet(nearestBridge, layers.EthernetTypeLinkLayerDiscovery)),
 		"experimental": frames.Serialize(ethernet(frames.MAC(9), 0x88b5)),
 		"broken IPv4":  frames.Serialize(ethernet(frames.MAC(9), layers.EthernetTypeIPv4))[:20],
 		"two tags":     frames.Spec{To: 9, VLANs: []uint16{10, 20}}.Bytes(),

@@ -7,23 +7,25 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// tap is a pointer, so that it can be told from an equal one.
+// tap wraps a callback. Functions cannot be compared, so a tap is identified by its address.
 type tap struct {
 	see func(sent time.Duration, batch []*packet.Packet)
 }
 
-// Tap shows see all that a port hands to its device, until stop is called. It
-// runs on the loop, so it must not block, allocate or keep a packet.
+// Tap calls see with every batch that a port hands to its device, until stop is called. See runs on the loop,
+// so it must not block, allocate or keep a packet.
 func (s *Switch) Tap(port int, see func(sent time.Duration, batch []*packet.Packet)) (stop func()) {
-	out, added := s.ports[port], &tap{see}
-	edit := func(change func([]*tap) []*tap) {
+	out := s.ports[port]
+	added := &tap{see}
+	s.control.Lock()
+	defer s.control.Unlock()
+	// The loop may be reading out.taps, so each change is made to a copy.
+	with := append(slices.Clone(out.taps), added)
+	s.inLoop(func() { out.taps = with })
+	return func() {
 		s.control.Lock()
 		defer s.control.Unlock()
-		taps := change(slices.Clone(out.taps))
-		s.inLoop(func() { out.taps = taps })
-	}
-	edit(func(taps []*tap) []*tap { return append(taps, added) })
-	return func() {
-		edit(func(taps []*tap) []*tap { return slices.DeleteFunc(taps, func(t *tap) bool { return t == added }) })
+		without := slices.DeleteFunc(slices.Clone(out.taps), func(t *tap) bool { return t == added })
+		s.inLoop(func() { out.taps = without })
 	}
 }

@@ -4,26 +4,25 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/packet"
-	"github.com/weir-switch/weir/queues"
 )
 
-// Usage returns how many bits of the link some packets take, and how many the link can send
-// between two times, which count from when its profile was put in force. A trace has its own
-// rule for what a packet takes, and each of its opportunities counts as one full frame.
+// Usage returns how many bits some packets take on the link, and how many bits the link can send between two
+// times. The times count from when the link's profile was put in force. With a trace, packets are charged as
+// Mahimahi charges them, and each opportunity counts as one full frame.
 func (c PortConfig) Usage(packets, bytes uint64, from, to time.Duration) (used, capacity float64) {
 	used = 8 * (float64(bytes) + float64(packets)*float64(c.Overhead))
 	switch profile := c.Profile.(type) {
 	case *schedule:
 		return used, profile.bitsBefore(to) - profile.bitsBefore(from)
 	case *trace:
-		const fullFrame = 8 * (queues.MTU + DefaultOverhead)
 		charged := float64(bytes) - float64(packets)*(packet.EthernetHeader-tunHeader)
-		return fullFrame * charged / opportunity, fullFrame * profile.opportunities(from, to)
+		return fullFrameBits * charged / opportunity, fullFrameBits * profile.opportunities(from, to)
 	default:
 		return used, float64(c.Rate) * (to - from).Seconds()
 	}
 }
 
+// bitsBefore returns how many bits the link can send from the schedule's start until t.
 func (s *schedule) bitsBefore(t time.Duration) (bits float64) {
 	repetitions := float64(t / s.period)
 	offset := t % s.period
@@ -34,7 +33,7 @@ func (s *schedule) bitsBefore(t time.Duration) (bits float64) {
 	return bits
 }
 
-// opportunities counts those from one time up to, but not at, another.
+// opportunities counts the delivery opportunities in the interval [from, to).
 func (t *trace) opportunities(from, to time.Duration) (count float64) {
 	var at position
 	for t.seek(&at, from); t.time(&at) < to; t.advance(&at) {

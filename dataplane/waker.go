@@ -7,10 +7,11 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// waker lets the loop sleep until a frame, an errand or a deadline comes.
+// waker lets the loop sleep until a frame or a task arrives, or a timeout passes.
 type waker struct {
-	event   int           // an eventfd, for errands
+	event   int           // an eventfd that announces tasks
 	watched []unix.PollFd // event, then the ports' descriptors
+	// These are fields so that a sleep allocates nothing.
 	timeout unix.Timespec
 	drained [8]byte
 }
@@ -34,7 +35,7 @@ func (w *waker) watch(ports []*port) {
 	}
 }
 
-// sleep may return early, so an interrupted call needs no handling.
+// sleep waits for at most d. The loop allows for an early return, so an interrupted call is not retried.
 func (w *waker) sleep(d time.Duration) {
 	w.timeout = unix.NsecToTimespec(int64(min(max(d, 0), time.Hour)))
 	n, _ := unix.Ppoll(w.watched, &w.timeout, nil)
@@ -45,13 +46,15 @@ func (w *waker) sleep(d time.Duration) {
 		_, _ = unix.Read(w.event, w.drained[:])
 	}
 	for _, socket := range w.watched[1:] {
-		if socket.Revents&unix.POLLERR != 0 { // from a device that went down; it would end every sleep
+		// A device that goes down leaves an error on its socket. Read it, or it would end every sleep.
+		if socket.Revents&unix.POLLERR != 0 {
 			_, _ = unix.GetsockoptInt(int(socket.Fd), unix.SOL_SOCKET, unix.SO_ERROR)
 		}
 	}
 }
 
-// wake can fail only if the counter is about to overflow, which wakes too.
+// wake ends the current or the next sleep. The write fails only if the eventfd's counter is about to
+// overflow, and then the eventfd is readable already.
 func (w *waker) wake() { _, _ = unix.Write(w.event, []byte{1, 0, 0, 0, 0, 0, 0, 0}) }
 
 func (w *waker) close() error { return unix.Close(w.event) }

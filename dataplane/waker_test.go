@@ -79,7 +79,7 @@ func TestAFrameOnAnyQueueOfAnyPortEndsASleep(t *testing.T) {
 	}
 }
 
-func TestAnErrandEndsOneSleepOnly(t *testing.T) {
+func TestATaskEndsOneSleepOnly(t *testing.T) {
 	w := wakerOf(t)
 	w.wake()
 	wantWoken(t, w)
