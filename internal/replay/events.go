@@ -9,32 +9,44 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
+var eventColumns = []string{
+	"packet", "arrival_ns", "departure_ns", "sojourn_ns", "flow", "length_bytes",
+	"queue_packets", "queue_bytes", "fate", "cause",
+}
+
 // eventWriter writes a CSV row for each packet, as its fate becomes known.
-// The CSV writer keeps its first error for flush.
+// The CSV writer keeps its first error, which flush returns.
 type eventWriter struct{ csv *csv.Writer }
 
 func newEventWriter(out io.Writer) *eventWriter {
 	w := &eventWriter{csv.NewWriter(out)}
-	_ = w.csv.Write([]string{
-		"packet", "arrival_ns", "departure_ns", "sojourn_ns", "flow", "length_bytes", "queue_packets", "queue_bytes", "fate", "cause",
-	})
+	_ = w.csv.Write(eventColumns)
 	return w
 }
 
-func (w *eventWriter) write(p *packet.Packet, j *journey, origin time.Time, now time.Duration, cause string) {
-	nanoseconds := func(n int64) string { return strconv.FormatInt(n, 10) }
+// write adds the row of a packet that leaves the switch now. The cause is empty unless it was dropped.
+func (w *eventWriter) write(p *packet.Packet, state *packetState, origin time.Time, now time.Duration, cause string) {
 	fate := "sent"
-	departure := nanoseconds(origin.Add(now).UnixNano())
+	departure := strconv.FormatInt(origin.Add(now).UnixNano(), 10)
 	if cause != "" {
 		fate, departure = "dropped", ""
-	} else if j.marked {
+	} else if state.marked {
 		fate = "marked"
 	}
+	sojourn := origin.Add(state.leftQueue).Sub(state.Time)
 	var flow packet.FlowName
 	p.Describe(&flow)
 	_ = w.csv.Write([]string{
-		strconv.Itoa(j.Number), nanoseconds(j.Time.UnixNano()), departure, nanoseconds(int64(origin.Add(j.leftQueue).Sub(j.Time))),
-		flow.String(), strconv.Itoa(p.Len()), strconv.Itoa(j.foundPackets), strconv.Itoa(j.foundBytes), fate, cause,
+		strconv.Itoa(state.Number),
+		strconv.FormatInt(state.Time.UnixNano(), 10),
+		departure,
+		strconv.FormatInt(sojourn.Nanoseconds(), 10),
+		flow.String(),
+		strconv.Itoa(p.Len()),
+		strconv.Itoa(state.queuePackets),
+		strconv.Itoa(state.queueBytes),
+		fate,
+		cause,
 	})
 }
 

@@ -7,29 +7,30 @@ import (
 	"github.com/weir-switch/weir/internal/replay/capture"
 )
 
-// leastRoom keeps a replay with the default pool within 512 MiB.
-const leastRoom = 160 << 20
+// minRoom is the least memory for captured bytes. It keeps a replay with the default pool within 512 MiB.
+const minRoom = 160 << 20
 
-// heldData keeps the captured bytes of the packets in the switch, which may be far longer than the one frame
-// that each is given. What does not fit in memory waits in a sparse file, which has a place for each frame.
+// heldData keeps the captured bytes of the packets that are in the switch. The switch gets only one frame of
+// each packet, and a captured packet may be far longer. What does not fit in memory goes to a sparse file,
+// which has a slot for each frame of the pool.
 type heldData struct {
 	room   int      // the bytes of memory that are left
 	file   *os.File // nil until it is needed
-	buffer []byte
+	buffer []byte   // for reading a packet back from the file
 }
 
-// keep takes charge of a journey's data.
-func (h *heldData) keep(j *journey, frame int) error {
-	if len(j.Data) <= h.room {
-		h.room -= len(j.Data)
+// keep holds a packet's captured bytes: in memory if they fit, and otherwise in the file.
+func (h *heldData) keep(state *packetState, frame int) error {
+	if len(state.Data) <= h.room {
+		h.room -= len(state.Data)
 		return nil
 	}
-	if err := h.write(j.Data, frame); err != nil {
+	if err := h.write(state.Data, frame); err != nil {
 		return fmt.Errorf("the queue and the link hold more captured bytes than fit in memory: %w: "+
 			"set TMPDIR to a disk with room, or cut the packets to their headers with `editcap -s 128`", err)
 	}
-	j.onDisk = len(j.Data)
-	j.Data = nil
+	state.onDisk = len(state.Data)
+	state.Data = nil
 	return nil
 }
 
@@ -39,7 +40,7 @@ func (h *heldData) write(data []byte, frame int) (err error) {
 		if err != nil {
 			return err
 		}
-		// Without a name, it goes when the process does, however that ends.
+		// Unlink the file at once, so that it vanishes however the process ends.
 		if err := os.Remove(h.file.Name()); err != nil {
 			return err
 		}
@@ -49,20 +50,21 @@ func (h *heldData) write(data []byte, frame int) (err error) {
 	return err
 }
 
-// record returns a journey's packet with its data, which is valid until the next call.
-func (h *heldData) record(j *journey, frame int) (capture.Record, error) {
-	record := j.Record
-	if j.onDisk == 0 {
+// record returns a packet's record with its data, which is valid until the next call.
+func (h *heldData) record(state *packetState, frame int) (capture.Record, error) {
+	record := state.Record
+	if state.onDisk == 0 {
 		return record, nil
 	}
-	record.Data = h.buffer[:j.onDisk]
+	record.Data = h.buffer[:state.onDisk]
 	_, err := h.file.ReadAt(record.Data, int64(frame)*capture.MaxLength)
 	return record, err
 }
 
-func (h *heldData) release(j *journey) {
-	h.room += len(j.Data)
-	j.Data = nil
+// release frees the memory of a packet that has left the switch.
+func (h *heldData) release(state *packetState) {
+	h.room += len(state.Data)
+	state.Data = nil
 }
 
 func (h *heldData) Close() error {

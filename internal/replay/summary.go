@@ -23,13 +23,21 @@ type Summary struct {
 }
 
 func summarize(stats dataplane.Stats, duration time.Duration) Summary {
-	exit, entry := stats.Ports[0], stats.Ports[1]
+	exit, entry := stats.Ports[exitPort], stats.Ports[entryPort]
 	for cause, n := range entry.Drops {
 		exit.Drops[cause] += n
 	}
 	return Summary{
-		Qdisc: exit.Qdisc, RxPackets: entry.RxPackets, RxBytes: entry.RxBytes, TxPackets: exit.TxPackets, TxBytes: exit.TxBytes,
-		Duration: duration, Marks: exit.Marks, Drops: exit.Drops, PeakBytes: stats.Buffer.PeakBytes,
-		Sojourn: exit.Sojourn, QdiscStats: exit.QdiscStats,
+		Qdisc:      exit.Qdisc,
+		RxPackets:  entry.RxPackets,
+		RxBytes:    entry.RxBytes,
+		TxPackets:  exit.TxPackets,
+		TxBytes:    exit.TxBytes,
+		Duration:   duration,
+		Marks:      exit.Marks,
+		Drops:      exit.Drops,
+		PeakBytes:  stats.Buffer.PeakBytes,
+		Sojourn:    exit.Sojourn,
+		QdiscStats: exit.QdiscStats,
 	}
 }

@@ -20,7 +20,9 @@ func FuzzReader(f *testing.F) {
 	info := gopacket.CaptureInfo{Timestamp: time.Unix(1e9, 0), CaptureLength: len(frame), Length: len(frame)}
 	w := pcapgo.NewWriter(&classic)
 	ng, err := pcapgo.NewNgWriter(&next, layers.LinkTypeLinuxSLL)
-	if err := errors.Join(err, w.WriteFileHeader(100, layers.LinkTypeRaw), w.WritePacket(info, frame), ng.WritePacket(info, frame), ng.Flush()); err != nil {
+	pcapErr := errors.Join(w.WriteFileHeader(100, layers.LinkTypeRaw), w.WritePacket(info, frame))
+	pcapngErr := errors.Join(err, ng.WritePacket(info, frame), ng.Flush())
+	if err := errors.Join(pcapErr, pcapngErr); err != nil {
 		f.Fatal(err)
 	}
 	f.Add(classic.Bytes())

@@ -24,7 +24,7 @@ var (
 
 	frame    = frames.Spec{Length: 101}.Bytes()
 	withFCS  = binary.LittleEndian.AppendUint32(slices.Clone(frame), crc32.ChecksumIEEE(frame))
-	wrongFCS = append(slices.Clone(frame), 1, 2, 3, 4) // which only the file's word shows to be one
+	wrongFCS = append(slices.Clone(frame), 1, 2, 3, 4) // not a valid CRC, so only the file can announce it
 )
 
 func (w writer) fields(values ...any) (out []byte) {
@@ -140,6 +140,7 @@ func TestEachInterfaceAndSectionHasItsOwnClock(t *testing.T) {
 
 func TestTheFCSIsNoPartOfAFrame(t *testing.T) {
 	for _, w := range []writer{little, big} {
+		twoByteFCS := w.ethernet(w.option(13, uint8(16)))
 		inFlags := w.packet(0, 1, wrongFCS, 105, w.option(1, []byte("a comment")), w.option(2, uint32(4<<5|1)))
 		for name, c := range map[string]struct {
 			file, want []byte
@@ -153,7 +154,7 @@ func TestTheFCSIsNoPartOfAFrame(t *testing.T) {
 			"pcapng, in bits":        {w.pcapng(1, wrongFCS, 105, w.option(13, uint8(32))), frame, ""},
 			"pcapng, in bytes":       {w.pcapng(1, wrongFCS, 105, w.option(13, uint8(4))), frame, ""},
 			"pcapng, none":           {w.pcapng(1, frame, 101, w.option(13, uint8(0))), frame, ""},
-			"pcapng, in the flags":   {slices.Concat(w.section(), w.ethernet(w.option(13, uint8(16))), inFlags), frame, ""},
+			"pcapng, in the flags":   {slices.Concat(w.section(), twoByteFCS, inFlags), frame, ""},
 			"pcapng, unannounced":    {w.pcapng(1, withFCS, 105), frame, "1 packets end in a valid FCS"},
 		} {
 			got, warnings := readOne(t, name, c.file)
@@ -208,7 +209,7 @@ func TestDamageIsNamed(t *testing.T) {
 	}
 }
 
-// Release 38f8432 opened each of these.
+// Each of these files is damaged in a way that must not keep its packet from being read.
 func TestSlightDamageGetsAWarning(t *testing.T) {
 	w := little
 	start := slices.Concat(w.section(), w.ethernet())
@@ -223,7 +224,8 @@ func TestSlightDamageGetsAWarning(t *testing.T) {
 		"":                           slices.Concat(start, w.block(6, []uint32{0, 0, 1, 101, 101}, frame)), // unpadded
 	} {
 		records, warnings, err := readAll(bytes.NewReader(file))
-		if err != nil || len(records) != 1 || !bytes.Equal(records[0].Data, frame) || !strings.Contains(warnings, want) {
+		intact := len(records) == 1 && bytes.Equal(records[0].Data, frame)
+		if err != nil || !intact || !strings.Contains(warnings, want) {
 			t.Errorf("got %d packets, %q, %v; want %s", len(records), warnings, err, want)
 		}
 	}

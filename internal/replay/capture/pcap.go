@@ -10,16 +10,20 @@ import (
 	"github.com/gopacket/gopacket/layers"
 )
 
-const pcapMicroseconds, pcapNanoseconds = 0xa1b2c3d4, 0xa1b23c4d // its magic numbers
+// The magic numbers of a pcap file, which also give the resolution of its timestamps.
+const (
+	pcapMicroseconds = 0xa1b2c3d4
+	pcapNanoseconds  = 0xa1b23c4d
+)
 
 // pcapFile reads the format of the IETF's draft-ietf-opsawg-pcap.
 type pcapFile struct {
 	in    io.Reader
 	order binary.ByteOrder
-	tick  time.Duration
-	fcs   int
+	tick  time.Duration // the unit of a timestamp's fraction
+	fcs   int           // the bytes of FCS in each packet, or fcsUnknown
 	flaws flaws
-	head  [16]byte // of a packet
+	head  [16]byte // the header of the latest record
 }
 
 func openPcap(in io.Reader, found flaws) (source, layers.LinkType, error) {
@@ -39,7 +43,8 @@ func openPcap(in io.Reader, found flaws) (source, layers.LinkType, error) {
 	if major != 2 || minor != 4 {
 		return nil, 0, fmt.Errorf("its version is %d.%d, and weir reads 2.4", major, minor)
 	}
-	// Above the link type is a flag, which says that the top four bits are the FCS's length in 16-bit words.
+	// The link type shares its word with a flag. If that is set, the top four bits are the length of the FCS
+	// in 16-bit words.
 	const hasFCSLength = 1 << 26
 	link := f.order.Uint32(header[20:])
 	if link&hasFCSLength != 0 {
@@ -65,7 +70,7 @@ func (f *pcapFile) next() (record Record, fcs int, err error) {
 	switch {
 	case (seconds == pcapMicroseconds || seconds == pcapNanoseconds) && length == 0:
 		return record, 0, errors.New("is the header of another file: join captures with mergecap")
-	case fraction > time.Second: // some writers round up to a whole one
+	case fraction > time.Second: // exactly one second is no flaw, as some writers round up to it
 		f.flaws["packets have a timestamp whose fraction is over a second, so their times may be wrong"]++
 	}
 	if err := checkLength(max(captured, length)); err != nil {

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -25,27 +26,35 @@ const (
 
 // fixedPart is the length of each such block's body before its data and options.
 var fixedPart = map[uint32]int{
-	sectionBlock: 16, interfaceBlock: 8, obsoletePacketBlock: 20, simplePacketBlock: 4, packetBlock: 20,
+	sectionBlock:        16,
+	interfaceBlock:      8,
+	obsoletePacketBlock: 20,
+	simplePacketBlock:   4,
+	packetBlock:         20,
 }
 
-const maxBlock, maxInterfaces = 16 << 20, 1 << 16
+// These limit the memory that a damaged file can claim.
+const (
+	maxBlock      = 16 << 20
+	maxInterfaces = 1 << 16
+)
 
-// pcapngFile reads the format of the IETF's draft-ietf-opsawg-pcapng. gopacket's
-// reader rounds resolutions that are powers of two, and does not give the FCS's length.
+// pcapngFile reads the format of the IETF's draft-ietf-opsawg-pcapng. gopacket's reader will not do: it
+// rounds timestamp resolutions that are powers of two, and does not give the length of the FCS.
 type pcapngFile struct {
 	in         *bufio.Reader
-	link       layers.LinkType  // of the first interface
-	order      binary.ByteOrder // of this section
+	link       layers.LinkType  // the link type of the first interface
+	order      binary.ByteOrder // the byte order of the current section
 	interfaces []pcapngInterface
-	body       []byte // of the latest block
+	body       []byte // the body of the latest block
 	flaws      flaws
 }
 
 type pcapngInterface struct {
 	link           layers.LinkType
 	ticksPerSecond uint64
-	offset         int64 // in seconds
-	fcs            int
+	offset         int64 // the seconds to add to each timestamp
+	fcs            int   // the bytes of FCS in each packet, or fcsUnknown
 }
 
 func openPcapng(in *bufio.Reader, found flaws) (source, layers.LinkType, error) {
@@ -75,7 +84,7 @@ func (f *pcapngFile) next() (record Record, fcs int, err error) {
 	}
 }
 
-// step reads a block, and takes it in unless it is a packet.
+// step reads one block. It handles a section or an interface itself, and leaves a packet to the caller.
 func (f *pcapngFile) step() (isPacket bool, kind uint32, err error) {
 	kind, err = f.readBlock()
 	if err != nil {
@@ -96,7 +105,8 @@ func (f *pcapngFile) step() (isPacket bool, kind uint32, err error) {
 	return isPacket, kind, err
 }
 
-// readBlock reads a block's body, which is at least its fixed part, or skips a block that does not matter.
+// readBlock reads the next block into f.body, which then holds at least the block's fixed part.
+// The body of a block that does not matter to a replay is skipped.
 func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	const framing = 12 // the type, and the length before and after the body
 	head, err := f.in.Peek(framing)
@@ -106,7 +116,7 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	if err != nil {
 		return 0, err
 	}
-	kind = f.order.Uint32(head) // a section's reads the same in both orders
+	kind = f.order.Uint32(head) // the type of a section block is the same in both byte orders
 	if kind == sectionBlock {
 		switch string(head[8:]) {
 		case "\x1a\x2b\x3c\x4d":
@@ -118,11 +128,11 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 		}
 	}
 	length := f.order.Uint32(head[4:])
-	least, matters := fixedPart[kind]
+	minSize, matters := fixedPart[kind]
 	size := int(length) - framing
 	skipped := 0
 	switch {
-	case size < least:
+	case size < minSize:
 		return 0, fmt.Errorf("is damaged: it has a block of %d bytes", length)
 	case !matters:
 		size, skipped = 0, size
@@ -132,6 +142,7 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	if _, err := f.in.Discard(8 + skipped); err != nil {
 		return 0, unexpected(err)
 	}
+	// Read the trailing copy of the length along with the body.
 	f.body = slices.Grow(f.body[:0], size+4)[:size+4]
 	if err := readRest(f.in, f.body); err != nil {
 		return 0, err
@@ -143,7 +154,7 @@ func (f *pcapngFile) readBlock() (kind uint32, err error) {
 	return kind, nil
 }
 
-// options gives the code and value of each option from a place in the block's body.
+// options yields the code and value of each option, starting at an offset in the latest block's body.
 func (f *pcapngFile) options(from int) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for rest := f.body[min(from, len(f.body)):]; len(rest) >= 4; {
@@ -157,6 +168,7 @@ func (f *pcapngFile) options(from int) iter.Seq2[uint16, []byte] {
 	}
 }
 
+// aligned rounds n up to a multiple of four.
 func aligned(n int) int { return (n + 3) &^ 3 }
 
 func (f *pcapngFile) addInterface() (err error) {
@@ -189,18 +201,19 @@ func ticksPerSecond(resolution uint8) (uint64, error) {
 	if resolution&0x80 != 0 {
 		base = 2
 	}
-	for range resolution & 0x7f {
+	exponent := resolution & 0x7f
+	for range exponent {
 		var overflow uint64
 		overflow, ticks = bits.Mul64(ticks, base)
 		if overflow != 0 {
-			return 0, fmt.Errorf("an interface's resolution of %d^-%d s is too fine", base, resolution&0x7f)
+			return 0, fmt.Errorf("an interface's resolution of %d^-%d s is too fine", base, exponent)
 		}
 	}
 	return ticks, nil
 }
 
-// fcsBytes reads if_fcslen. The draft counts it in bits, but its example
-// is 4, so writers differ. No FCS is shorter than 8 bits or longer than 7 bytes.
+// fcsBytes reads if_fcslen. The draft counts it in bits but gives 4 as its example, so some writers count bytes.
+// The two can be told apart, because no FCS is shorter than 8 bits or longer than 7 bytes.
 func (f *pcapngFile) fcsBytes(length uint8) int {
 	switch {
 	case length < 8:
@@ -213,14 +226,14 @@ func (f *pcapngFile) fcsBytes(length uint8) int {
 	}
 }
 
-// time is exact, but for what is finer than a nanosecond.
+// time converts a timestamp, rounding down to a nanosecond.
 func (i pcapngInterface) time(ticks uint64) time.Time {
 	high, low := bits.Mul64(ticks%i.ticksPerSecond, uint64(time.Second))
 	nanoseconds, _ := bits.Div64(high, low, i.ticksPerSecond)
 	return time.Unix(int64(ticks/i.ticksPerSecond)+i.offset, int64(nanoseconds))
 }
 
-// packet reads the latest block, which is a packet's.
+// packet decodes the latest block, which must be one of the packet blocks.
 func (f *pcapngFile) packet(kind uint32) (record Record, fcs int, err error) {
 	if kind == simplePacketBlock {
 		return record, 0, errors.New("has no timestamp, as it is in a simple packet block")
@@ -248,15 +261,20 @@ func (f *pcapngFile) packet(kind uint32) (record Record, fcs int, err error) {
 	}
 	device := f.interfaces[id]
 	record = Record{Time: device.time(ticks), Data: slices.Clone(f.body[start:end]), Length: int(length)}
-	for code, value := range f.options(aligned(end)) {
-		const flagsOption = 2
+	return record, cmp.Or(f.packetFCS(aligned(end)), device.fcs), nil
+}
+
+// packetFCS returns the bytes of FCS that a packet's own options announce, or 0 if they do not say.
+func (f *pcapngFile) packetFCS(optionsAt int) int {
+	const flagsOption = 2
+	for code, value := range f.options(optionsAt) {
 		if code != flagsOption || len(value) < 4 {
 			continue
 		}
-		own := int(f.order.Uint32(value) >> 5 & 0xf)
-		if own != 0 { // bits 5 to 8 are its FCS's bytes, if known
-			return record, own, nil
+		fcs := int(f.order.Uint32(value) >> 5 & 0xf) // bits 5 to 8 of the flags
+		if fcs != 0 {
+			return fcs
 		}
 	}
-	return record, device.fcs, nil
+	return 0
 }

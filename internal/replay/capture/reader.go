@@ -1,5 +1,5 @@
-// Package capture reads packet captures as people have them: pcap or pcapng,
-// gzipped or not, on Ethernet or a link type that can be made to look like it.
+// Package capture reads the packet captures that a replay takes: pcap or pcapng, gzipped or not,
+// with Ethernet frames or a link type that can be converted to them.
 package capture
 
 import (
@@ -23,31 +23,32 @@ import (
 const (
 	// MaxLength is the longest packet, and libpcap's longest snapshot.
 	MaxLength = 262144
-	// window is how far out of place a packet may be and still be sorted in.
+	// window is how many packets the reader holds back to sort them by timestamp.
 	// Captures from several queues or interfaces are seldom quite in order.
 	window = 1024
-	// windowBytes narrows the window only for packets of over 64 KiB.
+	// windowBytes limits the window's memory. It narrows the window only for packets of over 64 KiB.
 	windowBytes = 80 << 20
-	// maxBackwards is how far a packet beyond that may be moved in time.
+	// maxBackwards is how far the reader may move the timestamp of a packet that is too far out of order to sort.
 	maxBackwards = time.Second
 )
 
 // Record is one captured packet, without its FCS.
 type Record struct {
-	Number int // in the file, from 1
+	Number int // its position in the file, from 1
 	Time   time.Time
-	Data   []byte // as captured, so perhaps cut short
-	Length int    // before any cut
+	Data   []byte // the captured bytes, which may be fewer than Length
+	Length int    // its original length
 }
 
 // source reads one format.
 type source interface {
 	// next returns a packet as the file has it, and how many bytes at its end are an FCS. Its error
-	// is io.EOF at the end of the file, and io.ErrUnexpectedEOF if that comes within a packet.
+	// is io.EOF at the end of the file, and io.ErrUnexpectedEOF if the file ends within a packet.
 	next() (record Record, fcs int, err error)
 }
 
-// flaws counts each kind of damage that does not keep a file from being read.
+// flaws counts each kind of damage that does not keep a file from being read. A key is the text of a
+// warning, which follows the count.
 type flaws map[string]int
 
 // fcsUnknown stands for the FCS's length where a file does not give it.
@@ -58,15 +59,16 @@ type Reader struct {
 	Link Link
 
 	source       source
-	pending      []Record // sorted
+	pending      []Record // the window, sorted by time
 	pendingBytes int
-	read         int
-	ended        bool
-	last         time.Time
+	read         int       // how many packets the source has given
+	ended        bool      // the source has no more
+	last         time.Time // the time of the packet that Next returned last
 
-	cutShort bool
-	moved    int
-	foundFCS int
+	// These are for Warnings.
+	cutShort bool // the file ends within a packet
+	moved    int  // packets whose timestamp was changed
+	foundFCS int  // packets with an FCS that the file does not announce
 	flaws    flaws
 }
 
@@ -94,6 +96,7 @@ func startsWith(in *bufio.Reader, prefixes ...string) bool {
 	return slices.ContainsFunc(prefixes, func(p string) bool { return bytes.HasPrefix(head, []byte(p)) })
 }
 
+// openSource recognises the file's format by its magic number, and reads its header.
 func openSource(in *bufio.Reader, found flaws) (s source, link layers.LinkType, err error) {
 	_, err = in.Peek(1)
 	switch {
@@ -119,7 +122,7 @@ func openSource(in *bufio.Reader, found flaws) (s source, link layers.LinkType, 
 	return s, link, err
 }
 
-// readRest fills data, which the file has promised.
+// readRest fills data with bytes that a header has announced, so the end of the file is unexpected.
 func readRest(in io.Reader, data []byte) error {
 	_, err := io.ReadFull(in, data)
 	return unexpected(err)
@@ -155,8 +158,10 @@ func (r *Reader) Next() (Record, error) {
 	r.pendingBytes -= len(record.Data)
 	back := r.last.Sub(record.Time)
 	if back > maxBackwards {
-		return Record{}, fmt.Errorf("packet %d: its time goes back by %v: sort the file first, as with reordercap", record.Number, back)
-	} else if back > 0 {
+		const advice = "sort the file first, as with reordercap"
+		return Record{}, fmt.Errorf("packet %d: its time goes back by %v: %s", record.Number, back, advice)
+	}
+	if back > 0 {
 		record.Time = r.last
 		r.moved++
 	}
@@ -164,6 +169,7 @@ func (r *Reader) Next() (Record, error) {
 	return record, nil
 }
 
+// readOne reads a packet from the file, and sorts it into the window.
 func (r *Reader) readOne() error {
 	record, fcs, err := r.source.next()
 	switch {
@@ -190,7 +196,8 @@ func (r *Reader) readOne() error {
 }
 
 // removeFCS leaves the frame as a device would hand it over, since a link's overhead counts the FCS.
-// Linux's captures with rx-fcs on keep it without saying so, but a CRC matches by chance only once in 2^32.
+// With rx-fcs on, Linux captures the FCS without announcing it. So where the file does not say, four final
+// bytes that are the frame's CRC are taken as an FCS. That happens by chance only once in 2^32 frames.
 func (r *Reader) removeFCS(record *Record, fcs int) {
 	if fcs == fcsUnknown {
 		if r.Link.Type != layers.LinkTypeEthernet || !endsInFCS(*record) {
@@ -209,20 +216,20 @@ func endsInFCS(record Record) bool {
 		crc32.ChecksumIEEE(record.Data[:end]) == binary.LittleEndian.Uint32(record.Data[end:])
 }
 
-// Warnings lists what was wrong with the file so far, and was put up with.
+// Warnings lists the faults that the reader has tolerated in the file so far.
 func (r *Reader) Warnings() (warnings []string) {
+	warn := func(format string, args ...any) { warnings = append(warnings, fmt.Sprintf(format, args...)) }
 	if r.cutShort {
-		warnings = append(warnings, fmt.Sprintf("the capture is cut short: it ends within packet %d, which was left out", r.read+1))
+		warn("the capture is cut short: it ends within packet %d, which was left out", r.read+1)
 	}
 	if r.moved > 0 {
-		warnings = append(warnings, fmt.Sprintf("%d packets were too far out of order to sort, and were given the time of the one before", r.moved))
+		warn("%d packets were too far out of order to sort, and were given the time of the one before", r.moved)
 	}
 	if r.foundFCS > 0 {
-		warnings = append(warnings, fmt.Sprintf(
-			"%d packets end in a valid FCS that the capture does not announce, and it was taken off", r.foundFCS))
+		warn("%d packets end in a valid FCS that the capture does not announce, and it was taken off", r.foundFCS)
 	}
 	for _, flaw := range slices.Sorted(maps.Keys(r.flaws)) {
-		warnings = append(warnings, fmt.Sprintf("%d %s", r.flaws[flaw], flaw))
+		warn("%d %s", r.flaws[flaw], flaw)
 	}
 	return warnings
 }

@@ -17,7 +17,7 @@ func Allocations(f func()) int64 {
 	return allocatedUnderMeasured() - before
 }
 
-// measured marks f's allocations by being in their stacks.
+// measured calls f. Its frame in the stack of an allocation shows that f made the allocation.
 //
 //go:noinline
 func measured(f func()) { f() }
@@ -31,19 +31,20 @@ func allocatedUnderMeasured() (objects int64) {
 		n, complete = runtime.MemProfile(records, true)
 	}
 	for _, record := range records[:n] {
-		// A stack that was cut short may have lost the mark.
+		// A truncated stack may have lost the frame of measured, so it counts too.
 		stack := record.Stack()
-		if len(stack) == len(record.Stack0) || isMarked(stack) {
+		truncated := len(stack) == len(record.Stack0)
+		if truncated || includesMeasured(stack) {
 			objects += record.AllocObjects
 		}
 	}
 	return objects
 }
 
-func isMarked(stack []uintptr) bool {
-	mark := reflect.ValueOf(measured).Pointer()
+func includesMeasured(stack []uintptr) bool {
+	entry := reflect.ValueOf(measured).Pointer()
 	for _, pc := range stack {
-		if runtime.FuncForPC(pc-1).Entry() == mark {
+		if runtime.FuncForPC(pc-1).Entry() == entry {
 			return true
 		}
 	}

@@ -23,7 +23,7 @@ type Rig struct {
 	Config dataplane.Config
 	Pool   *packet.Pool
 	Ports  []*ports.Memory
-	// Sent has what left by each port.
+	// Sent holds the frames that have left each port.
 	Sent [][]Departure
 
 	t testing.TB
@@ -95,7 +95,7 @@ func (r *Rig) Shape(port int, rate int64, qdisc string) {
 	r.Set(func(c *dataplane.Config) { c.Ports[port].Rate, c.Ports[port].Qdisc = rate, spec })
 }
 
-// Send has a frame arrive now, at the port of the host that it is from.
+// Send makes a frame arrive now at the port of the host spec.From.
 func (r *Rig) Send(spec frames.Spec) { r.Inject(spec.From, spec.Bytes()) }
 
 // Burst sends n frames at one instant, with IDs counting from the spec's.
@@ -106,7 +106,7 @@ func (r *Rig) Burst(n int, spec frames.Spec) {
 	}
 }
 
-// Inject has any bytes arrive now at a port.
+// Inject makes arbitrary bytes arrive now at a port.
 func (r *Rig) Inject(port int, frame []byte) {
 	r.Ports[port].Inject(frame)
 	r.Advance(r.Now())
@@ -118,7 +118,7 @@ func (r *Rig) Wait(d time.Duration) { r.Advance(r.Now() + d) }
 // Port returns a port's statistics.
 func (r *Rig) Port(port int) dataplane.PortStats { return r.Stats().Ports[port] }
 
-// IDs lists those of the frames that left a port, in order.
+// IDs lists the IDs of the frames that have left a port, in order.
 func (r *Rig) IDs(port int) []uint32 {
 	var ids []uint32
 	for _, d := range r.Sent[port] {
@@ -128,8 +128,8 @@ func (r *Rig) IDs(port int) []uint32 {
 }
 
 // CheckAccounts fails the test unless every packet was sent, dropped with a
-// cause or is held, and every frame is free or has a known owner. No packet of
-// several frames may be held.
+// cause or is held, and every frame is free or has a known owner. It counts one
+// frame for each held packet, so the switch must hold no packet of several frames.
 func CheckAccounts(t testing.TB, stats dataplane.Stats) {
 	t.Helper()
 	var in, out uint64
@@ -137,9 +137,9 @@ func CheckAccounts(t testing.TB, stats dataplane.Stats) {
 	for _, p := range stats.Ports {
 		in += p.RxPackets + p.FloodCopies
 		out += p.TxPackets + p.Dropped() - p.Drops["rx_ring"]
-		backlog = backlog + p.BacklogPackets
-		backlogBytes = backlogBytes + p.BacklogBytes
-		inFlight = inFlight + p.InFlightPackets
+		backlog += p.BacklogPackets
+		backlogBytes += p.BacklogBytes
+		inFlight += p.InFlightPackets
 	}
 	held := uint64(backlog + inFlight)
 	if in != out+held {
