@@ -14,19 +14,19 @@ import (
 	"github.com/weir-switch/weir/ports"
 )
 
-// Loop opens two interfaces that are cabled to each other as a switch would, and sends every size of frame each way.
+// Loop tests two interfaces that are cabled to each other. It opens them as a switch would, and sends a frame of every
+// size in each direction.
 func Loop(ctx context.Context, names [2]string, options ports.Options) []Finding {
 	var f findings
-	var warnings strings.Builder
+	var portLog strings.Builder
 	var opened job.Cleanup
-	l, err := openLoop(names, options, log.New(&warnings, "", 0), &opened)
+	l, err := openLoop(names, options, log.New(&portLog, "", 0), &opened)
 	if err == nil {
 		err = f.loop(ctx, l)
 	}
 	opened.CloseInto(&err)
-	for line := range strings.Lines(warnings.String()) {
-		warning, is := strings.CutPrefix(strings.TrimSpace(line), "warning: ")
-		if is {
+	for line := range strings.Lines(portLog.String()) {
+		if warning, ok := strings.CutPrefix(strings.TrimSpace(line), "warning: "); ok {
 			f.add("loop", Warn, warning, "")
 		}
 	}
@@ -40,13 +40,14 @@ func Loop(ctx context.Context, names [2]string, options ports.Options) []Finding
 type loop struct {
 	pool  *packet.Pool
 	ports [2]ports.Port
-	// silence is how long nothing must arrive for the frames on their way to count as lost.
-	silence time.Duration
-	trials  byte // so far
+	// timeout is how long nothing must arrive for the probes in flight to count as lost.
+	timeout time.Duration
+	trials  byte // the number of trials so far, which gives each its ID
 }
 
-func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *job.Cleanup) (*loop, error) {
-	// On top of the rings' frames come those on their way, which may each take several.
+// openLoop opens both ports and waits for their carriers. It adds all that must be closed to opened, even if it fails.
+func openLoop(names [2]string, options ports.Options, logger *log.Logger, opened *job.Cleanup) (*loop, error) {
+	// Besides the frames in the ports' rings, the pool needs some for the probes in flight. A probe may take several.
 	frames, frameSize := 8*window, packet.FrameSize
 	var devices [2]netdev.Interface
 	for i, name := range names {
@@ -71,8 +72,8 @@ func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *j
 		return nil, err
 	}
 	opened.Add(pool)
-	l := &loop{pool: pool, silence: time.Second}
-	opener := ports.NewOpener(pool, log)
+	l := &loop{pool: pool, timeout: time.Second}
+	opener := ports.NewOpener(pool, logger)
 	for i, name := range names {
 		l.ports[i], err = opener.Open(name, options)
 		if err != nil {
@@ -89,11 +90,12 @@ func openLoop(names [2]string, options ports.Options, log *log.Logger, opened *j
 	return l, nil
 }
 
+// loop runs the trials in each direction.
 func (f *findings) loop(ctx context.Context, l *loop) error {
 	for from, port := range l.ports {
 		to := l.ports[1-from].Info()
 		f.subject = port.Info().Name
-		f.add("loop", OK, port.Info().Describe(), "")
+		f.ok("loop", port.Info().Describe())
 		if !l.connect(ctx, from) {
 			f.add("loop", Fail, fmt.Sprintf("nothing reaches %q", to.Name),
 				"cable the two straight to each other; if they are, try `--xdp-mode copy`, then `--driver packet`")
@@ -106,12 +108,12 @@ func (f *findings) loop(ctx context.Context, l *loop) error {
 	return ctx.Err()
 }
 
-// trial says what became of the probes that were sent to an interface.
+// trial reports what became of the probes that were sent to an interface.
 func (f *findings) trial(check, to string, t *trial) {
 	first := t.probes[0].length
 	last := t.probes[len(t.probes)-1].length
 	if t.whole == len(t.probes) && t.damaged+t.repeated == 0 {
-		f.add(check, OK, fmt.Sprintf("all %d frames of %d to %d bytes reached %q whole", t.whole, first, last, to), "")
+		f.ok(check, fmt.Sprintf("all %d frames of %d to %d bytes reached %q whole", t.whole, first, last, to))
 		return
 	}
 	detail := fmt.Sprintf("%d of %d frames reached %q whole", t.whole, len(t.probes), to)

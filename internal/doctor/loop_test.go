@@ -10,7 +10,7 @@ import (
 	"github.com/weir-switch/weir/ports"
 )
 
-// card is what the receiving card makes of each frame.
+// card models a receiving card: it returns the frames that it delivers for one that was sent.
 type card func(frame []byte) [][]byte
 
 func TestTheLoopSaysWhatACardDoes(t *testing.T) {
@@ -38,13 +38,19 @@ func TestTheLoopSaysWhatACardDoes(t *testing.T) {
 				f = slices.Delete(f, 12, 16)
 			}
 			return [][]byte{f}
-		}, []string{allSizes, `0 of 3 frames reached "b" whole, but not those of 64, 1514, 1518 bytes; 3 came cut or changed`}},
+		}, []string{
+			allSizes,
+			`0 of 3 frames reached "b" whole, but not those of 64, 1514, 1518 bytes; 3 came cut or changed`,
+		}},
 		"flips a bit": {func(f []byte) [][]byte {
 			if len(f) == 999 {
 				f[998] ^= 1
 			}
 			return [][]byte{f}
-		}, []string{`1454 of 1455 frames reached "b" whole, but not those of 999 bytes; 1 came cut or changed`, allTagged}},
+		}, []string{
+			`1454 of 1455 frames reached "b" whole, but not those of 999 bytes; 1 came cut or changed`,
+			allTagged,
+		}},
 		"repeats": {func(f []byte) [][]byte {
 			if len(f) == 100 {
 				return [][]byte{f, f}
@@ -64,7 +70,8 @@ func TestTheLoopSaysWhatACardDoes(t *testing.T) {
 			}
 			b.OnSend = func(p *packet.Packet) { a.Inject(p.AppendTo(nil)) }
 			var f findings
-			if err := f.loop(t.Context(), &loop{pool: pool, ports: [2]ports.Port{a, b}, silence: 20 * time.Millisecond}); err != nil {
+			l := &loop{pool: pool, ports: [2]ports.Port{a, b}, timeout: 20 * time.Millisecond}
+			if err := f.loop(t.Context(), l); err != nil {
 				t.Fatal(err)
 			}
 			var got []string

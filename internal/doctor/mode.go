@@ -7,7 +7,7 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// mode says how `weir run` will drive an interface, from the plan that it follows.
+// mode reports the driver and XDP mode that `weir run` will use on an interface. Both follow the same plan.
 func (f *findings) mode(plan netdev.XDPPlan) {
 	frameSize := packet.FrameSize
 	if plan.GainsZeroCopy(packet.FrameSize, packet.LargeFrameSize) {
@@ -29,7 +29,7 @@ func (f *findings) mode(plan netdev.XDPPlan) {
 		say(Warn, ": generic XDP, as "+noNative,
 			"it works; on a virtual device whose hosts use UDP segmentation, choose `driver: packet`")
 	case !plan.Known:
-		say(OK, " does not say before Linux 6.3; weir's log will", "")
+		say(OK, " does not say which XDP modes it has before Linux 6.3; weir's log will show the mode", "")
 	case noZeroCopy != "":
 		say(OK, ": native XDP, copying, as "+noZeroCopy, "")
 	default:
