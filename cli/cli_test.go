@@ -62,7 +62,7 @@ func TestTooFewPrivileges(t *testing.T) {
 	}
 	p = asNobody(newProcess(t, args...), unix.CAP_NET_RAW)
 	livetest.Must(t, star.Switch.Do(p.Start))
-	p.await(`(?s)"p1": driver packet, as XDP is not to be had: too few privileges \(no CAP_NET_ADMIN.*forwarding`)
+	p.await(`(?s)"p1": driver packet, as XDP is unavailable: too few privileges \(no CAP_NET_ADMIN.*forwarding`)
 	p.stop(syscall.SIGKILL)
 	wantReleased(t, star)
 }

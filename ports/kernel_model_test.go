@@ -10,7 +10,7 @@ import (
 	"github.com/weir-switch/weir/internal/linux/xsk"
 )
 
-// kernelKind is the ways in which kernels and drivers differ behind an AF_XDP socket.
+// kernelKind holds the ways in which kernels and drivers differ behind an AF_XDP socket.
 type kernelKind struct {
 	zeroCopy bool
 	// promptIndex is unset for a kernel that publishes a consumer index only when it finds the ring empty.
@@ -39,7 +39,8 @@ func (r *modelRing[T]) share(size int, use func(producer, consumer, flags *atomi
 
 func (r *modelRing[T]) at(index uint32) *T { return &r.slots[index%uint32(len(r.slots))] }
 
-// available looks at the producer index, and publishes its own, only when it has read all that it has seen.
+// available reports whether there is a slot to read. Like the kernel, it reloads the producer index, and publishes
+// the consumer index, only when it has read all the slots that it knew of.
 func (r *modelRing[T]) available(t *rapid.T) bool {
 	if r.read == r.seen {
 		r.consumer.Store(r.read)
@@ -99,7 +100,7 @@ type modelQueue struct {
 	rx      modelRing[unix.XDPDesc]
 	buffers []uint64 // taken from the fill ring
 	stats   unix.XDPStatistics
-	// lostByCard counts arrivals of which the socket hears nothing.
+	// lostByCard counts the drops that the socket's statistics do not include.
 	lostByCard uint64
 	// ranLow is set once it has had no more free frames than fit the card's ring.
 	ranLow bool

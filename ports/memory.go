@@ -8,7 +8,7 @@ import (
 
 // Memory is a port without a device, for running a switch in virtual time.
 type Memory struct {
-	// OnSend, if set, sees each packet that leaves. It must not keep it.
+	// OnSend, if set, is called with each packet that is sent. It must not keep the packet.
 	OnSend func(*packet.Packet)
 	// Stalled makes the port take nothing, like a device that has stopped.
 	Stalled bool
@@ -26,21 +26,23 @@ func NewMemory(name string, pool *packet.Pool) *Memory {
 	return &Memory{pool: pool, name: name, MaxFrame: 1 << 20}
 }
 
-// Inject copies a frame in, for the next Receive. Like a device, it counts the
-// frame as missed if it is too long or the pool is empty.
+// Inject queues a copy of frame for the next Receive. As on a device, the frame is counted as missed if it is too long
+// or the pool is empty.
 func (m *Memory) Inject(frame []byte) {
-	if len(frame) <= m.MaxFrame {
-		p := m.pool.Load(frame)
-		if p != nil {
-			m.inbox.PushBack(p)
-			return
-		}
+	if len(frame) > m.MaxFrame {
+		m.counters.RxMissed++
+		return
 	}
-	m.counters.RxMissed++
+	p := m.pool.Load(frame)
+	if p == nil {
+		m.counters.RxMissed++
+		return
+	}
+	m.inbox.PushBack(p)
 }
 
-// InjectHead is Inject for a frame of any length of which only the start
-// matters, or is known. It returns the packet, or nil if it was missed.
+// InjectHead queues a packet of any length that starts with head, for when the rest is unknown or does not matter.
+// It returns the packet, or nil if the pool was empty and the packet was counted as missed.
 func (m *Memory) InjectHead(head []byte, length int) *packet.Packet {
 	p := m.pool.Get()
 	if p == nil {

@@ -10,10 +10,10 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// ipStart is where the IP header lies in a frame that build made, behind one tag.
+// ipStart is where the IP header lies in a frame that buildFrame made, behind one tag.
 const ipStart = 18
 
-func locate(t *testing.T, frame []byte) frameHeaders {
+func mustLocate(t *testing.T, frame []byte) frameHeaders {
 	t.Helper()
 	head := frames.NewPool(t, 1).Get()
 	headers, ok := locateHeaders(frames.Load(head, frame[:min(len(frame), 200)]))
@@ -26,7 +26,7 @@ func locate(t *testing.T, frame []byte) frameHeaders {
 // RFC 6691: the MTU less the IP and TCP headers, and the 12 bytes of the timestamp option.
 func TestTheMSSFillsTheMTU(t *testing.T) {
 	for v6, want := range map[bool]int{false: 1448, true: 1428} {
-		got := locate(t, build(v6, true, 0, 0, true, true, nil)).mss(1500)
+		got := mustLocate(t, buildFrame(v6, true, 0, 0, true, true, nil)).mss(1500)
 		if got != want {
 			t.Errorf("IPv6 %v: %d, want %d", v6, got, want)
 		}
@@ -34,9 +34,9 @@ func TestTheMSSFillsTheMTU(t *testing.T) {
 }
 
 func TestSegmentsThatFindNoFrameAreCounted(t *testing.T) {
-	frame := build(false, true, 0, 0, true, true, make([]byte, 10_000))
+	frame := buildFrame(false, true, 0, 0, true, true, make([]byte, 10_000))
 	var out packet.List
-	missed := newSplitter().split(frame, locate(t, frame), 1000, frames.NewPool(t, 3), &out)
+	missed := newSplitter().split(frame, mustLocate(t, frame), 1000, frames.NewPool(t, 3), &out)
 	if out.Len() != 3 || missed != 7 {
 		t.Errorf("of ten segments, %d were made and %d missed", out.Len(), missed)
 	}
@@ -44,10 +44,10 @@ func TestSegmentsThatFindNoFrameAreCounted(t *testing.T) {
 
 func TestTheIPv4ChecksumCoversTheOptions(t *testing.T) {
 	const noOperation = 1
-	frame := build(false, false, 0, 0, true, true, make([]byte, 200))
+	frame := buildFrame(false, false, 0, 0, true, true, make([]byte, 200))
 	frame = slices.Insert(frame, ipStart+20, noOperation, noOperation, noOperation, noOperation)
 	frame[ipStart]++ // the header's length, in words
-	segments := split(frames.NewPool(t, 4), frame, 100)
+	segments := splitFrame(frames.NewPool(t, 4), frame, 100)
 	if len(segments) != 2 {
 		t.Fatalf("%d segments", len(segments))
 	}
@@ -60,15 +60,15 @@ func TestTheIPv4ChecksumCoversTheOptions(t *testing.T) {
 func TestABigTCPSegmentLosesItsJumboOption(t *testing.T) {
 	const size, count = 1400, 50
 	payload := bytes.Repeat([]byte("abcdefg"), size/7)
-	frame := append(build(true, true, 0, 0, true, true, nil), bytes.Repeat(payload, count)...)
+	frame := append(buildFrame(true, true, 0, 0, true, true, nil), bytes.Repeat(payload, count)...)
 	option := binary.BigEndian.AppendUint32([]byte{6, 0, 0xc2, 4}, uint32(len(frame)-ipStart-40+8))
 	frame = slices.Insert(frame, ipStart+40, option...)
 	clear(frame[ipStart+4 : ipStart+7])
 	var want [][]byte
 	for n := range count {
-		want = append(want, build(true, true, n, n*size, n == 0, n == count-1, payload))
+		want = append(want, buildFrame(true, true, n, n*size, n == 0, n == count-1, payload))
 	}
-	got := split(frames.NewPool(t, 128), frame, size)
+	got := splitFrame(frames.NewPool(t, 128), frame, size)
 	if !slices.EqualFunc(got, want, bytes.Equal) {
 		t.Errorf("%d segments, starting %.100x", len(got), got[:min(len(got), 1)])
 	}
@@ -84,7 +84,7 @@ func TestAUDPChecksumIsNeverZero(t *testing.T) {
 	// The pseudo-header has 198.18.0.1, 198.18.0.2, the protocol and the datagram's length.
 	binary.BigEndian.PutUint16(finished[field:], (0xc612+1+0xc612+2+17+60-udpStart)%0xffff)
 	finishChecksumAt(finished, udpStart, field)
-	segment := split(frames.NewPool(t, 1), spec.Bytes(), 1000)[0]
+	segment := splitFrame(frames.NewPool(t, 1), spec.Bytes(), 1000)[0]
 	for name, frame := range map[string][]byte{"finished": finished, "split": segment} {
 		got := binary.BigEndian.Uint16(frame[field:])
 		if got != 0xffff {

@@ -11,15 +11,15 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// packetPort is a device behind AF_PACKET. It copies each frame both ways, but
-// works on any device, and is told exactly what the host left undone.
+// packetPort drives a device through AF_PACKET. It copies each packet in both directions, but it works on any device,
+// and the kernel tells it exactly which checksum and segmentation a host has left undone.
 type packetPort struct {
 	devicePort
 	rx     *afpacket.Receiver
 	tx     *afpacket.Sender
-	unsent []*packet.Packet
-	// failing is since when the device has taken nothing, or zero.
-	failing time.Time
+	unsent []*packet.Packet // given to Send, and not yet taken by the device
+	// failingSince is the time of the first ENOBUFS since the device last took a packet, or zero.
+	failingSince time.Time
 }
 
 func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
@@ -40,12 +40,14 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	}
 	port.opened.Add(port.tx)
 	port.unsent = make([]*packet.Packet, 0, txWindow)
-	port.info.Driver, port.info.Wake = Packet, []int{port.rx.FD}
+	port.info.Driver = Packet
+	port.info.Wake = []int{port.rx.FD}
 	return nil
 }
 
 func (p *packetPort) Receive(batch []*packet.Packet) int {
-	for range batch { // bounded, even if every frame is missed
+	// The number of reads is bounded, so that the loop ends even if every packet is missed.
+	for range batch {
 		if p.arrived.Len() >= len(batch) {
 			break
 		}
@@ -61,14 +63,17 @@ func (p *packetPort) Receive(batch []*packet.Packet) int {
 	return take(&p.arrived, batch)
 }
 
+// accept copies a received frame into the pool, and does the segmentation or checksum that its host left undone.
 func (p *packetPort) accept(f afpacket.Frame) {
 	if f.SegmentSize != 0 && p.pool.Free() > 0 {
 		head := p.pool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
 		head.Parse()
 		headers, ok := locateHeaders(head)
-		// In a tunnel the segment is the inner one. That goes on whole, and is too long.
 		p.pool.Put(head)
-		if ok && (f.ChecksumField == 0 || f.ChecksumStart == headers.transport) {
+		// In a tunnel, the kernel describes the inner segment, and the headers found are the outer ones.
+		// Such a frame is passed on whole, and is dropped later as too long.
+		tunnelled := f.ChecksumField != 0 && f.ChecksumStart != headers.transport
+		if ok && !tunnelled {
 			p.counters.RxMissed += p.splitter.split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
 			return
 		}
@@ -77,11 +82,11 @@ func (p *packetPort) accept(f afpacket.Frame) {
 		finishChecksumAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
 	}
 	whole := p.pool.Load(f.Bytes)
-	if whole != nil {
-		p.arrived.PushBack(whole)
-	} else {
+	if whole == nil {
 		p.counters.RxMissed++
+		return
 	}
+	p.arrived.PushBack(whole)
 }
 
 func (p *packetPort) Room() int {
@@ -97,20 +102,25 @@ func (p *packetPort) Send(batch []*packet.Packet) {
 	p.transmit()
 }
 
+// transmit sends the unsent packets until none is left or the device is busy.
 func (p *packetPort) transmit() {
 	for len(p.unsent) > 0 {
 		done, errno := p.tx.Send(p.unsent)
-		if errno == unix.EAGAIN || errno == unix.EINTR || errno == unix.ENOBUFS && p.mayBeBusy() {
+		if errno == unix.EAGAIN || errno == unix.EINTR {
+			return
+		}
+		if errno == unix.ENOBUFS && p.mayBeBusy() {
 			return
 		}
 		if done > 0 {
-			p.failing = time.Time{}
+			p.failingSince = time.Time{}
 		}
 		for _, sent := range p.unsent[:done] {
 			p.counters.TxPackets++
 			p.counters.TxBytes += uint64(sent.Len())
 		}
 		if errno != 0 {
+			// The device refused the first packet. Drop it, and go on with the rest.
 			p.counters.TxRefused++
 			done = 1
 		}
@@ -118,16 +128,17 @@ func (p *packetPort) transmit() {
 	}
 }
 
-// mayBeBusy tells a device whose queue is full from one without a carrier,
-// which gives the same error, by how long that lasts.
+// mayBeBusy reports whether ENOBUFS may still mean that the device's queue is full. A device without a carrier gives
+// the same error, so the two can only be told apart by how long the error lasts.
 func (p *packetPort) mayBeBusy() bool {
-	if p.failing.IsZero() {
-		p.failing = time.Now()
+	const longestBusy = 20 * time.Millisecond
+	if p.failingSince.IsZero() {
+		p.failingSince = time.Now()
 	}
-	return time.Since(p.failing) < 20*time.Millisecond
+	return time.Since(p.failingSince) < longestBusy
 }
 
-// free is done with the first n unsent packets.
+// free removes the first n unsent packets and returns their frames to the pool.
 func (p *packetPort) free(n int) {
 	for _, done := range p.unsent[:n] {
 		p.pool.Put(done)

@@ -1,4 +1,11 @@
-// Package ports moves frames between a switch's pool and the outside, in batches.
+// Package ports moves packets between a switch's pool and the outside, in batches.
+//
+// An [Opener] opens a network interface as a [Port], through AF_XDP or AF_PACKET. [Memory] is a port without a device,
+// for tests and virtual time.
+//
+// A frame of the pool is a buffer of fixed size. A packet that is longer than one frame is a chain of parts, with a
+// frame for each. A host may leave checksums and segmentation to its device. The ports do that work where they can,
+// so that the queues see the packets that a wire would carry.
 package ports
 
 import (
@@ -7,35 +14,35 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Port is one attachment of a switch. One goroutine at a time calls it, and
-// owns the pool. Only Close may block, and only Close leaves the pool alone.
+// Port is one attachment of a switch. One goroutine at a time calls its methods, and that goroutine must own the pool.
+// Close is the exception: it does not touch the pool, and it is the only method that may block.
 type Port interface {
-	// Receive fills batch with arrivals, which the caller then owns, and
-	// returns their number.
+	// Receive fills batch with received packets, which the caller then owns, and returns their number.
 	Receive(batch []*packet.Packet) int
-	// Room is how many packets Send would take now. While it is 0 the caller
-	// must keep asking, as that also retries what the device has put off.
+	// Room returns how many packets Send would take now. While it returns 0 the caller must keep calling it,
+	// because each call also retries the packets that the device has not yet taken.
 	Room() int
-	// Send takes over the packets, at most Room of them, and in time returns
-	// their frames to the pool.
+	// Send takes ownership of at most Room packets. It returns their frames to the pool when the device is done.
 	Send(batch []*packet.Packet)
+	// Counters returns the port's counts since it was opened.
 	Counters() Counters
+	// Info describes the port.
 	Info() Info
 	// Close gives up the device.
 	Close() error
-	// Release, after Close, returns every frame that the port still holds.
+	// Release returns every frame that the port still holds to the pool. Call it after Close.
 	Release()
 }
 
-// Counters holds what only a port can know. Each packet given to Send is in
-// TxPackets, TxRefused or TxPending.
+// Counters holds the counts that only a port can know. Each packet given to Send is counted in exactly one of
+// TxPackets, TxRefused and TxPending.
 type Counters struct {
 	TxPackets, TxBytes uint64
 	TxRefused          uint64 // dropped by the device
 	TxPending          int    // not yet taken by the device
-	RxMissed           uint64 // dropped before Receive, for want of room
-	Frames             int    // of the pool's, held now
-	// RxTooLong counts arrivals that the kernel could not hand over whole.
+	RxMissed           uint64 // dropped before Receive, because a ring was full or no frame was free
+	Frames             int    // frames of the pool that the port holds now
+	// RxTooLong counts the packets that the kernel could not hand over whole.
 	RxTooLong uint64
 	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
 	RxStarved uint64
@@ -46,16 +53,16 @@ type Info struct {
 	Name   string
 	Driver Driver
 	Mode   Mode // for XDP: Native or Generic
-	// Why says what kept it from a better driver or mode, if anything did.
+	// Why says what kept the port from a better driver or mode, if anything did.
 	Why string
 	// Down is set on a port that stands in for a device that is down or gone.
 	Down     bool
 	ZeroCopy bool
-	// MTU is the device's, and MaxFrame the longest packet that it can send.
+	// MTU is the device's MTU. MaxFrame is the longest packet that the port can send, with its Ethernet header.
 	MTU, MaxFrame int
-	// PartialChecksums is set if arrivals may need [packet.Packet.FinishChecksum].
+	// PartialChecksums is set if received packets may need [packet.Packet.FinishChecksum].
 	PartialChecksums bool
-	// Wake lists file descriptors, of which one is readable while a frame waits.
+	// Wake lists file descriptors to poll. At least one is readable while a packet waits in the kernel.
 	Wake []int
 }
 
@@ -100,7 +107,7 @@ const (
 	Generic Mode = "generic" // in the kernel's receive path, for any device
 )
 
-// take moves packets from a list to a batch.
+// take moves as many packets as fit from a list to a batch, and returns their number.
 func take(from *packet.List, batch []*packet.Packet) int {
 	n := min(len(batch), from.Len())
 	for i := range n {

@@ -21,7 +21,7 @@ func TestTheFillRingCoversTheCardsRingAndTheSockets(t *testing.T) {
 
 func TestRingsKeepToTheirBudget(t *testing.T) {
 	const budget = 5000
-	device := netDevice{netdev.Interface{MTU: 9000, Queues: 4}, budget}
+	device := netDevice{Interface: netdev.Interface{MTU: 9000, Queues: 4}, budget: budget}
 	r := device.ringsWith(256, packet.Capacity)
 	if 4*r.rxFrames+r.txFrames != budget {
 		t.Errorf("%+v", r)

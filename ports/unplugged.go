@@ -7,9 +7,10 @@ import (
 )
 
 // Unplugged returns a port that stands in for one whose device is down or gone.
-// It refuses all that it is sent, as a wire without a far end would.
+// The port receives nothing, and counts every packet that it is sent as refused.
 func Unplugged(was Info, pool *packet.Pool) Port {
-	was.Down, was.Wake = true, nil
+	was.Down = true
+	was.Wake = nil
 	return &unplugged{devicePort{pool: pool, info: was}}
 }
 

@@ -5,30 +5,23 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// xdpPort is a device with an AF_XDP socket on each receive queue. It sends
-// through one of them, which keeps the order.
+// xdpPort drives a device through an AF_XDP socket on each receive queue. It sends through only one of them, so that
+// packets leave in order.
 type xdpPort struct {
 	devicePort
 	xdpRings
 	program xdpProgram
-	// unservedEarly is what the program dropped before the port first ran. That is not counted.
-	unservedEarly uint64
-	lent          []bool // by frame: the kernel has it
-	whole         []byte // for a packet that is to be cut up anew
+	// unservedAtStart is the program's count of drops when the port first received. Those drops are not counted.
+	unservedAtStart uint64
 
-	queues []rxQueue
-	turn   int  // the queue to read first
-	warmed byte // keeps the compiler from dropping warm's reads
+	lent    []bool // for each frame of the pool, whether the kernel has it
+	scratch []byte // holds a packet in one piece while it is split or repacked
+
+	queues      []rxQueue
+	lastQueue   int  // the index of the queue that was read last
+	prefetchSum byte // stored so that the compiler keeps the reads in prefetch
 
 	tx txQueue
-}
-
-// xdpRings is how much a port lends to the kernel.
-type xdpRings struct {
-	rxFrames int // for each queue
-	cardRing int // how many of those a card keeps to itself in zero-copy mode
-	txFrames int
-	maxParts int // of one packet
 }
 
 // xdpProgram is the part of [xsk.Redirect] that a running port reads.
@@ -36,12 +29,12 @@ type xdpProgram interface {
 	Dropped() (unserved, tooLong uint64)
 }
 
-// use gives the port its sockets, of which the first can send.
+// use gives the port its sockets, one for each receive queue. The first must have a transmit ring.
 func (x *xdpPort) use(sockets []*xsk.Socket, program xdpProgram, rings xdpRings) {
 	x.xdpRings = rings
 	x.program = program
 	x.lent = make([]bool, x.pool.Frames())
-	x.whole = make([]byte, 0, maxHostFrame)
+	x.scratch = make([]byte, 0, maxHostFrame)
 	x.tx.Socket = sockets[0]
 	x.info.ZeroCopy = sockets[0].ZeroCopy
 	for _, socket := range sockets {
@@ -50,11 +43,13 @@ func (x *xdpPort) use(sockets []*xsk.Socket, program xdpProgram, rings xdpRings)
 	}
 }
 
+// lend records that the kernel is about to get a frame, and returns the frame's address for a ring.
 func (x *xdpPort) lend(p *packet.Packet) uint64 {
 	x.lent[x.pool.Index(p)] = true
 	return x.pool.Address(p)
 }
 
+// reclaim records that the kernel has given back the frame at an address, and returns that frame.
 func (x *xdpPort) reclaim(address uint64) *packet.Packet {
 	p := x.pool.At(address)
 	x.lent[x.pool.Index(p)] = false
@@ -74,7 +69,7 @@ func (x *xdpPort) Counters() Counters {
 	}
 	unserved, tooLong := x.program.Dropped()
 	if x.queues[0].started {
-		counters.RxMissed += unserved - x.unservedEarly
+		counters.RxMissed += unserved - x.unservedAtStart
 	}
 	counters.RxTooLong += tooLong
 	return counters
@@ -87,7 +82,8 @@ func (x *xdpPort) Release() {
 	}
 	for frame, lent := range x.lent {
 		if lent {
-			x.pool.Put(x.reclaim(uint64(frame * x.pool.FrameSize())))
+			address := uint64(frame * x.pool.FrameSize())
+			x.pool.Put(x.reclaim(address))
 		}
 	}
 }

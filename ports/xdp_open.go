@@ -3,7 +3,6 @@ package ports
 import (
 	"errors"
 	"fmt"
-	"math/bits"
 
 	"golang.org/x/sys/unix"
 
@@ -14,10 +13,10 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// socketKind is what all sockets that share a registration of the pool have in common.
+// socketKind holds the settings that must agree among the sockets that share a UMEM (a registration of the pool).
 type socketKind struct{ zeroCopy, multiBuffer bool }
 
-// xdpSetUp is the opening of one port.
+// xdpSetUp holds the state of one XDP port while it is being opened.
 type xdpSetUp struct {
 	*Opener
 	port     *xdpPort
@@ -25,18 +24,19 @@ type xdpSetUp struct {
 	options  Options
 	plan     netdev.XDPPlan
 	redirect *xsk.Redirect
-	// ownQueues is how many the device has without the program.
+	// ownQueues is the number of queues that the device has without the XDP program, which may add more.
 	ownQueues int
 }
 
 func (o *Opener) openXDP(device netDevice, options Options) (Port, error) {
 	s := &xdpSetUp{Opener: o, port: new(xdpPort), device: device, options: options}
-	if err := o.take(&s.port.devicePort, device, options, s.run); err != nil {
+	if err := o.takeOver(&s.port.devicePort, device, options, s.run); err != nil {
 		return nil, err
 	}
 	return s.port, nil
 }
 
+// run loads the XDP program, attaches it, and opens a socket on each queue.
 func (s *xdpSetUp) run() (err error) {
 	if err := system.CheckPrivilege(system.XDP...); err != nil {
 		return err
@@ -58,6 +58,7 @@ func (s *xdpSetUp) run() (err error) {
 	if !s.options.SendOnly {
 		s.ownQueues = s.limitQueues(&s.port.devicePort, s.device)
 	}
+	// Closing goes in reverse order, so the program is detached before the card gets its queues back.
 	s.port.opened.Add(s.redirect)
 	s.port.info.Driver = XDP
 	s.port.info.PartialChecksums = s.device.Virtual
@@ -72,17 +73,22 @@ func (s *xdpSetUp) run() (err error) {
 	return s.openBestSockets()
 }
 
-// capacity is the bytes that a frame of the pool holds.
+// capacity returns the number of bytes that a frame of the pool holds.
 func (s *xdpSetUp) capacity() int { return s.pool.FrameSize() - unix.XDP_PACKET_HEADROOM }
 
 // copiesLongFrames reports whether a packet may take several frames in copy mode.
-// A virtual device may bring long segments at any MTU.
 func (s *xdpSetUp) copiesLongFrames() bool {
+	if !s.plan.KernelMultiBuffer {
+		return false
+	}
+	exceedsFrame := s.device.maxFrame() > s.capacity()
 	// A driver may itself need several buffers for a packet that fits one large frame.
-	jumbo := s.device.maxFrame() > s.capacity() || s.plan.MultiBuffer && s.device.maxFrame() > packet.Capacity
-	return s.plan.KernelMultiBuffer && (jumbo || s.device.Virtual)
+	driverChains := s.plan.MultiBuffer && s.device.maxFrame() > packet.Capacity
+	// A virtual device may deliver long segments at any MTU.
+	return exceedsFrame || driverChains || s.device.Virtual
 }
 
+// attach attaches the program in native mode, or else in generic mode, as far as the options allow.
 func (s *xdpSetUp) attach() error {
 	info := &s.port.info
 	if s.options.Mode != Generic {
@@ -123,22 +129,24 @@ func (s *xdpSetUp) attachNative() error {
 	}
 }
 
-// openBestSockets asks for zero-copy outright, as the kernel would otherwise fall back to copying without a reason.
+// openBestSockets opens the sockets in zero-copy mode if it can, and otherwise in copy mode. It asks for each mode
+// explicitly, because the kernel's own fallback to copying gives no reason.
 func (s *xdpSetUp) openBestSockets() error {
 	info := &s.port.info
 	if info.Mode == Native && s.options.Mode != Copy {
 		info.Why = s.whyNotZeroCopy()
 		if info.Why == "" {
-			err := s.openSockets(socketKind{zeroCopy: true, multiBuffer: !s.plan.FitsOneBuffer(s.pool.FrameSize())})
+			err := s.openSockets(s.zeroCopyKind())
 			if err == nil || isTaken(err) || errors.Is(err, xsk.ErrLockedMemory) {
 				return err
 			}
 			info.Why = "its driver refused zero-copy: " + err.Error()
 		}
 	}
-	return s.openSockets(s.copying())
+	return s.openSockets(s.copyKind())
 }
 
+// whyNotZeroCopy returns what rules zero-copy out, or "" if it is worth trying.
 func (s *xdpSetUp) whyNotZeroCopy() string {
 	why := s.plan.WhyNotZeroCopy(s.pool.FrameSize())
 	if why != "" {
@@ -152,22 +160,27 @@ func (s *xdpSetUp) whyNotZeroCopy() string {
 	return ""
 }
 
-func (s *xdpSetUp) copying() socketKind { return socketKind{multiBuffer: s.copiesLongFrames()} }
+func (s *xdpSetUp) zeroCopyKind() socketKind {
+	return socketKind{zeroCopy: true, multiBuffer: !s.plan.FitsOneBuffer(s.pool.FrameSize())}
+}
 
-// openSockets serves every queue, or none.
+func (s *xdpSetUp) copyKind() socketKind { return socketKind{multiBuffer: s.copiesLongFrames()} }
+
+// openSockets opens a socket on every queue. If one fails, it closes the others again.
 func (s *xdpSetUp) openSockets(kind socketKind) error {
 	rings := s.device.rings(kind.zeroCopy, s.capacity())
 	var sockets []*xsk.Socket
 	var opened job.Cleanup
 	for queue := range s.device.Queues {
-		// Queues that came with the program go with it. If the process is killed, that is before their sockets have
-		// closed, and virtio_net then goes on using a zero-copy socket's freed memory, which crashes the kernel.
+		// Never use zero-copy on the queues that attaching the program added, as they vanish when it is detached.
+		// If the process is killed, that happens before their sockets have closed. virtio_net then goes on using
+		// the freed memory of a zero-copy socket, which crashes the kernel.
 		if queue == s.ownQueues {
-			kind = s.copying()
+			kind = s.copyKind()
 		}
 		socket, err := s.openSocket(queue, kind, rings, &opened)
 		if errors.Is(err, unix.EINVAL) && queue > 0 && !s.device.QueuesCounted {
-			break // that is how a driver that does not count its queues says that there are no more
+			break // on a driver that does not report its number of queues, this means that there are no more
 		}
 		if err == nil {
 			err = s.redirect.Serve(queue, socket)
@@ -179,25 +192,33 @@ func (s *xdpSetUp) openSockets(kind socketKind) error {
 	}
 	s.port.opened.Add(&opened)
 	s.port.use(sockets, s.redirect, rings)
-	copying := len(sockets) - s.ownQueues
-	if copying > 0 && sockets[0].ZeroCopy {
-		s.log.Printf("port %q: copies what arrives on the %d of its queues that attaching XDP added", s.device.Name, copying)
+	added := len(sockets) - s.ownQueues
+	if added > 0 && sockets[0].ZeroCopy {
+		s.log.Printf("port %q: uses copy mode on the %d of its queues that attaching XDP added", s.device.Name, added)
 	}
 	return nil
 }
 
+// openSocket opens one queue's socket and adds it to opened. It shares the UMEM of an earlier socket if there is one.
 func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened *job.Cleanup) (*xsk.Socket, error) {
 	config := xsk.Config{
-		Interface: s.device.Index, Queue: queue, FillSize: rings.fillSize(), RxSize: rings.rxSize(),
-		Share: s.umems[kind], Memory: s.pool.Memory(), FrameSize: s.pool.FrameSize(),
-		ZeroCopy: kind.zeroCopy, MultiBuffer: kind.multiBuffer,
+		Interface:   s.device.Index,
+		Queue:       queue,
+		FillSize:    rings.fillSize(),
+		RxSize:      rings.rxSize(),
+		Share:       s.umems[kind],
+		Memory:      s.pool.Memory(),
+		FrameSize:   s.pool.FrameSize(),
+		ZeroCopy:    kind.zeroCopy,
+		MultiBuffer: kind.multiBuffer,
 	}
 	if queue == 0 {
 		config.TxSize = rings.txFrames
 	}
 	socket, err := xsk.Open(config)
 	if errors.Is(err, unix.EBADF) && config.Share != nil {
-		config.Share = nil // its interface has left
+		// The interface of the socket to share with is gone, so register the pool again.
+		config.Share = nil
 		socket, err = xsk.Open(config)
 	}
 	if err != nil {
@@ -215,28 +236,23 @@ func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened
 	return socket, nil
 }
 
-// rxSize holds every frame that was lent, so that the receive ring never overflows.
-func (r xdpRings) rxSize() int { return ceilPowerOfTwo(r.rxFrames) }
-
-// fillSize also has room for the slots that the kernel has read and not yet released.
-func (r xdpRings) fillSize() int { return 2 * r.rxSize() }
-
-func ceilPowerOfTwo(n int) int { return 1 << bits.Len(uint(n-1)) }
-
+// isTaken reports whether err means that another XDP program or socket has the interface.
 func isTaken(err error) bool { return errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) }
 
-// withRemedy adds what to do about an error of XDP's.
+// withRemedy adds advice to an error from setting up XDP, if there is any to give. It returns nil for nil.
 func withRemedy(err error, device netDevice) error {
 	var remedy string
 	switch {
 	case errors.Is(err, xsk.ErrLockedMemory):
 		remedy = "run as root, grant CAP_IPC_LOCK, or lift the limit with `ulimit -l unlimited`"
 	case errors.Is(err, unix.EPERM):
-		return errors.New("BPF is not permitted in a user namespace or an unprivileged container; for XDP, run as root on the machine itself")
+		return errors.New("BPF is not permitted in a user namespace or an unprivileged container; " +
+			"for XDP, run as root on the machine itself")
 	case errors.Is(err, unix.EAFNOSUPPORT):
 		remedy = "XDP needs Linux 5.11 or later with CONFIG_XDP_SOCKETS"
 	case isTaken(err):
-		remedy = fmt.Sprintf("another XDP program has the interface: stop its owner, or remove it with `ip link set %s xdp off`", device.Shell())
+		remedy = "another XDP program has the interface: stop its owner, " +
+			"or remove it with `ip link set " + device.Shell() + " xdp off`"
 	default:
 		return err
 	}

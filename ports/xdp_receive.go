@@ -10,10 +10,10 @@ import (
 // rxQueue is one of a device's receive queues.
 type rxQueue struct {
 	*xsk.Socket
-	frames  int         // in its fill and receive rings, or with the card
-	partial packet.List // the first parts of a long packet, as one
+	frames  int         // lent to the kernel: in the fill ring, with the card, or in the receive ring
+	partial packet.List // holds the one packet, if any, whose last part has not yet been read
 
-	// started is set once the fill ring has been filled. What the kernel drops before that is not counted.
+	// started is set once the fill ring has first been filled. The kernel's drops from before then are not counted.
 	started bool
 	// ranLow is set if the fill ring may have been empty since the statistics were last read.
 	ranLow          bool
@@ -21,29 +21,32 @@ type rxQueue struct {
 	missed, starved uint64
 }
 
+// Receive reads the queues round-robin, so that a busy queue cannot starve the others.
 func (x *xdpPort) Receive(batch []*packet.Packet) int {
 	n := take(&x.arrived, batch)
 	for i := 0; i < len(x.queues) && n < len(batch); i++ {
-		x.turn++
-		if x.turn == len(x.queues) {
-			x.turn = 0
+		x.lastQueue++
+		if x.lastQueue == len(x.queues) {
+			x.lastQueue = 0
 		}
-		n += x.receive(&x.queues[x.turn], batch[n:])
+		n += x.receive(&x.queues[x.lastQueue], batch[n:])
 	}
 	return n
 }
 
+// receive fills batch from one queue's receive ring, tops up its fill ring, and returns the number of packets.
 func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
 	ready := q.Rx.Ready()
-	read := 0
-	if q.frames-ready <= x.cardRing && q.started {
+	if x.isLow(q, ready) && q.started {
 		q.ranLow = true
 	}
+	read := 0
 	for ; read < ready && n < len(batch); read++ {
 		descriptor := q.Rx.Pop()
 		p := x.reclaim(descriptor.Addr)
 		frame := p.Resize(int(descriptor.Len))
-		if descriptor.Addr != x.pool.Address(p) { // a driver may choose its own headroom
+		if descriptor.Addr != x.pool.Address(p) {
+			// The driver chose its own headroom. Move the bytes to where the pool expects them.
 			copy(frame, x.pool.Memory()[descriptor.Addr:])
 		}
 		first := q.partial.PopFront()
@@ -62,7 +65,7 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
 		}
 	}
 	if read > 0 {
-		x.warm(batch[:n])
+		x.prefetch(batch[:n])
 		q.Rx.Release()
 		q.frames -= read
 	}
@@ -75,38 +78,52 @@ func (x *xdpPort) receive(q *rxQueue, batch []*packet.Packet) (n int) {
 	return n
 }
 
-// split cuts a TCP segment that its host left to the device. XDP is not told
-// the size that the host meant, so it takes what fills the MTU.
+// isLow reports whether a queue's fill ring may be empty, given the number of frames that wait in its receive ring.
+// That is so when the card's own ring could hold all the other frames.
+func (x *xdpPort) isLow(q *rxQueue, ready int) bool { return q.frames-ready <= x.cardRing }
+
+// split cuts up a long TCP segment that its host left to the device, and appends the packets to x.arrived.
+// XDP is not told the MSS that the host meant, so the packets are made to fill the MTU.
+// If split returns false, the caller still owns p.
 func (x *xdpPort) split(p *packet.Packet) bool {
 	p.Parse()
 	headers, ok := locateHeaders(p)
 	mss := headers.mss(x.info.MTU)
-	if !ok || mss == 0 || p.Len() > maxHostFrame || !p.FinishChecksum() { // splitting would mend a wrong checksum
+	if !ok || mss == 0 || p.Len() > maxHostFrame {
 		return false
 	}
-	frame := p.AppendTo(x.whole[:0])
+	// Split only a segment whose checksum was left unfinished. Splitting computes new checksums, which would
+	// repair a wrong one.
+	unfinished := p.FinishChecksum()
+	if !unfinished {
+		return false
+	}
+	frame := p.AppendTo(x.scratch[:0])
 	x.pool.Put(p)
 	x.counters.RxMissed += x.splitter.split(frame, headers, mss, x.pool, &x.arrived)
 	return true
 }
 
-// warm reads a byte of each cache line of the frames. Another core wrote them,
-// and in a loop this short the misses overlap, which they would not later.
-func (x *xdpPort) warm(batch []*packet.Packet) {
+// prefetch reads one byte from each cache line of the packets. Another core wrote them, so each read is a cache miss.
+// In a loop this short the misses overlap, whereas later each would stall the processor in turn.
+func (x *xdpPort) prefetch(batch []*packet.Packet) {
 	const cacheLine = 64
 	sum := byte(0)
 	for _, p := range batch {
-		for frame, i := p.Bytes(), 0; i < len(frame); i += cacheLine {
+		frame := p.Bytes()
+		for i := 0; i < len(frame); i += cacheLine {
 			sum += frame[i]
 		}
 	}
-	x.warmed = sum
+	x.prefetchSum = sum
 }
 
+// refill lends the kernel frames to receive into, until the queue has its share or the pool is empty.
 func (x *xdpPort) refill(q *rxQueue) {
-	// The kernel reports late what it has read, so the ring can look fuller than it is.
-	free := q.Fill.Size() - int(q.Fill.Head-q.Fill.Taken())
-	n := min(x.rxFrames-q.frames, free, x.pool.Free())
+	// The kernel publishes its consumer index late, so the ring can look fuller than it is.
+	usedSlots := int(q.Fill.Head - q.Fill.Taken())
+	freeSlots := q.Fill.Size() - usedSlots
+	n := min(x.rxFrames-q.frames, freeSlots, x.pool.Free())
 	for range n {
 		q.Fill.Push(x.lend(x.pool.Get()))
 	}
@@ -115,16 +132,21 @@ func (x *xdpPort) refill(q *rxQueue) {
 		q.frames += n
 	}
 	if !q.started {
-		q.started = true
-		q.statistics = q.Statistics()
-		x.unservedEarly, _ = x.program.Dropped()
-		if x.card != nil {
-			x.card.Begin()
-		}
+		x.startCounting(q)
 	}
 }
 
-// readStatistics brings a queue's counts of loss up to date.
+// startCounting notes the drops so far, which are left out of the port's counters: the queue had no frames until now.
+func (x *xdpPort) startCounting(q *rxQueue) {
+	q.started = true
+	q.statistics = q.Statistics()
+	x.unservedAtStart, _ = x.program.Dropped()
+	if x.card != nil {
+		x.card.Begin()
+	}
+}
+
+// readStatistics brings a queue's missed and starved counts up to date.
 func (x *xdpPort) readStatistics(q *rxQueue) {
 	if !q.started {
 		return
@@ -136,7 +158,7 @@ func (x *xdpPort) readStatistics(q *rxQueue) {
 	q.missed += now.Rx_ring_full - was.Rx_ring_full
 	// The kernel also counts an empty fill ring when a driver asks for no frame at all, as ice does where its
 	// own ring wraps. So that count is believed only if the ring was seen to run low.
-	ranLow := q.ranLow || q.frames-q.Rx.Ready() <= x.cardRing
+	ranLow := q.ranLow || x.isLow(q, q.Rx.Ready())
 	q.ranLow = false
 	if q.ZeroCopy && ranLow {
 		q.starved += now.Rx_fill_ring_empty_descs - was.Rx_fill_ring_empty_descs

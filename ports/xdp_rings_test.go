@@ -69,7 +69,13 @@ func newModelled(t *rapid.T) *modelled {
 	t.Cleanup(func() { _ = pool.Close() })
 
 	m := &modelled{pool: pool, program: &modelProgram{unserved: 9}, expected: make([][][]byte, device.Queues)}
-	m.kernel = &kernel{kernelKind: kind, t: t, memory: pool.Memory(), frameSize: uint64(frameSize), held: map[uint64]bool{}}
+	m.kernel = &kernel{
+		kernelKind: kind,
+		t:          t,
+		memory:     pool.Memory(),
+		frameSize:  uint64(frameSize),
+		held:       map[uint64]bool{},
+	}
 	var sockets []*xsk.Socket
 	for range device.Queues {
 		sockets = append(sockets, m.kernel.newSocket(rings))
@@ -88,14 +94,14 @@ func newModelled(t *rapid.T) *modelled {
 	return m
 }
 
-// frame returns bytes like no others, of which the first names a queue.
+// frame returns a frame with unique contents, whose first byte is the number of a queue.
 func (m *modelled) frame(queue, length int) []byte {
 	m.serial++
 	unit := binary.BigEndian.AppendUint32([]byte{byte(queue)}, m.serial)
 	return bytes.Repeat(unit, length/len(unit)+1)[:length]
 }
 
-// drawLengths makes runs of equal lengths likely, and lengths at the end of a frame.
+// drawLengths draws n packet lengths. It favours runs of equal lengths, and lengths at the edge of a buffer.
 func (m *modelled) drawLengths(t *rapid.T, n int) []int {
 	longest := m.port.info.MaxFrame
 	choices := []int{60, 61, min(m.kernel.buffer, longest), min(m.kernel.buffer+1, longest), longest}
@@ -218,7 +224,7 @@ func (m *modelled) check(t *rapid.T) Counters {
 	return c
 }
 
-// drain lets everything end, with nothing to wake the driver but the port.
+// drain runs until all packets have been sent and received, and checks the result. Only the port wakes the driver.
 func (m *modelled) drain(t *rapid.T) {
 	k := m.kernel
 	k.verdicts = nil

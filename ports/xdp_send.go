@@ -7,20 +7,24 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// txQueue is the socket that a port sends through. Its ring's indexes lie in this order:
-// counted, as far as the kernel says that it has read, published, and the head.
+// txQueue is the socket that a port sends through. The indexes of its transmit ring keep this order, but for
+// wrapping:
+//
+//	counted <= Tx.Taken() <= published <= Tx.Head
 type txQueue struct {
 	*xsk.Socket
-	frames             int // pushed and not yet completed
-	counted, published uint32
-	// refusals is how many of the uncounted packets the device has dropped.
+	frames    int    // pushed and not yet completed
+	counted   uint32 // the packets before this index have been counted as sent or refused
+	published uint32 // the kernel may read the descriptors before this index
+	// refusals is how many of the packets from counted onwards the device has dropped.
 	refusals int
 }
 
 func (x *xdpPort) Room() int {
 	x.transmit()
 	if x.counters.TxPending > 0 && !x.tx.ZeroCopy {
-		return 0 // in copy mode nothing but another call moves them
+		// In copy mode only another system call moves the pending packets, so more would queue in the ring.
+		return 0
 	}
 	room := min(txWindow, (x.txFrames-x.tx.frames)/x.maxParts)
 	if room == 0 && x.tx.ZeroCopy && x.tx.Tx.NeedsWakeup() {
@@ -45,17 +49,19 @@ func (x *xdpPort) Send(batch []*packet.Packet) {
 	x.transmit()
 }
 
-// repack fills each frame of a packet that another card received in smaller pieces.
+// repack copies a packet into as few frames as will hold it. Another card may have received the packet in more parts
+// than this port allows for.
 func (x *xdpPort) repack(p *packet.Packet) *packet.Packet {
-	frame := p.AppendTo(x.whole[:0])
+	frame := p.AppendTo(x.scratch[:0])
 	x.pool.Put(p)
-	return x.pool.Load(frame) // it needs fewer frames than it has just freed
+	return x.pool.Load(frame) // cannot fail, as it needs fewer frames than were just freed
 }
 
+// push writes a descriptor for each part of a packet to the transmit ring, without publishing them.
 func (x *xdpPort) push(p *packet.Packet) {
 	for p != nil {
 		descriptor := unix.XDPDesc{Addr: x.lend(p), Len: uint32(len(p.Bytes()))}
-		// The parts complete one by one, so each must stand alone.
+		// The kernel completes the parts one by one, so each is detached in order to be freed alone.
 		p = p.Detach()
 		if p != nil {
 			descriptor.Options = unix.XDP_PKT_CONTD
@@ -66,11 +72,16 @@ func (x *xdpPort) push(p *packet.Packet) {
 	x.counters.TxPending++
 }
 
-// transmit has the kernel take all that it will, and frees what it is done with.
+// transmit offers the pending packets to the kernel until it takes no more, and then frees the completed frames.
 func (x *xdpPort) transmit() {
 	for x.counters.TxPending > 0 {
 		x.tx.publish()
-		refused := x.tx.Tx.NeedsWakeup() && x.tx.Transmit() == unix.EBUSY && !x.tx.ZeroCopy
+		var errno unix.Errno
+		if x.tx.Tx.NeedsWakeup() {
+			errno = x.tx.Transmit()
+		}
+		// Only in copy mode does EBUSY mean that the device has dropped a packet.
+		refused := errno == unix.EBUSY && !x.tx.ZeroCopy
 		if refused {
 			x.tx.refusals++
 		}
@@ -79,19 +90,22 @@ func (x *xdpPort) transmit() {
 			break
 		}
 	}
-	done := &x.tx.Completion
-	n := done.Ready()
-	if n > 0 {
-		for range n {
-			x.pool.Put(x.reclaim(done.Pop()))
-		}
-		done.Release()
-		x.tx.frames -= n
+	completion := &x.tx.Completion
+	completed := completion.Ready()
+	if completed == 0 {
+		return
 	}
+	for range completed {
+		x.pool.Put(x.reclaim(completion.Pop()))
+	}
+	completion.Release()
+	x.tx.frames -= completed
 }
 
-// publish shows the kernel more of what was pushed. A kernel without a prompt index says how many packets the
-// device refused, but not which. It is shown a run of packets of one length at a time, so that this does not matter.
+// publish lets the kernel read more of the descriptors that were pushed.
+//
+// In copy mode, a kernel without [xsk.Socket.PromptIndex] reveals how many packets the device refused, but not which.
+// Such a kernel is given one run of packets of equal length at a time, so that the count of bytes is still exact.
 func (q *txQueue) publish() {
 	switch {
 	case q.published == q.Tx.Head:
@@ -104,12 +118,13 @@ func (q *txQueue) publish() {
 	q.Tx.PublishTo(q.published)
 }
 
-// endOfRun returns the index after the packets of equal length that one system call can send from start.
+// endOfRun returns the index after the run of packets of equal length that begins at start.
+// The run is no longer than one system call can send.
 func (q *txQueue) endOfRun(start uint32) uint32 {
-	first, end := q.packetAt(start)
+	firstLength, end := q.packetAt(start)
 	for end != q.Tx.Head {
 		length, next := q.packetAt(end)
-		if length != first || next-start > xsk.OldBudget {
+		if length != firstLength || next-start > xsk.OldBudget {
 			break
 		}
 		end = next
@@ -130,21 +145,21 @@ func (q *txQueue) packetAt(index uint32) (length uint64, next uint32) {
 }
 
 // countTaken counts the packets that the kernel has newly taken, and reports whether there were any.
-// The refused ones are the last of them, or as long as the last.
+// A refused packet is either the last of them or has the same length as the last: see publish.
 func (x *xdpPort) countTaken() bool {
 	q := &x.tx
 	taken := q.Tx.Taken()
 	var packets int
-	var bytes, last uint64
+	var bytes, lastLength uint64
 	for q.counted != taken {
 		length, next := q.packetAt(q.counted)
 		if int32(taken-next) < 0 {
-			break // it has read only the first parts
+			break // the kernel has read only the first parts of this packet
 		}
 		q.counted = next
 		packets++
 		bytes += length
-		last = length
+		lastLength = length
 	}
 	if packets == 0 {
 		return false
@@ -154,6 +169,6 @@ func (x *xdpPort) countTaken() bool {
 	x.counters.TxPending -= packets
 	x.counters.TxRefused += uint64(refused)
 	x.counters.TxPackets += uint64(packets - refused)
-	x.counters.TxBytes += bytes - uint64(refused)*last
+	x.counters.TxBytes += bytes - uint64(refused)*lastLength
 	return true
 }

@@ -18,7 +18,7 @@ import (
 	"github.com/weir-switch/weir/ports"
 )
 
-// newPool returns a pool that must be whole again when the test ends.
+// newPool returns a pool, and fails the test unless all its frames are free again at the end.
 func newPool(t *testing.T) *packet.Pool {
 	pool := frames.NewPool(t, 1<<14)
 	t.Cleanup(func() {
@@ -82,7 +82,11 @@ func attrs(t *testing.T, in *namespace.Namespace, name string) (a *netlink.LinkA
 }
 
 func TestFramesCrossPortsInEitherMode(t *testing.T) {
-	for _, modes := range [][2]ports.Mode{{ports.Native, ports.Native}, {ports.Generic, ports.Generic}, {ports.Native, ports.Generic}} {
+	for _, modes := range [][2]ports.Mode{
+		{ports.Native, ports.Native},
+		{ports.Generic, ports.Generic},
+		{ports.Native, ports.Generic},
+	} {
 		t.Run(fmt.Sprint(modes), func(t *testing.T) {
 			star := livetest.Star(t, 2)
 			pool := newPool(t)
@@ -128,7 +132,8 @@ func TestAutoTakesNativeWhereThereIsOne(t *testing.T) {
 		return netlink.LinkAdd(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "plain"}}) // a driver without XDP
 	}))
 	xdp := ports.NewOpener(pool, nil)
-	if _, err := open(star.Switch, xdp, "plain", ports.Native); err == nil || !strings.Contains(err.Error(), "xdp_mode") {
+	_, err := open(star.Switch, xdp, "plain", ports.Native)
+	if err == nil || !strings.Contains(err.Error(), "xdp_mode") {
 		t.Errorf("forcing native mode: %v", err)
 	}
 	for name, want := range map[string]ports.Mode{"p1": ports.Native, "plain": ports.Generic} {
@@ -145,15 +150,18 @@ func TestAPortHoldsItsDeviceOnlyWhileOpen(t *testing.T) {
 	for range 3 { // straight after closing, the kernel still has the queue
 		port, err := open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
 		livetest.Must(t, err)
-		if a := attrs(t, star.Switch, "p1"); !a.Xdp.Attached || a.Promisc != 1 {
+		a := attrs(t, star.Switch, "p1")
+		if !a.Xdp.Attached || a.Promisc != 1 {
 			t.Errorf("open: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
 		}
-		if _, err := open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto); err == nil || !strings.Contains(err.Error(), "another weir") {
+		_, err = open(star.Switch, ports.NewOpener(pool, nil), "p1", ports.Auto)
+		if err == nil || !strings.Contains(err.Error(), "another weir") {
 			t.Errorf("opening it twice: %v", err)
 		}
 		livetest.Must(t, port.Close())
 		port.Release()
-		if a := attrs(t, star.Switch, "p1"); a.Xdp.Attached || a.Promisc != 0 {
+		a = attrs(t, star.Switch, "p1")
+		if a.Xdp.Attached || a.Promisc != 0 {
 			t.Errorf("closed: XDP %+v, promiscuity %d", a.Xdp, a.Promisc)
 		}
 	}
@@ -276,7 +284,8 @@ func TestMovingFramesDoesNotAllocate(t *testing.T) {
 
 func TestOpeningSaysWhatIsWrong(t *testing.T) {
 	for name, want := range map[string]string{"lo0": `did you mean "lo"`, "lo": "not Ethernet"} {
-		if _, err := ports.NewOpener(nil, nil).Open(name, ports.Options{}); err == nil || !strings.Contains(err.Error(), want) {
+		_, err := ports.NewOpener(nil, nil).Open(name, ports.Options{})
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -1,5 +1,3 @@
-// Package afpacket is the kernel's AF_PACKET interface: a receive ring that
-// tells what the host left to its device, and sending in batches.
 package afpacket
 
 import (
@@ -17,27 +15,32 @@ const (
 	// offloadHeader is the length of the struct virtio_net_hdr before each frame.
 	offloadHeader = 10
 	vlanTag       = 4
+	macAddresses  = 2 * 6
 )
 
-// Frame is an arrival. Its bytes may be changed, and are valid until [Receiver.Release].
+// These are the offsets of the fields of struct virtio_net_hdr.
+const flagsAt, gsoTypeAt, gsoSizeAt, checksumStartAt, checksumOffsetAt = 0, 1, 4, 6, 8
+
+// Frame is a received frame. The caller may change its bytes, which are valid until [Receiver.Release].
 type Frame struct {
 	// Bytes is nil if the frame was lost, which the receiver has counted.
 	Bytes []byte
-	// ChecksumField, unless 0, is where an unfinished checksum lies, which covers all from ChecksumStart.
+	// ChecksumField, unless 0, is the offset of an unfinished checksum that covers the bytes from ChecksumStart on.
 	ChecksumStart, ChecksumField int
-	// SegmentSize, unless 0, is the payload of each packet that it stands for.
+	// SegmentSize, unless 0, marks a long segment, and is the payload size of the packets to cut it into.
 	SegmentSize int
 }
 
-// Receiver sees every frame that arrives on a device, through a ring or else with a system call for each.
+// Receiver reads every frame that arrives on a device. It uses a ring where it can, and otherwise makes a system call
+// for each frame.
 type Receiver struct {
-	FD   int
+	FD   int // readable while a frame waits
 	ring ring
-	// These are for a frame that is read from the socket.
+	// buffer and control receive a frame that is read with a system call.
 	buffer  []byte
 	control auxiliaryData
 
-	missed, undescribed uint64
+	missed, undescribed uint64 // see Lost
 }
 
 // auxiliaryData is the control message that PACKET_AUXDATA asks for.
@@ -46,19 +49,21 @@ type auxiliaryData struct {
 	unix.TpacketAuxdata
 }
 
-// DescribesUDPSegments reports whether the kernel can tell a receiver of a long UDP segment. If not, it is lost.
+// DescribesUDPSegments reports whether the kernel can describe a long UDP segment in the offload header.
+// If it cannot, such a segment is lost.
 func DescribesUDPSegments() bool { return system.KernelAtLeast(6, 2) }
 
 // NewReceiver opens a receiver for frames of up to maxFrame bytes.
 func NewReceiver(ifindex, maxFrame int) (*Receiver, error) {
-	// Where a segment that cannot be described is as common as QUIC, a ring would soon jam.
+	// A segment that the kernel cannot describe jams a ring. QUIC makes long UDP segments common, so a kernel that
+	// cannot describe them gets no ring.
 	return newReceiver(ifindex, maxFrame, DescribesUDPSegments())
 }
 
 func newReceiver(ifindex, maxFrame int, withRing bool) (*Receiver, error) {
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
+	fd, err := newSocket()
 	if err != nil {
-		return nil, fmt.Errorf("open a packet socket: %w", err)
+		return nil, err
 	}
 	r := &Receiver{FD: fd, buffer: make([]byte, offloadHeader+maxFrame)}
 	if err := r.setUp(ifindex, withRing); err != nil {
@@ -73,20 +78,22 @@ func (r *Receiver) setUp(ifindex int, withRing bool) error {
 			return err
 		}
 	}
-	const queued = 8 << 20
-	if unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, queued) != nil {
-		_ = unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUF, queued) // as much as is allowed
+	const receiveBuffer = 8 << 20
+	if err := unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, receiveBuffer); err != nil {
+		// Without CAP_NET_ADMIN, take as much as net.core.rmem_max allows.
+		_ = unix.SetsockoptInt(r.FD, unix.SOL_SOCKET, unix.SO_RCVBUF, receiveBuffer)
 	}
 	if withRing {
 		if err := r.ring.open(r.FD); err != nil {
 			return err
 		}
 	}
-	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
-	return unix.Bind(r.FD, &unix.SockaddrLinklayer{Protocol: all, Ifindex: ifindex})
+	// The kernel takes the protocol in network byte order.
+	allProtocols := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
+	return unix.Bind(r.FD, &unix.SockaddrLinklayer{Protocol: allProtocols, Ifindex: ifindex})
 }
 
-// Next returns the next arrival, if there is one. Release must follow.
+// Next returns the next frame, if one is waiting. The caller must then call Release before it calls Next again.
 func (r *Receiver) Next() (f Frame, ok bool) {
 	if r.ring.memory == nil {
 		return r.nextFromSocket()
@@ -96,7 +103,8 @@ func (r *Receiver) Next() (f Frame, ok bool) {
 	}
 	h, data := r.ring.slot()
 	if h.Status&unix.TP_STATUS_COPY != 0 {
-		data, _ = r.read() // it is empty after an error
+		// The frame was too long for its slot, so the kernel queued it on the socket.
+		data, _ = r.read() // after an error data is empty, and the frame is counted as missed
 	}
 	if len(data) != offloadHeader+int(h.Len) {
 		r.missed++
@@ -109,7 +117,7 @@ func (r *Receiver) nextFromSocket() (f Frame, ok bool) {
 	data, errno := r.read()
 	aux := &r.control.TpacketAuxdata
 	switch {
-	case errno == unix.EINVAL:
+	case errno == unix.EINVAL: // the kernel dropped a segment that it could not describe
 		r.undescribed++
 		return f, true
 	case errno != 0:
@@ -123,38 +131,41 @@ func (r *Receiver) nextFromSocket() (f Frame, ok bool) {
 
 // read takes a frame, with its offload header, from the socket's own queue.
 func (r *Receiver) read() ([]byte, unix.Errno) {
+	fd := uintptr(r.FD)
 	part := unix.Iovec{Base: &r.buffer[0]}
 	part.SetLen(len(r.buffer))
 	for {
 		message := unix.Msghdr{Iov: &part, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.control))}
 		message.SetControllen(int(unsafe.Sizeof(r.control)))
-		n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(r.FD), uintptr(unsafe.Pointer(&message)), unix.MSG_DONTWAIT)
+		n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, fd, uintptr(unsafe.Pointer(&message)), unix.MSG_DONTWAIT)
 		switch errno {
 		case 0:
 			return r.buffer[:n], 0
-		case unix.ENETDOWN: // told once, ahead of the data
+		case unix.ENETDOWN:
+			continue // the kernel reports this once, ahead of any frames that are queued
 		default:
 			return nil, errno
 		}
 	}
 }
 
-// decode reads the offload header at the start of data.
+// decode reads the offload header at the start of data, and returns the frame that follows it.
 func decode(data []byte, status uint32, vlanType, vlanID uint16) (f Frame) {
-	ne := binary.NativeEndian
-	if data[0]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0 {
-		f.ChecksumStart = int(ne.Uint16(data[6:]))
-		f.ChecksumField = f.ChecksumStart + int(ne.Uint16(data[8:]))
+	native := binary.NativeEndian
+	if data[flagsAt]&unix.VIRTIO_NET_HDR_F_NEEDS_CSUM != 0 {
+		f.ChecksumStart = int(native.Uint16(data[checksumStartAt:]))
+		f.ChecksumField = f.ChecksumStart + int(native.Uint16(data[checksumOffsetAt:]))
 	}
-	if data[1] != unix.VIRTIO_NET_HDR_GSO_NONE {
-		f.SegmentSize = int(ne.Uint16(data[4:]))
+	if data[gsoTypeAt] != unix.VIRTIO_NET_HDR_GSO_NONE {
+		f.SegmentSize = int(native.Uint16(data[gsoSizeAt:]))
 	}
 	f.Bytes = data[offloadHeader:]
-	// The kernel always takes the outer VLAN tag off. It goes back in the header's place.
-	if status&unix.TP_STATUS_VLAN_VALID != 0 && len(f.Bytes) >= 12 {
+	// The kernel always strips the outer VLAN tag. To put it back, move the MAC addresses into the end of the
+	// offload header, which is no longer needed.
+	if status&unix.TP_STATUS_VLAN_VALID != 0 && len(f.Bytes) >= macAddresses {
 		f.Bytes = data[offloadHeader-vlanTag:]
-		copy(f.Bytes, f.Bytes[vlanTag:][:12])
-		binary.BigEndian.PutUint32(f.Bytes[12:], uint32(vlanType)<<16|uint32(vlanID))
+		copy(f.Bytes, f.Bytes[vlanTag:][:macAddresses])
+		binary.BigEndian.PutUint32(f.Bytes[macAddresses:], uint32(vlanType)<<16|uint32(vlanID))
 		if f.ChecksumField != 0 {
 			f.ChecksumStart += vlanTag
 			f.ChecksumField += vlanTag
@@ -163,19 +174,19 @@ func decode(data []byte, status uint32, vlanType, vlanID uint16) (f Frame) {
 	return f
 }
 
-// Release is done with the last arrival.
+// Release gives the kernel back the memory of the frame that Next returned.
 func (r *Receiver) Release() {
 	if r.ring.memory != nil {
 		r.ring.advance()
 	}
 }
 
-// Lost counts the frames that there was no room for, and the long segments that the kernel could not describe.
-// It also gives up a ring that has jammed, which blocks once for some milliseconds.
+// Lost returns the number of frames that there was no room for, and of long segments that the kernel could not
+// describe. It also abandons the ring if that has jammed, which blocks once for some milliseconds.
 func (r *Receiver) Lost() (missed, undescribed uint64) {
 	var stats unix.TpacketStats
 	size := uint32(unsafe.Sizeof(stats))
-	// Reading resets them, and cannot fail while the socket is open.
+	// Reading the statistics resets them. It cannot fail while the socket is open.
 	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(r.FD), unix.SOL_PACKET, unix.PACKET_STATISTICS,
 		uintptr(unsafe.Pointer(&stats)), uintptr(unsafe.Pointer(&size)), 0)
 	r.missed += uint64(stats.Drops)

@@ -13,11 +13,12 @@ const (
 	blockSize = 64 << 10
 )
 
-// ring is a receive ring. The kernel fills a slot and sets TP_STATUS_USER, and we clear that when done with it.
+// ring is a receive ring shared with the kernel. A slot's status says who owns it: the kernel fills the slot and sets
+// TP_STATUS_USER, and this process sets TP_STATUS_KERNEL when it has read the slot.
 type ring struct {
-	memory []byte // or nil, if there is no ring
-	next   int
-	// wasEmpty is whether it was empty when the statistics were last read.
+	memory []byte // nil if there is no ring
+	next   int    // the slot to read next
+	// wasEmpty is set if the ring was empty when the statistics were last read.
 	wasEmpty bool
 }
 
@@ -26,7 +27,7 @@ func (r *ring) open(fd int) (err error) {
 	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VERSION, unix.TPACKET_V2); err != nil {
 		return err
 	}
-	// This queues the whole of a frame that is too long for its slot on the socket.
+	// With this option, a frame that is too long for its slot is also queued whole on the socket.
 	if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_COPY_THRESH, 1); err != nil {
 		return err
 	}
@@ -50,9 +51,11 @@ func (r *ring) ready() bool { return atomic.LoadUint32(&r.header().Status)&unix.
 // slot returns the next slot, which is ready. The data starts with the offload header.
 func (r *ring) slot() (h *unix.Tpacket2Hdr, data []byte) {
 	h = r.header()
-	return h, r.memory[r.next*slotSize:][int(h.Mac)-offloadHeader : int(h.Mac)+int(h.Snaplen)]
+	frameStart := r.next*slotSize + int(h.Mac)
+	return h, r.memory[frameStart-offloadHeader : frameStart+int(h.Snaplen)]
 }
 
+// advance gives the slot that was read back to the kernel.
 func (r *ring) advance() {
 	atomic.StoreUint32(&r.header().Status, unix.TP_STATUS_KERNEL)
 	r.next = (r.next + 1) % slots
@@ -63,10 +66,12 @@ func (r *ring) advance() {
 func (r *ring) jammed(since unix.TpacketStats) bool {
 	wasEmpty := r.wasEmpty
 	r.wasEmpty = !r.ready()
-	return wasEmpty && r.wasEmpty && since.Drops > 0 && since.Packets == since.Drops
+	droppedAll := since.Drops > 0 && since.Packets == since.Drops
+	return wasEmpty && r.wasEmpty && droppedAll
 }
 
-// abandon has the kernel queue all frames on the socket from now on. Neither step can fail for a mapped ring.
+// abandon removes the ring, so that the kernel queues all frames on the socket from now on.
+// Neither step can fail for a mapped ring.
 func (r *ring) abandon(fd int) {
 	_ = r.unmap()
 	_ = unix.SetsockoptTpacketReq(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, new(unix.TpacketReq))

@@ -24,21 +24,23 @@ type message struct {
 	_ uint32
 }
 
-// NewSender opens a sender for batches of that many packets, of that many parts each.
+// NewSender opens a sender for up to batch packets at a time, each of up to parts frames.
 func NewSender(ifindex, batch, parts int) (*Sender, error) {
-	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0) // protocol 0 receives nothing
+	fd, err := newSocket()
 	if err != nil {
-		return nil, fmt.Errorf("open a packet socket: %w", err)
+		return nil, err
 	}
-	// Past the device's qdisc, where a queue would hide.
-	if err := errors.Join(unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1),
-		unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: ifindex})); err != nil {
+	// Bypass the device's qdisc, where packets would queue out of the switch's sight.
+	bypassErr := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1)
+	bindErr := unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: ifindex})
+	if err := errors.Join(bypassErr, bindErr); err != nil {
 		return nil, errors.Join(fmt.Errorf("bind a packet socket: %w", err), unix.Close(fd))
 	}
 	return &Sender{fd: fd, messages: make([]message, 0, batch), parts: make([]unix.Iovec, 0, batch*parts)}, nil
 }
 
-// Send returns how many of the packets went. If none did, errno says why the first did not.
+// Send sends the first packets of a batch, which must not be empty, and returns their number.
+// If it sent none, errno says why.
 func (s *Sender) Send(batch []*packet.Packet) (sent int, errno unix.Errno) {
 	messages, parts := s.messages[:0], s.parts[:0]
 	for _, p := range batch {
@@ -50,7 +52,8 @@ func (s *Sender) Send(batch []*packet.Packet) (sent int, errno unix.Errno) {
 		messages = append(messages, message{Msghdr: unix.Msghdr{Iov: &parts[first]}})
 		messages[len(messages)-1].SetIovlen(len(parts) - first)
 	}
-	n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd),
+		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
 	if errno != 0 {
 		return 0, errno
 	}

@@ -13,11 +13,11 @@ import (
 	"github.com/vishvananda/netns"
 )
 
-// Namespace is a hold on a network namespace.
+// Namespace is an open handle on a network namespace, which keeps the namespace alive.
 type Namespace struct{ handle netns.NsHandle }
 
-// New makes an empty namespace. It has no name and lives only as long as this
-// process holds it, so nothing stays behind, however that ends.
+// New makes an empty namespace. It has no name and lives only as long as this process holds it, so nothing stays
+// behind even if the process is killed.
 func New() (*Namespace, error) {
 	n := new(Namespace)
 	err := onThread(func() (err error) {
@@ -30,7 +30,7 @@ func New() (*Namespace, error) {
 	return n, nil
 }
 
-// Current is the namespace of the calling thread.
+// Current returns the namespace of the calling thread.
 func Current() (*Namespace, error) {
 	handle, err := netns.Get()
 	return &Namespace{handle}, err
@@ -47,18 +47,19 @@ func (n *Namespace) Do(work func() error) error {
 	})
 }
 
-// Start starts a program inside the namespace. It is killed if this process
-// dies. The channel is closed when it has ended, and cmd.ProcessState says how.
+// Start starts a program inside the namespace. The program is killed if this process dies.
+// The channel is closed when the program has ended, and cmd.ProcessState then says how.
 func (n *Namespace) Start(cmd *exec.Cmd) (<-chan struct{}, error) {
 	if cmd.SysProcAttr == nil {
 		cmd.SysProcAttr = new(syscall.SysProcAttr)
 	}
 	cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
+	// The first value says whether the program started. A second, the result of Wait, may follow and is never read.
 	started := make(chan error, 2)
 	exited := make(chan struct{})
 	go func() {
 		defer close(exited)
-		// That signal comes when the thread that started it ends, so keep the thread.
+		// The kernel sends Pdeathsig when the thread that started the program ends, so wait on that thread.
 		started <- n.Do(func() error {
 			if err := cmd.Start(); err != nil {
 				return err
@@ -70,7 +71,7 @@ func (n *Namespace) Start(cmd *exec.Cmd) (<-chan struct{}, error) {
 	return exited, <-started
 }
 
-// enter needs no privileges to stay where it is.
+// enter moves the calling thread into a namespace. It needs no privileges if the thread is already there.
 func enter(target netns.NsHandle) error {
 	here, err := netns.Get()
 	if err != nil {
@@ -83,7 +84,7 @@ func enter(target netns.NsHandle) error {
 	return netns.Set(target)
 }
 
-// onThread runs work on a thread whose namespace it may change.
+// onThread runs work on a thread of its own, so that work may change that thread's namespace.
 func onThread(work func() error) error {
 	result := make(chan error)
 	go func() {
@@ -94,22 +95,22 @@ func onThread(work func() error) error {
 			return
 		}
 		err = work()
-		if enter(home) == nil {
-			runtime.UnlockOSThread() // otherwise the thread ends with this goroutine
+		// A thread that cannot go back stays locked, so that the runtime ends it with this goroutine.
+		if homeErr := enter(home); homeErr == nil {
+			runtime.UnlockOSThread()
 		}
 		result <- errors.Join(err, home.Close())
 	}()
 	return <-result
 }
 
-// FD is valid until Close.
+// FD returns the namespace's file descriptor, which is valid until Close.
 func (n *Namespace) FD() int { return int(n.handle) }
 
 // Sysctl sets one of the namespace's own settings, such as net.ipv4.tcp_ecn.
 func (n *Namespace) Sysctl(name, value string) error {
-	return n.Do(func() error {
-		return os.WriteFile("/proc/sys/"+strings.ReplaceAll(name, ".", "/"), []byte(value), 0)
-	})
+	path := "/proc/sys/" + strings.ReplaceAll(name, ".", "/")
+	return n.Do(func() error { return os.WriteFile(path, []byte(value), 0) })
 }
 
 // Close lets the kernel remove the namespace, once its sockets are closed too.

@@ -8,7 +8,6 @@ import (
 
 	"github.com/safchain/ethtool"
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 )
 
 // RxRing is the number of buffers that a card keeps for each receive queue, or 0 if it does not say.
@@ -28,7 +27,7 @@ func (d Interface) Speed() (rate int64) {
 	}
 	_ = withEthtool(func(tool *ethtool.Ethtool) error {
 		megabits, err := tool.CmdGet(new(ethtool.EthtoolCmd), d.Name)
-		if err == nil && megabits != math.MaxUint32 && megabits != math.MaxUint16 { // which both mean unknown
+		if err == nil && megabits != math.MaxUint32 && megabits != math.MaxUint16 { // both values mean unknown
 			rate = int64(megabits) * 1e6
 		}
 		return err
@@ -36,13 +35,14 @@ func (d Interface) Speed() (rate int64) {
 	return rate
 }
 
-// QueueLimit is the most queues that a card keeps under XDP. For each of them the kernel
-// takes 128 bytes for every frame of the pool, and one thread polls them in turn.
+// QueueLimit is the most queues that weir leaves a card with under XDP. Each queue costs the kernel 128 bytes for
+// every frame of the pool, and a single thread must poll them all.
 const QueueLimit = 4
 
-// QueuesToKeep is how many of its queues an interface should be left with before XDP is attached.
+// QueuesToKeep returns how many queues the interface should be left with before XDP is attached.
 func (d Interface) QueuesToKeep() int {
-	// virtio_net would add one for each CPU again, if it then had them to spare.
+	// When XDP is attached, virtio_net adds a queue for each CPU if it has that many to spare.
+	// Lowering its number of queues would then only make it add them again.
 	regrows := d.Driver == virtio && QueueLimit+runtime.NumCPU() <= d.MaxQueues
 	if !d.IsCard() || !d.QueuesCounted || regrows {
 		return d.Queues
@@ -50,7 +50,8 @@ func (d Interface) QueuesToKeep() int {
 	return min(d.Queues, QueueLimit)
 }
 
-// QueuesUnderXDP is the most that it has once those are kept and XDP is attached.
+// QueuesUnderXDP returns the most queues that the interface has once it is left with [Interface.QueuesToKeep] and
+// XDP is attached.
 func (d Interface) QueuesUnderXDP() int {
 	if d.Driver == virtio {
 		return min(d.QueuesToKeep()+runtime.NumCPU(), d.MaxQueues)
@@ -60,7 +61,7 @@ func (d Interface) QueuesUnderXDP() int {
 
 // SetQueues sets the number of a card's combined queues, which resets most cards.
 func (d Interface) SetQueues(n int) error {
-	return d.atEnd(false, func(tool *ethtool.Ethtool, name string) error {
+	return d.ethtoolAt(false, func(tool *ethtool.Ethtool, name string) error {
 		channels, err := tool.GetChannels(name)
 		if err != nil {
 			return err
@@ -77,14 +78,14 @@ func (d Interface) SetQueues(n int) error {
 // CarrierPatience is how long a card may take to negotiate its link again. 10GBASE-T takes the longest.
 const CarrierPatience = 15 * time.Second
 
-// AwaitCarrier waits until the interface has a carrier or the deadline has passed, and reports which.
+// AwaitCarrier waits until the interface has a carrier, and reports whether it got one by the deadline.
 func (d Interface) AwaitCarrier(deadline time.Time) bool {
 	for {
 		link, err := netlink.LinkByIndex(d.Index)
 		if err != nil {
 			return false
 		}
-		if link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 {
+		if hasCarrier(link) {
 			return true
 		}
 		if time.Now().After(deadline) {

@@ -10,24 +10,25 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// MissedCounter follows how many arrivals a card has dropped for want of a buffer, which no socket hears of.
-// Asking a driver can take milliseconds, so a goroutine does it, and reading the result costs nothing.
+// MissedCounter counts the packets that a card drops because it has no buffer. No socket's statistics include those.
+// Asking a driver can take milliseconds, so a goroutine polls it, and reading the count is only an atomic load.
 type MissedCounter struct {
 	total             atomic.Uint64
 	begin, stop, done chan struct{}
 	source            missedSource
 }
 
-// missedSource has a card's count since it was last reset.
+// missedSource reads a card's own count of missed packets, which starts again from 0 when the card is reset.
 type missedSource interface {
 	read() (uint64, error)
 	close()
 }
 
+// missedInterval is the time between two readings.
 const missedInterval = 200 * time.Millisecond
 
-// CountMissed makes a counter, which waits for Begin.
-// With xdp, the caller takes every frame before the kernel's stack does.
+// CountMissed returns a counter that stays at 0 until Begin is called.
+// Set xdp if the caller takes every frame with XDP, so that none reaches the kernel's stack.
 func (d Interface) CountMissed(xdp bool) (*MissedCounter, error) {
 	handle, err := netlink.NewHandle(unix.NETLINK_ROUTE)
 	if err != nil {
@@ -43,13 +44,17 @@ func (d Interface) CountMissed(xdp bool) (*MissedCounter, error) {
 
 func newMissedCounter(source missedSource) *MissedCounter {
 	c := &MissedCounter{
-		begin: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{}), source: source,
+		begin:  make(chan struct{}, 1),
+		stop:   make(chan struct{}),
+		done:   make(chan struct{}),
+		source: source,
 	}
-	go c.follow()
+	go c.poll()
 	return c
 }
 
-func (c *MissedCounter) follow() {
+// poll adds the growth of the card's count to the total, from Begin until Close.
+func (c *MissedCounter) poll() {
 	defer close(c.done)
 	select {
 	case <-c.stop:
@@ -58,8 +63,9 @@ func (c *MissedCounter) follow() {
 	}
 	var last uint64
 	var haveLast bool
-	for ticks := time.Tick(missedInterval); ; {
-		// Reading fails if the interface has left, and then its port will be closed.
+	ticks := time.Tick(missedInterval)
+	for {
+		// Reading fails if the interface is gone, in which case its port will soon be closed.
 		if now, err := c.source.read(); err == nil {
 			if now < last {
 				last = 0 // a reset cleared the card's counters
@@ -77,7 +83,7 @@ func (c *MissedCounter) follow() {
 	}
 }
 
-// Begin starts the count from 0, unless it has begun. It does not block.
+// Begin starts the count from 0, unless it has already begun. It does not block.
 func (c *MissedCounter) Begin() {
 	select {
 	case c.begin <- struct{}{}:
@@ -85,7 +91,7 @@ func (c *MissedCounter) Begin() {
 	}
 }
 
-// Missed is the count as of a moment ago.
+// Missed returns the count at the last reading.
 func (c *MissedCounter) Missed() uint64 { return c.total.Load() }
 
 // Close stops counting.
@@ -102,6 +108,7 @@ type driverCounters struct {
 	xdp     bool
 	netlink *netlink.Handle
 	ethtool *ethtool.Ethtool
+	// strings and values are large buffers for ethtool, made when first needed.
 	strings *ethtool.EthtoolGStrings
 	values  *ethtool.EthtoolStats
 }
@@ -116,19 +123,19 @@ func (c *driverCounters) read() (uint64, error) {
 		return 0, errors.New("the interface has no counters")
 	}
 	missed := missedIn(stats, c.device.Driver, c.xdp)
-	name, has := privateMissed[c.device.Driver]
-	if has {
-		if c.strings == nil {
-			c.strings = new(ethtool.EthtoolGStrings)
-			c.values = new(ethtool.EthtoolStats)
-		}
-		private, err := c.ethtool.StatsWithBuffer(link.Attrs().Name, c.strings, c.values)
-		if err != nil {
-			return 0, err
-		}
-		missed += private[name]
+	counter, ok := privateMissed[c.device.Driver]
+	if !ok {
+		return missed, nil
 	}
-	return missed, nil
+	if c.strings == nil {
+		c.strings = new(ethtool.EthtoolGStrings)
+		c.values = new(ethtool.EthtoolStats)
+	}
+	private, err := c.ethtool.StatsWithBuffer(link.Attrs().Name, c.strings, c.values)
+	if err != nil {
+		return 0, err
+	}
+	return missed + private[counter], nil
 }
 
 func (c *driverCounters) close() {
@@ -136,21 +143,22 @@ func (c *driverCounters) close() {
 	c.ethtool.Close()
 }
 
-// missedIn reads an interface's standard counters as its driver means them.
+// missedIn returns the missed packets in an interface's standard counters, which each driver uses in its own way.
 func missedIn(stats *netlink.LinkStatistics, driver string, xdp bool) uint64 {
-	// igb and igc count an overflow of the card's FIFO in both, and a queue without buffers in the second alone.
+	// igb and igc count an overflow of the card's FIFO in both, and a queue without buffers only in RxFifoErrors.
 	missed := max(stats.RxMissedErrors, stats.RxFifoErrors)
-	// ice counts a queue without buffers as dropped. So does the stack a frame of a protocol that it lacks.
+	// ice counts a packet for a queue without buffers in RxDropped. The kernel's stack also counts frames of unknown
+	// protocols there, so the counter can be used only under XDP.
 	if xdp && driver == "ice" {
 		missed += stats.RxDropped
 	}
-	// vmxnet3 has no wire to cause errors. It reports one for a packet that it has too few buffers for.
+	// vmxnet3 has no wire to cause errors. It reports an error when it has too few buffers for a packet.
 	if driver == "vmxnet3" {
 		missed += stats.RxErrors
 	}
 	return missed
 }
 
-// privateMissed names the counters of `ethtool -S` that a driver leaves out of the standard ones.
-// vmxnet3 has one of that name for each queue, of which only the last is read.
+// privateMissed names, for some drivers, a counter of `ethtool -S` whose drops the standard counters leave out.
+// vmxnet3 has a counter of that name for each queue, and only the last queue's is read.
 var privateMissed = map[string]string{"ixgbe": "rx_no_dma_resources", "vmxnet3": "  pkts rx OOB"}

@@ -10,18 +10,19 @@ import (
 )
 
 func TestMissedFramesAreReadAsEachDriverCountsThem(t *testing.T) {
+	type stats = netlink.LinkStatistics
 	// In each case the card lost 3 frames in its FIFO and 4 at a queue.
 	for name, c := range map[string]struct {
 		driver string
 		xdp    bool
-		stats  netlink.LinkStatistics
+		stats  stats
 	}{
-		"igb counts the first kind twice":     {"igb", true, netlink.LinkStatistics{RxMissedErrors: 3, RxFifoErrors: 7}},
-		"ice calls the second kind dropped":   {"ice", true, netlink.LinkStatistics{RxMissedErrors: 3, RxDropped: 4}},
-		"the stack's own drops are not":       {"ice", false, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
-		"nor i40e's receive errors":           {"i40e", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
-		"but vmxnet3's are":                   {"vmxnet3", false, netlink.LinkStatistics{RxErrors: 7, RxDropped: 7}},
-		"nor those that a socket has counted": {"virtio_net", true, netlink.LinkStatistics{RxMissedErrors: 7, RxDropped: 50}},
+		"igb counts FIFO overflows twice":    {"igb", true, stats{RxMissedErrors: 3, RxFifoErrors: 7}},
+		"ice counts a queue's as dropped":    {"ice", true, stats{RxMissedErrors: 3, RxDropped: 4}},
+		"the stack's drops are left out":     {"ice", false, stats{RxMissedErrors: 7, RxDropped: 50}},
+		"i40e's receive errors are left out": {"i40e", true, stats{RxMissedErrors: 7, RxDropped: 50}},
+		"vmxnet3's receive errors count":     {"vmxnet3", false, stats{RxErrors: 7, RxDropped: 7}},
+		"a socket's drops are left out":      {"virtio_net", true, stats{RxMissedErrors: 7, RxDropped: 50}},
 	} {
 		got := missedIn(&c.stats, c.driver, c.xdp)
 		if got != 7 {

@@ -20,14 +20,16 @@ import (
 type Interface struct {
 	Name       string
 	Index, MTU int
-	// Queues is the number of receive queues in use. Unless QueuesCounted, it is only the most that there may be.
+	// Queues is the number of receive queues in use, if the driver reports it. QueuesCounted says whether the driver
+	// does. If not, Queues is only an upper bound.
 	Queues        int
 	QueuesCounted bool
-	// MaxQueues is the most that it can be given.
+	// MaxQueues is the most receive queues that the interface can be given.
 	MaxQueues   int
 	Up, Carrier bool
 	Driver      string
-	// Virtual is set unless it is a network card.
+	// Virtual is set for the kernel's own devices, such as veth, and for virtio cards.
+	// Packets from them may have unfinished checksums, or be long segments.
 	Virtual bool
 	HasXDP  bool // a program is attached
 
@@ -40,24 +42,31 @@ var ErrAbsent = errors.New("name one that exists, or make a pair with `ip link a
 // Find looks an interface up. It needs no privileges.
 func Find(name string) (Interface, error) {
 	link, err := netlink.LinkByName(name)
-	_, absent := errors.AsType[netlink.LinkNotFoundError](err)
-	if absent {
+	if _, ok := errors.AsType[netlink.LinkNotFoundError](err); ok {
 		names, _ := Names() // only for the message
 		return Interface{}, fmt.Errorf("%w; %w", notation.UnknownName("interface", name, names), ErrAbsent)
-	} else if err != nil {
+	}
+	if err != nil {
 		return Interface{}, fmt.Errorf("interface %q: %w", name, err)
 	}
-	a := link.Attrs()
-	if a.EncapType != "ether" {
-		return Interface{}, fmt.Errorf("interface %q is not Ethernet but %s: give weir a network card or a veth", name, a.EncapType)
+	attrs := link.Attrs()
+	if attrs.EncapType != "ether" {
+		const format = "interface %q is not Ethernet but %s: give weir a network card or a veth"
+		return Interface{}, fmt.Errorf(format, name, attrs.EncapType)
 	}
 	d := Interface{
-		Name: name, Index: a.Index, MTU: a.MTU, MaxQueues: max(a.NumRxQueues, 1), link: link,
-		Up: a.Flags&net.FlagUp != 0, Carrier: a.RawFlags&unix.IFF_LOWER_UP != 0, HasXDP: a.Xdp != nil && a.Xdp.Attached,
+		Name:      name,
+		Index:     attrs.Index,
+		MTU:       attrs.MTU,
+		MaxQueues: max(attrs.NumRxQueues, 1),
+		Up:        attrs.Flags&net.FlagUp != 0,
+		Carrier:   hasCarrier(link),
+		HasXDP:    attrs.Xdp != nil && attrs.Xdp.Attached,
+		link:      link,
 	}
 	d.Queues = d.MaxQueues
 	err = withEthtool(func(tool *ethtool.Ethtool) error {
-		// A driver need answer neither question.
+		// A driver may support neither request, so neither failure is an error.
 		d.Driver, _ = tool.DriverName(name)
 		if channels, err := tool.GetChannels(name); err == nil {
 			d.Queues = max(1, int(channels.RxCount+channels.CombinedCount))
@@ -71,10 +80,13 @@ func Find(name string) (Interface, error) {
 
 const virtio = "virtio_net"
 
-// IsCard reports whether it is a network card, real or of a virtual machine, and not the kernel's own device.
+func hasCarrier(link netlink.Link) bool { return link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 }
+
+// IsCard reports whether the interface is a network card, real or of a virtual machine, as opposed to one of the
+// kernel's own devices.
 func (d Interface) IsCard() bool { return d.link.Type() == "device" }
 
-// IsVeth reports whether it is one end of a veth.
+// IsVeth reports whether the interface is one end of a veth.
 func (d Interface) IsVeth() bool { return d.link.Type() == "veth" }
 
 // Names lists all interfaces.
@@ -86,7 +98,7 @@ func Names() (names []string, err error) {
 	return names, ignoreInterrupted(err)
 }
 
-// ignoreInterrupted accepts a list that changed while it was read.
+// ignoreInterrupted drops the error by which netlink says that a list changed while it was read.
 func ignoreInterrupted(err error) error {
 	if errors.Is(err, netlink.ErrDumpInterrupted) {
 		return nil
@@ -105,7 +117,7 @@ func withEthtool(work func(*ethtool.Ethtool) error) error {
 
 var plainWord = regexp.MustCompile(`^[\w.@+-]+$`)
 
-// Shell is the name as it must be typed in a command.
+// Shell returns the interface's name, quoted for a shell if need be.
 func (d Interface) Shell() string {
 	if plainWord.MatchString(d.Name) {
 		return d.Name

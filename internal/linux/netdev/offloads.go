@@ -10,16 +10,16 @@ import (
 	"github.com/weir-switch/weir/internal/linux/namespace"
 )
 
-// Offloads is some of ethtool's features, at the end of a cable where they hide something from XDP.
+// Offloads is a set of ethtool's features, on an interface or on its veth peer.
 type Offloads struct {
-	// AtPeer is set if they are those of a veth's other end.
+	// AtPeer is set if the features are those of a veth's other end.
 	AtPeer   bool
 	Features []string
 }
 
-// HiddenFromXDP returns the offloads that must be off for XDP to see what a
-// wire would carry. A card takes VLAN tags off; the host at the end of a veth
-// never puts them on, and in generic mode does not cut its segments either.
+// HiddenFromXDP returns the offloads that must be off for XDP to see what a wire would carry. With them on, a card
+// strips VLAN tags, and the host at the other end of a veth never inserts them. In generic mode that host also sends
+// long segments uncut.
 func (d Interface) HiddenFromXDP(generic bool) Offloads {
 	if !d.IsVeth() {
 		return Offloads{Features: []string{"rx-vlan-hw-parse", "rx-vlan-stag-hw-parse"}}
@@ -44,17 +44,19 @@ func (d Interface) UDPSegmentation() Offloads {
 
 // StillOn returns those of the offloads that are on.
 func (d Interface) StillOn(o Offloads) (Offloads, error) {
-	err := d.atEnd(o.AtPeer, func(tool *ethtool.Ethtool, name string) error {
+	err := d.ethtoolAt(o.AtPeer, func(tool *ethtool.Ethtool, name string) error {
 		on, err := tool.Features(name)
-		o.Features = slices.DeleteFunc(slices.Clone(o.Features), func(feature string) bool { return !on[feature] })
+		isOff := func(feature string) bool { return !on[feature] }
+		o.Features = slices.DeleteFunc(slices.Clone(o.Features), isOff)
 		return err
 	})
 	return o, err
 }
 
-// Switch turns offloads on or off, and checks that they are.
-func (d Interface) Switch(o Offloads, on bool) error {
-	err := d.atEnd(o.AtPeer, func(tool *ethtool.Ethtool, name string) error {
+// SetOffloads turns offloads on or off. A driver may ignore the request, so it is an error if any that were to be
+// turned off are still on.
+func (d Interface) SetOffloads(o Offloads, on bool) error {
+	err := d.ethtoolAt(o.AtPeer, func(tool *ethtool.Ethtool, name string) error {
 		change := map[string]bool{}
 		for _, feature := range o.Features {
 			change[feature] = on
@@ -68,32 +70,32 @@ func (d Interface) Switch(o Offloads, on bool) error {
 	return err
 }
 
-// atEnd runs work on the interface or on its peer, by whatever name and in
-// whatever namespace that is now. It keeps no hold on the peer's namespace,
-// which would keep the veth alive after its host was deleted.
-func (d Interface) atEnd(peer bool, work func(tool *ethtool.Ethtool, name string) error) error {
+// ethtoolAt runs work on the interface or on its veth peer, under the name and in the namespace that this has now.
+// It looks the peer's namespace up each time, as holding it would keep the veth alive after its host was deleted.
+func (d Interface) ethtoolAt(peer bool, work func(tool *ethtool.Ethtool, name string) error) error {
 	link, err := netlink.LinkByIndex(d.Index)
 	if err != nil {
 		return ErrAbsent
 	}
 	index := d.Index
-	here := func() error {
+	if peer {
+		index = link.Attrs().ParentIndex
+	}
+	run := func() error {
 		end, err := netlink.LinkByIndex(index)
 		if err != nil {
 			return err
 		}
 		return withEthtool(func(tool *ethtool.Ethtool) error { return work(tool, end.Attrs().Name) })
 	}
-	if peer {
-		index = link.Attrs().ParentIndex
-	}
-	if !peer || link.Attrs().NetNsID < 0 {
-		return here()
+	peerIsElsewhere := link.Attrs().NetNsID >= 0
+	if !peer || !peerIsElsewhere {
+		return run()
 	}
 	there, err := namespace.ByID(link.Attrs().NetNsID)
 	if err != nil {
 		return err
 	}
 	defer there.Close()
-	return there.Do(here)
+	return there.Do(run)
 }

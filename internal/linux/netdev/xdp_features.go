@@ -15,19 +15,19 @@ import (
 type XDPFeatures struct {
 	Known                                   bool
 	Native, Redirect, ZeroCopy, MultiBuffer bool
-	// ZeroCopyParts is the most frames that it sends as one packet in zero-copy mode.
+	// ZeroCopyParts is the most frames that the driver sends as one packet in zero-copy mode.
 	ZeroCopyParts int
 	// NoDMA is set for a virtio card that bypasses the kernel's DMA interface, which zero-copy needs.
 	NoDMA bool
 }
 
-// XDPFeatures asks the driver without touching the device.
+// XDPFeatures asks the driver what it can do, and changes nothing on the device.
 func (d Interface) XDPFeatures() XDPFeatures {
-	// From linux/netdev.h.
+	// These are from linux/netdev.h.
 	const (
-		devGet, version                         = 1, 1
-		ifindex, xdpFeatures, zeroCopyParts     = 1, 3, 4
-		native, redirect, zeroCopy, multiBuffer = 1 << 0, 1 << 1, 1 << 3, 1 << 5
+		devGet, version                         = 1, 1                           // the command
+		ifindex, xdpFeatures, zeroCopyParts     = 1, 3, 4                        // its attributes
+		native, redirect, zeroCopy, multiBuffer = 1 << 0, 1 << 1, 1 << 3, 1 << 5 // the bits of xdpFeatures
 	)
 	f := XDPFeatures{ZeroCopyParts: 1, NoDMA: d.Driver == virtio && d.bypassesDMA()}
 	family, err := netlink.GenlFamilyGet("netdev")
@@ -41,7 +41,7 @@ func (d Interface) XDPFeatures() XDPFeatures {
 	if err != nil || len(replies) == 0 {
 		return f
 	}
-	attributes, _ := nl.ParseRouteAttr(replies[0][nl.SizeofGenlmsg:]) // none, if malformed
+	attributes, _ := nl.ParseRouteAttr(replies[0][nl.SizeofGenlmsg:]) // a malformed reply gives none
 	for _, a := range attributes {
 		switch {
 		case a.Attr.Type == xdpFeatures && len(a.Value) == 8:
@@ -62,16 +62,17 @@ func (d Interface) XDPFeatures() XDPFeatures {
 func (d Interface) bypassesDMA() bool {
 	const accessPlatform = 33
 	var address string
-	if err := withEthtool(func(tool *ethtool.Ethtool) (err error) {
+	err := withEthtool(func(tool *ethtool.Ethtool) (err error) {
 		address, err = tool.BusInfo(d.Name)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return false
 	}
 	files, _ := filepath.Glob(filepath.Join("/sys/bus/pci/devices", address, "virtio*/features"))
 	if len(files) != 1 {
 		return false
 	}
-	bits, _ := os.ReadFile(files[0]) // a digit for each bit
+	bits, _ := os.ReadFile(files[0]) // the file has a digit for each feature bit
 	return len(bits) > accessPlatform && bits[accessPlatform] == '0'
 }

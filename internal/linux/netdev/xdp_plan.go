@@ -20,34 +20,39 @@ type XDPPlan struct {
 	KernelMultiBuffer bool
 }
 
-// XDPPlan asks the driver without touching the device.
+// XDPPlan returns the interface's plan, and changes nothing on the device.
 func (d Interface) XDPPlan(kernelMultiBuffer bool) XDPPlan {
 	return XDPPlan{
-		XDPFeatures: d.XDPFeatures(), Driver: d.Driver, MTU: d.MTU, Card: d.IsCard(), Veth: d.IsVeth(),
+		XDPFeatures:       d.XDPFeatures(),
+		Driver:            d.Driver,
+		MTU:               d.MTU,
+		Card:              d.IsCard(),
+		Veth:              d.IsVeth(),
 		KernelMultiBuffer: kernelMultiBuffer,
 	}
 }
 
 const (
+	ethernetHeader, vlanTag, fcs = 14, 4, 4
 	// framing is the Ethernet header, two VLAN tags and the FCS, for which drivers leave room.
-	framing = 14 + 2*4 + 4
-	// sharedInfo is what a multi-buffer driver keeps at the end of each frame.
+	framing = ethernetHeader + 2*vlanTag + fcs
+	// sharedInfo is the bytes that a multi-buffer driver reserves at the end of each frame, for skb_shared_info.
 	sharedInfo = 320
 	// maxChain is the most buffers that i40e and ice receive one packet into.
 	maxChain = 5
 	// largestFrame is a page, which is all that AF_XDP allows.
 	largestFrame = 4096
-	// onePageMTU is the most that a driver without multi-buffer XDP can have.
-	onePageMTU = largestFrame - unix.XDP_PACKET_HEADROOM - sharedInfo - 14
+	// onePageMTU is the largest MTU that a driver without multi-buffer XDP can have.
+	onePageMTU = largestFrame - unix.XDP_PACKET_HEADROOM - sharedInfo - ethernetHeader
 )
 
-// nativeMTU has the drivers that allow less than that under native XDP.
+// nativeMTU has the largest MTU under native XDP for the drivers that allow less than onePageMTU.
 var nativeMTU = map[string]int{"igc": 1500, "igb": 3072 - framing, "ixgbe": 3072 - framing}
 
 // WhyNotXDP is the obstacle to every mode, with frames of the given size.
 func (p XDPPlan) WhyNotXDP(frameSize int) string {
-	const tagged = 14 + 4
-	if !p.KernelMultiBuffer && p.MTU+tagged > frameSize-unix.XDP_PACKET_HEADROOM {
+	longest := p.MTU + ethernetHeader + vlanTag
+	if !p.KernelMultiBuffer && longest > frameSize-unix.XDP_PACKET_HEADROOM {
 		return fmt.Sprintf("an MTU of %d needs Linux 6.6 or later", p.MTU)
 	}
 	return ""
@@ -61,8 +66,8 @@ func (p XDPPlan) WhyNotGeneric() string {
 	return ""
 }
 
-// cannotRedirect has the drivers that run an XDP program and drop what it sends to a socket,
-// for the kernels on which they do not say so.
+// cannotRedirect lists the drivers that run an XDP program but drop what it redirects to a socket.
+// The list is for the kernels on which drivers do not declare their features.
 var cannotRedirect = []string{"ixgbevf", "nfp", "nfp_netvf", "nicvf"}
 
 // WhyNotNative is the obstacle to native mode.
@@ -106,15 +111,16 @@ func (p XDPPlan) GainsZeroCopy(small, large int) bool {
 // FitsOneBuffer reports whether the card receives any packet into one frame in zero-copy mode.
 func (p XDPPlan) FitsOneBuffer(frameSize int) bool { return p.MTU+framing <= p.bufferOf(frameSize) }
 
-// fineBuffers has the drivers that are known to size their buffers in steps of 128 bytes. igb, igc and ixgbe's
-// 82599 round down to whole KiB, and then split or drop a longer packet unseen. So may any other.
+// fineBuffers lists the drivers that are known to size their buffers in steps of 128 bytes. igb, igc and ixgbe's 82599
+// round down to whole KiB, and then silently split or drop a longer packet. Any other driver is assumed to do so too.
 var fineBuffers = []string{"i40e", "ice", "mlx5_core", virtio}
 
-// bufferOf is how much of a frame the card fills in zero-copy mode.
+// bufferOf returns how many bytes of a frame the card fills in zero-copy mode.
 func (p XDPPlan) bufferOf(frameSize int) int {
 	step := 1024
 	if slices.Contains(fineBuffers, p.Driver) {
 		step = 128
 	}
-	return (frameSize - unix.XDP_PACKET_HEADROOM) / step * step
+	capacity := frameSize - unix.XDP_PACKET_HEADROOM
+	return capacity / step * step
 }

@@ -8,9 +8,13 @@ import (
 // The features are those that each driver declares in its source, as are the limits that the cases expect.
 var (
 	singleBuffer = XDPFeatures{Known: true, Native: true, Redirect: true, ZeroCopy: true, ZeroCopyParts: 1}
-	chaining     = XDPFeatures{Known: true, Native: true, Redirect: true, ZeroCopy: true, MultiBuffer: true, ZeroCopyParts: 8}
-	copyChaining = XDPFeatures{Known: true, Native: true, Redirect: true, ZeroCopy: true, MultiBuffer: true, ZeroCopyParts: 1}
-	silent       = XDPFeatures{ZeroCopyParts: 1}
+	chaining     = XDPFeatures{
+		Known: true, Native: true, Redirect: true, ZeroCopy: true, MultiBuffer: true, ZeroCopyParts: 8,
+	}
+	copyChaining = XDPFeatures{
+		Known: true, Native: true, Redirect: true, ZeroCopy: true, MultiBuffer: true, ZeroCopyParts: 1,
+	}
+	silent = XDPFeatures{ZeroCopyParts: 1}
 )
 
 func TestEachCardGetsFramesThatItCanFill(t *testing.T) {
@@ -21,7 +25,7 @@ func TestEachCardGetsFramesThatItCanFill(t *testing.T) {
 		mtu      int
 		want     int // the smallest frame size with zero-copy
 	}{
-		// These make a buffer of 1 KiB of a frame of 2 KiB, and of 3 KiB of one of 4.
+		// These use 1 KiB of a 2 KiB frame, and 3 KiB of a 4 KiB frame.
 		{"igb", singleBuffer, 1500, large},
 		{"igb", singleBuffer, 998, small},
 		{"igb", singleBuffer, 999, large},
@@ -68,7 +72,8 @@ func TestADriverThatCannotRedirectIsNotRunNatively(t *testing.T) {
 			t.Errorf("%s: %q", plan.Driver, why)
 		}
 	}
-	if why := (XDPPlan{XDPFeatures: silent, Driver: "i40e", MTU: 1500}).WhyNotNative(); why != "" {
+	why := XDPPlan{XDPFeatures: silent, Driver: "i40e", MTU: 1500}.WhyNotNative()
+	if why != "" {
 		t.Errorf("a driver that does not say is not even tried: %s", why)
 	}
 }

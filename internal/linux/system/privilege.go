@@ -8,7 +8,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Capability is one of Linux's.
+// Capability is a Linux capability, such as CAP_NET_ADMIN.
 type Capability struct {
 	name string
 	bit  uint
@@ -33,12 +33,13 @@ var (
 // CheckPrivilege returns an error that names the fix unless the process has all of needed.
 func CheckPrivilege(needed ...Capability) error {
 	var sets [2]unix.CapUserData
-	if err := unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &sets[0]); err != nil {
+	header := unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	if err := unix.Capget(&header, &sets[0]); err != nil {
 		return fmt.Errorf("read this process's capabilities: %w", err)
 	}
 	effective := uint64(sets[1].Effective)<<32 | uint64(sets[0].Effective)
 	if effective&(1<<sysAdmin.bit) != 0 {
-		effective |= 1 << bpf.bit // the kernel takes either
+		effective |= 1 << bpf.bit // the kernel accepts CAP_SYS_ADMIN in place of CAP_BPF
 	}
 	var all, missing []string
 	for _, c := range needed {
@@ -50,10 +51,16 @@ func CheckPrivilege(needed ...Capability) error {
 	if len(missing) == 0 {
 		return nil
 	}
+	return fmt.Errorf("too few privileges (no %s): %s", strings.Join(missing, ", "), howToGrant(all))
+}
+
+// howToGrant returns advice on how to run this program with the named capabilities.
+func howToGrant(capabilities []string) string {
 	program, err := os.Executable()
-	if err != nil || strings.Contains(program, "go-build") { // as under go run
-		return fmt.Errorf("too few privileges (no %s): run it with sudo, as in `go run -exec sudo ./cmd/weir`", strings.Join(missing, ", "))
+	// go run makes a temporary executable, on which setcap would not last.
+	if err != nil || strings.Contains(program, "go-build") {
+		return "run it with sudo, as in `go run -exec sudo ./cmd/weir`"
 	}
-	return fmt.Errorf("too few privileges (no %s): run it with sudo, or grant them once with `sudo setcap %s,cap_ipc_lock+ep %s`",
-		strings.Join(missing, ", "), strings.Join(all, ","), program)
+	setcap := fmt.Sprintf("sudo setcap %s,cap_ipc_lock+ep %s", strings.Join(capabilities, ","), program)
+	return "run it with sudo, or grant them once with `" + setcap + "`"
 }

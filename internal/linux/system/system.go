@@ -1,12 +1,9 @@
-// Package system tells which build of weir this is, and which kernel it runs on.
+// Package system is about the running process: which build of weir it is, which kernel it runs on, which privileges it
+// has, and the threads that its packet loops keep for themselves.
 package system
 
 import (
 	"fmt"
-	"runtime"
-	"runtime/debug"
-	"strings"
-	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -21,57 +18,6 @@ func Kernel() string {
 // KernelAtLeast reports whether the running kernel is of that release or a later one.
 func KernelAtLeast(major, minor int) bool {
 	var gotMajor, gotMinor int
-	_, _ = fmt.Sscanf(Kernel(), "%d.%d", &gotMajor, &gotMinor) // an odd release counts as old
+	_, _ = fmt.Sscanf(Kernel(), "%d.%d", &gotMajor, &gotMinor) // a release that cannot be parsed counts as old
 	return gotMajor > major || gotMajor == major && gotMinor >= minor
-}
-
-// Build is what the Go toolchain recorded in a program.
-type Build struct {
-	// Version is the commit's tag, a pseudo-version, or "devel".
-	Version string `json:"version"`
-	// Commit is empty, and the next two say nothing, in a build without version control data.
-	Commit    string    `json:"commit"`
-	Committed time.Time `json:"committed,omitzero"`
-	Modified  bool      `json:"modified"`
-	Go        string    `json:"go"`
-	Platform  string    `json:"platform"`
-}
-
-// ThisBuild describes the running program.
-func ThisBuild() Build {
-	info, ok := debug.ReadBuildInfo()
-	if !ok {
-		info = new(debug.BuildInfo)
-	}
-	return describe(info)
-}
-
-func describe(info *debug.BuildInfo) Build {
-	b := Build{Version: info.Main.Version, Go: runtime.Version(), Platform: runtime.GOOS + "/" + runtime.GOARCH}
-	if b.Version == "" || b.Version == "(devel)" {
-		b.Version = "devel"
-	}
-	for _, setting := range info.Settings {
-		switch setting.Key {
-		case "vcs.revision":
-			b.Commit = setting.Value
-		case "vcs.time":
-			b.Committed, _ = time.Parse(time.RFC3339, setting.Value) // zero if it is odd
-		case "vcs.modified":
-			b.Modified = setting.Value == "true"
-		}
-	}
-	return b
-}
-
-// String is all of it on one line.
-func (b Build) String() string {
-	commit := "commit " + b.Commit
-	switch {
-	case b.Commit == "":
-		commit = "commit unknown (built without version control data)"
-	case b.Modified:
-		commit += " (modified)"
-	}
-	return strings.Join([]string{b.Version, commit, b.Go + " " + b.Platform}, ", ")
 }

@@ -15,11 +15,16 @@ func TestKernelAgreesWithProc(t *testing.T) {
 }
 
 func TestABuildNamesItsCommit(t *testing.T) {
+	const (
+		unknown  = "devel, commit unknown (built without version control data), go"
+		clean    = "mod\tm\tv1.2.3\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=false\n"
+		modified = "mod\tm\tv1.2.3+dirty\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=true\n"
+	)
 	for record, want := range map[string]string{
-		"":                    "devel, commit unknown (built without version control data), go",
-		"mod\tm\t(devel)\t\n": "devel, commit unknown (built without version control data), go",
-		"mod\tm\tv1.2.3\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=false\n":      "v1.2.3, commit abc, go",
-		"mod\tm\tv1.2.3+dirty\t\nbuild\tvcs.revision=abc\nbuild\tvcs.modified=true\n": "v1.2.3+dirty, commit abc (modified), go",
+		"":                    unknown,
+		"mod\tm\t(devel)\t\n": unknown,
+		clean:                 "v1.2.3, commit abc, go",
+		modified:              "v1.2.3+dirty, commit abc (modified), go",
 	} {
 		info, err := debug.ParseBuildInfo(record)
 		if err != nil {

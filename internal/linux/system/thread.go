@@ -10,23 +10,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// The scheduler preempts any goroutine that has run for 10 ms. One that is
-// locked to its thread then sleeps until a second thread has been woken and has
-// handed it back, which takes from 50 µs to, on a busy machine, milliseconds.
-// Yielding in time avoids that.
-
 // goyield is runtime.Gosched without waking another thread, which would often
 // take the goroutine away. The runtime promises to keep it: go.dev/issue/67401.
 //
 //go:linkname goyield runtime.goyield
 func goyield()
 
-// Thread is the calling goroutine's hold on a thread.
+// Thread is an operating-system thread that one goroutine has to itself, for a loop that must keep time.
+// Only that goroutine may call its methods.
 type Thread struct {
-	id             int
-	pinned         bool
-	core, ordinary unix.CPUSet
-	lastYield      time.Duration
+	id        int // the kernel's ID of the thread
+	pinned    bool
+	core      unix.CPUSet // the affinity while pinned
+	original  unix.CPUSet // the affinity to restore
+	lastYield time.Duration
 }
 
 // processors counts the Threads, and the processors that GOMAXPROCS has gained for them.
@@ -35,10 +32,10 @@ var processors struct {
 	held, added int
 }
 
-// holdProcessors keeps one of Go's processors for each Thread. A goroutine keeps
-// its processor even while it sleeps in the kernel, and one that finds none free
-// waits for the runtime's monitor, up to 10 ms at a time. GOMAXPROCS never
-// shrinks again, because each change stops the other Threads.
+// holdProcessors adds n, which is 1 or -1, to the count of Threads, and raises GOMAXPROCS so that each has one of Go's
+// processors. A goroutine keeps its processor even while it sleeps in the kernel, and a goroutine that finds none free
+// waits for the runtime's monitor, up to 10 ms at a time. GOMAXPROCS is never lowered again, because each change
+// pauses the other Threads.
 func holdProcessors(n int) {
 	processors.Lock()
 	defer processors.Unlock()
@@ -49,16 +46,16 @@ func holdProcessors(n int) {
 	}
 }
 
-// LockThread ties the calling goroutine to its thread, and that to a core if one is given.
+// LockThread locks the calling goroutine to its thread. If core is not nil, it also pins the thread to that core.
 func LockThread(core *int) (*Thread, error) {
 	runtime.LockOSThread()
 	t := &Thread{pinned: core != nil}
-	err := unix.SchedGetaffinity(0, &t.ordinary)
+	err := unix.SchedGetaffinity(0, &t.original)
 	if t.pinned {
 		t.core.Set(*core)
 	}
 	if err == nil {
-		err = t.settle()
+		err = t.configure()
 	}
 	if err != nil {
 		runtime.UnlockOSThread()
@@ -68,7 +65,8 @@ func LockThread(core *int) (*Thread, error) {
 	return t, nil
 }
 
-func (t *Thread) settle() error {
+// configure sets the timer slack and the affinity of the thread that the goroutine is on now.
+func (t *Thread) configure() error {
 	t.id = unix.Gettid()
 	// By default the kernel may let a sleep run 50 µs over.
 	if err := unix.Prctl(unix.PR_SET_TIMERSLACK, 1, 0, 0, 0); err != nil {
@@ -76,13 +74,18 @@ func (t *Thread) settle() error {
 	}
 	if t.pinned {
 		if err := unix.SchedSetaffinity(0, &t.core); err != nil {
-			return fmt.Errorf("the core is not one of the %d that this process may use: %w", t.ordinary.Count(), err)
+			return fmt.Errorf("the core is not one of the %d that this process may use: %w", t.original.Count(), err)
 		}
 	}
 	return nil
 }
 
-// Breathe must be called every few milliseconds at least, with the time on any clock.
+// Breathe yields to Go's scheduler if it has not done so for 5 ms. Call it at least every few milliseconds, with the
+// time on any one clock.
+//
+// The scheduler preempts any goroutine that has run for 10 ms. A goroutine that is locked to its thread then sleeps
+// until a second thread has been woken and has handed it back, which takes 50 µs, or milliseconds on a busy machine.
+// Yielding in time avoids that.
 func (t *Thread) Breathe(now time.Duration) {
 	if now-t.lastYield > 5*time.Millisecond {
 		t.lastYield = now
@@ -94,19 +97,19 @@ func (t *Thread) yield() {
 	runtime.UnlockOSThread()
 	goyield()
 	runtime.LockOSThread()
-	if unix.Gettid() != t.id { // rarely, another thread has picked it up
+	if unix.Gettid() != t.id { // rarely, the goroutine resumes on another thread
 		t.unpin()
-		_ = t.settle() // it worked on the last one
+		_ = t.configure() // the same calls succeeded on the last thread
 	}
 }
 
 func (t *Thread) unpin() {
 	if t.pinned {
-		_ = unix.SchedSetaffinity(t.id, &t.ordinary) // the thread may have ended
+		_ = unix.SchedSetaffinity(t.id, &t.original) // the thread may have ended
 	}
 }
 
-// Unlock gives the thread back.
+// Unlock unpins the thread and returns it to Go's scheduler.
 func (t *Thread) Unlock() {
 	t.unpin()
 	runtime.UnlockOSThread()

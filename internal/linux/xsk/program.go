@@ -14,24 +14,24 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Redirect is the XDP program that hands each frame of a device to the socket
-// of its queue. It is attached through a link, so it goes away with the process.
+// Redirect is the XDP program that hands each frame that a device receives to the socket of its queue.
+// It is attached through a BPF link, so the kernel detaches it when the process ends.
 type Redirect struct {
 	sockets, counters *ebpf.Map
 	program           *ebpf.Program
 	link              link.Link
-	mapping           []byte
-	drops             *programDrops
+	mapping           []byte        // the map of counters, in this process's memory
+	drops             *programDrops // points into mapping
 }
 
 // programDrops is the one value of the map of counters. Only the program writes it.
 type programDrops struct{ unserved, tooLong atomic.Uint64 }
 
-// AnyLength as the longest frame makes a program for multi-buffer sockets.
+// AnyLength, given to [LoadRedirect] as the longest frame, makes a program for multi-buffer sockets.
 const AnyLength = 0
 
 // LoadRedirect loads the program for a device with at most that many receive queues.
-// It drops and counts a frame over the longest, which a socket would count as overload.
+// The program drops a frame of more than longest bytes and counts it apart, as the socket would count it as overload.
 func LoadRedirect(queues, longest int) (*Redirect, error) {
 	r := new(Redirect)
 	if err := r.load(queues, longest); err != nil {
@@ -42,14 +42,22 @@ func LoadRedirect(queues, longest int) (*Redirect, error) {
 
 func (r *Redirect) load(queues, longest int) (err error) {
 	r.sockets, err = ebpf.NewMap(&ebpf.MapSpec{
-		Name: "weir_sockets", Type: ebpf.XSKMap, KeySize: 4, ValueSize: 4, MaxEntries: uint32(queues),
+		Name:       "weir_sockets",
+		Type:       ebpf.XSKMap,
+		KeySize:    4,
+		ValueSize:  4,
+		MaxEntries: uint32(queues),
 	})
 	if err != nil {
 		return fmt.Errorf("make the socket map: %w", err)
 	}
 	r.counters, err = ebpf.NewMap(&ebpf.MapSpec{
-		Name: "weir_drops", Type: ebpf.Array, Flags: unix.BPF_F_MMAPABLE,
-		KeySize: 4, ValueSize: uint32(unsafe.Sizeof(programDrops{})), MaxEntries: 1,
+		Name:       "weir_drops",
+		Type:       ebpf.Array,
+		Flags:      unix.BPF_F_MMAPABLE,
+		KeySize:    4,
+		ValueSize:  uint32(unsafe.Sizeof(programDrops{})),
+		MaxEntries: 1,
 	})
 	if err != nil {
 		return fmt.Errorf("make the map of counters: %w", err)
@@ -63,7 +71,7 @@ func (r *Redirect) load(queues, longest int) (err error) {
 	spec := &ebpf.ProgramSpec{Name: "weir", Type: ebpf.XDP, AttachType: ebpf.AttachXDP}
 	if longest == AnyLength {
 		spec.Flags = unix.BPF_F_XDP_HAS_FRAGS
-	} else if features.HaveProgramHelper(ebpf.XDP, asm.FnXdpGetBuffLen) == nil { // from Linux 5.18
+	} else if features.HaveProgramHelper(ebpf.XDP, asm.FnXdpGetBuffLen) == nil { // Linux has it from 5.18
 		spec.Instructions = r.dropLongerThan(longest)
 	}
 	spec.Instructions = append(spec.Instructions, r.redirect()...)
@@ -74,9 +82,11 @@ func (r *Redirect) load(queues, longest int) (err error) {
 	return nil
 }
 
+// These are values of enum xdp_action.
 const xdpDrop, xdpRedirect = 1, 4
 
-// dropLongerThan leaves the context in R1 for the instructions that follow.
+// dropLongerThan returns instructions that count and drop a frame of more than longest bytes.
+// For any other frame they leave the context in R1, for the instructions that follow.
 func (r *Redirect) dropLongerThan(longest int) asm.Instructions {
 	program := asm.Instructions{
 		asm.Mov.Reg(asm.R6, asm.R1),
@@ -87,12 +97,13 @@ func (r *Redirect) dropLongerThan(longest int) asm.Instructions {
 	return append(program, asm.Mov.Reg(asm.R1, asm.R6).WithSymbol("fits"))
 }
 
+// redirect returns instructions that pass a frame to its queue's socket, or count and drop it if there is none.
 func (r *Redirect) redirect() asm.Instructions {
 	const rxQueueIndex = 16 // offset in struct xdp_md
 	program := asm.Instructions{
 		asm.LoadMem(asm.R2, asm.R1, rxQueueIndex, asm.Word),
 		asm.LoadMapPtr(asm.R1, r.sockets.FD()),
-		asm.Mov.Imm(asm.R3, xdpDrop), // if the queue has no socket
+		asm.Mov.Imm(asm.R3, xdpDrop), // the result if the queue has no socket
 		asm.FnRedirectMap.Call(),
 		asm.JEq.Imm(asm.R0, xdpRedirect, "served"),
 	}
@@ -100,6 +111,7 @@ func (r *Redirect) redirect() asm.Instructions {
 	return append(program, asm.Return().WithSymbol("served"))
 }
 
+// countAndDrop returns instructions that add one to the counter at an offset in programDrops, and drop the frame.
 func (r *Redirect) countAndDrop(counter uintptr) asm.Instructions {
 	return asm.Instructions{
 		asm.LoadMapValue(asm.R1, r.counters.FD(), uint32(counter)),
@@ -110,7 +122,7 @@ func (r *Redirect) countAndDrop(counter uintptr) asm.Instructions {
 	}
 }
 
-// Attach puts the program on a device: in its driver, or else in the generic path.
+// Attach attaches the program to a device, in native or generic mode.
 func (r *Redirect) Attach(ifindex int, native bool) (err error) {
 	flags := link.XDPGenericMode
 	if native {
@@ -131,7 +143,7 @@ func (r *Redirect) Serve(queue int, s *Socket) error {
 	return nil
 }
 
-// Dropped counts the frames that came on a queue without a socket, and those that were too long.
+// Dropped returns the number of frames that came on a queue without a socket, and of those that were too long.
 func (r *Redirect) Dropped() (unserved, tooLong uint64) {
 	return r.drops.unserved.Load(), r.drops.tooLong.Load()
 }
@@ -142,7 +154,7 @@ func (r *Redirect) Close() (err error) {
 		err = r.link.Close()
 	}
 	if r.mapping != nil {
-		r.drops = &programDrops{}
+		r.drops = &programDrops{} // so that Dropped does not read unmapped memory
 		err = errors.Join(err, unix.Munmap(r.mapping))
 	}
 	return errors.Join(err, r.program.Close(), r.counters.Close(), r.sockets.Close())

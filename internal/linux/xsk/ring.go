@@ -9,7 +9,7 @@ import (
 )
 
 // ring is a single-producer, single-consumer queue shared with the kernel.
-// Its indexes run freely and wrap. The kernel alone writes flags.
+// Its indexes only count up, wrapping at 2³², and At reduces them to a slot. Only the kernel writes flags.
 type ring[T any] struct {
 	producer, consumer, flags *atomic.Uint32
 	slots                     []T
@@ -18,8 +18,8 @@ type ring[T any] struct {
 
 func (r *ring[T]) mmap(fd int, page int64, layout unix.XDPRingOffset, size int) (err error) {
 	var slot T
-	r.mapping, err = unix.Mmap(fd, page, int(layout.Desc)+size*int(unsafe.Sizeof(slot)),
-		unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
+	length := int(layout.Desc) + size*int(unsafe.Sizeof(slot))
+	r.mapping, err = unix.Mmap(fd, page, length, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
 	if err != nil {
 		return fmt.Errorf("map a ring: %w", err)
 	}
@@ -29,7 +29,8 @@ func (r *ring[T]) mmap(fd int, page int64, layout unix.XDPRingOffset, size int) 
 	return nil
 }
 
-// Use puts the ring in memory that it shares with the kernel, or with a model of it.
+// Use points the ring at memory that it shares with the kernel, or with a test's model of the kernel.
+// The number of slots must be a power of two.
 func (r *ring[T]) Use(producer, consumer, flags *atomic.Uint32, slots []T) {
 	r.producer = producer
 	r.consumer = consumer
@@ -47,11 +48,11 @@ func (r *ring[T]) munmap() error {
 	return unix.Munmap(r.mapping)
 }
 
-// At returns the slot for a running index.
+// At returns the slot for an index.
 func (r *ring[T]) At(index uint32) *T { return &r.slots[index&uint32(len(r.slots)-1)] }
 
 // Producer is a ring that this process fills: the fill or the transmit ring.
-// We write the slots and the producer index, the kernel the consumer index.
+// This process writes the slots and the producer index, and the kernel writes the consumer index.
 type Producer[T any] struct {
 	ring[T]
 	// Head is the index of the next slot to write.
@@ -64,23 +65,23 @@ func (r *Producer[T]) Push(value T) {
 	r.Head++
 }
 
-// Publish shows the kernel what was pushed.
+// Publish lets the kernel read all that was pushed.
 func (r *Producer[T]) Publish() { r.producer.Store(r.Head) }
 
-// PublishTo shows the kernel the slots before an index, and keeps the rest back.
+// PublishTo lets the kernel read the slots before an index, and keeps the rest back.
 func (r *Producer[T]) PublishTo(index uint32) { r.producer.Store(index) }
 
-// Taken is the index up to which the kernel says that it has read. It may have read further.
+// Taken returns the consumer index as the kernel last published it. The kernel may have read further.
 func (r *Producer[T]) Taken() uint32 { return r.consumer.Load() }
 
-// NeedsWakeup reports whether the kernel reads on only after a system call.
+// NeedsWakeup reports whether the kernel needs a system call before it reads more.
 func (r *Producer[T]) NeedsWakeup() bool { return r.flags.Load()&unix.XDP_RING_NEED_WAKEUP != 0 }
 
-// Consumer is a ring that this process empties: the receive or the completion
-// ring. The kernel writes the slots and the producer index, we the consumer index.
+// Consumer is a ring that this process empties: the receive or the completion ring.
+// The kernel writes the slots and the producer index, and this process writes the consumer index.
 type Consumer[T any] struct {
 	ring[T]
-	tail uint32
+	tail uint32 // the index of the next slot to read
 }
 
 // Ready is the number of slots to read.

@@ -1,5 +1,6 @@
-// Package xsk is the kernel's AF_XDP interface: a socket, its four rings, and
-// the XDP program that feeds it. It knows nothing of who owns a frame.
+// Package xsk is the kernel's AF_XDP interface: a socket, its four rings, and the XDP program that feeds it.
+// The rings carry the addresses of frames in a UMEM, which is memory registered with the kernel. The caller keeps
+// track of who owns each frame.
 package xsk
 
 import (
@@ -14,15 +15,15 @@ import (
 // Config describes a socket.
 type Config struct {
 	Interface, Queue int
-	// These are ring sizes, powers of two. With a TxSize of 0 the socket only receives.
+	// These are the sizes of the rings, and must be powers of two. With a TxSize of 0 the socket only receives.
 	FillSize, RxSize, TxSize int
 
-	// Share is a socket whose UMEM this one takes, and with it ZeroCopy and MultiBuffer.
-	// Without it, Memory is registered in frames of FrameSize bytes.
+	// Share, if set, is a socket whose UMEM this one uses. ZeroCopy and MultiBuffer must then be as they were for
+	// that socket. If Share is nil, Memory is registered as a new UMEM with frames of FrameSize bytes.
 	Share     *Socket
 	Memory    []byte
 	FrameSize int
-	// ZeroCopy has the card work in the frames, or the socket fail to open.
+	// ZeroCopy makes the card read and write the frames directly. If the card cannot, Open fails.
 	ZeroCopy bool
 	// MultiBuffer lets a packet take several frames.
 	MultiBuffer bool
@@ -40,7 +41,7 @@ type Socket struct {
 	FD       int
 	ZeroCopy bool
 	// PromptIndex is set if the transmit ring's consumer index is exact after each Transmit, as from Linux 6.17.
-	// Older kernels publish it only when they find the ring empty, and send [OldBudget] descriptors a call at most.
+	// Older kernels publish it only when they find the ring empty, and send at most [OldBudget] descriptors a call.
 	PromptIndex bool
 
 	// In copy mode, polling a socket that has a transmit ring sends what that holds, and hides any refusal.
@@ -56,7 +57,8 @@ const OldBudget = 32
 // ErrLockedMemory says that the UMEM is more than this process may lock.
 var ErrLockedMemory = errors.New("the frame pool is over the locked-memory limit")
 
-const none = -1
+// noFD stands for a socket that is not open.
+const noFD = -1
 
 // Open makes and binds a socket.
 func Open(config Config) (*Socket, error) {
@@ -64,7 +66,7 @@ func Open(config Config) (*Socket, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Socket{FD: fd, ZeroCopy: config.ZeroCopy, txFD: none}
+	s := &Socket{FD: fd, ZeroCopy: config.ZeroCopy, txFD: noFD}
 	for _, step := range []func(Config) error{s.register, s.mapRings, s.bind, s.openTx, s.prepareFence} {
 		if err := step(config); err != nil {
 			return nil, errors.Join(err, s.Close())
@@ -77,18 +79,20 @@ func Open(config Config) (*Socket, error) {
 func newFD() (int, error) {
 	fd, err := unix.Socket(unix.AF_XDP, unix.SOCK_RAW|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
-		return none, fmt.Errorf("open an AF_XDP socket: %w", err)
+		return noFD, fmt.Errorf("open an AF_XDP socket: %w", err)
 	}
 	return fd, nil
 }
 
+// register makes the memory the socket's UMEM, unless the socket is to share another's.
 func (s *Socket) register(config Config) error {
 	if config.Share != nil {
 		return nil
 	}
 	umem := unix.XDPUmemReg{
 		Addr: uint64(uintptr(unsafe.Pointer(&config.Memory[0]))),
-		Len:  uint64(len(config.Memory)), Size: uint32(config.FrameSize),
+		Len:  uint64(len(config.Memory)),
+		Size: uint32(config.FrameSize),
 	}
 	_, _, errno := unix.Syscall6(unix.SYS_SETSOCKOPT, uintptr(s.FD), unix.SOL_XDP, unix.XDP_UMEM_REG,
 		uintptr(unsafe.Pointer(&umem)), unsafe.Sizeof(umem), 0)
@@ -102,10 +106,12 @@ func (s *Socket) register(config Config) error {
 	}
 }
 
+// mapRings makes and maps all rings but the transmit ring.
 func (s *Socket) mapRings(config Config) error {
 	completionSize := max(config.TxSize, 1) // every queue must have this ring
 	layout, err := makeRings(s.FD, map[int]int{
-		unix.XDP_UMEM_FILL_RING: config.FillSize, unix.XDP_RX_RING: config.RxSize,
+		unix.XDP_UMEM_FILL_RING:       config.FillSize,
+		unix.XDP_RX_RING:              config.RxSize,
 		unix.XDP_UMEM_COMPLETION_RING: completionSize,
 	})
 	if err != nil {
@@ -118,7 +124,7 @@ func (s *Socket) mapRings(config Config) error {
 	)
 }
 
-// makeRings takes the size of each ring by its socket option.
+// makeRings makes rings, given a map from each ring's socket option to its size, and returns their layout in memory.
 func makeRings(fd int, sizes map[int]int) (layout unix.XDPMmapOffsets, err error) {
 	for option, size := range sizes {
 		if err := unix.SetsockoptInt(fd, unix.SOL_XDP, option, size); err != nil {
@@ -132,9 +138,12 @@ func makeRings(fd int, sizes map[int]int) (layout unix.XDPMmapOffsets, err error
 	return layout, nil
 }
 
+// bind binds the socket to its queue, and waits for a while if the queue is busy.
 func (s *Socket) bind(config Config) error {
 	address := unix.SockaddrXDP{
-		Flags: unix.XDP_USE_NEED_WAKEUP | unix.XDP_COPY, Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
+		Flags:   unix.XDP_USE_NEED_WAKEUP | unix.XDP_COPY,
+		Ifindex: uint32(config.Interface),
+		QueueID: uint32(config.Queue),
 	}
 	if config.ZeroCopy {
 		address.Flags = unix.XDP_USE_NEED_WAKEUP | unix.XDP_ZEROCOPY
@@ -160,6 +169,7 @@ func (s *Socket) bind(config Config) error {
 	}
 }
 
+// openTx opens the second socket, which has the transmit ring.
 func (s *Socket) openTx(config Config) (err error) {
 	if config.TxSize == 0 {
 		return nil
@@ -175,21 +185,26 @@ func (s *Socket) openTx(config Config) (err error) {
 	if err := s.Tx.mmap(s.txFD, unix.XDP_PGOFF_TX_RING, layout.Tx, config.TxSize); err != nil {
 		return err
 	}
-	if err := unix.Bind(s.txFD, &unix.SockaddrXDP{
-		Flags: unix.XDP_SHARED_UMEM, SharedUmemFD: uint32(s.FD),
-		Ifindex: uint32(config.Interface), QueueID: uint32(config.Queue),
-	}); err != nil {
+	address := unix.SockaddrXDP{
+		Flags:        unix.XDP_SHARED_UMEM,
+		SharedUmemFD: uint32(s.FD),
+		Ifindex:      uint32(config.Interface),
+		QueueID:      uint32(config.Queue),
+	}
+	if err := unix.Bind(s.txFD, &address); err != nil {
 		return fmt.Errorf("bind for sending on queue %d: %w", config.Queue, err)
 	}
-	// This option came with the same release as the prompt index.
-	s.PromptIndex = unix.SetsockoptInt(s.txFD, unix.SOL_XDP, unix.XDP_MAX_TX_SKB_BUDGET, config.TxSize) == nil
+	// Let one Transmit send the whole ring. This option came in the same release of Linux as the prompt consumer
+	// index, so a kernel that accepts it has both.
+	budgetErr := unix.SetsockoptInt(s.txFD, unix.SOL_XDP, unix.XDP_MAX_TX_SKB_BUDGET, config.TxSize)
+	s.PromptIndex = budgetErr == nil
 	return nil
 }
 
-// Close closes the socket. Nothing writes to a frame afterwards.
+// Close closes the socket. Once it has returned, neither the kernel nor the card writes to a frame.
 func (s *Socket) Close() error {
 	err := errors.Join(s.Fill.munmap(), s.Rx.munmap(), s.Tx.munmap(), s.Completion.munmap())
-	if s.txFD != none {
+	if s.txFD != noFD {
 		err = errors.Join(err, unix.Close(s.txFD))
 	}
 	err = errors.Join(err, unix.Close(s.FD))
@@ -200,7 +215,7 @@ func (s *Socket) Close() error {
 }
 
 // HasMultiBuffer reports whether a packet may take several frames, as from Linux 6.6.
-// A process that may not open a socket is taken to have it, so that it hears of the privilege first.
+// It also returns true if no socket can be opened, so that the user is told of the missing privilege first.
 func HasMultiBuffer() bool {
 	fd, err := newFD()
 	if err != nil {
