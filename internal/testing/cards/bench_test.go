@@ -186,7 +186,7 @@ func cable(t *testing.T, n int, a, b end) {
 	}
 }
 
-// move goes by way of a name that is free in both namespaces.
+// move moves an interface to another namespace and name, by way of a name that is free in both namespaces.
 func move(t *testing.T, from, to end) {
 	const passing = "passing"
 	from.change(t, func(link netlink.Link) error {
@@ -196,8 +196,8 @@ func move(t *testing.T, from, to end) {
 	end{to.in, passing}.change(t, func(link netlink.Link) error { return netlink.LinkSetName(link, to.name) })
 }
 
-// introduce gives each host the other's address, so that neither asks for it. A lost carrier may undo that.
-func (b *bench) introduce(t *testing.T) {
+// addNeighbors gives each host the other's MAC address, so that neither sends ARP. A lost carrier may undo that.
+func (b *bench) addNeighbors(t *testing.T) {
 	for i := range b.hosts {
 		other := b.hosts[1-i]
 		b.ends(i)[0].change(t, func(link netlink.Link) error {

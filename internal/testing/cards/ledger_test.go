@@ -55,13 +55,18 @@ func (l ledger) since(before ledger) ledger {
 	return l
 }
 
+// balances reports whether the switch accounts for all the packets that were offered to it, and for those delivered.
+func (l ledger) balances(offered, delivered uint64) bool {
+	return offered == l.missed+l.received && l.received == l.sent+l.dropped && l.sent == delivered
+}
+
 // settle waits until each of the frames that the first host has sent since an earlier reading has either
 // reached the second host or been dropped with a cause, and returns the counts since then.
 func (w *weir) settle(t *testing.T, before ledger, frames uint64) (l ledger) {
 	t.Helper()
 	livetest.Eventually(t, func() error {
 		l = w.ledger(t).since(before)
-		if l.hostSent != frames || frames != l.missed+l.received || l.received != l.sent+l.dropped || l.sent != l.hostReceived {
+		if l.hostSent != frames || !l.balances(frames, l.hostReceived) {
 			return fmt.Errorf("the accounts of %d frames do not add up: %+v", frames, l)
 		}
 		return nil

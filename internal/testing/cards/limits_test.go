@@ -17,8 +17,8 @@ import (
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-// examine runs weir doctor in the switch's namespace.
-func (b *bench) examine(t *testing.T, args ...string) (findings []doctor.Finding, status int) {
+// runDoctor runs weir doctor in the switch's namespace.
+func (b *bench) runDoctor(t *testing.T, args ...string) (findings []doctor.Finding, status int) {
 	t.Helper()
 	p := startProcess(t, b.center, append([]string{"doctor", "--json"}, args...)...)
 	status = p.wait()
@@ -35,10 +35,10 @@ func finding(t *testing.T, findings []doctor.Finding, check string) doctor.Findi
 	return findings[i]
 }
 
-// startAsForetold starts a switch with no flag, which must run as weir doctor said that it would.
-func (b *bench) startAsForetold(t *testing.T) *weir {
-	findings, _ := b.examine(t, "p1", "p2")
-	foretold := finding(t, findings, "driver mode").Detail
+// startAsPredicted starts a switch with no flag, and checks that it runs in the mode that weir doctor predicted.
+func (b *bench) startAsPredicted(t *testing.T) *weir {
+	findings, _ := b.runDoctor(t, "p1", "p2")
+	predicted := finding(t, findings, "driver mode").Detail
 	w := b.start(t)
 	mode := modeOf(w.stats(t).Ports[0])
 	words := map[string]string{
@@ -48,8 +48,8 @@ func (b *bench) startAsForetold(t *testing.T) *weir {
 	if !system.KernelAtLeast(6, 3) && mode != "packet" {
 		words = "does not say"
 	}
-	if !strings.Contains(foretold, words) {
-		t.Errorf("it runs as %s, and the doctor said %q", mode, foretold)
+	if !strings.Contains(predicted, words) {
+		t.Errorf("it runs as %s, and the doctor said %q", mode, predicted)
 	}
 	if mode != "zero-copy" {
 		w.log.Await(t, `port "p1": driver .*, as `)
@@ -58,13 +58,13 @@ func (b *bench) startAsForetold(t *testing.T) *weir {
 }
 
 func TestAutoTakesTheBestMode(t *testing.T) {
-	newBench(t).startAsForetold(t).wantMode(t, offered()[0])
+	newBench(t).startAsPredicted(t).wantMode(t, offered()[0])
 }
 
 func TestJumboFrames(t *testing.T) {
 	b := newBench(t)
 	b.setMTU(t, 9000)
-	w := b.startAsForetold(t)
+	w := b.startAsPredicted(t)
 	var specs []frames.Spec
 	for edge := 128; edge < 9014; edge += 128 { // every buffer's size is a multiple of this
 		specs = append(specs, frames.Spec{Length: edge}, frames.Spec{Length: edge + 1})
@@ -135,7 +135,7 @@ func TestACardAtItsLargest(t *testing.T) {
 		before := w.ledger(t)
 		w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"})
 		resume := w.pause(t)
-		w.pour(t, held)
+		w.flood(t, held)
 		resume()
 		livetest.Eventually(t, func() error {
 			l := w.ledger(t).since(before)
@@ -145,8 +145,9 @@ func TestACardAtItsLargest(t *testing.T) {
 			return nil
 		})
 	})
-	if n := queues(); n != queuesBefore {
-		t.Errorf("it has %d queues afterwards, and had %d", n, queuesBefore)
+	queuesAfter := queues()
+	if queuesAfter != queuesBefore {
+		t.Errorf("it has %d queues afterwards, and had %d", queuesAfter, queuesBefore)
 	}
 }
 
@@ -180,7 +181,7 @@ func TestDoctorLoop(t *testing.T) {
 			end{b.center, name}.change(t, netlink.LinkSetUp)
 		}
 	}
-	findings, status := b.examine(t, "--loop", "a", "b")
+	findings, status := b.runDoctor(t, "--loop", "a", "b")
 	const sizes = 1514 - 60 + 1
 	f := finding(t, findings, "every size")
 	if status != 0 || !strings.Contains(f.Detail, fmt.Sprint("all ", sizes)) {

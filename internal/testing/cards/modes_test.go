@@ -109,7 +109,7 @@ func (w *weir) cross(t *testing.T, specs []frames.Spec) {
 	w.settle(t, before, uint64(len(specs)))
 }
 
-// stranger is a host that the second one's card lets in and its stack ignores, so that nothing answers.
+// stranger is a destination that the second host's card accepts and its stack ignores, so that nothing answers.
 const stranger = frames.Broadcast
 
 // pattern does not repeat at any power of two, so that the parts of a frame cannot change places unseen.
@@ -155,12 +155,12 @@ func (w *weir) testFlowsOnEveryQueue(t *testing.T) {
 	}
 	w.settle(t, before, 8*window)
 	if strings.Contains(w.log.String(), "opened again") {
-		t.Error("a port took its own queues for a change")
+		t.Error("a port was opened again because of its own change to the number of queues")
 	}
 }
 
-// pour sends frames as fast as the first host's card takes them.
-func (w *weir) pour(t *testing.T, n int) {
+// flood sends n frames as fast as the first host's card takes them.
+func (w *weir) flood(t *testing.T, n int) {
 	from := livetest.NewTap(t, w.hosts[0])
 	frame := frames.Spec{From: 1, To: stranger, Length: 200}.Bytes()
 	for range n {
@@ -173,10 +173,11 @@ func (w *weir) pour(t *testing.T, n int) {
 	}
 }
 
-// pourUntilStopped sends up to n frames, and returns how many. A cable that loses nothing stops its sender instead.
-func (w *weir) pourUntilStopped(t *testing.T, n int) (sent uint64) {
+// floodUntilBlocked sends up to n frames, and returns how many. virtio-net's cable loses nothing, and blocks its
+// sender instead.
+func (w *weir) floodUntilBlocked(t *testing.T, n int) (sent uint64) {
 	if card != "virtio-net" {
-		w.pour(t, n)
+		w.flood(t, n)
 		return uint64(n)
 	}
 	from := livetest.NewTap(t, w.hosts[0])
@@ -204,7 +205,7 @@ func (w *weir) testFlood(t *testing.T) {
 	}
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": fmt.Sprint("fifo limit ", limit)})
-	w.pour(t, int(flood))
+	w.flood(t, int(flood))
 	livetest.Eventually(t, func() error {
 		l := w.ledger(t).since(before)
 		if l.missed+l.received != flood || l.held != limit+1 {
@@ -213,7 +214,8 @@ func (w *weir) testFlood(t *testing.T) {
 		return nil
 	})
 	w.set(t, keys{"rate": "0", "qdisc": "fifo"})
-	if l := w.settle(t, before, flood); l.sent != limit+1 {
+	l := w.settle(t, before, flood)
+	if l.sent != limit+1 {
 		t.Errorf("the queue and the link should have held %d: %+v", limit+1, l)
 	}
 }
@@ -230,14 +232,14 @@ func (w *weir) testStall(t *testing.T) {
 	before := w.ledger(t)
 	w.set(t, keys{"rate": "1bit", "qdisc": "fifo limit 100"}) // spares the second host a burst
 	resume := w.pause(t)
-	defer resume()                        // also if the test fails
-	poured := w.pourUntilStopped(t, 5000) // more than any ring holds
-	time.Sleep(200 * time.Millisecond)    // so that the stall cannot pass for the loop's own sleep
+	defer resume()                          // also if the test fails
+	flooded := w.floodUntilBlocked(t, 5000) // more than any ring holds
+	time.Sleep(200 * time.Millisecond)      // so that the stall cannot pass for the loop's own sleep
 	resume()
-	accounted := poured
+	accounted := flooded
 	if w.losesUncounted(t) {
 		accounted = zeroCopyHolds
-		before.hostSent += poured - accounted
+		before.hostSent += flooded - accounted
 	}
 	livetest.Eventually(t, func() error {
 		l := w.ledger(t).since(before)
@@ -255,7 +257,7 @@ func (w *weir) testStall(t *testing.T) {
 	switch {
 	case l.missed > 0:
 		warning = `port "p1" could not keep up, and missed`
-	case l.starved > 0 || accounted < poured:
+	case l.starved > 0 || accounted < flooded:
 		warning = `port "p1" could not keep up, and its card found no buffer`
 	}
 	w.log.Await(t, "warning: "+warning)
@@ -271,7 +273,7 @@ func (w *weir) testFlap(t *testing.T) {
 	port := w.ends(1)[1]
 	port.change(t, netlink.LinkSetDown)
 	w.await(t, "the port to be down", func(p dataplane.PortStats) bool { return p.Down })
-	w.pour(t, refused)
+	w.flood(t, refused)
 	l := w.settle(t, before, refused)
 	if l.refused != refused {
 		t.Errorf("while it was down: %+v", l)

@@ -20,7 +20,7 @@ import (
 
 // connect returns the two ends of a connection from the first host to the second.
 func (b *bench) connect(t *testing.T) (sender, receiver *net.TCPConn) {
-	b.introduce(t)
+	b.addNeighbors(t)
 	var listener *net.TCPListener
 	livetest.Must(t, b.hosts[1].Do(func() (err error) {
 		listener, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(b.hosts[1].IPv4, 0)))
@@ -76,7 +76,8 @@ func stream(t *testing.T, sender, receiver *net.TCPConn) (finish func()) {
 	}
 }
 
-// testTCP is the main job. The hosts' stacks count a long segment as the packets that a wire would carry.
+// testTCP runs a real connection while the discipline is swapped, and compares the switch's counts with TCP's own.
+// The hosts' stacks count a long segment as the packets that a wire would carry.
 func (w *weir) testTCP(t *testing.T) {
 	w.set(t, keys{"rate": "4mbit", "qdisc": "dctcp k 2"})
 	before := w.ledger(t)
@@ -85,7 +86,7 @@ func (w *weir) testTCP(t *testing.T) {
 	sender, receiver := w.connect(t)
 	finish := stream(t, sender, receiver)
 	w.await(t, "marks", func(p dataplane.PortStats) bool { return p.Marks >= before.marks+5 })
-	// None of these drops a packet that was marked. The last is short enough to drop others.
+	// None of these drops a packet after marking it. The last has so short a queue that it drops unmarked ones.
 	for _, qdisc := range []string{"fq_codel target 1ms", "sfq limit 1000", "codel ecn target 1ms", "fifo limit 5"} {
 		w.set(t, keys{"qdisc": qdisc})
 		sent := w.stats(t).Ports[1].TxPackets
@@ -107,8 +108,9 @@ func (w *weir) testTCP(t *testing.T) {
 			arrivals += to[name] - toBefore[name]
 		}
 		marked := to["IpExt:InCEPkts"] - toBefore["IpExt:InCEPkts"]
-		if segments != l.missed+l.received || l.received != l.sent+l.dropped || l.sent != arrivals || l.marks != marked {
-			return fmt.Errorf("TCP sent %d packets, and %d arrived, %d of them marked: %+v", segments, arrivals, marked, l)
+		if !l.balances(segments, arrivals) || l.marks != marked {
+			const format = "TCP sent %d packets, and %d arrived, %d of them marked: %+v"
+			return fmt.Errorf(format, segments, arrivals, marked, l)
 		}
 		n := to["Tcp:InCsumErrors"] + to["IpExt:InCsumErrors"] + to["Ip:InHdrErrors"]
 		if n != 0 {
