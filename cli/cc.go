@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -12,38 +13,45 @@ import (
 )
 
 func ccCommand() *cobra.Command {
-	const example = "  sudo weir cc load &\n  sudo sysctl net.ipv4.tcp_ecn=1   # as iperf3 chooses the control after its handshake\n  iperf3 -c HOST -C weir_dctcp"
-	cmd := group("cc", "Offer weir's TCP congestion controls to this machine", example)
-	cmd.AddCommand(&cobra.Command{
+	load := &cobra.Command{
 		Use:   "load [NAME...]",
-		Short: "Offer them to every program here, until interrupted",
-		Long: "Offer TCP congestion controls to every program on this machine, until interrupted:\n" + strings.Join(cc.Names, ", ") +
-			".\nweir_dctcp and weir_d2tcp need one of the two at the receiver.\n" +
-			"A program gives weir_d2tcp a deadline through the unix socket " + cc.DeadlineSocket + ": see docs/how-to/d2tcp.md.",
-		Example: example,
-		RunE: func(cmd *cobra.Command, names []string) (err error) {
-			if len(names) == 0 {
-				names = cc.Names
-			}
-			var set cc.Set
-			defer func() { err = errors.Join(err, set.Close()) }()
-			for _, name := range names {
-				if !slices.Contains(cc.Names, name) {
-					return notation.UnknownName("congestion control", name, cc.Names)
-				}
-				if _, err := set.Load(name); err != nil {
-					return err
-				}
-			}
-			if slices.Contains(names, cc.D2TCP) {
-				if err := set.ServeDeadlines(); err != nil {
-					return err
-				}
-			}
-			cmd.PrintErrf("offering %s until interrupted\n", strings.Join(names, ", "))
-			<-cmd.Context().Done()
-			return nil
-		},
-	})
+		Short: "Load them into the kernel, until interrupted",
+		Long: fmt.Sprintf(`Load TCP congestion controls into the kernel, for every program on this machine,
+until interrupted. Without a NAME, all of these are loaded:
+%s.
+With weir_dctcp or weir_d2tcp at the sender, the receiver must use one of those two.
+A program sets a deadline for weir_d2tcp through the unix socket %s:
+see docs/how-to/d2tcp.md.`, strings.Join(cc.Names, ", "), cc.DeadlineSocket),
+		Example: `  sudo weir cc load &
+  sudo sysctl net.ipv4.tcp_ecn=1   # because iperf3 sets the congestion control after the handshake
+  iperf3 -c HOST -C weir_dctcp`,
+		RunE: loadCongestionControls,
+	}
+	cmd := group("cc", "Offer weir's TCP congestion controls to this machine", load.Example)
+	cmd.AddCommand(load)
 	return cmd
+}
+
+func loadCongestionControls(cmd *cobra.Command, names []string) (err error) {
+	if len(names) == 0 {
+		names = cc.Names
+	}
+	var set cc.Set
+	defer func() { err = errors.Join(err, set.Close()) }()
+	for _, name := range names {
+		if !slices.Contains(cc.Names, name) {
+			return notation.UnknownName("congestion control", name, cc.Names)
+		}
+		if _, err := set.Load(name); err != nil {
+			return err
+		}
+	}
+	if slices.Contains(names, cc.D2TCP) {
+		if err := set.ServeDeadlines(); err != nil {
+			return err
+		}
+	}
+	cmd.PrintErrf("offering %s until interrupted\n", strings.Join(names, ", "))
+	<-cmd.Context().Done()
+	return nil
 }

@@ -27,7 +27,7 @@ func TestTheD2TCPPageShowsItsExample(t *testing.T) {
 func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 	host := livetest.Star(t, 1).Hosts[0]
 	livetest.Link(t, host.Namespace, "lo", netlink.LinkSetUp)
-	python, err := exec.LookPath("/usr/bin/python3") // one on root's path may be closed to others
+	python, err := exec.LookPath("/usr/bin/python3") // Other users may be unable to run one on root's PATH.
 	if err != nil {
 		livetest.Skip(t, err)
 	}
@@ -50,7 +50,8 @@ func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 		}
 	}()
 	var out strings.Builder
-	example := asNobody(&process{Cmd: exec.CommandContext(t.Context(), python, "-I", "-c", readFile(t, "../examples/deadline.py"), "127.0.0.1", "5000")})
+	script := readFile(t, "../examples/deadline.py")
+	example := asNobody(&process{Cmd: exec.CommandContext(t.Context(), python, "-I", "-c", script, "127.0.0.1", "5000")})
 	example.Dir = "/"
 	example.Stdout = &out
 	example.Stderr = &out
@@ -83,7 +84,8 @@ func TestCCLoadAfterOneThatWasKilled(t *testing.T) {
 	_, err := fmt.Sscanf(system.Kernel(), "%d.%d", &major, &minor)
 	livetest.Must(t, err)
 	hasLinks := major > 6 || major == 6 && minor >= 4
-	if left := offeredControls(t); hasLinks && len(left) > 0 {
+	left := offeredControls(t)
+	if hasLinks && len(left) > 0 {
 		t.Errorf("SIGKILL left behind %s", left)
 	}
 
@@ -93,7 +95,8 @@ func TestCCLoadAfterOneThatWasKilled(t *testing.T) {
 		t.Errorf("it offers %s", during)
 	}
 	status := next.stop(os.Interrupt)
-	if left := offeredControls(t); status != 0 || len(left) > 0 {
+	left = offeredControls(t)
+	if status != 0 || len(left) > 0 {
 		t.Errorf("status %d, and left behind %s", status, left)
 	}
 }

@@ -1,10 +1,9 @@
-// Package cli is weir's command line. It is a package so that a program which
-// registers a discipline of its own gets every command with it.
+// Package cli is weir's command line. It is a package so that a program that
+// registers its own queue discipline can call [Main] and have every command.
 package cli
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -20,17 +19,41 @@ import (
 
 // Main runs the command that the process's arguments name, and exits.
 func Main() {
-	// The heap is mostly fixed tables, and by default as much again would go to garbage.
+	// The heap is mostly fixed tables. By default, Go would let garbage double its size.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(20)
 	}
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal kills at once
+	context.AfterFunc(ctx, stop) // A second signal then kills the process at once.
 	os.Exit(execute(ctx, os.Args[1:], os.Stdout, os.Stderr))
 }
 
+// execute runs one command line and returns its exit status.
 func execute(ctx context.Context, args []string, stdout, stderr io.Writer) (status int) {
+	root := rootCommand()
+	root.SetArgs(args)
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	addCompletion(root)
+
+	err := root.ExecuteContext(ctx)
+	childStatus, childExited := errors.AsType[exitStatus](err)
+	switch {
+	case err == nil:
+		return 0
+	case childExited:
+		return int(childStatus)
+	case ctx.Err() != nil && errors.Is(err, ctx.Err()):
+		fmt.Fprintln(stderr, "weir: interrupted")
+		return 130 // Shells give this status to a command that SIGINT ended.
+	default:
+		fmt.Fprintln(stderr, "weir:", err)
+		return 1
+	}
+}
+
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "weir",
 		Short: "A software switch that is your lab's bottleneck",
@@ -41,66 +64,30 @@ while traffic flows.`,
   sudo weir run eth1 eth2 --rate 100mbit --delay 5ms
   weir set eth2 --qdisc "dctcp k 20"`,
 		Version:       system.ThisBuild().String(),
-		SilenceErrors: true, SilenceUsage: true,
+		SilenceErrors: true,
+		SilenceUsage:  true,
 	}
-	root.AddCommand(demoCommand(), runCommand(), setCommand(), showCommand(), captureCommand(), checkCommand(),
-		doctorCommand(), qdiscsCommand(), labCommand(), ccCommand(), sendCommand(), receiveCommand(), replayCommand(), benchCommand())
-	root.AddCommand(versionCommand(), manCommand())
+	root.AddCommand(
+		runCommand(), setCommand(), showCommand(), captureCommand(),
+		checkCommand(), doctorCommand(), qdiscsCommand(),
+		demoCommand(), labCommand(), replayCommand(), benchCommand(),
+		ccCommand(), sendCommand(), receiveCommand(),
+		versionCommand(), manCommand(),
+	)
 	root.SetVersionTemplate("weir {{.Version}}\n")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w: see `%s --help`", err, cmd.CommandPath())
 	})
-	root.SetArgs(args)
-	root.SetOut(stdout)
-	root.SetErr(stderr)
-	addCompletion(root)
-
-	err := root.ExecuteContext(ctx)
-	child, ended := errors.AsType[exitStatus](err)
-	switch {
-	case err == nil:
-		return 0
-	case ended:
-		return int(child)
-	case ctx.Err() != nil && errors.Is(err, ctx.Err()):
-		fmt.Fprintln(stderr, "weir: interrupted")
-		return 130
-	default:
-		fmt.Fprintln(stderr, "weir:", err)
-		return 1
-	}
+	return root
 }
 
-// addCompletion adds cobra's command, with the examples that it lacks. The root's output must be set.
+// addCompletion adds cobra's completion command and gives it examples.
+// Cobra binds that command to the root's output, which must therefore be set first.
 func addCompletion(root *cobra.Command) {
 	root.InitDefaultCompletionCmd()
-	completion, _, _ := root.Find([]string{"completion"}) // it is there now
+	completion, _, _ := root.Find([]string{"completion"}) // The line above has added it.
 	completion.Example = "  source <(weir completion bash)"
 	for _, shell := range completion.Commands() {
 		shell.Example = fmt.Sprintf("  weir completion %s > weir.%[1]s", shell.Name())
-	}
-}
-
-func printJSON(out io.Writer, value any) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
-}
-
-func printWarnings(cmd *cobra.Command, warnings []string) {
-	for _, warning := range warnings {
-		cmd.PrintErrln("weir: warning:", warning)
-	}
-}
-
-// exactly demands the arguments that the command's usage line names.
-func exactly(n int) cobra.PositionalArgs { return between(n, n) }
-
-func between(least, most int) cobra.PositionalArgs {
-	return func(cmd *cobra.Command, args []string) error {
-		if len(args) < least || len(args) > most {
-			return fmt.Errorf("usage: %s", cmd.UseLine())
-		}
-		return nil
 	}
 }

@@ -25,7 +25,8 @@ import (
 )
 
 func TestCheck(t *testing.T) {
-	stdout, stderr, status := weir(t, "check", writeFile(t, "lab.yaml", "ports: [{name: absent0, rate: 1mbps}, {name: absent1}]"))
+	file := writeFile(t, "lab.yaml", "ports: [{name: absent0, rate: 1mbps}, {name: absent1}]")
+	stdout, stderr, status := weir(t, "check", file)
 	var settings control.Settings
 	livetest.Must(t, json.Unmarshal([]byte(stdout), &settings))
 	if status != 0 || settings.Ports[0].Rate != "1mbit" || !strings.Contains(stderr, "warning: ports[0].rate") {
@@ -47,7 +48,8 @@ func TestMistakesGetTheirFix(t *testing.T) {
 }
 
 func asNobody(p *process, capabilities ...uintptr) *process {
-	p.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: 65534, Gid: 65534}, AmbientCaps: capabilities}
+	nobody := &syscall.Credential{Uid: 65534, Gid: 65534}
+	p.SysProcAttr = &syscall.SysProcAttr{Credential: nobody, AmbientCaps: capabilities}
 	return p
 }
 
@@ -107,7 +109,9 @@ func TestRunSetShow(t *testing.T) {
 	fail(t, `did you mean "p1"`, "set", "pp1", "--delay", "9ms")
 
 	text := succeed(t, "show")
-	for _, want := range []string{"buffer 1MiB", "rate 50mbit, overhead 24 B, delay 1ms", "rate 50mbit, overhead 24 B, delay 2ms", "dctcp k 7p"} {
+	for _, want := range []string{
+		"buffer 1MiB", "rate 50mbit, overhead 24 B, delay 1ms", "rate 50mbit, overhead 24 B, delay 2ms", "dctcp k 7p",
+	} {
 		if !strings.Contains(text, want) {
 			t.Errorf("no %q in\n%s", want, text)
 		}
@@ -144,7 +148,7 @@ func TestDemoWithoutRoot(t *testing.T) {
 	}
 	checkDemo(t, "packet", table.String())
 
-	// This is how it finds itself where a user namespace gives no powers.
+	// Imitate a system whose user namespaces grant no capabilities.
 	p = asNobody(newProcess(t, "demo"))
 	p.Env = append(p.Env, insideVariable+"=1")
 	empty, err := namespace.New()
@@ -154,7 +158,8 @@ func TestDemoWithoutRoot(t *testing.T) {
 
 func checkDemo(t *testing.T, driver, table string) {
 	row := func(qdisc string) (queue, marks int) {
-		match := regexp.MustCompile(`(?m)^` + qdisc + ` .* Mbit/s +(\d+) packets .* (\d+) +\d+$`).FindStringSubmatch(table)
+		pattern := regexp.MustCompile(`(?m)^` + qdisc + ` .* Mbit/s +(\d+) packets .* (\d+) +\d+$`)
+		match := pattern.FindStringSubmatch(table)
 		if match == nil {
 			t.Fatalf("no row for %s in\n%s", qdisc, table)
 		}
@@ -163,7 +168,8 @@ func checkDemo(t *testing.T, driver, table string) {
 		return queue, marks
 	}
 	fifoQueue, fifoMarks := row("fifo")
-	if queue, marks := row("dctcp"); !strings.Contains(table, "driver "+driver) || fifoMarks != 0 || marks == 0 || queue >= fifoQueue {
+	queue, marks := row("dctcp")
+	if !strings.Contains(table, "driver "+driver) || fifoMarks != 0 || marks == 0 || queue >= fifoQueue {
 		t.Errorf("marking did not shorten the queue:\n%s", table)
 	}
 }
@@ -196,7 +202,8 @@ func TestBench(t *testing.T) {
 	t.Setenv("PATH", "") // so that testpmd is absent
 	var r perf.Report
 	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "--quick", "--json", "--sizes", "64,mix")), &r))
-	if len(r.Throughput) != 2*3 || len(r.TCP) != 3 || len(r.Timing) != 6*2 || r.Scraped == nil || !strings.Contains(r.Contenders[3].Absent, "not installed") {
+	complete := len(r.Throughput) == 2*3 && len(r.TCP) == 3 && len(r.Timing) == 6*2 && r.Scraped != nil
+	if !complete || !strings.Contains(r.Contenders[3].Absent, "not installed") {
 		t.Fatalf("%+v", r)
 	}
 	for _, row := range r.Throughput {
@@ -230,12 +237,14 @@ func TestBenchOnACable(t *testing.T) {
 	livetest.Must(t, star.Switch.Do(func() error {
 		cable := netlink.NewVeth(netlink.LinkAttrs{Name: "out", Flags: net.FlagUp})
 		cable.PeerName = "in"
-		return errors.Join(netlink.LinkAdd(cable), netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "in"}}))
+		peer := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "in"}}
+		return errors.Join(netlink.LinkAdd(cable), netlink.LinkSetUp(peer))
 	}))
 	p := newProcess(t, "bench", "--quick", "--tx", "out", "--rx", "in", "--sizes", "128", "--line-rate", "100mbit")
 	var table strings.Builder
 	p.Stdout = &table
-	if err := star.Switch.Do(p.Run); err != nil || !regexp.MustCompile(`128 +cabled +0\.\d+`).MatchString(table.String()) {
+	err := star.Switch.Do(p.Run)
+	if err != nil || !regexp.MustCompile(`128 +cabled +0\.\d+`).MatchString(table.String()) {
 		t.Errorf("%v: %s%s", err, &table, &p.stderr)
 	}
 	wantReleased(t, star)

@@ -3,7 +3,6 @@ package cli
 import (
 	"errors"
 	"fmt"
-	"log"
 	"net"
 	"os"
 
@@ -17,16 +16,17 @@ func demoCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch real TCP cross a switch as its discipline changes",
-		Long: `Make private hosts in network namespaces, run bulk TCP and a latency probe
-through a switch, and change its discipline through the API while they run.
+		Long: `Create hosts in network namespaces, run bulk TCP and a latency probe between them
+through a switch, and change the switch's queue discipline while they run.
 With --serve the traffic goes on until interrupted, and you make the changes.
-It touches none of this machine's interfaces, and leaves nothing behind.
+The demo touches none of this machine's interfaces, and leaves nothing behind.
 Without root it runs in a user namespace, on the packet driver.`,
 		Example: "  sudo weir demo\n  sudo weir demo --serve",
 		Args:    exactly(0),
 	}
 	serve := cmd.Flags().Bool("serve", false, "keep the traffic running, and print the address of the web page")
-	address := cmd.Flags().String("listen", control.DefaultListen, "with --serve, the `HOST:PORT` of the page and the API")
+	address := cmd.Flags().String("listen", control.DefaultListen,
+		"with --serve, the `HOST:PORT` of the web page and the API")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		switch {
 		case *serve:
@@ -34,10 +34,17 @@ Without root it runs in a user namespace, on the packet driver.`,
 		case cmd.Flags().Changed("listen"):
 			return errors.New("--listen needs --serve")
 		}
-		return withPrivateHosts(cmd, func() error { return testbed.Demo(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr()) })
+		return withPrivateHosts(cmd, func() error {
+			return testbed.Demo(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+		})
 	}
 	return cmd
 }
+
+const demoGreeting = `Open http://%[1]s/
+Four TCP flows go to the port "receiver". Change that port on the page, or with:
+  weir set receiver --qdisc fq_codel --api %[1]s
+`
 
 func serveDemo(cmd *cobra.Command, address string) error {
 	socket, err := demoSocket(address)
@@ -45,24 +52,24 @@ func serveDemo(cmd *cobra.Command, address string) error {
 		return err
 	}
 	defer socket.Close()
-	return withPrivateHosts(cmd, func() error {
+	serve := func() error {
 		listener, err := net.FileListener(socket)
 		if err != nil {
 			return err
 		}
 		defer listener.Close()
-		options := control.Options{Listener: listener, Token: os.Getenv(tokenVariable), Log: log.New(cmd.ErrOrStderr(), "", log.Ltime)}
-		return testbed.ServeDemo(cmd.Context(), options, func() {
-			fmt.Fprintf(cmd.OutOrStdout(), "Open http://%s/\nFour TCP flows go to the port \"receiver\". Change it there, or with: weir set receiver --qdisc fq_codel --api %[1]s\n",
-				reachable(listener.Addr().String()))
-		})
-	}, socket)
+		options := control.Options{Listener: listener, Token: os.Getenv(tokenVariable), Log: newLogger(cmd)}
+		greet := func() { fmt.Fprintf(cmd.OutOrStdout(), demoGreeting, reachable(listener.Addr().String())) }
+		return testbed.ServeDemo(cmd.Context(), options, greet)
+	}
+	return withPrivateHosts(cmd, serve, socket)
 }
 
-// demoSocket listens before the command moves to a user namespace, which no browser could reach.
+// demoSocket returns the listening socket of the web page. No browser can reach into the
+// demo's user namespace, so the parent process opens the socket and the child inherits it.
 func demoSocket(address string) (*os.File, error) {
-	if os.Getenv(insideVariable) != "" {
-		return os.NewFile(3, "listener"), nil
+	if insideUserNamespace() {
+		return os.NewFile(firstInheritedFD, "listener"), nil
 	}
 	listener, err := net.Listen("tcp", address)
 	if err != nil {

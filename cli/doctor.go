@@ -18,12 +18,13 @@ import (
 func doctorCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "doctor [IFACE...]",
-		Short: "Say what stands in the way on this machine, and the fix",
-		Long: `Check this machine and the named interfaces, changing nothing. It fails if weir
-would not run on them. With none named, it shows every Ethernet interface.
+		Short: "Check that this machine can run weir, and suggest fixes",
+		Long: `Check this machine and the named interfaces, without changing anything. The command
+fails if weir would not run on them. If no interface is named, it reports on every
+Ethernet interface.
 
-With --loop it takes over two interfaces that are cabled to each other, as
-weir run would. It sends a frame of every size each way, and says what came back.`,
+With --loop it takes over two interfaces that are cabled to each other, as weir run
+would. It sends a frame of every size in each direction, and reports which arrived.`,
 		Example: "  sudo weir doctor eth1 eth2\n  sudo weir doctor --loop eth1 eth2",
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
@@ -34,17 +35,19 @@ weir run would. It sends a frame of every size each way, and says what came back
 		if err != nil {
 			return err
 		}
-		findings := append(doctor.Machine(control.DefaultConfig().Settings().Frames), doctor.Interfaces(names)...)
+		frames := control.DefaultConfig().Settings().Frames
+		findings := append(doctor.Machine(frames), doctor.Interfaces(names)...)
 		var verdict error
 		switch {
 		case doctor.Failed(findings):
-			verdict = errors.New("it would not run: see what is marked fail")
+			verdict = errors.New("the switch would not run: see the lines marked fail")
 		case *loop:
 			findings = append(findings, doctor.Loop(cmd.Context(), [2]string(names), options)...)
 			if doctor.Failed(findings) {
-				verdict = errors.New("the loop did not carry every frame whole: see what is marked fail")
+				verdict = errors.New("some frames did not cross the cable intact: see the lines marked fail")
 			}
 		}
+		// The user did not ask for these interfaces, so their findings do not affect the verdict.
 		if len(names) == 0 {
 			every, err := everyInterface()
 			if err != nil {
@@ -60,7 +63,7 @@ weir run would. It sends a frame of every size each way, and says what came back
 	return cmd
 }
 
-// loopOptions checks the arguments that go with --loop, and reads its flags as weir run does.
+// loopOptions checks the arguments that go with --loop, and parses the driver flags as weir run does.
 func loopOptions(cmd *cobra.Command, loop bool, names []string) (ports.Options, error) {
 	given := driverFlags.given(cmd)
 	switch {
@@ -80,7 +83,7 @@ func loopOptions(cmd *cobra.Command, loop bool, names []string) (ports.Options, 
 	return ports.Options{Driver: ports.Driver(port.Driver), Mode: ports.Mode(port.Mode)}, nil
 }
 
-// everyInterface checks each Ethernet interface by itself.
+// everyInterface checks each Ethernet interface separately, without comparing them with each other.
 func everyInterface() (findings []doctor.Finding, err error) {
 	names, err := netdev.Names()
 	for _, name := range names {

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -65,7 +66,12 @@ func TestDoctor(t *testing.T) {
 		return errors.Join(netlink.AddrAdd(link, address), netlink.RouteAdd(&netlink.Route{Gw: net.IP{198, 19, 0, 2}}))
 	})
 	livetest.Link(t, star.Switch, "p2", func(link netlink.Link) error {
-		return errors.Join(netlink.LinkAdd(bridge), netlink.LinkSetMaster(link, bridge), netlink.LinkSetMTU(link, 1400), netlink.LinkSetDown(link))
+		return errors.Join(
+			netlink.LinkAdd(bridge),
+			netlink.LinkSetMaster(link, bridge),
+			netlink.LinkSetMTU(link, 1400),
+			netlink.LinkSetDown(link),
+		)
 	})
 	examine := func(p *process, want ...string) {
 		var out strings.Builder
@@ -79,12 +85,14 @@ func TestDoctor(t *testing.T) {
 				got = append(got, strings.TrimSpace(f.Subject+" "+f.Check+" "+string(f.Status)))
 			}
 		}
-		if strings.Join(got, ", ") != strings.Join(want, ", ") || (err != nil) != strings.Contains(strings.Join(want, ""), "fail") {
+		wantFailure := strings.Contains(strings.Join(want, ""), "fail")
+		if !slices.Equal(got, want) || (err != nil) != wantFailure {
 			t.Errorf("%v: got %q, want %q: %v", p.Args, got, want, err)
 		}
 	}
 	examine(newProcess(t, "doctor", "--json", "p1", "p2", "p3", "p9"),
-		"p9 interface fail", "p1 use fail", "p1 use warn", "p2 link warn", "p2 mtu warn", "p2 use warn", "p3 xdp program fail")
+		"p9 interface fail", "p1 use fail", "p1 use warn",
+		"p2 link warn", "p2 mtu warn", "p2 use warn", "p3 xdp program fail")
 	examine(newProcess(t, "doctor", "--json", "br0"), "br0 link warn", "br0 driver mode warn")
 	examine(asNobody(newProcess(t, "doctor", "--json", "br0")),
 		"privileges fail", "kernel warn", "locked memory warn", "br0 link warn", "br0 driver mode warn")

@@ -11,10 +11,15 @@ import (
 	"github.com/weir-switch/weir/internal/linux/system"
 )
 
-// manCommand serves packaging/build. Cobra's own generator would link a Markdown parser into weir.
+// manCommand prints the manual page, for packaging/build. Cobra has its own generator,
+// but that would link a Markdown parser into weir.
 func manCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "man", Hidden: true, Short: "Print the manual page", Example: "  weir man | man -l -", Args: exactly(0),
+		Use:     "man",
+		Short:   "Print the manual page",
+		Example: "  weir man | man -l -",
+		Args:    exactly(0),
+		Hidden:  true,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			_, err := io.WriteString(cmd.OutOrStdout(), manPage(cmd.Root(), system.ThisBuild()))
 			return err
@@ -36,10 +41,10 @@ func manPage(root *cobra.Command, build system.Build) string {
 	page.commandsUnder(root)
 	page.WriteString(".SH ENVIRONMENT\n")
 	page.item("WEIR_API", "The address of the switch that commands talk to, unless --api is given.")
-	page.item(tokenVariable, "The token that the switch demands, and that commands send.")
+	page.item(tokenVariable, "The token that the switch requires, and that commands send.")
 	page.WriteString(".SH FILES\n")
 	page.item("/etc/weir/weir.yaml", "The configuration of weir.service.")
-	page.item("/etc/weir/environment", "Its environment, if the file exists.")
+	page.item("/etc/weir/environment", "The environment of weir.service, if the file exists.")
 	page.item("/usr/share/doc/weir/README.md", "The start of the full manual.")
 	return page.String()
 }
@@ -53,7 +58,8 @@ func (r *roff) commandsUnder(parent *cobra.Command) {
 			continue
 		}
 		fmt.Fprintf(r, ".SS\n%s\n", escapeRoff(cmd.UseLine()))
-		if cmd.Name() == "completion" { // cobra's texts for each shell are mostly about other systems
+		// Cobra's help for each shell is mostly about other operating systems, so it is left out.
+		if cmd.Name() == "completion" {
 			r.paragraphs(cmd.Short + ": bash, zsh or fish.")
 			r.example(cmd)
 			continue
@@ -83,7 +89,7 @@ func (r *roff) example(cmd *cobra.Command) {
 
 func (r *roff) paragraphs(text string) {
 	for paragraph := range strings.SplitSeq(strings.TrimSpace(text), "\n\n") {
-		if strings.Contains(paragraph, "  ") { // it is in columns
+		if strings.Contains(paragraph, "  ") { // The text is laid out in columns.
 			r.verbatim(paragraph)
 		} else {
 			fmt.Fprintf(r, ".PP\n%s\n", escapeRoff(paragraph))
@@ -97,15 +103,16 @@ func (r *roff) item(name, text string) {
 
 func (r *roff) verbatim(text string) { fmt.Fprintf(r, ".PP\n.EX\n%s\n.EE\n", escapeRoff(text)) }
 
-var roffNames = map[rune]string{'-': `\-`, '\\': `\e`, '\'': `\(aq`, '`': `\(ga`, '^': `\(ha`, '~': `\(ti`}
+var roffEscapes = map[rune]string{'-': `\-`, '\\': `\e`, '\'': `\(aq`, '`': `\(ga`, '^': `\(ha`, '~': `\(ti`}
 
-// escapeRoff keeps text from being read as requests, and commands in it fit to be pasted.
+// escapeRoff keeps roff from reading text as requests, and from replacing
+// hyphens and quotes with typographic ones that a shell would not accept.
 func escapeRoff(text string) string {
 	var escaped strings.Builder
 	for i, c := range text {
 		switch {
-		case roffNames[c] != "":
-			escaped.WriteString(roffNames[c])
+		case roffEscapes[c] != "":
+			escaped.WriteString(roffEscapes[c])
 		case c > '~':
 			fmt.Fprintf(&escaped, `\[u%04X]`, c)
 		case c == '.' && (i == 0 || text[i-1] == '\n'):

@@ -21,16 +21,21 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-var replayFlags = keyFlags{seedFlag, {"frames", "frames", "the `NUMBER` of packets that queue and link can hold together"}}
+var replayFlags = keyFlags{
+	seedFlag,
+	{"frames", "frames", "the `NUMBER` of packets that the queue and the link can hold together"},
+}
 
 func replayCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "replay IN.pcap --out OUT.pcap --rate RATE",
 		Short: "Run a capture through one port in virtual time",
-		Long: `Run a capture through one port of the real engine in virtual time, and write
-what leaves as a nanosecond pcap. The same input and seed give the same bytes.
-It needs no privileges. IN may be pcap or pcapng, gzipped, or - for standard input.
-With - as --out or --events, that goes to standard output and the summary to standard error.`,
+		Long: `Run a capture through one port of the real engine in virtual time, and write the
+packets that leave as a pcap with nanosecond timestamps. The same input and seed always
+give the same output. The command needs no privileges.
+
+IN may be pcap or pcapng, plain or gzipped, or - for standard input. If --out or
+--events is -, it goes to standard output and the summary goes to standard error.`,
 		Example: `  weir replay in.pcap --out out.pcap --rate 10mbit --qdisc fq_codel --events events.csv
   tcpdump -r in.pcap -w - tcp | weir replay - --out - --rate 10mbit | tcpdump -nr -`,
 		Args: exactly(1),
@@ -82,14 +87,21 @@ func replayOptions(cmd *cobra.Command) (replay.Options, error) {
 		return replay.Options{}, err
 	}
 	if !slices.ContainsFunc([]string{"rate", "schedule", "trace"}, cmd.Flags().Changed) {
-		return replay.Options{}, errors.New("--rate is missing: give the link's, such as 10mbit, 0 for none, or --schedule or --trace")
+		return replay.Options{}, errors.New("--rate is missing: give the link's rate, such as 10mbit " +
+			"or 0 for no limit, or use --schedule or --trace")
 	}
 	printWarnings(cmd, config.Warnings())
 	engine := config.Engine()
 	settings := config.Settings()
-	return replay.Options{Port: engine.Ports[0], Buffer: engine.Buffer, Frames: settings.Frames, Seed: uint64(settings.Seed)}, nil
+	return replay.Options{
+		Port:   engine.Ports[0],
+		Buffer: engine.Buffer,
+		Frames: settings.Frames,
+		Seed:   uint64(settings.Seed),
+	}, nil
 }
 
+// replayFiles opens the input and the outputs, runs the replay, and keeps the outputs only if it succeeds.
 func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) (summary replay.Summary, err error) {
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
@@ -126,20 +138,21 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 		err = outputs.commit()
 	}
 	if errors.Is(err, syscall.EPIPE) {
-		return summary, errors.New("the pipe that it writes to was closed before the replay ended")
+		return summary, errors.New("the output pipe was closed before the replay ended")
 	}
 	if err != nil {
 		return summary, fmt.Errorf("replay %s: %w", name, err)
 	}
 	printWarnings(cmd, reader.Warnings())
-	n := summary.Drops["pool"]
-	if n > 0 {
-		printWarnings(cmd, []string{fmt.Sprintf("%d packets were dropped for want of frames: raise --frames from %d", n, options.Frames)})
+	drops := summary.Drops["pool"]
+	if drops > 0 {
+		warnf(cmd, "%d packets were dropped because the frame pool was empty: raise --frames from %d",
+			drops, options.Frames)
 	}
 	return summary, nil
 }
 
-// replayProgress reports once a second, so that a short replay says nothing.
+// replayProgress returns a callback that reports at most once a second, so a short replay prints no progress.
 func replayProgress(status *job.Progress, input *os.File) func(int) {
 	last := time.Now()
 	return func(packets int) {
@@ -147,9 +160,10 @@ func replayProgress(status *job.Progress, input *os.File) func(int) {
 			return
 		}
 		last = time.Now()
-		at, seekErr := input.Seek(0, io.SeekCurrent)
-		if info, err := input.Stat(); err == nil && seekErr == nil && info.Size() > 0 {
-			status.Step("%d packets, %d%%", packets, 100*at/info.Size())
+		offset, seekErr := input.Seek(0, io.SeekCurrent)
+		info, statErr := input.Stat()
+		if seekErr == nil && statErr == nil && info.Size() > 0 {
+			status.Step("%d packets, %d%%", packets, 100*offset/info.Size())
 		} else {
 			status.Step("%d packets", packets)
 		}

@@ -20,7 +20,7 @@ type replayPaths struct{ in, trace, out, events string }
 
 func isStdout(path string) bool { return path == "-" || path == "/dev/stdout" }
 
-// check refuses paths by which a replay would spoil a file or the terminal.
+// check rejects paths that would overwrite an input, mix two outputs, or put binary data on the terminal.
 func (p replayPaths) check(stdout io.Writer) error {
 	switch {
 	case p.out == "":
@@ -28,11 +28,11 @@ func (p replayPaths) check(stdout io.Writer) error {
 	case isStdout(p.out) && isStdout(p.events):
 		return errors.New("only one of --out and --events can go to standard output")
 	case isStdout(p.out) && job.IsTerminal(stdout):
-		return errors.New("a capture is not text: pipe it into `tcpdump -nr -`, or give --out a file")
+		return errCaptureToTerminal
 	case p.in == "-" && term.IsTerminal(int(os.Stdin.Fd())):
 		return errors.New("standard input is a terminal: pipe a capture in, or name its file")
 	}
-	// The shell may have opened any of the files as a standard stream.
+	// The shell may have redirected a standard stream to one of the other files.
 	in := dashAs("/dev/stdin", p.in)
 	out := dashAs("/dev/stdout", p.out)
 	events := dashAs("/dev/stdout", p.events)
@@ -50,6 +50,7 @@ func (p replayPaths) check(stdout io.Writer) error {
 	return nil
 }
 
+// dashAs returns stream if path is "-", and otherwise path.
 func dashAs(stream, path string) string {
 	if path == "-" {
 		return stream
@@ -57,7 +58,7 @@ func dashAs(stream, path string) string {
 	return path
 }
 
-// interruptible reads in until ctx ends, even if in is a pipe on which nothing comes.
+// interruptible returns a reader of in that fails when ctx ends, even while it is blocked on an idle pipe.
 func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
 	reader, writer := io.Pipe()
 	stop := context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
@@ -69,7 +70,7 @@ func interruptible(ctx context.Context, in io.Reader) io.ReadCloser {
 	return reader
 }
 
-// replayOutputs is what a replay writes to. Its files appear only once all are whole.
+// replayOutputs is what a replay writes to. The files appear only when all of them are complete.
 type replayOutputs struct {
 	stdout *bufio.Writer
 	files  []*job.File
@@ -78,7 +79,8 @@ type replayOutputs struct {
 
 func (o *replayOutputs) create(path string) (io.Writer, error) {
 	if isStdout(path) {
-		signal.Ignore(syscall.SIGPIPE) // or a reader that leaves would end weir before it removed its unfinished file
+		// If the reader closes the pipe, weir must live on to remove its unfinished files.
+		signal.Ignore(syscall.SIGPIPE)
 		return o.stdout, nil
 	}
 	file, err := job.CreateFile(path)

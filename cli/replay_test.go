@@ -51,7 +51,9 @@ func pcap(order binary.ByteOrder, unit time.Duration, link layers.LinkType, reco
 	file, _ = binary.Append(file, order, []uint32{0, 0, 65535, uint32(link)})
 	for _, r := range records {
 		at := epoch.Add(r.at)
-		file, _ = binary.Append(file, order, []uint32{uint32(at.Unix()), uint32(at.Nanosecond() / int(unit)), uint32(len(r.data)), uint32(r.length)})
+		fraction := at.Nanosecond() / int(unit)
+		header := []uint32{uint32(at.Unix()), uint32(fraction), uint32(len(r.data)), uint32(r.length)}
+		file, _ = binary.Append(file, order, header)
 		file = append(file, r.data...)
 	}
 	return string(file)
@@ -96,7 +98,8 @@ func replayAt8Mbit(t *testing.T, capture string, args ...string) (r replayed) {
 	t.Helper()
 	in := writeFile(t, "in", capture)
 	var status int
-	r.stdout, r.stderr, status = weir(t, append([]string{"replay", in, "--out", in + ".pcap", "--events", in + ".csv", "--rate", "8mbit"}, args...)...)
+	command := []string{"replay", in, "--out", in + ".pcap", "--events", in + ".csv", "--rate", "8mbit"}
+	r.stdout, r.stderr, status = weir(t, append(command, args...)...)
 	if status != 0 {
 		t.Fatalf("status %d: %s", status, r.stderr)
 	}
@@ -115,7 +118,9 @@ func replayAt8Mbit(t *testing.T, capture string, args ...string) (r replayed) {
 }
 
 func sameRecords(a, b []record) bool {
-	return slices.EqualFunc(a, b, func(a, b record) bool { return a.at == b.at && a.length == b.length && bytes.Equal(a.data, b.data) })
+	return slices.EqualFunc(a, b, func(a, b record) bool {
+		return a.at == b.at && a.length == b.length && bytes.Equal(a.data, b.data)
+	})
 }
 
 // marked is what dctcp k 1 limit 3 makes of five packets that come 1 µs apart.
@@ -130,7 +135,7 @@ func marked() []record {
 
 func TestReplay(t *testing.T) {
 	r := replayAt8Mbit(t, plainPcap(conversation(5, time.Microsecond)), "--qdisc", "dctcp k 1 limit 3", "--json",
-		"--buffer-policy", "static", "--buffer-size", "3000") // the one port has it all
+		"--buffer-policy", "static", "--buffer-size", "3000") // The only port gets the whole buffer.
 	if !sameRecords(r.records, marked()) || !strings.HasPrefix(r.file, "\x4d\x3c\xb2\xa1") {
 		t.Errorf("not the nanosecond pcap expected: %v", r.records)
 	}
@@ -198,14 +203,17 @@ func TestReplayReadsCapturesAsTheyCome(t *testing.T) {
 	} {
 		check(name, capture, marked(), "")
 	}
+	cooked := func(etherType []byte) []byte { return slices.Concat(make([]byte, 14), etherType) }
+	cookedV2 := func(etherType []byte) []byte { return slices.Concat(etherType, make([]byte, 18)) }
 	for link, change := range map[layers.LinkType]func(*record){
 		layers.LinkTypeEthernet:  func(r *record) { r.data = r.data[:64] }, // a snap length
 		layers.LinkTypeRaw:       relink(func([]byte) []byte { return nil }),
 		layers.LinkTypeNull:      relink(func([]byte) []byte { return []byte{2, 0, 0, 0} }),
-		layers.LinkTypeLinuxSLL:  relink(func(etherType []byte) []byte { return slices.Concat(make([]byte, 14), etherType) }),
-		layers.LinkTypeLinuxSLL2: relink(func(etherType []byte) []byte { return slices.Concat(etherType, make([]byte, 18)) }),
+		layers.LinkTypeLinuxSLL:  relink(cooked),
+		layers.LinkTypeLinuxSLL2: relink(cookedV2),
 	} {
-		check(link.String(), pcap(binary.LittleEndian, time.Microsecond, link, edit(in, change)), edit(marked(), change), "")
+		capture := pcap(binary.LittleEndian, time.Microsecond, link, edit(in, change))
+		check(link.String(), capture, edit(marked(), change), "")
 	}
 	for _, whole := range []string{plainPcap(in), pcapng(t, in)} {
 		for _, cut := range []int{5, 500, 976, 980, 988} {
@@ -222,7 +230,8 @@ func TestReplayCarriesPacketsLongerThanAFrame(t *testing.T) {
 	in := record{0, spec.Bytes(), spec.Length}
 	spec.Class = 3
 	r := replayAt8Mbit(t, plainPcap([]record{in, in, in}), "--qdisc", "dctcp k 0")
-	if len(r.records) != 3 || !sameRecords(r.records[2:], []record{{195 * time.Millisecond, spec.Bytes(), spec.Length}}) {
+	want := record{195 * time.Millisecond, spec.Bytes(), spec.Length}
+	if len(r.records) != 3 || !sameRecords(r.records[2:], []record{want}) {
 		t.Errorf("events:\n%s", r.events)
 	}
 }
@@ -231,9 +240,14 @@ func TestAFailedReplayTouchesNoFile(t *testing.T) {
 	good := plainPcap(conversation(2000, time.Millisecond))
 	damaged := good + strings.Repeat("\xff", 100)
 	rewound := plainPcap(append(conversation(2000, time.Second), conversation(1, 0)...))
+	wireless := pcap(binary.LittleEndian, time.Microsecond, layers.LinkTypeIEEE802_11, nil)
 	for capture, cause := range map[string]string{
-		damaged: "packet 2001", rewound: "reordercap", "": "is empty", "a,b\n1,2\n": "not a pcap", good[:10]: "damaged pcap header",
-		pcap(binary.LittleEndian, time.Microsecond, layers.LinkTypeIEEE802_11, nil): "link type 105",
+		damaged:      "packet 2001",
+		rewound:      "reordercap",
+		"":           "is empty",
+		"a,b\n1,2\n": "not a pcap",
+		good[:10]:    "damaged pcap header",
+		wireless:     "link type 105",
 	} {
 		in := writeFile(t, "in", capture)
 		out := writeFile(t, "out", "earlier")

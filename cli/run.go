@@ -2,7 +2,6 @@ package cli
 
 import (
 	"fmt"
-	"log"
 	"net/netip"
 	"os"
 	"os/signal"
@@ -18,8 +17,8 @@ import (
 var (
 	switchFlags = keyFlags{
 		{"listen", "listen", "`ADDRESS` of the API, HOST:PORT or unix:PATH (default " + control.DefaultListen + ")"},
-		{"core", "core", "tie the forwarding loop to `CPU`"},
-		{"allow-capture", "allow_capture", "let all who reach the API capture the traffic"},
+		{"core", "core", "pin the forwarding loop to `CPU`"},
+		{"allow-capture", "allow_capture", "let anyone who can reach the API capture the traffic"},
 		seedFlag,
 	}
 	startFlags = slices.Concat(driverFlags, portFlags)
@@ -29,9 +28,9 @@ func runCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "run [IFACE...]",
 		Short: "Switch between network interfaces",
-		Long: `Switch between the named interfaces and those of the configuration file,
-until interrupted. The flags apply to every port, and win over the file.
-Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
+		Long: `Forward frames between the named interfaces and those in the configuration file,
+until interrupted. The flags apply to every port, and override the file. A port's rate,
+delay and discipline apply to the traffic that leaves it. SIGHUP reloads the file.`,
 		Example: `  sudo weir run eth1 eth2 --rate 100mbit --delay 5ms --qdisc "dctcp k 20"
   sudo weir run --config lab.yaml`,
 	}
@@ -47,9 +46,11 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 		hangups := make(chan os.Signal, 1)
 		signal.Notify(hangups, syscall.SIGHUP)
 		defer signal.Stop(hangups)
-		signal.Ignore(syscall.SIGPIPE) // losing the log's reader must not stop it, least of all while it restores devices
-		logger := log.New(cmd.ErrOrStderr(), "", log.Ltime)
-		server, err := control.Start(config, control.Options{Log: logger, Token: os.Getenv(tokenVariable), Force: *force})
+		// Losing the log's reader must not kill the switch, least of all while it restores the interfaces.
+		signal.Ignore(syscall.SIGPIPE)
+		logger := newLogger(cmd)
+		options := control.Options{Log: logger, Token: os.Getenv(tokenVariable), Force: *force}
+		server, err := control.Start(config, options)
 		if err != nil {
 			return err
 		}
@@ -69,7 +70,7 @@ Rate, delay and discipline act on what leaves a port. SIGHUP reloads the file.`,
 	return cmd
 }
 
-// reachable spells a TCP address that a switch listens at as this machine can connect to it.
+// reachable turns a listening address into one to connect to: a wildcard host becomes localhost.
 func reachable(address string) string {
 	if at, err := netip.ParseAddrPort(address); err == nil && at.Addr().IsUnspecified() {
 		return fmt.Sprint("localhost:", at.Port())
@@ -77,7 +78,7 @@ func reachable(address string) string {
 	return address
 }
 
-// reload reads the file again, under the same flags, and says how that went.
+// reload applies the file again, with the same flags over it, and returns a line for the log.
 func reload(cmd *cobra.Command, server *control.Server, file string, interfaces []string) string {
 	if file == "" {
 		return "there is no configuration file to reload"
@@ -92,10 +93,12 @@ func reload(cmd *cobra.Command, server *control.Server, file string, interfaces 
 	return fmt.Sprintf("reloaded %q", file)
 }
 
+// configure is readConfig, but can be interrupted while it waits for a file.
 func configure(cmd *cobra.Command, file string, interfaces []string) (control.Config, error) {
 	return unlessInterrupted(cmd.Context(), func() (control.Config, error) { return readConfig(cmd, file, interfaces) })
 }
 
+// readConfig reads the file, if there is one, adds the named interfaces, and applies the flags on top.
 func readConfig(cmd *cobra.Command, file string, interfaces []string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	if file != "" {
@@ -120,26 +123,4 @@ func readConfig(cmd *cobra.Command, file string, interfaces []string) (config co
 		}
 	}
 	return config.With(switchFlags.given(cmd))
-}
-
-func checkCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:     "check FILE",
-		Short:   "Check a configuration file and print it with every default",
-		Long:    "Check a configuration file, without privileges or devices, and print the effective one as JSON.",
-		Example: "  weir check lab.yaml",
-		Args:    exactly(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			load := func() (control.Config, error) { return control.LoadConfig(args[0]) }
-			config, err := unlessInterrupted(cmd.Context(), load)
-			if err != nil {
-				return err
-			}
-			printWarnings(cmd, config.Warnings())
-			if len(config.Ports()) < 2 {
-				printWarnings(cmd, []string{"a switch needs two ports or more: `weir run` must be given the others"})
-			}
-			return printJSON(cmd.OutOrStdout(), config.Settings())
-		},
-	}
 }

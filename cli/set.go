@@ -14,8 +14,8 @@ func setCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "set [PORT]",
 		Short: "Change a port or the buffer of a running switch",
-		Long: `Change a port, or the shared buffer, of a running switch. The change is all or
-nothing, and is in force when the command returns. It prints the new settings.`,
+		Long: `Change a port, or the shared buffer, of a running switch. The change is atomic,
+and is in effect when the command returns. The command prints the new settings.`,
 		Example: `  weir set eth2 --rate 10mbit --delay 20ms
   weir set eth2 --qdisc "dctcp k 20"
   weir set --buffer-size 1MiB --buffer-policy static`,
@@ -27,23 +27,9 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 		buffer := bufferFlags.given(cmd)
 		switch {
 		case len(args) == 1 && len(port) > 0 && len(buffer) == 0:
-			if err := inlineTrace(cmd, port); err != nil {
-				return err
-			}
-			settings, err := api.SetPort(cmd.Context(), args[0], port)
-			if err != nil {
-				return err
-			}
-			printWarnings(cmd, settings.Warnings)
-			return printPort(cmd, api, settings)
+			return setPort(cmd, api, args[0], port)
 		case len(args) == 0 && len(port) == 0 && len(buffer) > 0:
-			settings, err := api.SetBuffer(cmd.Context(), buffer)
-			if err != nil {
-				return err
-			}
-			printWarnings(cmd, settings.Warnings)
-			cmd.Println("buffer:", monitor.DescribeBuffer(settings))
-			return nil
+			return setBuffer(cmd, api, buffer)
 		default:
 			return errors.New("give one port and what to change, as in `weir set eth2 --rate 10mbit`, " +
 				`or only --buffer flags; a discipline of several words needs quotes`)
@@ -51,7 +37,36 @@ nothing, and is in force when the command returns. It prints the new settings.`,
 	})
 }
 
-// inlineTrace reads a trace's file here, as the switch reads none for a request.
+func setPort(cmd *cobra.Command, api *control.Client, name string, keys map[string]string) error {
+	if err := inlineTrace(cmd, keys); err != nil {
+		return err
+	}
+	settings, err := api.SetPort(cmd.Context(), name, keys)
+	if err != nil {
+		return err
+	}
+	printWarnings(cmd, settings.Warnings)
+	// Only the statistics have the discipline as one line in tc's syntax.
+	stats, err := api.Stats(cmd.Context())
+	for _, port := range stats.Ports {
+		if port.Name == settings.Name {
+			cmd.Printf("%s: %s, qdisc %s\n", port.Name, settings.Link(), port.Qdisc)
+		}
+	}
+	return err
+}
+
+func setBuffer(cmd *cobra.Command, api *control.Client, keys map[string]string) error {
+	settings, err := api.SetBuffer(cmd.Context(), keys)
+	if err != nil {
+		return err
+	}
+	printWarnings(cmd, settings.Warnings)
+	cmd.Println("buffer:", monitor.DescribeBuffer(settings))
+	return nil
+}
+
+// inlineTrace replaces the path of a trace with its contents, because the switch never opens a file for an API request.
 func inlineTrace(cmd *cobra.Command, keys map[string]string) error {
 	path, given := keys["trace_file"]
 	if !given {
@@ -62,20 +77,11 @@ func inlineTrace(cmd *cobra.Command, keys map[string]string) error {
 	if err != nil {
 		return err
 	}
-	if trace.Doubt != "" { // the switch cannot see how the file was laid out
-		printWarnings(cmd, []string{path + ": " + trace.Doubt})
+	// The switch gets only the parsed trace, so a warning about the file's layout must come from here.
+	if trace.Doubt != "" {
+		warnf(cmd, "%s: %s", path, trace.Doubt)
 	}
 	delete(keys, "trace_file")
 	keys["trace"] = trace.String()
 	return nil
-}
-
-func printPort(cmd *cobra.Command, api *control.Client, settings control.PortSettings) error {
-	stats, err := api.Stats(cmd.Context())
-	for _, port := range stats.Ports {
-		if port.Name == settings.Name {
-			cmd.Printf("%s: %s, qdisc %s\n", port.Name, settings.Link(), port.Qdisc)
-		}
-	}
-	return err
 }

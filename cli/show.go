@@ -16,24 +16,21 @@ func showCommand() *cobra.Command {
 		Example: "  weir show --watch --flows 5\n  weir show --json | jq '.ports[].drops'",
 		Args:    exactly(0),
 	}
-	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	watch := cmd.Flags().BoolP("watch", "w", false, "show rates and queues live, until interrupted; with --json, a line for each sample")
+	flags := cmd.Flags()
+	asJSON := flags.Bool("json", false, "print JSON; with --watch, one line for each sample")
+	watch := flags.BoolP("watch", "w", false, "show throughput and queue lengths live, until interrupted")
 	interval := time.Second
-	cmd.Flags().Var(parsed(&interval, anyTime), "interval", "with --watch, the `TIME` between samples (default 1s)")
-	flows := cmd.Flags().Int("flows", 0, "list each port's `N` largest flows")
+	flags.Var(parsed(&interval, parseTime), "interval", "with --watch, the `TIME` between samples (default 1s)")
+	flows := flags.Int("flows", 0, "list each port's `N` largest flows")
 	return withClient(cmd, func(api *control.Client, _ []string) error {
 		if *watch {
 			watcher := monitor.Watcher{API: api, Out: cmd.OutOrStdout(), Flows: *flows, JSON: *asJSON}
 			return watcher.Watch(cmd.Context(), interval)
 		}
-		v, err := monitor.Fetch(cmd.Context(), api, *flows)
-		switch {
-		case err != nil:
+		view, err := monitor.Fetch(cmd.Context(), api, *flows)
+		if err != nil {
 			return err
-		case *asJSON:
-			return printJSON(cmd.OutOrStdout(), v)
-		default:
-			return v.Print(cmd.OutOrStdout())
 		}
+		return printResult(cmd.OutOrStdout(), *asJSON, view, view.Print)
 	})
 }

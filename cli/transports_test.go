@@ -52,7 +52,9 @@ func TestBothTransportsDeliverAcrossALossyLink(t *testing.T) {
 duration: 5s
 parallel: 2
 sweep: {cc: [pfabric, d3]}
-hosts: [{name: a, delay: 2ms, loss: 3%}, {name: b, delay: 2ms, jitter: 1ms, reorder: on, loss: 3%, rate: 20mbit, qdisc: $cc}]
+hosts:
+  - {name: a, delay: 2ms, loss: 3%}
+  - {name: b, delay: 2ms, jitter: 1ms, reorder: on, loss: 3%, rate: 20mbit, qdisc: $cc}
 flows: [{from: a, to: b, cc: $cc, size: 500KB, count: 2}]
 checks:
   - {each: [pfabric, d3], value: 'completion_s("$each", "tcp")', at_most: 5}
@@ -69,7 +71,8 @@ func TestSendAndReceiveAFile(t *testing.T) {
 	address := regexp.MustCompile(`127\S+`).FindString(receiver.stderr.String())
 	send := []string{"send", address, "--transport", "d3", "--rate", "1gbit", "--rtt", "1ms"}
 	stdout, stderr, status := weir(t, append(send, in, "--deadline", "3600s", "--json")...)
-	if status != 0 || !strings.Contains(stdout, `"bytes": 550000`) || !strings.Contains(stdout, `"met_deadline": true`) || !strings.Contains(stderr, "no port on the way") {
+	delivered := strings.Contains(stdout, `"bytes": 550000`) && strings.Contains(stdout, `"met_deadline": true`)
+	if status != 0 || !delivered || !strings.Contains(stderr, "no port on the path") {
 		t.Errorf("status %d: %s%s", status, stdout, stderr)
 	}
 	if readFile(t, out) != readFile(t, in) || receiver.stop(os.Interrupt) != 0 {

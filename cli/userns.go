@@ -14,29 +14,39 @@ import (
 	"github.com/weir-switch/weir/internal/linux/system"
 )
 
-// insideVariable tells a process that it is the one in the user namespace.
-const insideVariable = "WEIR_IN_USER_NAMESPACE"
+const (
+	// insideVariable is set in the environment of the child that runs in the user namespace.
+	insideVariable = "WEIR_IN_USER_NAMESPACE"
+	// firstInheritedFD is the descriptor at which that child finds the first file passed to it.
+	firstInheritedFD = 3
+)
 
-// exitStatus ends the program with a status, after a child has said why.
+func insideUserNamespace() bool { return os.Getenv(insideVariable) != "" }
+
+// exitStatus is the status of a child that has already printed its own error. The parent exits with it.
 type exitStatus int
 
 func (s exitStatus) Error() string { return fmt.Sprint("exit status ", int(s)) }
 
-// withPrivateHosts runs work, which makes network namespaces. Without the
-// privileges for that, it runs the whole command again in a user namespace.
-// That inherits the files, from descriptor 3.
+// withPrivateHosts calls work, which creates network namespaces. If the process lacks the privileges
+// for that, it runs the whole command again in a user namespace, in a child that inherits files.
 func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) error {
-	if os.Getenv(insideVariable) != "" {
-		// Some systems give out user namespaces, and then deny them all use.
-		if err := netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}); err != nil {
-			return forbidden(err)
+	if insideUserNamespace() {
+		// Some systems let anyone create a user namespace, but grant no capabilities in it. This finds that out.
+		loopback := &netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}
+		if err := netlink.LinkSetUp(loopback); err != nil {
+			return userNamespaceError(err)
 		}
 		return work()
 	}
 	if system.CheckPrivilege(system.Lab...) == nil {
 		return work()
 	}
-	cmd.PrintErrln("Not root, so this runs in a user namespace, on AF_PACKET. With sudo it uses AF_XDP.")
+	cmd.PrintErrln("Without root, this runs in a user namespace, on AF_PACKET. With sudo it uses AF_XDP.")
+	return rerunInUserNamespace(cmd, files)
+}
+
+func rerunInUserNamespace(cmd *cobra.Command, files []*os.File) error {
 	child := exec.CommandContext(cmd.Context(), "/proc/self/exe", os.Args[1:]...)
 	child.Env = append(os.Environ(), insideVariable+"=1")
 	child.Stdout = cmd.OutOrStdout()
@@ -49,10 +59,11 @@ func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) 
 		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
 		Pdeathsig:   syscall.SIGKILL,
 	}
-	runtime.LockOSThread() // that signal follows the thread
+	// Pdeathsig is sent when the thread that started the child exits, so that thread must stay alive.
+	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	if err := child.Start(); err != nil {
-		return forbidden(err)
+		return userNamespaceError(err)
 	}
 	err := child.Wait()
 	if exit, ok := errors.AsType[*exec.ExitError](err); ok && exit.Exited() {
@@ -64,9 +75,10 @@ func withPrivateHosts(cmd *cobra.Command, work func() error, files ...*os.File) 
 	return err
 }
 
-func forbidden(err error) error {
+func userNamespaceError(err error) error {
 	return fmt.Errorf("this system does not let ordinary users make networks in a user namespace (%w). "+
-		"Run it as root, as with `go run -exec sudo ./cmd/weir demo`, or allow that with whichever it has of "+
+		"Run it as root, as with `go run -exec sudo ./cmd/weir demo`, "+
+		"or allow user namespaces with whichever of these exists: "+
 		"`sysctl kernel.apparmor_restrict_unprivileged_userns=0`, `sysctl kernel.unprivileged_userns_clone=1` "+
-		"and `sysctl user.max_user_namespaces=1000`", err)
+		"or `sysctl user.max_user_namespaces=1000`", err)
 }

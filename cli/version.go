@@ -11,10 +11,10 @@ import (
 func versionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "version",
-		Short: "Say which commit this program was built from",
-		Long: `Print the version, the commit and whether it was modified, the Go version and the
-platform. Go records the commit when it builds in a clone, except under "go run"
-or -buildvcs=false.`,
+		Short: "Print the version and the commit that weir was built from",
+		Long: `Print the version, the commit, whether the source was modified, the Go version and
+the platform. Go records the commit when it builds in a git clone, except under
+"go run" or -buildvcs=false.`,
 		Example: "  weir version\n  weir version --json",
 		Args:    exactly(0),
 	}

@@ -33,13 +33,16 @@ func TestWatchAndCapture(t *testing.T) {
 	decode := func(pcap string) string {
 		tcpdump := exec.CommandContext(t.Context(), "tcpdump", "-vnr", "-", "tcp")
 		tcpdump.Stdin = strings.NewReader(pcap)
-		out, err := tcpdump.CombinedOutput()
-		if err != nil || !strings.Contains(string(out), ",CE") || strings.Contains(string(out), "198.18.0.2.") == strings.Contains(string(out), "> 198.18.0.1.") {
+		output, err := tcpdump.CombinedOutput()
+		out := string(output)
+		wrongWay := strings.Contains(out, "198.18.0.2.") == strings.Contains(out, "> 198.18.0.1.")
+		if err != nil || !strings.Contains(out, ",CE") || wrongWay {
 			t.Errorf("%v, or no marks, or the wrong way: %.2000s", err, out)
 		}
-		return string(out)
+		return out
 	}
-	if out := decode(succeed(t, "capture", "p2", "--count", "300")); strings.Count(out, "(correct)") < 290 {
+	out := decode(succeed(t, "capture", "p2", "--count", "300"))
+	if strings.Count(out, "(correct)") < 290 {
 		t.Errorf("of 300 packets, %d are whole TCP segments", strings.Count(out, "(correct)"))
 	}
 
@@ -54,7 +57,8 @@ func TestWatchAndCapture(t *testing.T) {
 		}
 		return nil
 	})
-	if status := capture.stop(os.Interrupt); status != 0 {
+	status := capture.stop(os.Interrupt)
+	if status != 0 {
 		t.Errorf("status %d: %s", status, &capture.stderr)
 	}
 	decode(readFile(t, file))
@@ -62,7 +66,8 @@ func TestWatchAndCapture(t *testing.T) {
 
 	succeed(t, "set", "p2", "--qdisc", "pie", "--delay", "3ms")
 	watch.await(`p2 +20mbit +3ms +pie +[1-9](?s:.*)flows to p2.*\ntcp 198`)
-	if status := sw.stop(syscall.SIGTERM); status != 0 {
+	status = sw.stop(syscall.SIGTERM)
+	if status != 0 {
 		t.Errorf("status %d: %s", status, &sw.stderr)
 	}
 	watch.await("weir: ")

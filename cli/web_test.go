@@ -31,7 +31,8 @@ func openTab(t *testing.T, url string) tab {
 	if err != nil {
 		livetest.Skip(t, err)
 	}
-	start := launcher.New().Bin(chromium).Leakless(false).NoSandbox(os.Geteuid() == 0).Set("disable-gpu").Set("disable-quic").Set("disable-component-update")
+	start := launcher.New().Bin(chromium).Leakless(false).NoSandbox(os.Geteuid() == 0)
+	start.Set("disable-gpu").Set("disable-quic").Set("disable-component-update")
 	control, err := start.Launch()
 	livetest.Must(t, err)
 	browser := rod.New().ControlURL(control).NoDefaultDevice().WithPanic(func(err any) { t.Fatal(err) })
@@ -60,7 +61,8 @@ func openTab(t *testing.T, url string) tab {
 
 // text is what can be seen of an element.
 func (b tab) text(selector string) string {
-	return b.MustEval(`s => document.querySelector(s)?.checkVisibility() ? document.querySelector(s).innerText : ""`, selector).Str()
+	const script = `s => document.querySelector(s)?.checkVisibility() ? document.querySelector(s).innerText : ""`
+	return b.MustEval(script, selector).Str()
 }
 
 func (b tab) await(selector, pattern string) {
@@ -110,7 +112,8 @@ func (b tab) markers() int {
 	return b.MustEval(`() => {
 		const canvas = document.querySelector("#queue canvas");
 		const row = canvas.getContext("2d").getImageData(0, canvas.height * 0.7, canvas.width, 1).data;
-		const ink = x => row[4 * x + 3] > 250 && getComputedStyle(canvas).color === "rgb(" + row.slice(4 * x, 4 * x + 3).join(", ") + ")";
+		const color = x => "rgb(" + row.slice(4 * x, 4 * x + 3).join(", ") + ")";
+		const ink = x => row[4 * x + 3] > 250 && color(x) === getComputedStyle(canvas).color;
 		return [...Array(canvas.width).keys()].filter(x => ink(x) && !ink(x - 1)).length;
 	}`).Int()
 }
@@ -166,7 +169,7 @@ func TestTheWebPage(t *testing.T) {
 	b.tryEveryDiscipline()
 
 	livetest.Must(t, demo.Process.Signal(syscall.SIGSTOP))
-	time.Sleep(200 * time.Millisecond) // for the switch to be late by
+	time.Sleep(200 * time.Millisecond) // This stall makes the switch late.
 	livetest.Must(t, demo.Process.Signal(syscall.SIGCONT))
 	b.await("#trouble", "is late")
 	b.MustElement("#warnings summary").MustClick()
@@ -177,7 +180,8 @@ func TestTheWebPage(t *testing.T) {
 		t.Errorf("status %d: %s", status, &demo.stderr)
 	}
 	b.await("#status", "Reconnecting")
-	serveDemoAt(t, address, func(p *process) *process { return asNobody(p) }) // which also shows that it can be reached without root
+	// Restarting as an ordinary user also shows that the page can be reached without root.
+	serveDemoAt(t, address, func(p *process) *process { return asNobody(p) })
 	b.await("#changes", "reconnected")
 	b.awaitQueue(200, 400)
 
@@ -191,7 +195,8 @@ func TestTheWebPage(t *testing.T) {
 // tryEveryDiscipline applies each with its defaults, and then again with the values that the form has filled in.
 func (b tab) tryEveryDiscipline() {
 	for _, kind := range queues.Kinds() {
-		b.MustElement("#field-qdisc").MustEval(`kind => { this.value = kind; this.dispatchEvent(new Event("change")) }`, kind.Name)
+		const choose = `kind => { this.value = kind; this.dispatchEvent(new Event("change")) }`
+		b.MustElement("#field-qdisc").MustEval(choose, kind.Name)
 		field, value := "limit", "77777p"
 		if kind.Name == "prio" {
 			field, value = "map", "1:0"

@@ -4,8 +4,8 @@ package main
 
 // weir has no C of its own. But Go turns cgo on wherever it finds a C compiler,
 // and package net then links libc for its resolver. This file keeps such a build
-// static too. glibc's getaddrinfo would load shared libraries even so, so it is
-// left out, and Go's resolver is used, as in a build without cgo.
+// static too. glibc's getaddrinfo loads shared libraries even in a static program,
+// so a stub replaces it and Go's resolver is used, as in a build without cgo.
 
 /*
 #cgo LDFLAGS: -static -Wl,--wrap=getaddrinfo

@@ -46,8 +46,10 @@ func checkResolves(t *testing.T, program string) {
 	var reached atomic.Bool
 	server := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { reached.Store(true) }))
 	defer server.Close()
-	show := exec.CommandContext(t.Context(), program, "show", "--api", strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "localhost", 1))
-	show.Dir, show.Env = t.TempDir(), []string{"GODEBUG=netdns=cgo"} // which asks for glibc's resolver
+	address := strings.Replace(server.Listener.Addr().String(), "127.0.0.1", "localhost", 1)
+	show := exec.CommandContext(t.Context(), program, "show", "--api", address)
+	show.Dir = t.TempDir()
+	show.Env = []string{"GODEBUG=netdns=cgo"} // This asks for glibc's resolver.
 	if out, err := show.CombinedOutput(); !reached.Load() {
 		t.Errorf("it does not reach a server by name: %v\n%s", err, out)
 	}

@@ -6,171 +6,118 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
-	"text/tabwriter"
 	"time"
 	"unicode/utf8"
 
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// watcher shows what a switch has done since the last sample.
+// Watcher shows what a switch has done from each sample to the next.
 type Watcher struct {
 	API   *control.Client
 	Out   io.Writer
-	Flows int
-	JSON  bool
+	Flows int  // how many of each port's largest flows to list
+	JSON  bool // print each sample as a line of JSON, in place of the table
 
-	last   *View
-	queues map[string][]int // each port's latest lengths
+	connected bool // a sample has been shown
 }
 
-// watch goes on until ctx ends. On a terminal it also outlasts a restart of the switch.
+// Watch shows a sample at each interval until ctx ends. While it draws on a
+// terminal, it also waits for a switch that has gone to come back.
 func (w *Watcher) Watch(ctx context.Context, interval time.Duration) error {
 	for {
-		w.queues = map[string][]int{}
 		err := w.follow(ctx, interval)
-		_, refused := errors.AsType[*control.Error](err)
-		width, _ := job.TerminalSize(w.Out)
 		if ctx.Err() != nil {
-			return nil //nolint:nilerr // that is how it ends
-		} else if width == 0 || w.JSON || w.last == nil || refused {
+			return nil //nolint:nilerr // An interrupt is the normal way to end.
+		}
+		_, refused := errors.AsType[*control.Error](err)
+		hasDrawn := job.IsTerminal(w.Out) && !w.JSON && w.connected
+		if refused || !hasDrawn {
 			return err
 		}
 		if err := w.draw("Waiting for the switch: " + err.Error() + "\n"); err != nil {
 			return err
 		}
-		_ = job.Wait(ctx, time.Second) // the next attempt sees it
+		_ = job.Wait(ctx, time.Second) // If ctx ends, the next attempt notices.
 	}
 }
 
+// follow shows the samples of one connection to the switch.
 func (w *Watcher) follow(ctx context.Context, interval time.Duration) error {
-	fresh := true
+	var previous *View // An earlier connection's samples may be another switch's, so they are not compared.
+	history := queueHistory{}
 	for stats, err := range w.API.Stream(ctx, interval) {
-		v := View{Stats: stats}
-		if err == nil && (fresh || stats.Changes != w.last.Changes) {
-			v.Config, err = w.API.Config(ctx)
-		} else if err == nil {
-			v.Config = w.last.Config
+		if err != nil {
+			return err
 		}
-		if err == nil {
-			err = v.fetchFlows(ctx, w.API, w.Flows)
+		current, err := w.complete(ctx, stats, previous)
+		if err != nil {
+			return err
 		}
-		switch {
-		case err != nil:
-		case w.JSON:
-			err = json.NewEncoder(w.Out).Encode(v)
-		case fresh:
-			err = w.draw(w.table(v, v))
-		default:
-			err = w.draw(w.table(*w.last, v))
+		if previous == nil {
+			previous = &current
+		}
+		if w.JSON {
+			err = json.NewEncoder(w.Out).Encode(current)
+		} else {
+			history.add(current)
+			err = w.draw(rateTable(*previous, current, history))
 		}
 		if err != nil {
 			return err
 		}
-		w.last, fresh = &v, false
+		previous = &current
+		w.connected = true
 	}
 	return nil
 }
 
-func (w *Watcher) table(before, now View) string {
-	var text strings.Builder
-	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
-	alarm := "" // up here, as a short terminal may cut off the warnings themselves
-	if now.Troubled {
-		alarm = "WARNING: the switch is late or losing packets: these results are not valid"
-	}
-	fmt.Fprintf(table, "%s\n%s\nport\trate\tdelay\tqdisc\tMbit/s\tqueue\t\twait\tmarks/s\tdrops/s\n", now.headline(), alarm)
-	seconds := (now.Uptime - before.Uptime).Seconds()
-	perSecond := func(count uint64, factor float64) string {
-		if seconds <= 0 {
-			return "-"
-		}
-		return notation.Digits(float64(count) * factor / seconds)
-	}
-	for i, p := range now.Ports[:min(len(now.Ports), len(now.Config.Ports))] {
-		was := before.Ports[i]
-		settings := now.Config.Ports[i]
-		wait := "-"
-		n := p.Sojourn.Count - was.Sojourn.Count
-		if n > 0 {
-			wait = notation.MeasuredTime((p.Sojourn.Sum - was.Sojourn.Sum) / time.Duration(n))
-		}
-		kind, _, _ := strings.Cut(p.Qdisc, " ")
-		wire := p.TxBytes - was.TxBytes + (p.TxPackets-was.TxPackets)*uint64(settings.Overhead)
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%6s\t%5d\t%s\t%7s\t%7s\t%7s\n", p.Name, rateOf(p, settings), settings.Delay, kind, perSecond(wire, 8e-6),
-			p.BacklogPackets, w.sparkline(p), wait, perSecond(p.Marks-was.Marks, 1), perSecond(p.Dropped()-was.Dropped(), 1))
-	}
-	for _, p := range now.Ports {
-		flows := now.Flows[p.Name]
-		if len(flows) > 0 {
-			fmt.Fprintf(table, "\nflows to %s\tMB\tqueue\tmarks\tdrops\n", p.Name)
-		}
-		for _, f := range now.Flows[p.Name] {
-			fmt.Fprintf(table, "%s\t%s\t%d\t%d\t%d\n", f.Flow, notation.Digits(float64(f.Bytes)/1e6), f.BacklogPackets, f.Marks, f.Drops)
+// complete adds the configuration and the flows to a sample. It asks for the configuration only if that has changed.
+func (w *Watcher) complete(ctx context.Context, stats dataplane.Stats, previous *View) (v View, err error) {
+	v.Stats = stats
+	if previous != nil && stats.Changes == previous.Changes {
+		v.Config = previous.Config
+	} else {
+		v.Config, err = w.API.Config(ctx)
+		if err != nil {
+			return v, err
 		}
 	}
-	for _, warning := range now.Warnings {
-		fmt.Fprintf(table, "\nWARNING: %s", warning)
-	}
-	_ = table.Flush() // a Builder cannot fail
-	return text.String()
+	err = v.fetchFlows(ctx, w.API, w.Flows)
+	return v, err
 }
 
-func rateOf(p dataplane.PortStats, settings control.PortSettings) string {
-	switch {
-	case p.Down:
-		return "DOWN"
-	case settings.Schedule != "" || settings.Trace != "":
-		return "varies"
-	case p.Rate == 0:
-		return "-"
-	default:
-		return settings.Rate
-	}
-}
-
-// sparkline adds a port's queue to its history, and draws that.
-func (w *Watcher) sparkline(p dataplane.PortStats) string {
-	const length = 12
-	history := w.queues[p.Name]
-	history = append(history, p.BacklogPackets)
-	history = history[max(len(history)-length, 0):]
-	w.queues[p.Name] = history
-	bars := []rune(" ▁▂▃▄▅▆▇█")
-	line := []rune(strings.Repeat(" ", length-len(history)))
-	most := max(slices.Max(history), 8)
-	for _, n := range history {
-		line = append(line, bars[(8*n+most-1)/most])
-	}
-	return string(line)
-}
-
-// draw overwrites a terminal line by line, so that it does not flicker. Elsewhere it appends.
+// draw overwrites a terminal line by line, so that it does not flicker. To a file or a pipe it appends.
 func (w *Watcher) draw(text string) error {
+	const (
+		cursorHome      = "\x1b[H"
+		eraseRestOfLine = "\x1b[K"
+		eraseBelow      = "\x1b[J"
+	)
 	width, height := job.TerminalSize(w.Out)
 	if width == 0 {
 		_, err := fmt.Fprintln(w.Out, text)
 		return err
 	}
-	screen := []byte("\x1b[H")
+	screen := []byte(cursorHome)
 	rows := 0
 	for line := range strings.Lines(text) {
 		line = strings.TrimRight(line, " \n")
-		// A warning wraps, and a row is cut.
-		if !strings.HasPrefix(line, "WARNING") && !strings.HasPrefix(line, "Waiting") {
+		// A message wraps so that all of it can be read. A row of the table is cut at the edge.
+		isMessage := strings.HasPrefix(line, "WARNING") || strings.HasPrefix(line, "Waiting")
+		if !isMessage {
 			line = fmt.Sprintf("%.*s", width-1, line)
 		}
 		rows += utf8.RuneCountInString(line)/width + 1
 		if rows >= height {
 			break
 		}
-		screen = fmt.Appendf(screen, "%s\x1b[K\n", line)
+		screen = append(screen, line+eraseRestOfLine+"\n"...)
 	}
-	_, err := w.Out.Write(append(screen, "\x1b[J"...))
+	screen = append(screen, eraseBelow...)
+	_, err := w.Out.Write(screen)
 	return err
 }
