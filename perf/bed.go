@@ -3,7 +3,7 @@ package perf
 import (
 	"cmp"
 	"context"
-	"errors"
+	"fmt"
 	"net"
 	"runtime"
 	"time"
@@ -15,49 +15,49 @@ import (
 	"github.com/weir-switch/weir/internal/linux/netdev"
 )
 
-// end is an interface to send from or receive on.
-type end struct {
+// endpoint is an interface that the test frames are sent from or received on.
+type endpoint struct {
 	*namespace.Namespace
 	device string
 	iface  *net.Interface
 }
 
-// bed is a contender between a sender and a receiver.
+// bed is the test bed of one contender: the device under test, between a sender and a receiver.
 type bed struct {
 	name     string
 	lineRate int64
-	tx, rx   end
+	tx, rx   endpoint
 	opened   job.Cleanup
 
-	// These are set by the contenders that have them.
+	// Each of these is nil if it does not apply to the contender.
 	star  *netlab.Star
 	weir  *live.Switch
 	shape func(context.Context, shaping) error
 	pause func(paused bool)
 
-	generator *generator // closed for TCP, which needs the interface
+	generator *generator // closed before the TCP test, which needs the interface
 	sink      *sink
-	announced time.Time
+	announced time.Time // when the receiver last announced its address
 }
 
-// shaping is a link for frames of one length.
+// shaping is the setting of a link that carries frames of one length.
 type shaping struct {
-	rate   int64 // on the wire, with Ethernet's overhead
-	length int   // without FCS
+	rate   int64 // bit/s on the wire, with Ethernet's overhead
+	length int   // bytes, without FCS
 	burst  int   // bytes, for a token bucket
 	delay  time.Duration
 }
 
-// wake keeps a contender that spins from doing so in the others' turns.
-func (b *bed) wake(awake bool) {
+// setPaused stops or resumes a contender that busy-polls, so that it takes no CPU during the others' trials.
+func (b *bed) setPaused(paused bool) {
 	if b.pause != nil {
-		b.pause(!awake)
+		b.pause(paused)
 	}
 }
 
-// connect opens both ends, and waits until frames get through.
+// connect opens the sender and the receiver, and waits until frames get through.
 func (b *bed) connect(ctx context.Context) (err error) {
-	for _, e := range []*end{&b.tx, &b.rx} {
+	for _, e := range []*endpoint{&b.tx, &b.rx} {
 		if err := e.find(); err != nil {
 			return err
 		}
@@ -72,71 +72,105 @@ func (b *bed) connect(ctx context.Context) (err error) {
 		return err
 	}
 	b.opened.Add(b.generator)
-	defer b.wake(false)
-	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); {
-		if t, err := b.try(ctx, load{sizes: smallest, pps: 1000}, 10*time.Millisecond); err != nil || t.received > 0 {
+	defer b.setPaused(true)
+
+	const timeout = 10 * time.Second
+	deadline := time.Now().Add(timeout)
+	for time.Now().Before(deadline) {
+		probe, err := b.offer(ctx, load{sizes: smallest, pps: 1000}, 10*time.Millisecond)
+		if err != nil || probe.received > 0 {
 			return err
 		}
 	}
-	return errors.New("no frame from " + b.tx.device + " reached " + b.rx.device + " in 10 s: check the cabling, and that both are up")
+	return fmt.Errorf("no frame from %s reached %s in %v: check the cable, and that both interfaces are up",
+		b.tx.device, b.rx.device, timeout)
 }
 
-func (e *end) find() error {
-	return e.Do(func() (err error) {
-		if _, err = netdev.Find(e.device); err == nil {
-			e.iface, err = net.InterfaceByName(e.device)
+func (e *endpoint) find() error {
+	return e.Do(func() error {
+		_, err := netdev.Find(e.device)
+		if err != nil {
+			return err
 		}
+		e.iface, err = net.InterfaceByName(e.device)
 		return err
 	})
 }
 
 // trial is the result of offering one load.
 type trial struct {
+	// sent and received count the frames of the whole trial, with its warm-up.
 	sent, received uint64
-	// offered and delivered are packets a second, while the load ran after warming up.
+	// offered and delivered are in packets a second, and leave out the warm-up.
 	offered, delivered float64
-	arrivals           []arrival // a sample of that time
+	// arrivals is a sample of the frames that arrived after the warm-up.
+	arrivals []arrival
 }
 
 func (t trial) loss() float64 { return 1 - float64(t.received)/float64(t.sent) }
 
-// try offers a load for a while, and waits until all of it has come or is lost.
-func (b *bed) try(ctx context.Context, l load, length time.Duration) (t trial, err error) {
-	if time.Since(b.announced) > time.Minute/2 || b.sink.packets() == 0 {
-		if err := netlab.Announce(b.rx.Namespace, b.rx.device); err != nil {
-			return t, err
-		}
-		b.announced = time.Now()
+// offer sends a load for a warm-up and then for the given duration, and waits until every frame has arrived or is lost.
+func (b *bed) offer(ctx context.Context, l load, duration time.Duration) (t trial, err error) {
+	if err := b.announce(); err != nil {
+		return t, err
 	}
 	l.pps = min(l.pps, l.sizes.pps(b.lineRate))
 	b.sink.erase()
-	runtime.GC() // now, as weir shares this process and the peers do not
-	base := b.sink.packets()
+	// weir runs in this process and its peers do not, so a collection during the trial would slow only weir.
+	runtime.GC()
+	receivedEarlier := b.sink.packets()
 	stop, err := b.generator.start(l)
 	if err != nil {
 		return t, err
 	}
-	err = job.Wait(ctx, length/8+l.settle)
+	warmUp := duration/8 + l.settle
+	err = job.Wait(ctx, warmUp)
 
-	b.sink.record(l.every)
+	b.sink.record(l.sampleShift)
 	began := time.Now()
 	sent := b.generator.sent.Load()
 	received := b.sink.packets()
-	err = cmp.Or(err, job.Wait(ctx, length))
+	err = cmp.Or(err, job.Wait(ctx, duration))
 	seconds := time.Since(began).Seconds()
 	t.offered = float64(b.generator.sent.Load()-sent) / seconds
 	t.delivered = float64(b.sink.packets()-received) / seconds
-	until := monotonic()
+	ended := monotonic()
 	t.sent = stop()
 
 	if l.after != nil {
 		err = cmp.Or(err, l.after())
 	}
-	for last := base - 1; err == nil && b.sink.packets() != last && b.sink.packets()-base < t.sent; {
-		last = b.sink.packets()
-		err = job.Wait(ctx, 10*time.Millisecond+l.settle)
+	if err == nil {
+		err = b.drain(ctx, receivedEarlier+t.sent, l.settle)
 	}
-	t.received = b.sink.packets() - base
-	t.arrivals = b.sink.arrivals(until)
+	t.received = b.sink.packets() - receivedEarlier
+	t.arrivals = b.sink.arrivals(ended)
 	return t, err
+}
+
+// announce has the receiver send a frame, so that a learning switch knows its port. It does
+// so before every trial until a frame has got through, and then before the entry can age out.
+func (b *bed) announce() error {
+	if b.sink.packets() > 0 && time.Since(b.announced) <= 30*time.Second {
+		return nil
+	}
+	if err := netlab.Announce(b.rx.Namespace, b.rx.device); err != nil {
+		return err
+	}
+	b.announced = time.Now()
+	return nil
+}
+
+// drain waits until the sink has counted want frames, or until its count stops growing.
+func (b *bed) drain(ctx context.Context, want uint64, settle time.Duration) error {
+	for b.sink.packets() < want {
+		before := b.sink.packets()
+		if err := job.Wait(ctx, 10*time.Millisecond+settle); err != nil {
+			return err
+		}
+		if b.sink.packets() == before {
+			break
+		}
+	}
+	return nil
 }

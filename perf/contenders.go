@@ -17,11 +17,13 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
+// contender is a switch to measure. Its start function builds it in an empty bed.
 type contender struct {
 	name, setup string
 	start       func(context.Context, *bed) error
 }
 
+// contenders lists weir and then its peers, or only the cabled device if there is one.
 func (b *bench) contenders() []contender {
 	if b.Tx != "" {
 		return []contender{{"cabled", "what is between " + b.Tx + " and " + b.Rx, b.useCabled}}
@@ -37,34 +39,40 @@ func (b *bench) contenders() []contender {
 
 func (b *bench) useCabled(_ context.Context, bed *bed) error {
 	here, err := namespace.Current()
-	if err == nil {
-		bed.opened.Add(here)
-		bed.tx, bed.rx = end{Namespace: here, device: b.Tx}, end{Namespace: here, device: b.Rx}
+	if err != nil {
+		return err
 	}
-	return err
+	bed.opened.Add(here)
+	bed.tx = endpoint{Namespace: here, device: b.Tx}
+	bed.rx = endpoint{Namespace: here, device: b.Rx}
+	return nil
 }
 
+// makeHosts creates the sender and the receiver, each with a veth to the switch's namespace.
 func (b *bed) makeHosts() (err error) {
 	b.star, err = netlab.NewStar(2)
-	if err == nil {
-		b.opened.Add(b.star)
-		b.tx = end{Namespace: b.star.Hosts[0].Namespace, device: netlab.HostInterface}
-		b.rx = end{Namespace: b.star.Hosts[1].Namespace, device: netlab.HostInterface}
+	if err != nil {
+		return err
 	}
-	return err
+	b.opened.Add(b.star)
+	b.tx = endpoint{Namespace: b.star.Hosts[0].Namespace, device: netlab.HostInterface}
+	b.rx = endpoint{Namespace: b.star.Hosts[1].Namespace, device: netlab.HostInterface}
+	return nil
 }
 
 func (b *bench) startWeir(ctx context.Context, bed *bed) (err error) {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	bed.weir, err = live.StartSwitch(ctx, bed.star, map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc})
+	portKeys := map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}
+	bed.weir, err = live.StartSwitch(ctx, bed.star, portKeys)
 	if err != nil {
 		return err
 	}
 	bed.opened.Add(bed.weir)
 	bed.shape = func(ctx context.Context, s shaping) error {
-		_, err := bed.weir.API.SetPort(ctx, bed.star.Hosts[1].Port, map[string]string{"rate": notation.FormatRate(s.rate), "delay": notation.FormatTime(s.delay)})
+		keys := map[string]string{"rate": notation.FormatRate(s.rate), "delay": notation.FormatTime(s.delay)}
+		_, err := bed.weir.API.SetPort(ctx, bed.star.Hosts[1].Port, keys)
 		return err
 	}
 	return nil
@@ -74,13 +82,15 @@ func startBridge(_ context.Context, bed *bed) error {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	// A bridge that passes its frames through iptables would be a slow peer.
-	if err := bed.star.Switch.Sysctl("net.bridge.bridge-nf-call-iptables", "0"); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	// Passing bridged frames through iptables would slow the bridge unfairly.
+	err := bed.star.Switch.Sysctl("net.bridge.bridge-nf-call-iptables", "0")
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return bed.star.Switch.Do(func() error {
 		bridge := &netlink.Bridge{LinkAttrs: netlink.NewLinkAttrs()}
-		bridge.Name, bridge.Flags = "br0", net.FlagUp
+		bridge.Name = "br0"
+		bridge.Flags = net.FlagUp
 		if err := netlink.LinkAdd(bridge); err != nil {
 			return fmt.Errorf("make a bridge: %w", err)
 		}
@@ -97,14 +107,14 @@ func startBridge(_ context.Context, bed *bed) error {
 	})
 }
 
-// startHTB shapes the way to the receiver only, which spares HTB some work.
+// startHTB starts a bridge with HTB on the receiver's port only, which spares HTB some work.
 func startHTB(ctx context.Context, bed *bed) error {
 	if err := startBridge(ctx, bed); err != nil {
 		return err
 	}
 	root := netlink.MakeHandle(1, 0)
 	var index int
-	if err := bed.star.Switch.Do(func() error {
+	err := bed.star.Switch.Do(func() error {
 		port, err := netlink.LinkByName(bed.star.Hosts[1].Port)
 		if err != nil {
 			return err
@@ -113,14 +123,18 @@ func startHTB(ctx context.Context, bed *bed) error {
 		htb := netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: index, Handle: root, Parent: netlink.HANDLE_ROOT})
 		htb.Defcls = 1
 		return netlink.QdiscAdd(htb)
-	}); err != nil {
+	})
+	if err != nil {
 		return fmt.Errorf("add HTB: %w", err)
 	}
 	bed.shape = func(_ context.Context, s shaping) error {
-		if s.length != 0 { // HTB counts no overhead, so this gives it the same packet rate
+		// HTB does not count Ethernet's overhead, so it needs a lower bit rate for the same packet rate.
+		if s.length != 0 {
 			s.rate = s.rate * int64(s.length) / int64(s.length+dataplane.DefaultOverhead)
 		}
-		burst := uint32(cmp.Or(s.burst, max(int(s.rate/8/1000), 1600)))
+		bytesPerMillisecond := int(s.rate / 8 / 1000)
+		defaultBurst := max(bytesPerMillisecond, 1600) // at least one full frame
+		burst := uint32(cmp.Or(s.burst, defaultBurst))
 		return bed.star.Switch.Do(func() error {
 			return netlink.ClassReplace(netlink.NewHtbClass(
 				netlink.ClassAttrs{LinkIndex: index, Handle: netlink.MakeHandle(1, 1), Parent: root},

@@ -1,13 +1,10 @@
 package perf
 
 import (
-	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"net"
-	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -15,7 +12,6 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/netdev"
 	"github.com/weir-switch/weir/internal/linux/system"
@@ -24,60 +20,13 @@ import (
 )
 
 const (
-	fcs   = 4
-	flows = 64
-	// A test frame's UDP payload starts with magic, and then the time it was sent.
+	flows = 64 // The frames take turns among this many UDP source ports.
+
+	// A test frame's UDP payload starts with magic, followed by the timestamp of its sending.
 	magic   = 0x77656972
 	magicAt = 42
 	stampAt = magicAt + 4
-	// flood as a load's rate is as fast as the sender and the line allow.
-	flood = math.MaxFloat64
 )
-
-// frameSizes is the lengths without FCS that a load goes through in turn.
-type frameSizes struct {
-	name    string
-	lengths []int
-}
-
-var (
-	smallest = frameSizes{"64", []int{60}}
-	largest  = frameSizes{"1518", []int{1514}}
-)
-
-func parseSizes(name string) (frameSizes, error) {
-	if name == "mix" { // the simple IMIX: 64, 594 and 1518 bytes as 7 to 4 to 1
-		return frameSizes{name, []int{60, 590, 60, 60, 590, 60, 1514, 60, 590, 60, 60, 590}}, nil
-	}
-	size, err := strconv.Atoi(name)
-	if err != nil || size < 64 || size > 1518 {
-		return frameSizes{}, fmt.Errorf("%.40q is not a frame size (allowed: 64 to 1518, or mix)", name)
-	}
-	return frameSizes{name, []int{size - fcs}}, nil
-}
-
-// wireBits is what the mean frame takes on a wire.
-func (s frameSizes) wireBits() float64 {
-	bytes := 0
-	for _, length := range s.lengths {
-		bytes += length + dataplane.DefaultOverhead
-	}
-	return 8 * float64(bytes) / float64(len(s.lengths))
-}
-
-func (s frameSizes) pps(rate int64) float64 { return float64(rate) / s.wireBits() }
-
-// load is traffic to offer.
-type load struct {
-	sizes frameSizes
-	pps   float64
-	// every is the logarithm of the share of arrivals to record: 0 for each, 1 for every second.
-	every uint
-	// settle is how long the first frame may take to arrive.
-	settle time.Duration
-	// after, if set, runs when sending has ended.
-	after func() error
-}
 
 // generator sends UDP frames from an AF_XDP socket.
 type generator struct {
@@ -88,63 +37,85 @@ type generator struct {
 	job.Cleanup
 }
 
-func newGenerator(tx, rx end) (*generator, error) {
+func newGenerator(tx, rx endpoint) (*generator, error) {
 	g := &generator{from: tx.iface.HardwareAddr, to: rx.iface.HardwareAddr}
-	err := tx.Do(func() error {
-		device, findErr := netdev.Find(tx.device)
-		frames, err := ports.FramesFor(tx.device)
-		options := ports.Options{Driver: ports.XDP, SendOnly: true}
-		if device.Virtual {
-			options.Mode = ports.Generic // native mode would change the other end's offloads
-		}
-		frameSize, sizeErr := ports.FrameSizeFor(tx.device, options)
-		if err := cmp.Or(findErr, err, sizeErr); err != nil {
-			return err
-		}
-		g.pool, err = packet.NewPoolOf(frames, frameSize)
-		if err != nil {
-			return err
-		}
-		g.Add(g.pool)
-		g.port, err = ports.NewOpener(g.pool, nil).Open(tx.device, options)
-		if err != nil {
-			return err
-		}
-		g.Add(g.port)
-		if device.Carrier && !device.AwaitCarrier(time.Now().Add(netdev.CarrierPatience)) {
-			return fmt.Errorf("%s has had no carrier since XDP was attached", tx.device)
-		}
-		return nil
-	})
-	if err != nil {
+	if err := tx.Do(func() error { return g.open(tx.device) }); err != nil {
 		return nil, errors.Join(err, g.Close())
 	}
 	return g, nil
 }
 
-// template is the start of a frame. The rest is whatever the pool holds.
+// open opens the named interface of the current namespace for sending.
+func (g *generator) open(name string) error {
+	device, err := netdev.Find(name)
+	if err != nil {
+		return err
+	}
+	options := ports.Options{Driver: ports.XDP, SendOnly: true}
+	if device.Virtual {
+		options.Mode = ports.Generic // Native mode would change the offloads of the veth's other end.
+	}
+	frames, err := ports.FramesFor(name)
+	if err != nil {
+		return err
+	}
+	frameSize, err := ports.FrameSizeFor(name, options)
+	if err != nil {
+		return err
+	}
+	g.pool, err = packet.NewPoolOf(frames, frameSize)
+	if err != nil {
+		return err
+	}
+	g.Add(g.pool)
+	g.port, err = ports.NewOpener(g.pool, nil).Open(name, options)
+	if err != nil {
+		return err
+	}
+	g.Add(g.port)
+	if device.Carrier && !device.AwaitCarrier(time.Now().Add(netdev.CarrierPatience)) {
+		return fmt.Errorf("%s has had no carrier since XDP was attached", name)
+	}
+	return nil
+}
+
+// template has the first bytes of a test frame. The rest of the frame is whatever its buffer held before.
 type template struct {
 	head   [60]byte
 	length int
 }
 
+// templates returns the cycle of frames to send: every length for every flow.
 func (g *generator) templates(sizes frameSizes) (all []template) {
 	for flow := range layers.UDPPort(flows) {
 		for _, length := range sizes.lengths {
-			buffer := gopacket.NewSerializeBuffer()
-			ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{198, 18, 0, 1}, DstIP: net.IP{198, 18, 0, 2}}
-			payload := append(binary.NativeEndian.AppendUint32(nil, magic), make([]byte, length-stampAt)...)
-			// These layers are complete, so this cannot fail. The UDP checksum stays 0, for none.
-			_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true}, &layers.UDP{SrcPort: 49152 + flow, DstPort: 9}, gopacket.Payload(payload))
-			_ = ip.SerializeTo(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true})
-			_ = (&layers.Ethernet{SrcMAC: g.from, DstMAC: g.to, EthernetType: layers.EthernetTypeIPv4}).SerializeTo(buffer, gopacket.SerializeOptions{})
-			all = append(all, template{[60]byte(buffer.Bytes()), length})
+			all = append(all, g.template(49152+flow, length))
 		}
 	}
 	return all
 }
 
-// start sends a load until stop is called, which returns the number of frames.
+func (g *generator) template(sourcePort layers.UDPPort, length int) template {
+	const discardPort = 9
+	ethernet := &layers.Ethernet{SrcMAC: g.from, DstMAC: g.to, EthernetType: layers.EthernetTypeIPv4}
+	ip := &layers.IPv4{
+		Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP,
+		SrcIP: net.IP{198, 18, 0, 1}, DstIP: net.IP{198, 18, 0, 2},
+	}
+	udp := &layers.UDP{SrcPort: sourcePort, DstPort: discardPort}
+	payload := make(gopacket.Payload, length-magicAt)
+	binary.NativeEndian.PutUint32(payload, magic)
+
+	// The layers are complete, so serializing cannot fail. The UDP checksum
+	// stays 0, which means none, because each frame gets its own timestamp.
+	buffer := gopacket.NewSerializeBuffer()
+	_ = gopacket.SerializeLayers(buffer, gopacket.SerializeOptions{FixLengths: true}, udp, payload)
+	_ = ip.SerializeTo(buffer, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true})
+	_ = ethernet.SerializeTo(buffer, gopacket.SerializeOptions{})
+	return template{[60]byte(buffer.Bytes()), length}
+}
+
+// start sends a load until stop is called, which returns the number of frames sent.
 func (g *generator) start(l load) (stop func() uint64, err error) {
 	var stopping atomic.Bool
 	var running sync.WaitGroup
@@ -159,23 +130,26 @@ func (g *generator) start(l load) (stop func() uint64, err error) {
 			g.send(thread, templates, l.pps, &stopping)
 		}
 	})
-	return func() uint64 {
+	stop = func() uint64 {
 		stopping.Store(true)
 		running.Wait()
 		return g.sent.Load()
-	}, <-started
+	}
+	return stop, <-started
 }
 
+// send paces frames with a token bucket, in which one credit is one frame.
 func (g *generator) send(thread *system.Thread, templates []template, pps float64, stopping *atomic.Bool) {
 	batch := make([]*packet.Packet, 64)
+	// After a stall the sender catches up by at most a millisecond, or the trial would measure its bursts.
+	maxCredit := max(2, pps/1000)
 	credit := 1.0
 	last := monotonic()
 	next := 0
 	for !stopping.Load() {
 		now := monotonic()
 		thread.Breathe(now)
-		// After a stall it makes up for a millisecond at most, or it would measure its own bursts.
-		credit = min(credit+pps*(now-last).Seconds(), max(2, pps/1000))
+		credit = min(credit+pps*(now-last).Seconds(), maxCredit)
 		last = now
 		n := min(int(credit), len(batch), g.port.Room())
 		if n == 0 {

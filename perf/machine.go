@@ -22,12 +22,13 @@ var cores = sync.OnceValue(func() (all []int) {
 	return all
 })
 
-// boot is time 0 of CLOCK_MONOTONIC, which the sink's program reads.
+// boot is the time at which CLOCK_MONOTONIC was 0.
 var boot = sync.OnceValue(func() time.Time {
 	var best time.Time
-	for range 10 { // a delay between the two readings makes the result later
+	// A delay between the two readings can only make the result later, so the earliest of several is best.
+	for range 10 {
 		var t unix.Timespec
-		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &t) // every Linux has this clock
+		_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &t) // Every Linux has this clock.
 		zero := time.Now().Add(-time.Duration(t.Nano()))
 		if best.IsZero() || zero.Before(best) {
 			best = zero
@@ -36,4 +37,5 @@ var boot = sync.OnceValue(func() time.Time {
 	return best
 })
 
+// monotonic reads CLOCK_MONOTONIC, the clock of the sink's BPF program, without a system call.
 func monotonic() time.Duration { return time.Since(boot()) }

@@ -1,8 +1,8 @@
-// Package perf measures weir beside its peers: throughput as RFC 2544 does it,
-// one TCP flow, and the timing of the link.
+// Package perf compares weir with other software switches. It measures throughput as
+// in RFC 2544, the goodput of one TCP flow, and the accuracy of a link's rate and delay.
 //
 // Runs on a shared machine differ twofold, so the contenders take turns and
-// are compared round by round. All counts and times are the receiving host's.
+// are compared round by round. Frames are counted and timed at the receiving host.
 package perf
 
 import (
@@ -20,13 +20,13 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Options chooses what [Run] measures. The zero value is everything.
+// Options chooses what [Run] measures. The zero value measures everything.
 type Options struct {
-	// Quick takes fewer and shorter trials, and under a minute.
+	// Quick runs fewer and shorter trials, in under a minute.
 	Quick bool
-	// Only names some of the parts throughput, tcp, timing and scraping.
+	// Only, if not empty, names the parts to run: throughput, tcp, timing or scraping.
 	Only []string
-	// Peers, if not nil, names those to compare with: htb, bridge and testpmd.
+	// Peers, if not nil, names the switches to compare with: htb, bridge or testpmd.
 	Peers []string
 	// Sizes are frame sizes with FCS, such as "64", or "mix".
 	Sizes []string
@@ -38,38 +38,51 @@ type Options struct {
 	// Tx and Rx name two of this machine's interfaces. What is cabled between
 	// them is then measured, in place of weir and its peers.
 	Tx, Rx string
-	// Rate and Delay, if set, are what that is configured to, for its timing.
+	// Rate and Delay, if set, are the settings of that cabled link. Its timing is compared with them.
 	Rate  int64
 	Delay time.Duration
 
-	// Status, if set, is shown the progress.
+	// Status, if set, receives a progress line.
 	Status io.Writer
 }
 
 // plan is how thorough a run is.
 type plan struct {
-	rounds, searchRounds, searchSteps int
-	trial                             time.Duration
+	rounds       int // of each measurement but the search
+	searchRounds int // of the search for the sustained rate
+	searchSteps  int // trials in one search
+	trial        time.Duration
 }
+
+var (
+	fullPlan  = plan{rounds: 7, searchRounds: 3, searchSteps: 6, trial: 300 * time.Millisecond}
+	quickPlan = plan{rounds: 3, searchRounds: 1, searchSteps: 4, trial: 100 * time.Millisecond}
+)
 
 // bench is a run under way.
 type bench struct {
 	Options
 	plan
 	sizes  []frameSizes
-	beds   []*bed // weir's, or the cabled one, is first
+	beds   []*bed // The first is weir's, or the cabled one.
 	status *job.Progress
 	report Report
 }
 
+// part is a group of measurements that Options.Only can name.
 type part struct {
 	name string
 	run  func(*bench, context.Context) error
 }
 
-var parts = []part{{"throughput", (*bench).throughput}, {"timing", (*bench).timing}, {"scraping", (*bench).scraping}, {"tcp", (*bench).tcp}}
+var parts = []part{
+	{"throughput", (*bench).throughput},
+	{"timing", (*bench).timing},
+	{"scraping", (*bench).scraping},
+	{"tcp", (*bench).tcp}, // This must be last, because it closes the generators.
+}
 
-// Run measures.
+// Run sets up the contenders, measures them, and removes all that it set up.
 func Run(ctx context.Context, options Options) (_ Report, err error) {
 	b, err := newBench(options)
 	if err != nil {
@@ -92,20 +105,24 @@ func Run(ctx context.Context, options Options) (_ Report, err error) {
 }
 
 func newBench(options Options) (*bench, error) {
-	b := &bench{Options: options, plan: plan{7, 3, 6, 300 * time.Millisecond}, status: job.NewProgress(cmp.Or(options.Status, io.Discard))}
+	status := job.NewProgress(cmp.Or(options.Status, io.Discard))
+	b := &bench{Options: options, plan: fullPlan, status: status}
 	if b.Quick {
-		b.plan = plan{3, 1, 4, 100 * time.Millisecond}
+		b.plan = quickPlan
 	}
-	b.LineRate, b.Qdisc = cmp.Or(b.LineRate, 10e9), cmp.Or(b.Qdisc, "fq_codel")
+	b.LineRate = cmp.Or(b.LineRate, 10e9)
+	b.Qdisc = cmp.Or(b.Qdisc, "fq_codel")
+	cabled := b.Tx != "" || b.Rx != ""
 	switch {
-	case (b.Tx == "") != (b.Rx == "") || b.Tx != "" && b.Tx == b.Rx:
+	case cabled && (b.Tx == "" || b.Rx == "" || b.Tx == b.Rx):
 		return nil, errors.New("tx and rx must name two interfaces")
-	case b.Tx == "" && (b.Rate != 0 || b.Delay != 0):
-		return nil, errors.New("rate and delay describe what is cabled between tx and rx, so they need those")
+	case !cabled && (b.Rate != 0 || b.Delay != 0):
+		return nil, errors.New("rate and delay describe the link between tx and rx, so tx and rx must be given")
 	case b.LineRate < 1e6:
 		return nil, errors.New("the line rate must be 1mbit or more")
 	}
-	if err := allKnown("part", b.Only, each(parts, func(p part) string { return p.name })); err != nil {
+	partNames := each(parts, func(p part) string { return p.name })
+	if err := allKnown("part", b.Only, partNames); err != nil {
 		return nil, err
 	}
 	if len(b.Sizes) == 0 {
@@ -131,9 +148,12 @@ func allKnown(what string, names, known []string) error {
 	return nil
 }
 
+// setUp builds a bed for each contender. A peer that cannot start is
+// reported as absent, but the run fails without the first contender.
 func (b *bench) setUp(ctx context.Context, opened *job.Cleanup) error {
 	contenders := b.contenders()
-	if err := allKnown("peer", b.Peers, each(contenders[1:], func(c contender) string { return c.name })); err != nil {
+	peerNames := each(contenders[1:], func(c contender) string { return c.name })
+	if err := allKnown("peer", b.Peers, peerNames); err != nil {
 		return err
 	}
 	for i, c := range contenders {
@@ -147,32 +167,33 @@ func (b *bench) setUp(ctx context.Context, opened *job.Cleanup) error {
 		if err == nil {
 			err = bed.connect(ctx)
 		}
+		entry := Contender{Name: c.name, Setup: c.setup}
 		switch {
 		case err == nil:
 			b.beds = append(b.beds, bed)
-			b.report.Contenders = append(b.report.Contenders, Contender{Name: c.name, Setup: c.setup})
 		case len(b.beds) == 0 || ctx.Err() != nil:
 			return err
 		default:
-			b.report.Contenders = append(b.report.Contenders, Contender{Name: c.name, Setup: c.setup, Absent: err.Error()})
+			entry.Absent = err.Error()
 			if err := bed.opened.Close(); err != nil {
 				return fmt.Errorf("%s: %w", c.name, err)
 			}
 		}
+		b.report.Contenders = append(b.report.Contenders, entry)
 	}
 	return nil
 }
 
 // interleave measures each bed once a round, and returns the results by bed.
-// The order turns each round, so that none always follows the same other.
+// The order rotates from round to round, so that no bed is always the first or the last.
 func interleave[T any](beds []*bed, rounds int, measure func(*bed) (T, error)) ([][]T, error) {
 	results := make([][]T, len(beds))
 	for round := range rounds {
 		for turn := range beds {
 			i := (round + turn) % len(beds)
-			beds[i].wake(true)
+			beds[i].setPaused(false)
 			result, err := measure(beds[i])
-			beds[i].wake(false)
+			beds[i].setPaused(true)
 			if err != nil {
 				return nil, fmt.Errorf("%s: %w", beds[i].name, err)
 			}
@@ -180,4 +201,12 @@ func interleave[T any](beds []*bed, rounds int, measure func(*bed) (T, error)) (
 		}
 	}
 	return results, nil
+}
+
+// each returns the value of each item.
+func each[T, V any](items []T, value func(T) V) (values []V) {
+	for _, item := range items {
+		values = append(values, value(item))
+	}
+	return values
 }

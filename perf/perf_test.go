@@ -18,10 +18,13 @@ func device(capacity, knee float64) func(float64) (trial, error) {
 }
 
 func TestSearchFindsTheHighestRateWithoutLoss(t *testing.T) {
-	for _, c := range []struct{ capacity, knee, want float64 }{{3e6, 3e6, 2e6}, {1e6, 1e6, 1e6}, {1e6, 4e5, 4e5}, {1e6, 0, 0}} {
+	for _, c := range []struct{ capacity, knee, want float64 }{
+		{3e6, 3e6, 2e6}, {1e6, 1e6, 1e6}, {1e6, 4e5, 4e5}, {1e6, 0, 0},
+	} {
 		offer := device(c.capacity, c.knee)
 		flooded, _ := offer(2e6)
-		if got, err := search(flooded, 8, offer); err != nil || got.delivered > c.want || got.delivered < 0.965*c.want {
+		got, err := search(flooded, 8, offer)
+		if err != nil || got.delivered > c.want || got.delivered < 0.965*c.want {
 			t.Errorf("%+v: found %v, %v", c, got.delivered, err)
 		}
 	}
@@ -39,7 +42,9 @@ func TestTheLimitIsNamed(t *testing.T) {
 
 // The frame rates of RFC 2544's appendix B, for 10 Mbit/s.
 func TestLineRates(t *testing.T) {
-	for size, want := range map[string]int{"64": 14880, "128": 8445, "256": 4528, "512": 2349, "1024": 1197, "1280": 961, "1518": 812} {
+	for size, want := range map[string]int{
+		"64": 14880, "128": 8445, "256": 4528, "512": 2349, "1024": 1197, "1280": 961, "1518": 812,
+	} {
 		if sizes, err := parseSizes(size); err != nil || int(sizes.pps(10e6)) != want {
 			t.Errorf("%s: %v, %v", size, sizes.pps(10e6), err)
 		}
@@ -47,14 +52,15 @@ func TestLineRates(t *testing.T) {
 }
 
 func TestTimingOfATokenBucket(t *testing.T) {
-	c, gap := timingCase{100e6, largest}, 123040*time.Nanosecond
+	c := timingCase{100e6, largest}
+	gap := 123040 * time.Nanosecond
 	var pairs []arrival // the right rate, two frames at a time
 	for i := range 101 {
 		pairs = append(pairs, arrival{received: time.Duration(i/2*2) * gap})
 	}
 	errors := percentilesOf(gapErrors(pairs, c.gap()))
-	if math.Abs(c.share(pairs)-1) > 1e-9 || (errors.P50-gap).Abs() > 1 {
-		t.Errorf("share %v, errors %+v", c.share(pairs), errors)
+	if math.Abs(c.deliveredRatio(pairs)-1) > 1e-9 || (errors.P50-gap).Abs() > 1 {
+		t.Errorf("share %v, errors %+v", c.deliveredRatio(pairs), errors)
 	}
 }
 

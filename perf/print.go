@@ -11,24 +11,22 @@ import (
 // Print writes the report as tables.
 func (r Report) Print(out io.Writer) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(w, "Linux %s, %d cores, a line rate of %s. Medians of %d interleaved rounds, with (least-most).\n\n",
-		r.Kernel, r.Cores, notation.FormatRate(r.LineRate), r.Rounds)
+	fmt.Fprintf(w, "Linux %s, %d cores, a line rate of %s. ", r.Kernel, r.Cores, notation.FormatRate(r.LineRate))
+	fmt.Fprintf(w, "Medians of %d interleaved rounds, with (min-max).\n\n", r.Rounds)
 	for _, c := range r.Contenders {
+		setup := c.Setup
 		if c.Absent != "" {
-			c.Setup = "ABSENT: " + c.Absent
+			setup = "ABSENT: " + c.Absent
 		}
-		fmt.Fprintf(w, "%s\t%s\n", c.Name, c.Setup)
+		fmt.Fprintf(w, "%s\t%s\n", c.Name, setup)
 	}
 	r.printThroughput(w)
-	if len(r.TCP) > 0 {
-		fmt.Fprint(w, "\nOne TCP flow\n\tGbit/s\tweir over it\n")
-	}
-	for _, t := range r.TCP {
-		fmt.Fprintf(w, "%s\t%s\t%s\n", t.Contender, t.Gbps.text(2), t.WeirRatio.text(2))
-	}
+	r.printTCP(w)
 	r.printTiming(w)
+	r.printDelay(w)
 	if r.Scraped != nil {
-		fmt.Fprintf(w, "\nWith its metrics scraped ten times a second, weir's peak is %s of that without.\n", r.Scraped.text(3))
+		fmt.Fprintf(w, "\nWith its metrics scraped ten times a second, weir keeps %s of its peak rate.\n",
+			r.Scraped.text(3))
 	}
 	return w.Flush()
 }
@@ -37,37 +35,62 @@ func (r Report) printThroughput(w io.Writer) {
 	if len(r.Throughput) == 0 {
 		return
 	}
-	fmt.Fprint(w, "\nPeak rate under a flood\nbytes\t\tMpps\tGbit/s\tof line\tweir over it\tlimited by\n")
+	const columns = "bytes\t\tMpps\tGbit/s\tof line\tweir / this"
+	fmt.Fprintln(w, "\nPeak rate under a flood")
+	fmt.Fprintln(w, columns+"\tlimited by")
 	for _, t := range r.Throughput {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", t.Size, t.Contender, t.Peak.text(), t.Limit)
 	}
-	fmt.Fprint(w, "Where the sender is the limit, next to nothing was lost and the switch may be faster. "+
-		"On veth the sender's core\nalso runs the switch's receive path, and all of a bridge.\n")
-	fmt.Fprint(w, "\nHighest rate with at most 0.1% loss, and the latency at that rate\nbytes\t\tMpps\tGbit/s\tof line\tweir over it\tp50\tp99\tp99.9\n")
+	fmt.Fprintln(w, "Where the sender is the limit, at most 1% was lost, and the switch may be faster.")
+	fmt.Fprintln(w, "On veth the sender's core also runs the switch's receive path, and all of a bridge.")
+
+	fmt.Fprintln(w, "\nHighest rate with at most 0.1% loss, and the latency at that rate")
+	fmt.Fprintln(w, columns+"\tp50\tp99\tp99.9")
 	for _, t := range r.Throughput {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", t.Size, t.Contender, t.Sustained.text(), t.Latency.text())
 	}
 }
 
-func (r Report) printTiming(w io.Writer) {
-	if len(r.Timing) > 0 {
-		fmt.Fprint(w, "\nA flooded link, and the error of its gaps\nrate\tbytes\t\tdelivered over configured\tp50\tp99\tp99.9\n")
+func (r Report) printTCP(w io.Writer) {
+	if len(r.TCP) == 0 {
+		return
 	}
-	for _, t := range r.Timing {
-		if t.BurstBytes != 0 {
-			t.Contender += fmt.Sprintf(", burst %d", t.BurstBytes)
-		}
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", notation.FormatRate(t.Rate), t.Size, t.Contender, t.Delivered.text(4), t.GapError.text())
-	}
-	d := r.Delay
-	if d != nil {
-		fmt.Fprintf(w, "\nFrom host to host, beyond a delay of %s and the serialisation\nleast\tp50\tp99\tp99.9\n%s\t%s\n",
-			notation.FormatTime(d.Delay), notation.MeasuredTime(d.Least), d.Error.text())
+	fmt.Fprintln(w, "\nGoodput of one TCP flow")
+	fmt.Fprintln(w, "\tGbit/s\tweir / this")
+	for _, t := range r.TCP {
+		fmt.Fprintf(w, "%s\t%s\t%s\n", t.Contender, t.Gbps.text(2), t.WeirRatio.text(2))
 	}
 }
 
+func (r Report) printTiming(w io.Writer) {
+	if len(r.Timing) == 0 {
+		return
+	}
+	fmt.Fprintln(w, "\nThe rate of a flooded link, and the error of the gaps between its frames")
+	fmt.Fprintln(w, "rate\tbytes\t\tdelivered / configured\tp50\tp99\tp99.9")
+	for _, t := range r.Timing {
+		name := t.Contender
+		if t.BurstBytes != 0 {
+			name += fmt.Sprintf(", burst %d", t.BurstBytes)
+		}
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n",
+			notation.FormatRate(t.Rate), t.Size, name, t.Delivered.text(4), t.GapError.text())
+	}
+}
+
+func (r Report) printDelay(w io.Writer) {
+	if r.Delay == nil {
+		return
+	}
+	fmt.Fprintf(w, "\nOne-way latency in excess of the %s delay and the serialisation time\n",
+		notation.FormatTime(r.Delay.Delay))
+	fmt.Fprintln(w, "min\tp50\tp99\tp99.9")
+	fmt.Fprintf(w, "%s\t%s\n", notation.MeasuredTime(r.Delay.Least), r.Delay.Error.text())
+}
+
 func (r Rate) text() string {
-	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", notation.Digits(r.Mpps.Median), r.Gbps, 100*r.LineShare, r.WeirRatio.text(2))
+	mpps := notation.Digits(r.Mpps.Median)
+	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", mpps, r.Gbps, 100*r.LineShare, r.WeirRatio.text(2))
 }
 
 func (s *Spread) text(decimals int) string {

@@ -19,15 +19,15 @@ type Report struct {
 	TCP        []TCP        `json:"tcp,omitempty"`
 	Timing     []Timing     `json:"timing,omitempty"`
 	Delay      *Delay       `json:"delay,omitempty"`
-	// Scraped is weir's peak while its metrics are read ten times a second, over its peak without.
+	// Scraped is weir's peak rate while its metrics are read ten times a second, divided by its peak rate otherwise.
 	Scraped *Spread `json:"scraped_ratio,omitempty"`
 }
 
-// Contender is something that was to be measured.
+// Contender is a switch that the run tried to measure.
 type Contender struct {
 	Name  string `json:"name"`
 	Setup string `json:"setup"`
-	// Absent says why it could not be.
+	// Absent, if not empty, says why it could not be measured.
 	Absent string `json:"absent,omitempty"`
 }
 
@@ -35,11 +35,11 @@ type Contender struct {
 type Throughput struct {
 	Size      string `json:"size"` // with FCS
 	Contender string `json:"contender"`
-	// Peak is what it delivers of a flood, and Limit what kept that from being
-	// more: "switch", "sender" or "line".
+	// Peak is the rate delivered under a flood. Limit names
+	// the bottleneck of that rate: "switch", "sender" or "line".
 	Peak  Rate   `json:"peak"`
 	Limit string `json:"limit"`
-	// Sustained is the highest rate with at most 0.1% loss, and Latency is at that rate.
+	// Sustained is the highest rate with at most 0.1% loss, and Latency is measured at that rate.
 	Sustained Rate        `json:"sustained"`
 	Latency   Percentiles `json:"latency_ns"`
 }
@@ -49,7 +49,7 @@ type Rate struct {
 	Mpps      Spread  `json:"mpps"`
 	Gbps      float64 `json:"gbps"`
 	LineShare float64 `json:"line_share"`
-	// WeirRatio is weir's rate over this one, taken within each round.
+	// WeirRatio is weir's rate divided by this one, taken within each round.
 	WeirRatio *Spread `json:"weir_ratio,omitempty"`
 }
 
@@ -60,16 +60,16 @@ type TCP struct {
 	WeirRatio *Spread `json:"weir_ratio,omitempty"`
 }
 
-// Timing is how like a wire a flooded link is.
+// Timing says how closely a flooded link matches a wire of the configured rate.
 type Timing struct {
 	Rate      int64  `json:"rate_bps"`
 	Size      string `json:"size"`
 	Contender string `json:"contender"`
 	// BurstBytes is the smallest token bucket that was found to hold the rate.
 	BurstBytes int `json:"burst_bytes,omitempty"`
-	// Delivered is the delivered rate over the configured one.
+	// Delivered is the delivered rate divided by the configured one.
 	Delivered Spread `json:"delivered_ratio"`
-	// GapError is how far the time between two frames is from a wire's.
+	// GapError is the absolute difference between the time from one frame to the next and that time on a wire.
 	GapError Percentiles `json:"gap_error_ns"`
 }
 
@@ -98,7 +98,7 @@ func spreadOf(values []float64) Spread {
 	return Spread{measure.Median(values), slices.Min(values), slices.Max(values)}
 }
 
-// ratioOf compares round by round. It is nil if the second never delivered.
+// ratioOf divides ours by theirs round by round. It returns nil if theirs is 0 in every round.
 func ratioOf(ours, theirs []float64) *Spread {
 	var ratios []float64
 	for i := range theirs {
@@ -113,7 +113,7 @@ func ratioOf(ours, theirs []float64) *Spread {
 }
 
 func percentilesOf(times []time.Duration) Percentiles {
-	slices.Sort(times) // so that the three below find them sorted
+	slices.Sort(times) // Each quantile below sorts a copy, which is fast once the times are in order.
 	return Percentiles{measure.Median(times), measure.Quantile(times, 0.99), measure.Quantile(times, 0.999)}
 }
 

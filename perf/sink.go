@@ -14,37 +14,46 @@ import (
 	"github.com/weir-switch/weir/internal/job"
 )
 
-// The layout of the memory that the sink shares with its program, in 64-bit words.
+// These are byte offsets in the memory that the sink shares with its BPF program. Every field has 64 bits.
 const (
-	countAt     = 0  // test frames seen
-	firstAt     = 8  // the count from which arrivals are recorded
-	everyAt     = 16 // see load.every
-	arrivalsAt  = 32
-	arrivalSize = 16
-	maxArrivals = 1 << 17
-	sinkSize    = arrivalsAt + arrivalSize*maxArrivals
+	countAt       = 0  // test frames seen
+	firstAt       = 8  // the count from which arrivals are recorded
+	sampleShiftAt = 16 // see load.sampleShift
+	arrivalsAt    = 32 // the recorded arrivals, each a receive time and a send time
+	arrivalSize   = 16
+	maxArrivals   = 1 << 17
+	sinkSize      = arrivalsAt + arrivalSize*maxArrivals
 )
 
 // arrival is when a frame was received, and when it had been sent.
 type arrival struct{ received, sent time.Duration }
 
-// sink counts and times test frames as they enter the receiving host, and drops
-// them there, so that its stack costs no contender anything.
+func (a arrival) latency() time.Duration { return a.received - a.sent }
+
+// sink counts and times test frames as they enter the receiving host. It drops
+// them there, so that the host's network stack does not count against any contender.
 type sink struct {
 	memory []byte
 	job.Cleanup
 }
 
-func newSink(rx end) (*sink, error) {
+func newSink(rx endpoint) (*sink, error) {
 	s := new(sink)
 	if err := s.open(rx); err != nil {
-		return nil, errors.Join(fmt.Errorf("set up the receiver, which needs root and Linux 6.6: %w", err), s.Close())
+		err = fmt.Errorf("set up the receiver, which needs root and Linux 6.6: %w", err)
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *sink) open(rx end) error {
-	shared, err := ebpf.NewMap(&ebpf.MapSpec{Type: ebpf.Array, KeySize: 4, ValueSize: sinkSize, MaxEntries: 1, Flags: unix.BPF_F_MMAPABLE})
+func (s *sink) open(rx endpoint) error {
+	shared, err := ebpf.NewMap(&ebpf.MapSpec{
+		Type:       ebpf.Array,
+		KeySize:    4,
+		ValueSize:  sinkSize,
+		MaxEntries: 1,
+		Flags:      unix.BPF_F_MMAPABLE,
+	})
 	if err != nil {
 		return err
 	}
@@ -54,13 +63,15 @@ func (s *sink) open(rx end) error {
 		return err
 	}
 	s.AddFunc(func() error { return unix.Munmap(s.memory) })
-	program, err := ebpf.NewProgram(&ebpf.ProgramSpec{Name: "weir_sink", Type: ebpf.SchedCLS, Instructions: sinkProgram(shared)})
+	spec := &ebpf.ProgramSpec{Name: "weir_sink", Type: ebpf.SchedCLS, Instructions: sinkProgram(shared)}
+	program, err := ebpf.NewProgram(spec)
 	if err != nil {
 		return err
 	}
 	s.Add(program)
 	return rx.Do(func() error {
-		attached, err := link.AttachTCX(link.TCXOptions{Interface: rx.iface.Index, Program: program, Attach: ebpf.AttachTCXIngress})
+		options := link.TCXOptions{Interface: rx.iface.Index, Program: program, Attach: ebpf.AttachTCXIngress}
+		attached, err := link.AttachTCX(options)
 		if err == nil {
 			s.Add(attached)
 		}
@@ -71,13 +82,14 @@ func (s *sink) open(rx end) error {
 func sinkProgram(shared *ebpf.Map) asm.Instructions {
 	const (
 		tcxNext, tcxDrop = -1, 2
-		magicCopy        = -12 // on the stack, so that the stamp after it is aligned
-		stampCopy        = -8
+		// The magic and the timestamp are copied to these stack offsets, which align the timestamp.
+		magicCopy = -12
+		stampCopy = -8
 	)
 	count := asm.FetchAdd.Mem(asm.R6, asm.R7, asm.DWord, countAt)
-	count.Constant = unix.BPF_ADD | unix.BPF_FETCH // which the assembler would leave out
+	count.Constant = unix.BPF_ADD | unix.BPF_FETCH // The assembler would leave this out.
 	return asm.Instructions{
-		// Let all but test frames pass.
+		// Pass every frame that is not a test frame on to the host.
 		asm.Mov.Imm(asm.R2, magicAt),
 		asm.Mov.Reg(asm.R3, asm.RFP),
 		asm.Add.Imm(asm.R3, magicCopy),
@@ -94,8 +106,8 @@ func sinkProgram(shared *ebpf.Map) asm.Instructions {
 		asm.LoadMem(asm.R1, asm.R6, firstAt, asm.DWord),
 		asm.Sub.Reg(asm.R7, asm.R1),
 
-		// Record it at R7 >> every, if no bits are shifted out and there is room.
-		asm.LoadMem(asm.R1, asm.R6, everyAt, asm.DWord),
+		// Record the arrival at index R7 >> sampleShift, if no bits are shifted out and there is room.
+		asm.LoadMem(asm.R1, asm.R6, sampleShiftAt, asm.DWord),
 		asm.Mov.Reg(asm.R2, asm.R7),
 		asm.RSh.Reg(asm.R7, asm.R1),
 		asm.Mov.Reg(asm.R3, asm.R7),
@@ -122,20 +134,20 @@ func (s *sink) packets() uint64 { return s.word(countAt) }
 
 // erase ends a recording and forgets it.
 func (s *sink) erase() {
-	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // out of range
+	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // This puts every arrival's index out of range.
 	clear(s.memory[arrivalsAt:])
 }
 
 // record starts to record arrivals, after erase.
-func (s *sink) record(every uint) {
-	binary.NativeEndian.PutUint64(s.memory[everyAt:], uint64(every))
+func (s *sink) record(sampleShift uint) {
+	binary.NativeEndian.PutUint64(s.memory[sampleShiftAt:], uint64(sampleShift))
 	binary.NativeEndian.PutUint64(s.memory[firstAt:], s.packets())
 }
 
-// arrivals returns the unbroken run of those recorded up to a time.
+// arrivals returns the first unbroken run of recorded arrivals, up to the given time.
 func (s *sink) arrivals(until time.Duration) (all []arrival) {
 	for at := arrivalsAt; at < sinkSize; at += arrivalSize {
-		a := (arrival{time.Duration(s.word(at)), time.Duration(s.word(at + 8))})
+		a := arrival{received: time.Duration(s.word(at)), sent: time.Duration(s.word(at + 8))}
 		switch {
 		case a.received > until, a.received == 0 && len(all) > 0:
 			return all

@@ -18,20 +18,21 @@ import (
 	"github.com/weir-switch/weir/internal/job"
 )
 
+// startTestPMD runs DPDK's testpmd between two hosts, on its AF_XDP driver.
 func startTestPMD(ctx context.Context, bed *bed) error {
 	program, err := exec.LookPath("dpdk-testpmd")
 	if err != nil {
 		return errors.New("dpdk-testpmd is not installed (Debian: dpdk-dev and librte-net-af-xdp23)")
 	}
 	if len(cores()) < 2 {
-		return errors.New("it needs two cores")
+		return errors.New("testpmd needs two cores")
 	}
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	// It forwards checksums unfinished, so for TCP its hosts must finish their own.
+	// testpmd does not complete offloaded checksums, so for TCP its hosts must compute their own.
 	for _, host := range bed.star.Hosts {
-		if err := host.Do(finishChecksums); err != nil {
+		if err := host.Do(disableChecksumOffload); err != nil {
 			return err
 		}
 	}
@@ -41,33 +42,35 @@ func startTestPMD(ctx context.Context, bed *bed) error {
 	}
 	bed.opened.AddFunc(func() error { return os.RemoveAll(scratch) })
 
-	// Its main thread only waits, so it shares the sender's core.
-	cmd := exec.Command(program, fmt.Sprintf("--lcores=0@%d,1@%d", cores()[0], cores()[1]),
-		"--no-pci", "--no-huge", "-m", "256", "--no-shconf", "--no-telemetry",
-		"--vdev=net_af_xdp0,busy_budget=0,iface="+bed.star.Hosts[0].Port, "--vdev=net_af_xdp1,busy_budget=0,iface="+bed.star.Hosts[1].Port,
-		"--", "--forward-mode=io", "--total-num-mbufs=32768", "--burst=64")
-	// Without the dispatcher, libxdp pins nothing that would outlive it.
-	cmd.Env = append(os.Environ(), "RUNTIME_DIRECTORY="+scratch, "LIBXDP_SKIP_DISPATCHER=1")
-	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	var output bytes.Buffer
-	cmd.Stderr = &output
-	if _, err := cmd.StdinPipe(); err != nil { // it runs until that ends
+	cmd := testPMDCommand(program, bed.star, scratch)
+	var stderr bytes.Buffer
+	cmd.Stderr = &stderr
+	// testpmd runs until its standard input ends, so that must be a pipe that stays open.
+	if _, err := cmd.StdinPipe(); err != nil {
 		return err
 	}
 	exited, err := bed.star.Switch.Start(cmd)
 	if err != nil {
 		return err
 	}
-	bed.opened.AddFunc(func() error { _ = cmd.Process.Kill(); <-exited; return nil })
+	bed.opened.AddFunc(func() error {
+		_ = cmd.Process.Kill() // It may have exited already.
+		<-exited
+		return nil
+	})
 	bed.pause = func(paused bool) {
-		_ = cmd.Process.Signal(map[bool]syscall.Signal{true: syscall.SIGSTOP, false: syscall.SIGCONT}[paused]) // a dead one forwards nothing
+		signal := syscall.SIGCONT
+		if paused {
+			signal = syscall.SIGSTOP
+		}
+		_ = cmd.Process.Signal(signal) // If testpmd has died, the next trial finds that nothing gets through.
 	}
 
-	for deadline := time.Now().Add(10 * time.Second); !hasXDP(bed.star) && time.Now().Before(deadline); {
+	deadline := time.Now().Add(10 * time.Second)
+	for !hasXDP(bed.star) && time.Now().Before(deadline) {
 		select {
 		case <-exited:
-			lines := strings.Split(strings.TrimSpace(output.String()), "\n")
-			return fmt.Errorf("it did not start (is librte-net-af-xdp installed?): %s", strings.TrimSpace(lines[len(lines)-1]))
+			return fmt.Errorf("testpmd did not start (is librte-net-af-xdp installed?): %s", lastLine(stderr.String()))
 		default:
 			if err := job.Wait(ctx, 20*time.Millisecond); err != nil {
 				return err
@@ -77,7 +80,25 @@ func startTestPMD(ctx context.Context, bed *bed) error {
 	return nil
 }
 
-func finishChecksums() error {
+func testPMDCommand(program string, star *netlab.Star, runtimeDir string) *exec.Cmd {
+	// The main thread only waits, so it can share the sender's core.
+	lcores := fmt.Sprintf("--lcores=0@%d,1@%d", cores()[0], cores()[1])
+	cmd := exec.Command(program, lcores, "--no-pci", "--no-huge", "-m", "256", "--no-shconf", "--no-telemetry",
+		"--vdev=net_af_xdp0,busy_budget=0,iface="+star.Hosts[0].Port,
+		"--vdev=net_af_xdp1,busy_budget=0,iface="+star.Hosts[1].Port,
+		"--", "--forward-mode=io", "--total-num-mbufs=32768", "--burst=64")
+	// Without its dispatcher, libxdp pins nothing that would outlive the process.
+	cmd.Env = append(os.Environ(), "RUNTIME_DIRECTORY="+runtimeDir, "LIBXDP_SKIP_DISPATCHER=1")
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	return cmd
+}
+
+func lastLine(text string) string {
+	lines := strings.Split(strings.TrimSpace(text), "\n")
+	return strings.TrimSpace(lines[len(lines)-1])
+}
+
+func disableChecksumOffload() error {
 	tool, err := ethtool.NewEthtool()
 	if err != nil {
 		return err
@@ -86,10 +107,16 @@ func finishChecksums() error {
 	return tool.Change(netlab.HostInterface, map[string]bool{"tx-checksum-ip-generic": false})
 }
 
-func hasXDP(star *netlab.Star) (attached bool) {
-	return star.Switch.Do(func() error {
+// hasXDP reports whether a program is attached to the receiver's port, which testpmd opens last.
+func hasXDP(star *netlab.Star) bool {
+	var xdp *netlink.LinkXdp
+	err := star.Switch.Do(func() error {
 		link, err := netlink.LinkByName(star.Hosts[1].Port)
-		attached = err == nil && link.Attrs().Xdp != nil && link.Attrs().Xdp.Attached
-		return err
-	}) == nil && attached
+		if err != nil {
+			return err
+		}
+		xdp = link.Attrs().Xdp
+		return nil
+	})
+	return err == nil && xdp != nil && xdp.Attached
 }

@@ -22,7 +22,8 @@ func TestTheSwitchHasAPortForEachLink(t *testing.T) {
 
 	var cabled []string
 	for _, link := range lab.Child("topology").Child("links").Children {
-		if end := link.Child("endpoint"); end != nil {
+		end := link.Child("endpoint")
+		if end != nil {
 			cabled = append(cabled, end.Child("interface").Text)
 			continue
 		}

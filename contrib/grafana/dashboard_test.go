@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
 	"net/url"
 	"os"
@@ -60,7 +59,7 @@ var laws = map[string]struct {
 	"Throughput B":    {"p2", linkRate, linkRate},
 	"Utilization A":   {"p2", 0.5, slack},
 	"Queue length A":  {"p2", 1, 100},
-	"Queue delay A":   {"p2", 1538 * 8 / linkRate, 100 * 1538 * 8 / linkRate * slack}, // from one packet to the limit
+	"Queue delay A":   {"p2", 1538 * 8 / linkRate, 100 * 1538 * 8 / linkRate * slack}, // 1 to 100 packets
 	"Queue delay B":   {"p2", 1538 * 8 / linkRate, 1},
 	"Marks A":         {"p2", 0.1, linkRate / 8 / 1538},
 	"Drops A":         {"p1", 0.1, linkRate / 8 / 1538},
@@ -107,7 +106,9 @@ func TestTheDashboardOnARealPrometheus(t *testing.T) {
 			}
 			server.await(func() error { // a queue may be empty at one scrape
 				byPort, err := server.query(variables.Replace(target.Expr))
-				if value, found := byPort[law.port]; err == nil && bound && (!found || math.IsNaN(value) || value < law.low || value > law.high) {
+				value, found := byPort[law.port]
+				inRange := found && law.low <= value && value <= law.high // NaN is not in range.
+				if err == nil && bound && !inRange {
 					err = fmt.Errorf("%s: %v, and %s should be from %g to %g", name, byPort, law.port, law.low, law.high)
 				}
 				return err
@@ -122,10 +123,13 @@ func TestTheDashboardOnARealPrometheus(t *testing.T) {
 // startSwitch has TCP with ECN fill p2 and a D3 flow cross p3. Their acknowledgements share p1, which loses some.
 func startSwitch(t *testing.T) *live.Switch {
 	star := livetest.Star(t, 3)
-	weir, err := live.StartSwitch(t.Context(), star, map[string]string{"rate": fmt.Sprintf("%.0fbit", linkRate), "delay": "1ms"})
+	link := map[string]string{"rate": fmt.Sprintf("%.0fbit", linkRate), "delay": "1ms"}
+	weir, err := live.StartSwitch(t.Context(), star, link)
 	livetest.Closing(t, weir, err)
 	for port, keys := range map[string]map[string]string{
-		"p1": {"qdisc": "prio band1 fq_codel", "loss": "1%"}, "p2": {"qdisc": "pie limit 100 ecn"}, "p3": {"qdisc": "d3"},
+		"p1": {"qdisc": "prio band1 fq_codel", "loss": "1%"},
+		"p2": {"qdisc": "pie limit 100 ecn"},
+		"p3": {"qdisc": "d3"},
 	} {
 		_, err := weir.API.SetPort(t.Context(), port, keys)
 		livetest.Must(t, err)
@@ -137,7 +141,8 @@ func startSwitch(t *testing.T) *live.Switch {
 
 	thread, err := transport.NewHost()
 	livetest.Closing(t, thread, err)
-	paced, err := traffic.OpenPaced(thread, sender, star.Hosts[2], transport.Flow{Protocol: transport.D3, Rate: linkRate, RTT: 4 * time.Millisecond})
+	flow := transport.Flow{Protocol: transport.D3, Rate: linkRate, RTT: 4 * time.Millisecond}
+	paced, err := traffic.OpenPaced(thread, sender, star.Hosts[2], flow)
 	livetest.Closing(t, paced, err)
 	ended := make(chan error)
 	go func() {
@@ -175,8 +180,10 @@ func startPrometheus(t *testing.T, target string) prometheus {
 	log := new(livetest.Log)
 	config := filepath.Join(dir, "prometheus.yml")
 	livetest.Must(t, os.WriteFile(config, []byte(before+target+after), 0o600))
-	cmd := exec.CommandContext(t.Context(), "prometheus", "--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", "127.0.0.1:0")
-	cmd.Stderr, cmd.SysProcAttr = log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	cmd := exec.CommandContext(t.Context(), "prometheus",
+		"--config.file", config, "--storage.tsdb.path", dir, "--web.listen-address", "127.0.0.1:0")
+	cmd.Stderr = log
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	livetest.Must(t, cmd.Start())
 	t.Cleanup(func() { _ = cmd.Wait() }) // the context has killed it
 	const listening = `Listening on.* address=(127\.0\.0\.1:[1-9]\d*)\s`
@@ -184,7 +191,7 @@ func startPrometheus(t *testing.T, target string) prometheus {
 	return prometheus{t, "http://" + regexp.MustCompile(listening).FindStringSubmatch(log.String())[1] + "/api/v1/"}
 }
 
-// await asks seldom, as asking takes the cores that the switch needs.
+// await polls slowly, because queries take CPU time that the switch needs.
 func (p prometheus) await(check func() error) {
 	livetest.Eventually(p.t, func() error {
 		err := check()
@@ -206,7 +213,8 @@ func (p prometheus) resolve(board dashboard) *strings.Replacer {
 		if variable.Type != "query" {
 			continue
 		}
-		call := regexp.MustCompile(`^label_values\((.+), (\w+)\)$`).FindStringSubmatch(strings.NewReplacer(pairs...).Replace(variable.Query))
+		query := strings.NewReplacer(pairs...).Replace(variable.Query)
+		call := regexp.MustCompile(`^label_values\((.+), (\w+)\)$`).FindStringSubmatch(query)
 		if call == nil {
 			p.t.Fatalf("cannot run %s", variable.Query)
 		}
@@ -238,7 +246,7 @@ func (p prometheus) query(expr string) (map[string]float64, error) {
 	byPort := map[string]float64{}
 	for _, series := range data.Result {
 		value, parseErr := strconv.ParseFloat(fmt.Sprint(series.Value[1]), 64)
-		byPort[series.Metric.Port] = byPort[series.Metric.Port] + value
+		byPort[series.Metric.Port] += value
 		err = errors.Join(err, parseErr)
 	}
 	return byPort, err

@@ -25,12 +25,13 @@ func TestUnderMininet(t *testing.T) {
 		read(t, name)
 	}
 	dir := t.TempDir()
-	if out, err := exec.CommandContext(t.Context(), "go", "build", "-o", filepath.Join(dir, "weir"), "../../cmd/weir").CombinedOutput(); err != nil {
+	build := exec.CommandContext(t.Context(), "go", "build", "-o", filepath.Join(dir, "weir"), "../../cmd/weir")
+	if out, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 
 	livetest.Begin(t)
-	// Whatever Mininet starts or makes ends with these namespaces. Debian's mininet is for Debian's Python.
+	// Whatever Mininet starts or makes ends with these namespaces. Debian's mininet needs Debian's Python.
 	python := exec.CommandContext(t.Context(), "unshare", "--net", "--pid", "--mount-proc", "--kill-child",
 		"/usr/bin/python3", "test_weir_mininet.py", "--verbose")
 	python.Env = append(os.Environ(), "PATH="+dir+":"+os.Getenv("PATH"), "HOME="+dir, "TMPDIR="+dir,

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -47,9 +46,12 @@ func must[T any](value T, err error) T {
 
 // inUDP uses ports that Wireshark gives to no protocol.
 func inUDP(payload []byte) []byte {
-	ip := &layers.IPv4{Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP, SrcIP: net.IP{192, 0, 2, 1}, DstIP: net.IP{192, 0, 2, 2}}
+	ip := &layers.IPv4{
+		Version: 4, TTL: 64, Protocol: layers.IPProtocolUDP,
+		SrcIP: net.IP{192, 0, 2, 1}, DstIP: net.IP{192, 0, 2, 2},
+	}
 	udp := &layers.UDP{SrcPort: 40000, DstPort: 40001}
-	_ = udp.SetNetworkLayerForChecksum(ip) // it takes any IP
+	_ = udp.SetNetworkLayerForChecksum(ip) // This fails only for a layer that is not IP.
 	ethernet := &layers.Ethernet{SrcMAC: frames.MAC(1), DstMAC: frames.MAC(2), EthernetType: layers.EthernetTypeIPv4}
 	return frames.Serialize(ethernet, ip, udp, gopacket.Payload(payload))
 }
@@ -60,13 +62,13 @@ func tshark(t *testing.T, capture io.Reader, fields []string) []string {
 	if _, err := exec.LookPath("tshark"); err != nil {
 		livetest.Skip(t, err)
 	}
-	// It may refuse scripts as root, and another user can read neither the checkout nor t.TempDir.
+	// tshark may refuse scripts as root, and another user can read neither the checkout nor t.TempDir.
 	home := must(os.MkdirTemp("", "weir-tshark")) //nolint:usetesting // see above
 	defer func() { _ = os.RemoveAll(home) }()
 	script := filepath.Join(home, "weir.lua")
-	if err := errors.Join(os.WriteFile(script, must(os.ReadFile("weir.lua")), 0o600), os.Chmod(script, 0o644), os.Chmod(home, 0o755)); err != nil {
-		t.Fatal(err)
-	}
+	livetest.Must(t, os.WriteFile(script, must(os.ReadFile("weir.lua")), 0o600))
+	livetest.Must(t, os.Chmod(script, 0o644))
+	livetest.Must(t, os.Chmod(home, 0o755))
 	cmd := exec.CommandContext(t.Context(), "tshark", "-n", "-X", "lua_script:"+script, "-r", "-", "-T", "fields")
 	for _, field := range fields {
 		cmd.Args = append(cmd.Args, "-e", field)
@@ -95,7 +97,8 @@ func check(t *testing.T, samples []sample) {
 	fields := []string{"_ws.col.Info", "_ws.lua.error"}
 	for _, s := range samples {
 		captured := s.frame[:len(s.frame)-s.lost]
-		err = cmp.Or(err, w.WritePacket(gopacket.CaptureInfo{CaptureLength: len(captured), Length: len(s.frame)}, captured))
+		info := gopacket.CaptureInfo{CaptureLength: len(captured), Length: len(s.frame)}
+		err = cmp.Or(err, w.WritePacket(info, captured))
 		for pair := range strings.FieldsSeq(s.want) {
 			name, _, _ := strings.Cut(pair, "=")
 			if !slices.Contains(fields, "weir."+name) {
@@ -123,13 +126,15 @@ func check(t *testing.T, samples []sample) {
 	}
 }
 
-// vectors returns the page's, each with its bytes and fields.
+// vectors returns the test vectors of the rate header's page, each with its bytes and fields.
 func vectors(t *testing.T) map[string]sample {
 	t.Helper()
 	page := must(os.ReadFile("../../docs/reference/rate-header.md"))
 	found := map[string]sample{}
-	for _, m := range regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`).FindAllStringSubmatch(string(page), -1) {
-		found[m[1]] = sample{name: m[1], want: m[2], frame: must(hex.DecodeString(strings.Join(strings.Fields(m[3]), "")))}
+	vector := regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`)
+	for _, m := range vector.FindAllStringSubmatch(string(page), -1) {
+		digits := strings.Join(strings.Fields(m[3]), "")
+		found[m[1]] = sample{name: m[1], want: m[2], frame: must(hex.DecodeString(digits))}
 	}
 	if len(found) < 19 {
 		t.Fatalf("only %d vectors were found on the page", len(found))
@@ -145,8 +150,14 @@ func TestVectors(t *testing.T) {
 		"valid-full":              {"granted=1000", "priority=4294967295"},
 		"malformed-short-request": {"", "only 71 of 72 bytes"},
 		"malformed-version":       {"", "unknown version 2"},
-		"flow-data":               {"payload=313233343536373839e3069283 echo=", "Data flow=42 index=0 next=0 len=13"},
-		"flow-answer":             {"kind=0 hops= size= echo=* echo.hops=1 echo.desired=1000 echo.granted=500000", "Verified flow=42"},
+		"flow-data": {
+			"payload=313233343536373839e3069283 echo=",
+			"Data flow=42 index=0 next=0 len=13",
+		},
+		"flow-answer": {
+			"kind=0 hops= size= echo=* echo.hops=1 echo.desired=1000 echo.granted=500000",
+			"Verified flow=42",
+		},
 	}
 	var samples []sample
 	for name, s := range all {
@@ -164,9 +175,10 @@ func TestVectors(t *testing.T) {
 			s.want = "priority= malformed=*"
 		default:
 			s.frame = inUDP(s.frame)
-			s.want = s.want + " version=1 malformed="
+			s.want += " version=1 malformed="
 		}
-		s.want, s.info = s.want+" "+more[name].want, more[name].info
+		s.want += " " + more[name].want
+		s.info = more[name].info
 		samples = append(samples, s)
 	}
 	check(t, samples)
@@ -180,7 +192,8 @@ func TestEveryLength(t *testing.T) {
 		whole := all[name].frame
 		for n := range whole {
 			short := sample{name: fmt.Sprint(name, " of ", n), frame: inUDP(whole[:n]), want: "version=1"}
-			cut := sample{name: fmt.Sprint(name, " cut to ", n), frame: inUDP(whole), lost: len(whole) - n, want: "version=1 malformed="}
+			cut := sample{name: fmt.Sprint(name, " cut to ", n), frame: inUDP(whole), lost: len(whole) - n}
+			cut.want = "version=1 malformed="
 			if n < 6 {
 				short.want, cut.want = "version= malformed=", "version= malformed="
 			} else if n < header {
@@ -196,14 +209,17 @@ type discard struct{ io.Writer }
 
 func (discard) End(error) error { return nil }
 
-// exchange runs a flow of three segments over a path without loss or switches, and returns its datagrams and their answers.
+// exchange runs a flow of three segments over a path without loss or switches,
+// and returns its datagrams and their answers.
 func exchange(t *testing.T, start func(udpflow.Flow, time.Duration) *udpflow.Sender) (sent, answers [][]byte) {
 	t.Helper()
 	const rtt = 100 * time.Microsecond
 	sender := start(udpflow.Flow{
-		ID: 4e9, Data: bytes.NewReader(make([]byte, 3000)), Size: 3000, MTU: 1500, Headers: 28, Rate: 1e9, RTT: rtt, Patience: time.Second,
+		ID: 4e9, Data: bytes.NewReader(make([]byte, 3000)), Size: 3000,
+		MTU: 1500, Headers: 28, Rate: 1e9, RTT: rtt, Patience: time.Second,
 	}, 0)
-	receiver := udpflow.NewReceiver(func(netip.AddrPort, int64) udpflow.Sink { return discard{io.Discard} }, time.Second)
+	accept := func(netip.AddrPort, int64) udpflow.Sink { return discard{io.Discard} }
+	receiver := udpflow.NewReceiver(accept, time.Second)
 	for now := time.Duration(0); !sender.Done(); now += rtt {
 		if now > time.Second {
 			t.Fatal("the flow does not end")
@@ -224,13 +240,16 @@ func exchange(t *testing.T, start func(udpflow.Flow, time.Duration) *udpflow.Sen
 func TestTransports(t *testing.T) {
 	var samples []sample
 	add := func(name string, datagram []byte, want string) {
-		samples = append(samples, sample{name: name, frame: inUDP(datagram), want: want + " flow=4000000000 malformed=", info: "flow=4000000000"})
+		want += " flow=4000000000 malformed="
+		samples = append(samples, sample{name: name, frame: inUDP(datagram), want: want, info: "flow=4000000000"})
 	}
 	// A segment is what the MTU leaves after 28 bytes of IP and UDP, the longest header and the message.
 	sent, answers := exchange(t, udpflow.NewPFabric)
 	for i := range 3 {
-		add("pFabric's data", sent[i], fmt.Sprintf("kind=0 type=1 size=3000 segment=1428 index=%d priority=%d", i, 3004-1428*i))
-		add("its answer", answers[i], fmt.Sprintf("priority=0 type=%d index=%d next=%d arrived=0x0000000000000000 echo=", 4+i/2, i, i+1))
+		add("pFabric's data", sent[i],
+			fmt.Sprintf("kind=0 type=1 size=3000 segment=1428 index=%d priority=%d", i, 3004-1428*i))
+		add("its answer", answers[i],
+			fmt.Sprintf("priority=0 type=%d index=%d next=%d arrived=0x0000000000000000 echo=", 4+i/2, i, i+1))
 	}
 	sent, answers = exchange(t, udpflow.NewD3)
 	add("D3's request", sent[0], "kind=1 hops=0 desired=0 segment=1368")
