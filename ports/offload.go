@@ -81,7 +81,8 @@ func (s splitter) split(frame []byte, h frameHeaders, size int, pool *packet.Poo
 	for n := 0; n*size < len(payload); n++ {
 		start := n * size
 		end := min(start+size, len(payload))
-		segment := append(s.buffer[:0], headers...)
+		segment := s.buffer[:0]
+		segment = append(segment, headers...)
 		segment = append(segment, payload[start:end]...)
 		addresses := h.fixNetwork(segment, n)
 		h.fixTransport(segment, addresses, start, end == len(payload))

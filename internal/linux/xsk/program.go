@@ -27,7 +27,7 @@ type Redirect struct {
 // programDrops is the one value of the map of counters. Only the program writes it.
 type programDrops struct{ unserved, tooLong atomic.Uint64 }
 
-// AnyLength, given to [LoadRedirect] as the longest frame, makes a program for multi-buffer sockets.
+// AnyLength is the longest frame to give [LoadRedirect] for multi-buffer sockets, which need no limit.
 const AnyLength = 0
 
 // LoadRedirect loads the program for a device with at most that many receive queues.
