@@ -88,7 +88,7 @@ func (s *Switch) loop(thread *system.Thread, sleep func(time.Duration), noSpin b
 			s.countRxStall(due, stall)
 		}
 		due = s.now
-		thread.Breathe(s.now)
+		thread.YieldIfDue(s.now)
 		now := s.now
 		switch {
 		case s.runTask():

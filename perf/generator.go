@@ -148,7 +148,7 @@ func (g *generator) send(thread *system.Thread, templates []template, pps float6
 	next := 0
 	for !stopping.Load() {
 		now := monotonic()
-		thread.Breathe(now)
+		thread.YieldIfDue(now)
 		credit = min(credit+pps*(now-last).Seconds(), maxCredit)
 		last = now
 		n := min(int(credit), len(batch), g.port.Room())

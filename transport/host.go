@@ -113,7 +113,7 @@ func (h *Host) loop(thread *system.Thread) {
 			nextExpiry = now + time.Second
 		}
 		nextSend := h.send(now)
-		thread.Breathe(now)
+		thread.YieldIfDue(now)
 		h.sleepUntil(min(nextSend, nextExpiry))
 	}
 }

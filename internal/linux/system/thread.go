@@ -80,13 +80,13 @@ func (t *Thread) configure() error {
 	return nil
 }
 
-// Breathe yields to Go's scheduler if it has not done so for 5 ms. Call it at least every few milliseconds, with the
-// time on any one clock.
+// YieldIfDue yields to Go's scheduler if it has not done so for 5 ms. Call it at least every few milliseconds, with
+// the time on any one clock.
 //
 // The scheduler preempts any goroutine that has run for 10 ms. A goroutine that is locked to its thread then sleeps
 // until a second thread has been woken and has handed it back, which takes 50 µs, or milliseconds on a busy machine.
 // Yielding in time avoids that.
-func (t *Thread) Breathe(now time.Duration) {
+func (t *Thread) YieldIfDue(now time.Duration) {
 	if now-t.lastYield > 5*time.Millisecond {
 		t.lastYield = now
 		t.yield()
