@@ -17,10 +17,11 @@ const (
 	kernelPackage = "linux-image-amd64"
 )
 
-// kernelPart matches a dependency that holds some of a kernel. Recent ones come in several packages.
+// kernelPart matches a dependency that holds part of a kernel. Recent kernels come in several packages.
 var kernelPart = regexp.MustCompile(`Depends: (linux-(?:base|binary|image|modules)-\d\S*)`)
 
-// debianMirror asks apt where this machine gets Debian from, so that sources in either format count.
+// debianMirror returns the mirror that this machine gets Debian from. It asks apt, which reads both formats
+// of the sources list.
 func debianMirror(ctx context.Context) (string, error) {
 	found, err := output(ctx, "", "apt-get", "indextargets", "--format", "$(REPO_URI)", "Label: Debian")
 	if err != nil {
@@ -50,7 +51,8 @@ func newPrivateApt(ctx context.Context, folder, suite string) (privateApt, error
 	if err := os.WriteFile(filepath.Join(folder, "sources.list"), []byte(source), 0o644); err != nil {
 		return apt, err
 	}
-	// The machine's hooks would rebuild its own caches. This file is read after those that set them.
+	// Clear the machine's update hooks, which would rebuild its own caches. apt reads this file after the
+	// files that set them.
 	hooks := "#clear APT::Update::Pre-Invoke;\n#clear APT::Update::Post-Invoke;\n" +
 		"#clear APT::Update::Post-Invoke-Success;\n"
 	if err := os.WriteFile(filepath.Join(folder, "apt.conf"), []byte(hooks), 0o644); err != nil {
@@ -69,7 +71,7 @@ func (a privateApt) run(ctx context.Context, program string, args ...string) (st
 		"-o", "Dir::Etc::SourceList=" + filepath.Join(a.folder, "sources.list"),
 		"-o", "Dir::Etc::SourceParts=-",
 		"-o", "Dir::State::Lists=" + filepath.Join(a.folder, "lists"),
-		"-o", "Dir::State::Status=/dev/null", // or a newer kernel that is installed would be preferred
+		"-o", "Dir::State::Status=/dev/null", // otherwise apt prefers a newer kernel that is installed
 		"-o", "Dir::Cache=" + a.folder,
 		"-o", "Dir::Cache::pkgcache=pkgcache.bin",
 		"-o", "Acquire::Retries=3",
@@ -80,7 +82,7 @@ func (a privateApt) run(ctx context.Context, program string, args ...string) (st
 
 // unpackKernel unpacks the suite's kernel into a folder, and returns the version of its package.
 func (a privateApt) unpackKernel(ctx context.Context, into string) (string, error) {
-	names := []string{kernelPackage}
+	names := []string{kernelPackage} // grows as dependencies are found
 	for next := 0; next < len(names); next++ {
 		dependencies, err := a.run(ctx, "apt-cache", "depends", names[next])
 		if err != nil {

@@ -14,7 +14,7 @@ import (
 
 const (
 	cableMTU = 9216
-	// cableFrames is how many frames may wait for a card that has no buffer free. It is what QEMU's hubs hold.
+	// cableFrames is how many frames may wait for a card that has no free buffer. QEMU's hubs hold as many.
 	cableFrames = 10000
 	// firstExtraFile is the descriptor that a child has for the first of its ExtraFiles.
 	firstExtraFile = 3
@@ -22,9 +22,9 @@ const (
 
 // cabling is a guest's cards, joined in pairs.
 type cabling struct {
-	flags []string             // for QEMU
+	flags []string             // QEMU's flags for the cards and their backends
 	taps  []*os.File           // one for each queue of each card, which QEMU inherits
-	home  *namespace.Namespace // of the taps
+	home  *namespace.Namespace // the namespace that holds the taps
 }
 
 // plug joins the cards by QEMU's hubs. A hub has a single queue, so cards with
@@ -50,6 +50,7 @@ func (c card) plug() (*cabling, error) {
 	return cables, nil
 }
 
+// descriptors lists consecutive file descriptors as QEMU's fds option takes them.
 func descriptors(first, count int) string {
 	numbers := make([]string, count)
 	for i := range numbers {

@@ -14,12 +14,13 @@ const (
 	cardsPerGuest = 4
 )
 
+// card is a kind of network card that QEMU emulates.
 type card struct {
 	name       string
 	device     string // QEMU's name for it
 	properties string
 	modules    []string
-	queues     int // if more than the device has by itself; such a card needs root
+	queues     int // 0 for the device's default; a card that sets it is cabled with taps, which needs root
 }
 
 // virtio-net offers zero-copy only when it uses the kernel's DMA interface, which these properties make it do.

@@ -32,15 +32,16 @@ func (a *archive) add(name string, mode uint32, content []byte) {
 	a.entries[name] = true
 
 	const (
+		magic       = "070701"
 		headerBytes = 110
 		alignment   = 4
 		zeros       = "\x00\x00\x00"
 	)
-	padding := func(length int) string { return zeros[:-length&(alignment-1)] }
+	padding := func(length int) string { return zeros[:(alignment-length%alignment)%alignment] }
 	inode := len(a.entries)
 	nameBytes := len(name) + 1
-	// The fields: inode, mode, user, group, links, time, size, four device numbers, the name's size, a checksum.
-	fmt.Fprint(a.out, "070701")
+	fmt.Fprint(a.out, magic)
+	// The fields are inode, mode, user, group, links, time, size, four device numbers, name size and checksum.
 	for _, field := range []int{inode, int(mode), 0, 0, 1, 0, len(content), 0, 0, 0, 0, nameBytes, 0} {
 		fmt.Fprintf(a.out, "%08x", field)
 	}

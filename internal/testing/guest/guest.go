@@ -37,7 +37,8 @@ type Options struct {
 	// Output receives the script's standard output and error as they are written.
 	Output io.Writer
 
-	CPUs      int           // 1 by default: with more, QEMU now and then runs stale code where the kernel has patched itself
+	// CPUs is 1 by default. With more, QEMU now and then runs stale code where the kernel has patched itself.
+	CPUs      int
 	MemoryMiB int           // 2,048 by default
 	Timeout   time.Duration // 10 minutes by default, not counting a download
 	// ICount gives the guest one CPU and a clock that counts a nanosecond for each
@@ -45,10 +46,10 @@ type Options struct {
 	ICount bool
 }
 
-// Result is what became of a guest.
+// Result says how a guest's run ended.
 type Result struct {
 	Status    int    // the script's exit status
-	Version   string // of the kernel's package, such as 6.1.158-1
+	Version   string // the version of the kernel's package, such as 6.1.158-1
 	KernelLog string // the kernel's messages from warnings upward
 }
 
@@ -125,7 +126,8 @@ func (o Options) check() error {
 
 // machineFlags describes everything but the cards to QEMU.
 func (o Options) machineFlags(kernel Kernel) []string {
-	// An emulated timer fails the kernel's checks when this machine is busy. The rest shortens the boot.
+	// tsc=reliable and no_timer_check skip checks that an emulated timer fails when this machine is busy.
+	// mitigations=off and cryptomgr.notests shorten the boot.
 	const parameters = "console=ttyS0 loglevel=5 panic=-1 tsc=reliable no_timer_check " +
 		"mitigations=off cryptomgr.notests"
 	flags := []string{
@@ -143,26 +145,26 @@ func (o Options) machineFlags(kernel Kernel) []string {
 
 // runAsChild runs a command that cannot outlive this process.
 func runAsChild(command *exec.Cmd) error {
-	// The signal is sent when the thread that started the child ends, so that thread is kept.
+	// The kernel sends Pdeathsig when the thread that started the child ends, so keep that thread alive.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	command.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	var complaints bytes.Buffer
-	command.Stderr = &complaints
+	var stderr bytes.Buffer
+	command.Stderr = &stderr
 	if err := command.Run(); err != nil {
-		return fmt.Errorf("%s: %w: %s", filepath.Base(command.Path), err, bytes.TrimSpace(complaints.Bytes()))
+		return fmt.Errorf("%s: %w: %s", filepath.Base(command.Path), err, bytes.TrimSpace(stderr.Bytes()))
 	}
 	return nil
 }
 
-// collect reads what a guest left in its folder. failure is how QEMU ended.
+// collect reads the kernel's log and the script's status from a guest's folder. failure is QEMU's error, if any.
 func collect(work string, kernel Kernel, failure error) (Result, error) {
 	// A file is missing only if QEMU did not start, and then failure says why.
 	log, _ := os.ReadFile(filepath.Join(work, kernelLogFile))
-	said, _ := os.ReadFile(filepath.Join(work, statusFile))
+	statusText, _ := os.ReadFile(filepath.Join(work, statusFile))
 	result := Result{Version: kernel.Version, KernelLog: strings.ReplaceAll(string(log), "\r", "")}
 
-	status, err := strconv.Atoi(strings.TrimSpace(string(said)))
+	status, err := strconv.Atoi(strings.TrimSpace(string(statusText)))
 	result.Status = status
 	if failure == nil && err != nil {
 		failure = ErrDied

@@ -16,6 +16,7 @@ import (
 // Kernels are the names of the kernels, from the oldest.
 var Kernels = []string{"6.1", "6.12", "newest"}
 
+// suiteOf names the Debian suite that has each kernel.
 var suiteOf = map[string]string{"6.1": "bookworm", "6.12": "trixie", "newest": "trixie-backports"}
 
 func unknownKernel(name string) error {
@@ -24,14 +25,14 @@ func unknownKernel(name string) error {
 
 // Kernel is one of Debian's kernels, with the modules that a guest may load.
 type Kernel struct {
-	Version string // of its package
+	Version string // the version of its package
 	folder  string
 }
 
 func (k Kernel) image() string       { return filepath.Join(k.folder, "vmlinuz") }
 func (k Kernel) versionFile() string { return filepath.Join(k.folder, "version") }
 
-// root holds lib/modules.
+// root is the folder that holds the kernel's lib/modules.
 func (k Kernel) root() string { return filepath.Join(k.folder, "root") }
 
 // Fetch returns a kernel from weir/kernels in the user's cache folder, and
@@ -45,7 +46,7 @@ func Fetch(ctx context.Context, name string) (Kernel, error) {
 	if err != nil {
 		return Kernel{}, err
 	}
-	// Only some modules are kept, so another choice of them needs another folder.
+	// Only the wanted modules are kept, so the folder's name includes a hash of their list.
 	choice := crc32.ChecksumIEEE([]byte(strings.Join(wantedModules(), " ")))
 	kernel := Kernel{folder: filepath.Join(cache, "weir", "kernels", fmt.Sprintf("%s-%08x", suite, choice))}
 
@@ -64,7 +65,7 @@ func Fetch(ctx context.Context, name string) (Kernel, error) {
 	return kernel, err
 }
 
-// lock waits until no other process or goroutine holds the file. Closing it gives it up.
+// lock takes an exclusive lock on a file, waiting for other processes and goroutines. Closing the file unlocks it.
 func lock(path string) (*os.File, error) {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return nil, err

@@ -9,11 +9,11 @@ import (
 // excerptLines is enough of the kernel's log for a fault's registers and call trace.
 const excerptLines = 60
 
-// faultLine matches the line with which the kernel opens a report of its own malfunction.
+// faultLine matches the first line of a kernel warning, oops or panic.
 var faultLine = regexp.MustCompile(`^\[[ \d.]+\] (watchdog: )?` +
 	`(WARNING: |BUG: |kernel BUG at |Oops: |general protection fault|Kernel panic|UBSAN: )`)
 
-// firstFault returns the first such report in a log with what led up to it, or nothing.
+// firstFault returns the first fault in a log with the lines just before it, or "" if there is none.
 func firstFault(log string) string {
 	const leadInLines = 5
 	lines := strings.Split(strings.TrimSpace(log), "\n")
@@ -21,7 +21,9 @@ func firstFault(log string) string {
 	if first < 0 {
 		return ""
 	}
-	return strings.Join(lines[max(0, first-leadInLines):min(len(lines), first+excerptLines)], "\n")
+	from := max(0, first-leadInLines)
+	to := min(len(lines), first+excerptLines)
+	return strings.Join(lines[from:to], "\n")
 }
 
 func lastLines(log string) string {

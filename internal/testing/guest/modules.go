@@ -48,7 +48,7 @@ func keepModules(ctx context.Context, source, root string) error {
 	}
 	for next := 0; next < len(pending); next++ {
 		file, ok := available[pending[next]]
-		if !ok {
+		if !ok { // built in, or kept already
 			continue
 		}
 		delete(available, pending[next])
@@ -74,7 +74,7 @@ func matchesAny(patterns []string, name string) bool {
 	})
 }
 
-// moduleName spells a name as the kernel does, to which a hyphen and an underscore are the same.
+// moduleName spells a module's name as the kernel does, with underscores for hyphens.
 func moduleName(name string) string { return strings.ReplaceAll(name, "-", "_") }
 
 // listModules returns the file of every module under a folder, by the module's name.

@@ -37,7 +37,8 @@ func readDepartureTables(t *testing.T) map[row]*departure {
 			weir, err := strconv.ParseFloat(cells[4], 64)
 			must(t, err)
 			_, decimals, _ := strings.Cut(cells[3], ".")
-			stated[row{strings.ReplaceAll(cells[1], "`", ""), cells[2]}] = &departure{linux, weir, math.Pow10(-len(decimals))}
+			key := row{label: strings.ReplaceAll(cells[1], "`", ""), measure: cells[2]}
+			stated[key] = &departure{linux: linux, weir: weir, rounding: math.Pow10(-len(decimals))}
 		}
 	}
 	return stated

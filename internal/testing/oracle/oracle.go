@@ -2,7 +2,7 @@
 // seeded arrivals on the same link, and what leaves is summarised in the same way.
 //
 // Linux's summaries are kept in testdata/linux.json, so the test needs neither
-// QEMU nor root. This measures them anew, from the root of the repository:
+// QEMU nor root. To measure them again, run this from the root of the repository:
 //
 //	go run ./internal/testing/oracle/remake
 package oracle
@@ -14,16 +14,16 @@ import (
 	"time"
 )
 
-// Rate is the link's, in bit/s.
+// Rate is the link's rate, in bit/s.
 const Rate = 2_000_000
 
 // Case is one comparison.
 type Case struct {
-	// Line is the qdisc in tc's words.
+	// Line is the qdisc in tc's syntax.
 	Line    string
 	Traffic Traffic
 	Shaper  Shaper
-	// Flags are what the line comes to in weir. Without any, it is weir's --qdisc as it is.
+	// Flags are weir's equivalent of Line. If there are none, Line is passed to --qdisc unchanged.
 	Flags []string
 }
 
@@ -31,12 +31,12 @@ type Case struct {
 type Shaper int
 
 const (
-	// Wire behaves as a slow card does. It takes a packet when it falls free, and
-	// asks for one even if none waits. It saves no tokens and holds no packet back.
+	// Wire behaves as a slow card does. It asks the qdisc for a packet whenever it becomes free, even if
+	// none waits. It saves no tokens and holds no packet back.
 	Wire Shaper = iota
 	// HTB is the shaper that people use. It never asks an empty qdisc for a packet.
 	HTB
-	// Netem has the rate in the case's own line.
+	// Netem shapes by the rate in the case's own Line.
 	Netem
 	// None is a link that takes no time.
 	None
@@ -51,7 +51,7 @@ const (
 	choke   = "choke limit 60 min 5 max 15 bandwidth 2mbit"
 )
 
-// Label is the name without those settings, as the manual has it.
+// Label is the case's name as the manual gives it, without the settings that all cases of its kind share.
 func (c Case) Label() string {
 	return strings.NewReplacer(fqCoDel, "fq_codel", sfq, "sfq", red, "red", choke, "choke").Replace(c.Name())
 }
@@ -102,7 +102,7 @@ func Cases() []Case {
 
 // pieCases give weir the period at which Linux really updates. Its timer rounds
 // 15 ms up to four ticks of 4 ms, and fires on the tick after. One case is left
-// as a user would type it, to show what that difference comes to.
+// as a user would type it, to show the effect of that difference.
 func pieCases() []Case {
 	onLinuxsTimer := func(line string, traffic Traffic) Case {
 		return Case{Line: line, Traffic: traffic, Flags: []string{"--qdisc=" + line + " tupdate 20ms"}}
@@ -127,7 +127,8 @@ func netemCases() []Case {
 	}
 	return []Case{
 		unshaped("delay 20ms 5ms", "--delay=20ms", "--jitter=5ms", "--reorder"),
-		unshaped("delay 20ms 5ms distribution normal", "--delay=20ms", "--jitter=5ms", "--distribution=normal", "--reorder"),
+		unshaped("delay 20ms 5ms distribution normal",
+			"--delay=20ms", "--jitter=5ms", "--distribution=normal", "--reorder"),
 		unshaped("delay 20ms loss 5%", "--delay=20ms", "--loss=5%"),
 		unshaped("loss gemodel 2% 25%", "--loss=gemodel 2% 25%"),
 		unshaped("loss gemodel 5% 20% 70% 1%", "--loss=gemodel 5% 20% 70% 1%"),

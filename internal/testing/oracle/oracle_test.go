@@ -54,8 +54,8 @@ func (c comparison) check(stated *departure) error {
 	difference := c.weir - c.linux
 	if stated == nil {
 		if !(math.Abs(difference) <= c.bound) {
-			return fmt.Errorf("%.4g on Linux and %.4g in weir, and chance explains a difference of %.2g: mend it, or state it",
-				c.linux, c.weir, c.bound)
+			return fmt.Errorf("%.4g on Linux and %.4g in weir, and chance explains a difference of only %.2g: "+
+				"mend it, or state it in the manual", c.linux, c.weir, c.bound)
 		}
 		return nil
 	}

@@ -13,7 +13,7 @@ type Record struct {
 	// WireRate is what [Wire] was measured to send, in bit/s. It is a little
 	// slower than [Rate], as the kernel takes a moment to wake for each packet.
 	WireRate int `json:"wire_rate"`
-	// Traffic has the digest of each, and Cases the summary of each, by name.
+	// Traffic has the digest of each kind of traffic, and Cases the summary of each case. Both are keyed by name.
 	Traffic map[string]string  `json:"traffic"`
 	Cases   map[string]Summary `json:"cases"`
 }

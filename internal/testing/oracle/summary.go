@@ -13,14 +13,14 @@ const HeadLength = 42
 
 // Departure is a packet that reached the far end of the link.
 type Departure struct {
-	At     time.Duration // of its last bit, from the round's start
-	Index  int           // among the round's arrivals
+	At     time.Duration // when its last bit arrived, from the round's start
+	Index  int           // its position among the round's arrivals
 	Marked bool
 }
 
 // ReadDeparture decodes the head of what [Arrival.Frame] built.
 func ReadDeparture(head []byte, at time.Duration) Departure {
-	const trafficClass, identification = 15, 18
+	const trafficClass, identification = 15, 18 // the offsets of these IPv4 fields in the frame
 	return Departure{
 		At:     at,
 		Index:  int(binary.BigEndian.Uint16(head[identification:])),
@@ -28,13 +28,13 @@ func ReadDeparture(head []byte, at time.Duration) Departure {
 	}
 }
 
-// The measures of a round. A wait is all the time from arrival to departure but the packet's own sending time.
+// The measures of a round. A wait is the time from arrival to departure, less the packet's own sending time.
 const (
 	Drops      = "drops"       // in percent of the arrivals
 	DropRun    = "drop run"    // the mean number of consecutive arrivals that are dropped together
 	Marks      = "marks"       // in percent of the arrivals
-	Overtaken  = "overtaken"   // after a later packet of their flow, in percent of the arrivals
-	HeavyShare = "heavy share" // the heaviest flow's, in percent of the delivered bytes
+	Overtaken  = "overtaken"   // packets that left after a later one of their flow, in percent of the arrivals
+	HeavyShare = "heavy share" // the heaviest flow's share of the delivered bytes, in percent
 	MeanWait   = "mean wait"   // in milliseconds
 	TailWait   = "p99 wait"    // the 99th percentile, in milliseconds
 	SparseWait = "sparse wait" // the sparse flow's mean, in milliseconds
@@ -47,7 +47,7 @@ type Summary map[string][]float64
 func (s Summary) Add(c Case, arrivals []Arrival, departures []Departure) {
 	var waits, sparseWaits []float64
 	var marks, overtaken, bytes, heavyBytes int
-	latest := make([]int, len(flows))
+	latest := make([]int, len(flows)) // the highest index that each flow has delivered
 	delivered := make([]bool, len(arrivals))
 	for _, departure := range departures {
 		arrival := arrivals[departure.Index]

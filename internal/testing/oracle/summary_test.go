@@ -20,12 +20,22 @@ func TestASummaryWorkedByHand(t *testing.T) {
 		{At: 4 * ms, Flow: 3, Length: 250},
 		{At: 5 * ms, Flow: 2, Length: 250},
 	}
-	departures := []oracle.Departure{{At: 2 * ms, Index: 1}, {At: 7 * ms, Index: 4}, {At: 9 * ms, Index: 0, Marked: true}}
+	departures := []oracle.Departure{
+		{At: 2 * ms, Index: 1},
+		{At: 7 * ms, Index: 4},
+		{At: 9 * ms, Index: 0, Marked: true},
+	}
 	summary := oracle.Summary{}
 	summary.Add(oracle.Case{}, arrivals, departures)
 	for measure, want := range map[string]float64{
-		oracle.Drops: 50, oracle.DropRun: 1.5, oracle.Marks: 100.0 / 6, oracle.Overtaken: 100.0 / 6, oracle.HeavyShare: 75,
-		oracle.MeanWait: 3, oracle.TailWait: 7, oracle.SparseWait: 2,
+		oracle.Drops:      50,
+		oracle.DropRun:    1.5,
+		oracle.Marks:      100.0 / 6,
+		oracle.Overtaken:  100.0 / 6,
+		oracle.HeavyShare: 75,
+		oracle.MeanWait:   3,
+		oracle.TailWait:   7,
+		oracle.SparseWait: 2,
 	} {
 		got := summary[measure][0]
 		if !(math.Abs(got-want) < 1e-9) {

@@ -15,7 +15,8 @@ const (
 	Rounds = 16
 	// RoundLength is how long packets arrive.
 	RoundLength = 8 * time.Second
-	// RoundPeriod adds a rest in which the queue drains and the qdisc forgets the round.
+	// RoundPeriod is the time from one round's start to the next. In the idle rest of it, the queue drains
+	// and the qdisc's state decays.
 	RoundPeriod = 30 * time.Second
 )
 
@@ -35,7 +36,7 @@ var (
 // The flows that have a measure of their own.
 const heavyFlow, sparseFlow = 0, 3
 
-// flows gives each one's share of the packets, and the range of their lengths.
+// flows gives each flow's share of the packets, the range of their lengths and their ECN codepoint.
 var flows = []struct {
 	share             float64
 	shortest, longest int
@@ -81,7 +82,7 @@ func drawArrival(random *rand.Rand, at time.Duration) Arrival {
 	return Arrival{At: at, Flow: flow, Length: flows[flow].shortest + random.IntN(spread+1)}
 }
 
-// Digest tells whether stored summaries were made from this traffic.
+// Digest returns a hash of the traffic, which shows whether stored summaries were made from the same arrivals.
 func (t Traffic) Digest() string {
 	hash := sha256.New()
 	fmt.Fprint(hash, flows, RoundPeriod)

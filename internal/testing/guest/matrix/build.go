@@ -13,7 +13,7 @@ import (
 // builder makes static test binaries.
 type builder struct {
 	module string // the clone's folder
-	into   string
+	into   string // the folder for the binaries
 }
 
 func findModule(ctx context.Context) (string, error) {
@@ -30,13 +30,13 @@ func findModule(ctx context.Context) (string, error) {
 
 func (b builder) binary(s suite) string { return filepath.Join(b.into, s.folder, "test") }
 
-// build reports whether the suite has any test that its pattern selects.
+// build compiles a suite's tests, and reports whether its pattern selects any of them.
 func (b builder) build(ctx context.Context, s suite) (bool, error) {
 	compile := exec.CommandContext(ctx, "go", "test", "-c", "-vet=off", "-ldflags=-s", "-o", b.binary(s), "./"+s.folder)
 	compile.Dir = b.module
 	compile.Env = append(os.Environ(), "CGO_ENABLED=0")
-	if complaints, err := compile.CombinedOutput(); err != nil {
-		return false, fmt.Errorf("building the tests of ./%s: %w\n%s", s.folder, err, complaints)
+	if output, err := compile.CombinedOutput(); err != nil {
+		return false, fmt.Errorf("building the tests of ./%s: %w\n%s", s.folder, err, output)
 	}
 	if _, err := os.Stat(b.binary(s)); err != nil {
 		return false, fmt.Errorf("./%s has no tests", s.folder)

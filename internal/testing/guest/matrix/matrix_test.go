@@ -44,8 +44,10 @@ func TestTheSubsetCoversEveryKernelCardAndSuite(t *testing.T) {
 }
 
 func TestFlagsChooseTheJobs(t *testing.T) {
-	if got, want := len(jobsFor(t, "-all -package ./internal/testing/cards")), 3*7; got != want {
-		t.Errorf("the whole matrix has %d pairs, want %d", got, want)
+	const kernels, cards = 3, 7
+	all := jobsFor(t, "-all -package ./internal/testing/cards")
+	if len(all) != kernels*cards {
+		t.Errorf("the whole matrix has %d pairs, want %d", len(all), kernels*cards)
 	}
 	for args, want := range map[string][]string{
 		"-kernel 6.12 -card igb":              {"6.12 igb ./internal/testing/cards"},

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -20,10 +21,13 @@ const (
 // testLine matches the lines that -test.v prints when a test starts and when it ends.
 var testLine = regexp.MustCompile(`(?m)^(?:=== (RUN)| *--- (PASS|FAIL|SKIP):) +(\S+)`)
 
-// outcome is what became of a job.
+// problems has the words that report each verdict but a pass.
+var problems = map[verdict]string{failed: "failed", skipped: "was skipped", unfinished: "did not end"}
+
+// outcome is the result of a job.
 type outcome struct {
 	job
-	version  string             // of the kernel's package
+	version  string             // the version of the kernel's package
 	verdicts map[string]verdict // by the test's full name
 	err      error
 }
@@ -38,13 +42,12 @@ func judge(j job, output string, status int, guestErr error) outcome {
 		if !seen {
 			names = append(names, name)
 		}
-		result.verdicts[name] = verdict(match[1] + match[2])
+		// A test's last line decides, so one that started and never ended stays unfinished.
+		result.verdicts[name] = verdict(cmp.Or(match[1], match[2]))
 	}
-	words := map[verdict]string{failed: "failed", skipped: "was skipped", unfinished: "did not end"}
 	for _, name := range names {
-		word, bad := words[result.verdicts[name]]
-		if bad {
-			result.err = errors.Join(result.err, fmt.Errorf("%s %s", name, word))
+		if problem, ok := problems[result.verdicts[name]]; ok {
+			result.err = errors.Join(result.err, fmt.Errorf("%s %s", name, problem))
 		}
 	}
 	switch {

@@ -14,7 +14,7 @@ func (w withoutMarkers) Write(data []byte) (int, error) {
 	return len(data), err
 }
 
-// labelledLines passes on whole lines behind a label, so that the output of two guests can be told apart.
+// labelledLines writes whole lines, each with a label in front, so that the output of two guests can be told apart.
 type labelledLines struct {
 	out     io.Writer
 	label   string

@@ -30,9 +30,11 @@ var suites = []suite{
 	{folder: "internal/hosts/cc", run: "^Test(EachLoads|WithoutALink|TheKernel|ADeadline|Requests)", subsetOn: "6.1"},
 }
 
+// pair is a kernel with a card, which is one row of the matrix.
 type pair struct{ kernel, card string }
 
-// subset has every kernel and every card, and the cards that offer zero-copy on the kernel that has it.
+// subset covers every kernel and every card once at least. The cards that offer zero-copy run on the newest
+// kernel, which supports it for them.
 var subset = []pair{
 	{"6.1", guest.Veth},
 	{"6.1", "e1000e"},
@@ -43,7 +45,7 @@ var subset = []pair{
 	{"newest", "virtio-net-4q"},
 }
 
-// job is one suite on one pair. Each has a guest of its own, so that a kernel's fault is laid to the right tests.
+// job is one suite on one pair. Each job has a guest of its own, so that a kernel fault is blamed on the right tests.
 type job struct {
 	pair
 	suite
@@ -61,6 +63,7 @@ type selection struct {
 
 func (s selection) isSubset() bool { return !s.all && len(s.kernels) == 0 && len(s.cards) == 0 }
 
+// hasWholeRows reports whether each selected pair runs all its tests, as a row of the manual's table needs.
 func (s selection) hasWholeRows() bool { return !s.isSubset() && len(s.folders) == 0 && s.run == "" }
 
 func (s selection) pairs() ([]pair, error) {
@@ -97,7 +100,7 @@ func choose(kind string, known, wanted []string) ([]string, error) {
 	return slices.DeleteFunc(slices.Clone(known), func(name string) bool { return !slices.Contains(wanted, name) }), nil
 }
 
-// suites returns those of the chosen packages. A package that is not in the table runs whole, on every card.
+// suites returns the suites of the chosen packages. A package that has no suite runs all its tests on every card.
 func (s selection) suites() []suite {
 	if len(s.folders) == 0 {
 		return suites

@@ -124,7 +124,7 @@ func (c *command) runJob(ctx context.Context, builder builder, j job) outcome {
 		return outcome
 	}
 	if c.verbose {
-		output.Reset()
+		output.Reset() // it has been printed already
 	}
 	fmt.Fprintf(c.out, "%sFAIL  %v: on Linux %s in %v\n%v\n", &output, j, result.Version, took, outcome.err)
 	return outcome
@@ -143,8 +143,8 @@ func (c *command) guestOptions(p pair, script string) guest.Options {
 	return options
 }
 
-// script runs the suite. The tests time out before their guest does, so that they say where they hang.
-// With test2json a subtest's verdict is printed when it ends, and so is known even if its parent never does.
+// script returns the shell command that runs the suite. The tests time out before their guest does, so that they
+// say where they hang. With test2json a subtest's verdict is printed at once, even if its parent never ends.
 func (s suite) script(guestTimeout time.Duration) string {
 	return fmt.Sprintf("cd %s && ./test -test.v=test2json -test.run=%s -test.skip=%s -test.timeout=%v\n",
 		quote(s.folder), quote(s.run), quote(s.skip), guestTimeout*4/5)
@@ -153,6 +153,7 @@ func (s suite) script(guestTimeout time.Duration) string {
 // quote makes text a single word for the shell.
 func quote(text string) string { return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'" }
 
+// summarise returns an error that lists the jobs that failed, or nil.
 func summarise(outcomes []outcome) error {
 	var failures []string
 	for _, outcome := range outcomes {

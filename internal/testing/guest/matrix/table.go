@@ -16,9 +16,10 @@ const (
 	tableEnd   = "<!-- End of the table. -->\n"
 )
 
-// modes are the names of the subtests of TestCards. It has one for each mode that a pair offers.
+// modes are the names of the subtests of TestCards, which runs one for each mode that a pair offers.
 var modes = []string{"zero-copy", "native", "generic", "packet"}
 
+// rewriteTable updates the table in the manual with the outcomes.
 func rewriteTable(module string, outcomes []outcome) error {
 	path := filepath.Join(module, tablePage)
 	page, err := os.ReadFile(path)
@@ -30,7 +31,8 @@ func rewriteTable(module string, outcomes []outcome) error {
 	if !found {
 		return fmt.Errorf("%s lacks the lines %q and %q around its table", tablePage, tableStart, tableEnd)
 	}
-	return os.WriteFile(path, []byte(before+tableStart+"\n"+table(outcomes, old)+"\n"+tableEnd+after), 0o644)
+	updated := before + tableStart + "\n" + table(outcomes, old) + "\n" + tableEnd + after
+	return os.WriteFile(path, []byte(updated), 0o644)
 }
 
 // rowsOf reads a table's rows. Each starts with its kernel's version and its card.
@@ -52,7 +54,7 @@ func rowsOf(table string) map[pair]string {
 	return rows
 }
 
-// table has a row for each pair that was run, and keeps the old table's rows of the others.
+// table returns a new row for each pair that was run, and the old table's row for each of the others.
 func table(outcomes []outcome, old string) string {
 	kept := rowsOf(old)
 	byPair := map[pair][]outcome{}

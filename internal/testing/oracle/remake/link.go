@@ -19,10 +19,10 @@ import (
 const (
 	device = "slow"
 	// feeder sits on top of the device. Its qdisc, etf, holds each frame until its time,
-	// so that the arrivals depend on no process being woken.
+	// so that the arrival times do not depend on when a process is woken.
 	feeder = "feeder"
-	// lateness is how long before its deadline etf lets a frame go, and so the most by which one can be
-	// late unreported. A frame is usually microseconds late, but about one in a million is over 50.
+	// lateness is how long before its deadline etf releases a frame, and so how late a frame can be without
+	// an error. A frame is usually a few microseconds late, but about one in a million is over 50 µs late.
 	lateness = 500 * time.Microsecond
 )
 
@@ -36,9 +36,9 @@ type link struct {
 
 // setUp lists the commands that make the link.
 //
-// The usual shapers are no wire: tbf takes a packet out of the qdisc long before
-// it sends it, and htb never tells a qdisc that the link is idle. cbs without
-// slopes just waits out each frame at the device's speed, which a tap lets us set.
+// The usual shapers do not behave like a wire: tbf takes a packet out of the qdisc long before it sends it,
+// and htb never tells a qdisc that the link is idle. cbs without slopes just waits for each frame's
+// transmission time at the device's speed, and a tap's speed can be set.
 func setUp(c oracle.Case) []string {
 	const add = "tc qdisc add dev " + device
 	commands := []string{
@@ -64,6 +64,7 @@ func setUp(c oracle.Case) []string {
 	}
 }
 
+// command runs a line of words without a shell, and returns its output.
 func command(line string) (string, error) {
 	words := strings.Fields(line)
 	output, err := exec.Command(words[0], words[1:]...).CombinedOutput()
@@ -100,7 +101,9 @@ func (l *link) open() (err error) {
 	}
 	const room = 256 << 20
 	const reportErrors = 1 << 1 // SOF_TXTIME_REPORT_ERRORS
-	txTime := binary.NativeEndian.AppendUint32(binary.NativeEndian.AppendUint32(nil, unix.CLOCK_TAI), reportErrors)
+	// This is a struct sock_txtime: a clock, and flags.
+	txTime := binary.NativeEndian.AppendUint32(nil, unix.CLOCK_TAI)
+	txTime = binary.NativeEndian.AppendUint32(txTime, reportErrors)
 	return cmp.Or(
 		unix.SetsockoptString(l.sender, unix.SOL_SOCKET, unix.SO_TXTIME, string(txTime)),
 		unix.SetsockoptInt(l.sender, unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, room),
@@ -153,7 +156,7 @@ func (l *link) play(r round) ([]oracle.Departure, error) {
 	if l.Shaper == oracle.Netem {
 		return departures, err
 	}
-	// Only netem holds a frame until its last bit is due. A shaper lets it go at its first.
+	// Only netem holds a frame until its last bit is due. The other shapers release it at its first bit.
 	for i, departure := range departures {
 		departures[i].At += l.SendingTime(r.arrivals[departure.Index].Length)
 	}
@@ -172,6 +175,7 @@ func (l *link) sendAt(frame []byte, at time.Time) error {
 	return unix.Sendmsg(l.sender, frame, control, nil, 0)
 }
 
+// collect reads the departures that the watcher has seen, and empties the tap.
 func (l *link) collect(start time.Time) ([]oracle.Departure, error) {
 	var departures []oracle.Departure
 	head := make([]byte, oracle.HeadLength)
@@ -187,8 +191,10 @@ func (l *link) collect(start time.Time) ([]oracle.Departure, error) {
 		if _, err := unix.Read(l.tap, head); err != nil {
 			return nil, fmt.Errorf("take a frame from the tap: %w", err)
 		}
-		stamp := control[unix.CmsgLen(0):]
-		at := time.Unix(int64(binary.NativeEndian.Uint64(stamp)), int64(binary.NativeEndian.Uint64(stamp[8:])))
+		timespec := control[unix.CmsgLen(0):]
+		seconds := binary.NativeEndian.Uint64(timespec)
+		nanoseconds := binary.NativeEndian.Uint64(timespec[8:])
+		at := time.Unix(int64(seconds), int64(nanoseconds))
 		departures = append(departures, oracle.ReadDeparture(head, at.Sub(start)))
 	}
 	stats, err := unix.GetsockoptTpacketStats(l.watcher, unix.SOL_PACKET, unix.PACKET_STATISTICS)

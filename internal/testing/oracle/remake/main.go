@@ -111,7 +111,7 @@ type collector struct {
 	record oracle.Record
 }
 
-// read takes in a guest's lines of JSON, and shows its other lines.
+// read merges a guest's lines of JSON into the record, and prints its other lines.
 func (c *collector) read(output io.Reader) error {
 	lines := bufio.NewScanner(output)
 	for lines.Scan() {

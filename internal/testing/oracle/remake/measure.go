@@ -48,7 +48,7 @@ func measurePart(out io.Writer, part, parts int) (err error) {
 	return nil
 }
 
-// round is arrivals with their frames, which are built once for all cases.
+// round holds a round's arrivals and their frames, which are built once for all cases.
 type round struct {
 	arrivals []oracle.Arrival
 	frames   [][]byte
