@@ -57,11 +57,12 @@ type PortSettings struct {
 // PortKey declares one setting of a port. The configuration file, the flags, the API and its description, the keys
 // of a lab's hosts and the manual's table all follow from this declaration.
 type PortKey struct {
-	Name    string
-	Default string // as a file spells it, or "" if there is none; a test holds it to defaultPort
-	Help    string // Markdown, for the manual
-	Type    string // of its value in JSON: string, integer, number or boolean
-	Fixed   bool   // whether only a restart can change it, as with the fields of Device
+	Name     string
+	Default  string // as a file spells it, or "" if there is none; a test holds it to defaultPort
+	Help     string // Markdown, for the manual
+	Type     string // of its field in the API's JSON: string, integer, number, boolean or object
+	Fixed    bool   // whether only a restart can change it, as with the fields of Device
+	FileOnly bool   // whether an API request may not have it
 
 	// Flag is the name of its command-line flag, or "" if it has none.
 	Flag string
@@ -70,7 +71,7 @@ type PortKey struct {
 
 	// read returns the reader that parses a value into the port.
 	read func(p *portReader) document.Reader
-	// show, if set, writes the value in force as the API shows it.
+	// show writes the value in force as the API shows it. A key that is FileOnly has none.
 	show func(p Port, s *PortSettings)
 	// describe, if set, returns its phrase in [PortSettings.Link], or "" for none.
 	describe func(s PortSettings) string
@@ -140,12 +141,13 @@ var PortKeys = []PortKey{
 		show: func(p Port, s *PortSettings) { s.Trace = p.profile.trace },
 	},
 	{
-		Name:  "trace_file",
-		Help:  "A file that holds the trace, relative to the configuration file.",
-		Type:  "string",
-		Flag:  "trace",
-		Usage: "Mahimahi trace `FILE` that the rate follows: a millisecond on each line, at which a packet can leave",
-		read:  func(p *portReader) document.Reader { return p.readTraceFile },
+		Name:     "trace_file",
+		Help:     "A file that holds the trace, relative to the configuration file.",
+		Type:     "string",
+		FileOnly: true,
+		Flag:     "trace",
+		Usage:    "Mahimahi trace `FILE` that the rate follows: each line is a millisecond when a packet can leave",
+		read:     func(p *portReader) document.Reader { return p.readTraceFile },
 	},
 	{
 		Name:    "overhead",
@@ -220,7 +222,7 @@ var PortKeys = []PortKey{
 		Name:    "qdisc",
 		Default: "fifo limit 1000",
 		Help:    "A [queue discipline](disciplines.md), as tc's string or as an object with a `kind`.",
-		Type:    "string",
+		Type:    "object",
 		Flag:    "qdisc",
 		Usage:   "queue discipline `SPEC` as tc spells it, such as \"dctcp k 20\"; see weir qdiscs",
 		read:    func(p *portReader) document.Reader { return p.readQdisc },
