@@ -1,15 +1,11 @@
 package control
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"net/http"
 	"os"
-	"slices"
-	"strings"
 
 	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/document"
@@ -17,28 +13,7 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// Error is the API's answer to a request that it refuses.
-type Error struct {
-	Status int `json:"-"`
-	// Message is the field and the cause, for people.
-	Message string `json:"error"`
-	// Field is the path of the value at fault, such as qdisc.limit, if there is one.
-	Field string `json:"field,omitempty"`
-	Cause string `json:"cause"`
-}
-
-func (e *Error) Error() string { return e.Message }
-
-func refuse(status int, cause error) *Error {
-	return &Error{Status: status, Message: cause.Error(), Cause: cause.Error()}
-}
-
-// methods serves one path. Each function returns the value to reply with.
-type methods map[string]func(*http.Request) (any, error)
-
-// download serves a path's GET with something other than JSON. It returns an error only before it has written.
-type download func(http.ResponseWriter, *http.Request) error
-
+// handlers returns the handler of each route. A test holds openapi.yaml to this table.
 func (s *Server) handlers() map[string]http.Handler {
 	return map[string]http.Handler{
 		"/v1/config":               methods{"GET": s.getConfig, "PUT": s.putConfig},
@@ -46,16 +21,15 @@ func (s *Server) handlers() map[string]http.Handler {
 		"/v1/ports/{name}":         methods{"GET": s.getPort, "PATCH": s.patchPort},
 		"/v1/ports/{name}/flows":   methods{"GET": s.getFlows},
 		"/v1/ports/{name}/capture": download(s.capture),
-		"/v1/qdiscs":               methods{"GET": func(*http.Request) (any, error) { return queues.Kinds(), nil }},
+		"/v1/qdiscs":               methods{"GET": getQdiscs},
 		"/v1/buffer":               methods{"GET": s.getBuffer, "PATCH": s.patchBuffer},
-		"/v1/stats":                methods{"GET": func(*http.Request) (any, error) { return s.stats(), nil }},
+		"/v1/stats":                methods{"GET": s.getStats},
 		"/v1/stream":               download(s.stream),
-		// The API is served only while the switch forwards.
-		"/healthz":      methods{"GET": func(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }},
-		"/metrics":      downloadOf(s.metricsHandler()),
-		"/openapi.json": downloadOf(http.HandlerFunc(serveOpenAPI)),
-		"/{$}":          download(serveWeb),
-		"/web/{file}":   download(serveWeb),
+		"/healthz":                 methods{"GET": getHealth},
+		"/metrics":                 downloadOf(s.metricsHandler()),
+		"/openapi.json":            methods{"GET": getOpenAPI},
+		"/{$}":                     download(serveWeb),
+		"/web/{file}":              download(serveWeb),
 	}
 }
 
@@ -64,33 +38,20 @@ func (s *Server) routes() http.Handler {
 	for path, handler := range s.handlers() {
 		mux.Handle(path, handler)
 	}
-	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { reply(w, nil, noRoute(r)) })
+	mux.HandleFunc("/", func(w http.ResponseWriter, r *http.Request) { replyError(w, noRoute(r)) })
 	return mux
 }
 
 func noRoute(r *http.Request) error {
-	return refuse(http.StatusNotFound, fmt.Errorf("no route %s %.80q: /openapi.json lists them", r.Method, r.URL.Path))
+	return refusef(http.StatusNotFound, "no route %s %.80q: /openapi.json lists them", r.Method, r.URL.Path)
 }
 
-func downloadOf(handler http.Handler) download {
-	return func(w http.ResponseWriter, r *http.Request) error {
-		handler.ServeHTTP(w, r)
-		return nil
-	}
-}
+// getHealth has nothing to check, as the API is served only while the switch forwards.
+func getHealth(*http.Request) (any, error) { return map[string]string{"status": "forwarding"}, nil }
 
-func (d download) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	if r.Method != http.MethodGet && r.Method != http.MethodHead {
-		refuseMethod(w, r, http.MethodGet)
-	} else if err := d(w, r); err != nil {
-		reply(w, nil, err)
-	}
-}
+func getQdiscs(*http.Request) (any, error) { return queues.Kinds(), nil }
 
-func refuseMethod(w http.ResponseWriter, r *http.Request, allowed string) {
-	w.Header().Set("Allow", allowed)
-	reply(w, nil, refuse(http.StatusMethodNotAllowed, fmt.Errorf("this route takes %s, not %s", allowed, r.Method)))
-}
+func (s *Server) getStats(*http.Request) (any, error) { return s.stats(), nil }
 
 func (s *Server) getConfig(*http.Request) (any, error) { return s.current().Settings(), nil }
 
@@ -99,15 +60,15 @@ func (s *Server) getPorts(*http.Request) (any, error) { return s.current().Setti
 func (s *Server) getBuffer(*http.Request) (any, error) { return s.current().Settings().Buffer, nil }
 
 func (s *Server) getPort(r *http.Request) (any, error) {
-	i, err := s.portOf(r)
+	port, err := s.portOf(r)
 	if err != nil {
 		return nil, err
 	}
-	return s.current().Ports[i].Settings(), nil
+	return s.current().Ports[port].Settings(), nil
 }
 
 func (s *Server) getFlows(r *http.Request) (any, error) {
-	i, err := s.portOf(r)
+	port, err := s.portOf(r)
 	if err != nil {
 		return nil, err
 	}
@@ -115,7 +76,7 @@ func (s *Server) getFlows(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s.engine.Flows(i, limit), nil
+	return s.engine.Flows(port, limit), nil
 }
 
 func (s *Server) putConfig(r *http.Request) (any, error) {
@@ -129,17 +90,17 @@ func (s *Server) putConfig(r *http.Request) (any, error) {
 }
 
 func (s *Server) patchPort(r *http.Request) (any, error) {
-	i, err := s.portOf(r)
+	port, err := s.portOf(r)
 	if err != nil {
 		return nil, err
 	}
 	next, err := s.changeBy(r, func(running config.Config, body *document.Node) (config.Config, error) {
-		return running.PatchPort(i, body)
+		return running.PatchPort(port, body)
 	})
 	if err != nil {
 		return nil, err
 	}
-	settings := next.Ports[i].Settings()
+	settings := next.Ports[port].Settings()
 	settings.Warnings = next.Warnings()
 	return settings, nil
 }
@@ -154,86 +115,56 @@ func (s *Server) patchBuffer(r *http.Request) (any, error) {
 	return settings, nil
 }
 
-// portOf returns the index of the port that a request names. It never changes.
+// portOf returns the index of the port that a request names. A port keeps its index while the switch runs.
 func (s *Server) portOf(r *http.Request) (int, error) {
 	running := s.current()
 	name := r.PathValue("name")
-	i := running.PortIndex(name)
-	if i >= 0 {
-		return i, nil
+	port := running.PortIndex(name)
+	if port < 0 {
+		return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, running.PortNames()))
 	}
-	return 0, refuse(http.StatusNotFound, notation.UnknownName("port", name, running.PortNames()))
+	return port, nil
 }
 
-// changeBy makes the change that a request's body describes. It reads the body
-// first, so that a slow client holds no lock, and whatever its Content-Type.
-func (s *Server) changeBy(r *http.Request, edit func(config.Config, *document.Node) (config.Config, error)) (config.Config, error) {
-	if r.ContentLength > document.MaxBytes {
-		return config.Config{}, fmt.Errorf("the body %w of %d MiB", document.ErrTooLarge, document.MaxBytes>>20)
-	}
-	data, err := io.ReadAll(io.LimitReader(r.Body, document.MaxBytes+1))
-	if errors.Is(err, os.ErrDeadlineExceeded) {
-		return config.Config{}, refuse(http.StatusRequestTimeout, fmt.Errorf("the request did not arrive within %v", requestTimeout))
-	} else if err != nil {
-		return config.Config{}, fmt.Errorf("read the body: %w", err)
-	}
-	s.parsing.Lock()
-	defer s.parsing.Unlock()
-	root, err := document.Parse(data)
-	_, placed := errors.AsType[*document.Error](err)
-	if err != nil && !placed {
-		err = fmt.Errorf("the body %w", err)
-	}
+// bodyEdit returns what a running configuration becomes through a request's body.
+type bodyEdit func(running config.Config, body *document.Node) (config.Config, error)
+
+// changeBy makes the change that a request's body describes, whatever its Content-Type.
+func (s *Server) changeBy(r *http.Request, edit bodyEdit) (config.Config, error) {
+	// The body is read before any lock is taken, so that a slow client holds up no other.
+	data, err := readBody(r)
 	if err != nil {
 		return config.Config{}, err
 	}
-	return s.change(func(running config.Config) (config.Config, error) { return edit(running, root) })
-}
-
-func (m methods) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	handle := m[r.Method]
-	if r.Method == http.MethodHead {
-		handle = m[http.MethodGet]
-	}
-	if handle == nil {
-		refuseMethod(w, r, strings.Join(slices.Sorted(maps.Keys(m)), ", "))
-		return
-	}
-	value, err := handle(r)
-	reply(w, value, err)
-}
-
-func reply(w http.ResponseWriter, value any, err error) {
-	status := http.StatusOK
+	s.parsing.Lock()
+	defer s.parsing.Unlock()
+	body, err := parseBody(data)
 	if err != nil {
-		refusal := toError(err)
-		status, value = refusal.Status, refusal
+		return config.Config{}, err
 	}
-	body, err := json.MarshalIndent(value, "", "  ")
-	if err != nil {
-		reply(w, nil, refuse(http.StatusInternalServerError, err))
-		return
-	}
-	w.Header().Set("Content-Type", "application/json")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	_, _ = w.Write(append(body, '\n')) // the client has gone
+	return s.change(func(running config.Config) (config.Config, error) { return edit(running, body) })
 }
 
-func toError(err error) *Error {
-	if refusal, ok := errors.AsType[*Error](err); ok {
-		return refusal
+func readBody(r *http.Request) ([]byte, error) {
+	if r.ContentLength > document.MaxBytes {
+		return nil, fmt.Errorf("the body %w of %d MiB", document.ErrTooLarge, document.MaxBytes>>20)
 	}
-	refusal := refuse(http.StatusBadRequest, err)
-	if errors.Is(err, config.ErrFixed) {
-		refusal.Status = http.StatusConflict
-	} else if errors.Is(err, document.ErrTooLarge) {
-		refusal.Status = http.StatusRequestEntityTooLarge
+	// One byte over the limit is enough for the parser to refuse a body whose length was not announced.
+	data, err := io.ReadAll(io.LimitReader(r.Body, document.MaxBytes+1))
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return nil, refusef(http.StatusRequestTimeout, "the request did not arrive within %v", requestTimeout)
 	}
-	if fault, ok := errors.AsType[*document.Error](err); ok && fault.Path != "" {
-		refusal.Field = fault.Path
-		refusal.Cause = fault.Err.Error()
-		refusal.Message = refusal.Field + ": " + refusal.Cause
+	if err != nil {
+		return nil, fmt.Errorf("read the body: %w", err)
 	}
-	return refusal
+	return data, nil
+}
+
+func parseBody(data []byte) (*document.Node, error) {
+	body, err := document.Parse(data)
+	_, hasPlace := errors.AsType[*document.Error](err)
+	if err != nil && !hasPlace {
+		return nil, fmt.Errorf("the body %w", err) // such an error reads like "is empty"
+	}
+	return body, err
 }

@@ -53,7 +53,8 @@ func (s testServer) do(request, body string, status int) []byte {
 func TestAPatchChangesWhatItNamesAndIsInForce(t *testing.T) {
 	s := newTestServer(t)
 	s.do("PATCH /v1/ports/p1", `{"rate": "12.304mbit", "qdisc": "fifo limit 5"}`, 200)
-	const want = `{"name": "p1", "rate": "12.304mbit", "delay": "5ms", "qdisc": {"kind": "dctcp", "k": "1p", "limit": "1000p"}}`
+	const want = `{"name": "p1", "rate": "12.304mbit", "delay": "5ms",
+		"qdisc": {"kind": "dctcp", "k": "1p", "limit": "1000p"}}`
 	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"delay": "5ms", "qdisc": {"kind": "dctcp", "k": 1}}`, 200), want)
 	wantJSON(t, s.do("GET /v1/ports/p1", "", 200), want)
 	wantJSON(t, s.do("GET /v1/ports", "", 200), `[{"name": "p0", "rate": "0bit"}, `+want+`]`)
@@ -84,7 +85,8 @@ func TestAPatchChangesWhatItNamesAndIsInForce(t *testing.T) {
 		t.Errorf("promlint: %v %v", err, problems)
 	}
 	s.do("GET /healthz", "", 200)
-	wantJSON(t, s.do("GET /v1/ports/p1/flows?limit=5", "", 200), `[{"flow": "udp 198.18.0.0:0 > 198.18.0.1:9", "packets": 10, "drops": 3, "marks": 4}]`)
+	wantJSON(t, s.do("GET /v1/ports/p1/flows?limit=5", "", 200),
+		`[{"flow": "udp 198.18.0.0:0 > 198.18.0.1:9", "packets": 10, "drops": 3, "marks": 4}]`)
 	wantJSON(t, s.do("GET /v1/ports/p1/flows?limit=-1", "", 400), `{"field": "limit"}`)
 }
 
@@ -105,8 +107,9 @@ func TestEveryDisciplineGoesThroughTheAPI(t *testing.T) {
 		}
 		wantJSON(t, s.do("PATCH /v1/ports/p1", string(reply), 200), string(reply))
 	}
-	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"qdisc": {"kind": "prio", "band1": {"kind": "fq_codel", "ecn": false}, "band2": "sfq perturb 5"}}`, 200),
-		`{"qdisc": {"band0": {"kind": "fifo"}, "band1": {"kind": "fq_codel", "ecn": false}, "band2": {"perturb": "5s"}}}`)
+	const nested = `{"qdisc": {"kind": "prio", "band1": {"kind": "fq_codel", "ecn": false}, "band2": "sfq perturb 5"}}`
+	wantJSON(t, s.do("PATCH /v1/ports/p1", nested, 200), `{"qdisc": {
+		"band0": {"kind": "fifo"}, "band1": {"kind": "fq_codel", "ecn": false}, "band2": {"perturb": "5s"}}}`)
 }
 
 func TestPutReplacesTheWhole(t *testing.T) {
@@ -114,8 +117,9 @@ func TestPutReplacesTheWhole(t *testing.T) {
 	s.do("PATCH /v1/ports/p0", `{"rate": "1mbit"}`, 200)
 	s.do("PATCH /v1/buffer", `{"alpha": 2}`, 200)
 	saved := s.do("GET /v1/config", "", 200)
-	wantJSON(t, s.do("PUT /v1/config", "ports: [{name: p1, delay: 1ms}, {name: p0}]", 200),
-		`{"frames": 16384, "buffer": {"alpha": 1}, "ports": [{"name": "p0", "rate": "0bit"}, {"name": "p1", "delay": "1ms"}]}`)
+	wantJSON(t, s.do("PUT /v1/config", "ports: [{name: p1, delay: 1ms}, {name: p0}]", 200), `{
+		"frames": 16384, "buffer": {"alpha": 1},
+		"ports": [{"name": "p0", "rate": "0bit"}, {"name": "p1", "delay": "1ms"}]}`)
 	wantJSON(t, s.do("PUT /v1/config", string(saved), 200), string(saved))
 }
 
@@ -123,6 +127,11 @@ func TestABadRequestNamesItsFieldAndChangesNothing(t *testing.T) {
 	s := newTestServer(t)
 	s.do("PATCH /v1/ports/p1", `{"rate": "1mbit", "qdisc": "dctcp k 5ms"}`, 200)
 	before := string(s.do("GET /v1/config", "", 200)) + string(s.do("GET /v1/stats", "", 200))
+	const (
+		firstNamesAFile     = `{"ports": [{"name": "p0", "trace_file": "testdata/trace.txt"}, {"name": "p1"}]}`
+		secondLacksAUnit    = `{"buffer": {"size": "1MiB"}, "ports": [{"name": "p0"}, {"name": "p1", "delay": 5}]}`
+		firstChangesItsMode = `{"ports": [{"name": "p1", "xdp_mode": "native"}, {"name": "p0"}]}`
+	)
 	for _, c := range []struct {
 		request, body string
 		status        int
@@ -143,15 +152,15 @@ func TestABadRequestNamesItsFieldAndChangesNothing(t *testing.T) {
 		{"PATCH /v1/ports/p1", strings.Repeat(" ", 2<<20) + "rate: 1mbit", 413, ""},
 		{"PATCH /v1/ports/p1", strings.Repeat(" ", 9<<20) + "{}", 413, ""},
 		{"PATCH /v1/ports/p1", `{"trace_file": "testdata/trace.txt"}`, 400, "trace_file"},
-		{"PUT /v1/config", `{"ports": [{"name": "p0", "trace_file": "testdata/trace.txt"}, {"name": "p1"}]}`, 400, "ports[0].trace_file"},
+		{"PUT /v1/config", firstNamesAFile, 400, "ports[0].trace_file"},
 		{"PATCH /v1/ports/p1", `{"jitter": "Infinity"}`, 400, "jitter"},
 		{"PATCH /v1/ports/p1", `{"overhead": 18446744073709551617}`, 400, "overhead"},
 		{"PATCH /v1/ports/p9", `{}`, 404, ""},
 		{"PATCH /v1/buffer", `{"size": "1MiB", "alpha": "NaN"}`, 400, "alpha"},
-		{"PUT /v1/config", `{"buffer": {"size": "1MiB"}, "ports": [{"name": "p0"}, {"name": "p1", "delay": 5}]}`, 400, "ports[1].delay"},
+		{"PUT /v1/config", secondLacksAUnit, 400, "ports[1].delay"},
 		{"PUT /v1/config", `{"ports": [{"name": "p0"}]}`, 409, "ports"},
 		{"PUT /v1/config", `{"seed": 5, "ports": [{"name": "p0"}, {"name": "p1"}]}`, 409, "seed"},
-		{"PUT /v1/config", `{"ports": [{"name": "p1", "xdp_mode": "native"}, {"name": "p0"}]}`, 409, "ports[0].xdp_mode"},
+		{"PUT /v1/config", firstChangesItsMode, 409, "ports[0].xdp_mode"},
 		{"DELETE /v1/config", ``, 405, ""},
 		{"GET /v2/config", ``, 404, ""},
 	} {
@@ -207,6 +216,23 @@ func TestGuard(t *testing.T) {
 	}
 	if _, err := listen("0.0.0.0:0", ""); err == nil || !strings.Contains(err.Error(), "WEIR_TOKEN") {
 		t.Errorf("listening everywhere without a token: %v", err)
+	}
+}
+
+// openListener is a listener on loopback that claims to be open to other hosts.
+type openListener struct{ net.Listener }
+
+func (openListener) Addr() net.Addr { return &net.TCPAddr{IP: net.IPv4zero, Port: 7373} }
+
+func TestACallersListenerBeyondLoopbackNeedsAToken(t *testing.T) {
+	listener, err := listen("127.0.0.1:0", "")
+	livetest.Must(t, err)
+	_, err = Start(DefaultConfig(), Options{Listener: openListener{listener}})
+	if err == nil || !strings.Contains(err.Error(), "needs a token") {
+		t.Errorf("starting: %v", err)
+	}
+	if err := listener.Close(); !errors.Is(err, net.ErrClosed) {
+		t.Errorf("the listener was left open: %v", err)
 	}
 }
 
@@ -267,7 +293,8 @@ func TestOneRateReplacesAnother(t *testing.T) {
 	if s.rig.Sent[1][0].At != 2*time.Millisecond {
 		t.Errorf("sent at %v", s.rig.Sent[1][0].At)
 	}
-	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"schedule": [{"rate": "1mbit", "for": "1s"}]}`, 200), `{"trace": null, "schedule": "1mbit for 1s"}`)
+	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"schedule": [{"rate": "1mbit", "for": "1s"}]}`, 200),
+		`{"trace": null, "schedule": "1mbit for 1s"}`)
 	wantJSON(t, s.do("PATCH /v1/ports/p1", `{"rate": 0}`, 200), `{"trace": null, "schedule": null}`)
 }
 

@@ -2,8 +2,8 @@ package control
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
+	"context"
+	"io"
 	"math"
 	"net/http"
 	"slices"
@@ -16,67 +16,91 @@ import (
 )
 
 const (
-	// maxCaptures bounds the copies that the loop makes of a packet.
+	// maxCaptures is the limit for one port. It bounds the copies that the forwarding loop makes of a packet.
 	maxCaptures = 4
 	// captureRingBytes holds an eighth of a second at 1 Gbit/s.
 	captureRingBytes = 16 << 20
 	maxSnaplen       = 1 << 18
-	// missedTrailer ends a capture with the number of packets that its reader was too slow for.
+	// missedTrailer is the HTTP trailer with the number of packets that a capture's client was too slow for.
 	missedTrailer = "Weir-Missed-Packets"
 )
 
+// capture streams what leaves a port as a pcap file.
 func (s *Server) capture(w http.ResponseWriter, r *http.Request) error {
 	if !s.current().AllowCapture {
-		return refuse(http.StatusForbidden, errors.New("capturing is off, as it shows the traffic to all who reach the API: start the switch with --allow-capture"))
+		return refusef(http.StatusForbidden, "capturing is off, as it shows the traffic to all who reach the API: "+
+			"start the switch with --allow-capture")
 	}
 	port, err := s.portOf(r)
 	if err != nil {
 		return err
 	}
-	snaplen, err := query(r, "snaplen", "0", notation.Whole[int](0, maxSnaplen))
+	ring, err := s.ringFor(r)
 	if err != nil {
 		return err
-	}
-	count, err := query(r, "count", "0", notation.Whole[int64](0, 1<<53))
-	if err != nil {
-		return err
-	}
-	ring, err := newCaptureRing(captureRingBytes, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), time.Now().Add(-s.engine.Stats().Uptime))
-	if err != nil {
-		return refuse(http.StatusServiceUnavailable, err)
 	}
 	defer ring.Close()
 	if !s.captures[port].add(ring) {
-		return refuse(http.StatusTooManyRequests, fmt.Errorf("the port has %d captures, which is the limit", maxCaptures))
+		return refusef(http.StatusTooManyRequests, "the port has %d captures, which is the limit", maxCaptures)
 	}
 	defer s.captures[port].remove(ring)
-	out := startEndless(w, "application/vnd.tcpdump.pcap")
+	out := startStreaming(w, "application/vnd.tcpdump.pcap")
 	if r.Method == http.MethodHead {
 		return nil
 	}
 
-	stop := s.engine.Tap(port, ring.Add)
-	s.log.Printf("port %q: a capture has started", r.PathValue("name"))
+	name := r.PathValue("name")
+	stop := s.engine.Tap(port, ring.add)
+	s.log.Printf("port %q: a capture has started", name)
 	w.Header().Set("Trailer", missedTrailer)
-	// It polls, as the loop must wake nobody.
-	for more := true; more; {
-		complete := ring.Complete()
-		_, err := ring.WriteTo(out)
-		more = err == nil && !complete && job.Wait(r.Context(), 5*time.Millisecond) == nil
-	}
+	drain(r.Context(), ring, out)
 	stop()
-	w.Header().Set(missedTrailer, strconv.FormatInt(ring.Missed(), 10))
-	s.log.Printf("port %q: a capture has ended, and missed %d packets", r.PathValue("name"), ring.Missed())
+	missed := ring.missed.Load()
+	w.Header().Set(missedTrailer, strconv.FormatInt(missed, 10))
+	s.log.Printf("port %q: a capture has ended, and missed %d packets", name, missed)
 	return nil
 }
 
-// portCaptures is those of one port.
-type portCaptures struct {
-	mutex       sync.Mutex
-	running     []*captureRing
-	missedByOld int64
+// ringFor returns a ring with the bounds that a request asks for.
+func (s *Server) ringFor(r *http.Request) (*captureRing, error) {
+	snaplen, err := query(r, "snaplen", "0", notation.Whole[int](0, maxSnaplen))
+	if err != nil {
+		return nil, err
+	}
+	count, err := query(r, "count", "0", notation.Whole[int64](0, 1<<53))
+	if err != nil {
+		return nil, err
+	}
+	started := time.Now().Add(-s.engine.Stats().Uptime)
+	ring, err := newCaptureRing(captureRingBytes, cmp.Or(snaplen, maxSnaplen), cmp.Or(count, math.MaxInt64), started)
+	if err != nil {
+		return nil, refuse(http.StatusServiceUnavailable, err)
+	}
+	return ring, nil
 }
 
+// drain copies from the ring until the capture is complete or its client has gone. It polls, as waking a reader
+// would cost the forwarding loop a system call.
+func drain(ctx context.Context, ring *captureRing, out io.Writer) {
+	for {
+		complete := ring.complete() // read first, so that the copy below includes the last packet
+		if err := ring.copyTo(out); err != nil || complete {
+			return
+		}
+		if err := job.Wait(ctx, 5*time.Millisecond); err != nil {
+			return
+		}
+	}
+}
+
+// portCaptures tracks the captures of one port.
+type portCaptures struct {
+	mutex         sync.Mutex
+	running       []*captureRing
+	missedByEnded int64
+}
+
+// add reports false if the port already has as many captures as it may.
 func (c *portCaptures) add(ring *captureRing) bool {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
@@ -90,15 +114,17 @@ func (c *portCaptures) add(ring *captureRing) bool {
 func (c *portCaptures) remove(ring *captureRing) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	c.running, c.missedByOld = slices.DeleteFunc(c.running, func(r *captureRing) bool { return r == ring }), c.missedByOld+ring.Missed()
+	c.running = slices.DeleteFunc(c.running, func(r *captureRing) bool { return r == ring })
+	c.missedByEnded += ring.missed.Load()
 }
 
+// missed returns the packets that all captures of the port have missed, ended ones included.
 func (c *portCaptures) missed() uint64 {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	total := c.missedByOld
+	total := c.missedByEnded
 	for _, ring := range c.running {
-		total += ring.Missed()
+		total += ring.missed.Load()
 	}
 	return uint64(total)
 }

@@ -2,6 +2,7 @@ package control
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -20,14 +21,17 @@ const clientTimeout = 3 * requestTimeout
 
 // Client talks to a running switch. A request that the switch refuses returns an [*Error].
 type Client struct {
-	address, base, token string
-	http                 *http.Client
+	address string // as the user gave it, for messages
+	base    string // the URL that paths are appended to
+	token   string
+	http    *http.Client
 }
 
 // NewClient returns a client of the API at address: HOST:PORT, a URL or
 // unix:PATH. The token may be empty.
 func NewClient(address, token string) (*Client, error) {
-	transport := &http.Transport{IdleConnTimeout: idleTimeout / 2, ResponseHeaderTimeout: clientTimeout} // and no proxy
+	// Unlike http.DefaultTransport, this one ignores the environment's proxy.
+	transport := &http.Transport{IdleConnTimeout: idleTimeout / 2, ResponseHeaderTimeout: clientTimeout}
 	c := &Client{address: address, token: token, http: &http.Client{Transport: transport}}
 	if strings.HasPrefix(address, "http://") || strings.HasPrefix(address, "https://") {
 		c.base = strings.TrimSuffix(address, "/")
@@ -39,6 +43,7 @@ func NewClient(address, token string) (*Client, error) {
 	}
 	c.base = "http://" + target
 	if network == "unix" || strings.HasPrefix(target, ":") {
+		// The address names no host, but a request needs one that the switch accepts.
 		c.base = "http://localhost"
 		transport.DialContext = func(ctx context.Context, _, _ string) (net.Conn, error) {
 			return new(net.Dialer).DialContext(ctx, network, target)
@@ -60,7 +65,7 @@ func (c *Client) SetConfig(ctx context.Context, settings Settings) (Settings, er
 
 // SetPort changes keys of a port, such as rate, to values as a file spells them.
 func (c *Client) SetPort(ctx context.Context, name string, values map[string]string) (PortSettings, error) {
-	return call[PortSettings](ctx, c, http.MethodPatch, "/v1/ports/"+url.PathEscape(name), values)
+	return call[PortSettings](ctx, c, http.MethodPatch, portPath(name), values)
 }
 
 // SetBuffer changes keys of the shared buffer, such as size.
@@ -75,14 +80,18 @@ func (c *Client) Stats(ctx context.Context) (dataplane.Stats, error) {
 
 // Flows returns the n largest flows that leave a port.
 func (c *Client) Flows(ctx context.Context, port string, n int) ([]dataplane.FlowStats, error) {
-	return call[[]dataplane.FlowStats](ctx, c, http.MethodGet, fmt.Sprintf("/v1/ports/%s/flows?limit=%d", url.PathEscape(port), n), nil)
+	path := fmt.Sprintf("%s/flows?limit=%d", portPath(port), n)
+	return call[[]dataplane.FlowStats](ctx, c, http.MethodGet, path, nil)
 }
 
-// Qdiscs returns the disciplines that the switch has, without their functions.
+// Qdiscs returns the disciplines that the switch has. Their fields that are functions are nil.
 func (c *Client) Qdiscs(ctx context.Context) ([]queues.Kind, error) {
 	return call[[]queues.Kind](ctx, c, http.MethodGet, "/v1/qdiscs", nil)
 }
 
+func portPath(name string) string { return "/v1/ports/" + url.PathEscape(name) }
+
+// call sends body as JSON, unless it is nil, and decodes the reply.
 func call[T any](ctx context.Context, c *Client, method, path string, body any) (result T, err error) {
 	var encoded []byte
 	if body != nil {
@@ -98,13 +107,13 @@ func call[T any](ctx context.Context, c *Client, method, path string, body any) 
 		return result, err
 	}
 	defer response.Body.Close()
-	if json.NewDecoder(response.Body).Decode(&result) != nil {
-		return result, c.foreign(response)
+	if err := json.NewDecoder(response.Body).Decode(&result); err != nil {
+		return result, c.notWeir(response)
 	}
 	return result, nil
 }
 
-// open returns a reply whose status is 200, and whose body must be closed.
+// open sends a request. It returns the response only if its status is 200, and the caller must close the body.
 func (c *Client) open(ctx context.Context, method, path string, body []byte) (*http.Response, error) {
 	request, err := http.NewRequestWithContext(ctx, method, c.base+path, bytes.NewReader(body))
 	if err != nil {
@@ -116,20 +125,26 @@ func (c *Client) open(ctx context.Context, method, path string, body []byte) (*h
 	}
 	response, err := c.http.Do(request)
 	if err != nil {
-		return nil, fmt.Errorf("no switch answers at %s (%w): start one with `weir run`, or give its address with --api or WEIR_API",
-			c.address, errors.Unwrap(err))
+		cause := errors.Unwrap(err) // without the method and the URL
+		return nil, fmt.Errorf("no switch answers at %s (%w): "+
+			"start one with `weir run`, or give its address with --api or WEIR_API", c.address, cause)
 	}
 	if response.StatusCode == http.StatusOK {
 		return response, nil
 	}
 	defer response.Body.Close()
-	refusal := (&Error{Status: response.StatusCode})
-	if json.NewDecoder(response.Body).Decode(refusal) == nil && refusal.Message != "" {
-		return nil, refusal
+	refusal := &Error{Status: response.StatusCode}
+	if err := json.NewDecoder(response.Body).Decode(refusal); err != nil || refusal.Message == "" {
+		return nil, c.notWeir(response)
 	}
-	return nil, c.foreign(response)
+	return nil, refusal
 }
 
-func (c *Client) foreign(response *http.Response) error {
+func (c *Client) notWeir(response *http.Response) error {
 	return fmt.Errorf("what answers at %s is not weir's API: it replied %s", c.address, response.Status)
+}
+
+// interrupted says why a reply was cut short: the context ended, or else the connection failed with err.
+func (c *Client) interrupted(ctx context.Context, err error) error {
+	return cmp.Or(context.Cause(ctx), fmt.Errorf("lost the switch at %s: %w", c.address, err))
 }

@@ -75,13 +75,14 @@ func TestSampleFile(t *testing.T) {
 		"listen": "127.0.0.1:7474", "frames": 60000, "seed": 7, "core": 0, "spin": false, "ageing": "60s",
 		"buffer": {"size": "2MiB", "policy": "static", "alpha": 0.5},
 		"ports": [
-			{"name": "eth1", "driver": "auto", "xdp_mode": "auto", "rate": "0bit", "overhead": 24, "delay": "0s", "loss": "0%",
-			 "qdisc": {"kind": "fifo", "limit": "1000p", "headdrop": false}},
+			{"name": "eth1", "driver": "auto", "xdp_mode": "auto", "rate": "0bit", "overhead": 24, "delay": "0s",
+			 "loss": "0%", "qdisc": {"kind": "fifo", "limit": "1000p", "headdrop": false}},
 			{"name": "eth2", "driver": "xdp", "xdp_mode": "generic", "rate": "1gbit", "overhead": 0, "delay": "250us",
 			 "qdisc": {"kind": "dctcp", "k": "30KiB", "limit": "1000p", "non_ect": "drop"}},
-			{"name": "eth3", "rate": "100mbit", "loss": "0.1%", "qdisc": {"kind": "fifo", "limit": "5ms", "headdrop": true}},
-			{"name": "eth4", "driver": "packet", "schedule": "10mbit for 2s, down for 500ms", "jitter": "2ms", "distribution": "normal",
-			 "reorder": true, "loss": "gemodel 1% 25% 100% 0%"},
+			{"name": "eth3", "rate": "100mbit", "loss": "0.1%",
+			 "qdisc": {"kind": "fifo", "limit": "5ms", "headdrop": true}},
+			{"name": "eth4", "driver": "packet", "schedule": "10mbit for 2s, down for 500ms", "jitter": "2ms",
+			 "distribution": "normal", "reorder": true, "loss": "gemodel 1% 25% 100% 0%"},
 			{"name": "eth5", "trace": "1 1 3 8"}]}`)
 }
 
@@ -99,6 +100,8 @@ func TestUntidyFilesReadTheSame(t *testing.T) {
 		}
 		return text
 	}
+	respell := strings.NewReplacer("xdp_mode", "XDP-Mode", "non_ect", "non-ect", "static", "Static", "dctcp", "DCTCP",
+		"1gbit", "1 Gbps", "5ms", "5 ms", "eth1", `" eth1 "`)
 	want := effective(t, []byte(clean))
 	for name, text := range map[string]string{
 		"byte-order mark": encode(unicode.UTF8BOM),
@@ -107,10 +110,9 @@ func TestUntidyFilesReadTheSame(t *testing.T) {
 		"Latin-1":         encode(charmap.ISO8859_1),
 		"CRLF":            strings.ReplaceAll(clean, "\n", "\r\n"),
 		"no-break spaces": strings.ReplaceAll(clean, " ", "\u00a0"),
-		"spellings": strings.NewReplacer("xdp_mode", "XDP-Mode", "non_ect", "non-ect", "static", "Static", "dctcp", "DCTCP",
-			"1gbit", "1 Gbps", "5ms", "5 ms", "eth1", `" eth1 "`).Replace(clean),
-		"merge key":    strings.Replace(clean, "loss: 0.1%", "<<: {loss: 0.1%, rate: 1mbit}", 1),
-		"its own JSON": strings.ReplaceAll(string(want), ",", ",\n\t"),
+		"spellings":       respell.Replace(clean),
+		"merge key":       strings.Replace(clean, "loss: 0.1%", "<<: {loss: 0.1%, rate: 1mbit}", 1),
+		"its own JSON":    strings.ReplaceAll(string(want), ",", ",\n\t"),
 	} {
 		got := effective(t, []byte(text))
 		if !bytes.Equal(got, want) {
@@ -125,7 +127,8 @@ func TestEditingLeavesTheOriginal(t *testing.T) {
 		t.Fatal(err)
 	}
 	before := config.Settings()
-	if _, err := config.WithPort("eth1", map[string]string{"rate": "1mbit"}); err != nil || !reflect.DeepEqual(config.Settings(), before) {
+	_, err = config.WithPort("eth1", map[string]string{"rate": "1mbit"})
+	if err != nil || !reflect.DeepEqual(config.Settings(), before) {
 		t.Errorf("%v: %+v", err, config.Settings())
 	}
 }

@@ -16,7 +16,8 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	s.log = log.New(&logged, "", 0)
 	s.rig.Burst(1100, frames.Spec{To: 1, Length: 1514})
 	s.rig.Wait(100 * time.Millisecond)
-	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null, "troubled": false}`) // a full queue is no fault of the switch
+	// A full queue is no fault of the switch.
+	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"warnings": null, "troubled": false}`)
 
 	s.rig.Step(s.rig.Now() + 511*time.Millisecond)
 	s.rig.Ports[0].Inject(make([]byte, 10_000))
@@ -24,9 +25,12 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	s.do("GET /v1/stats", "", 200)
 	s.rig.Wait(3 * time.Second)
 	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"ports": [{}, {"skipped_ns": 5e8}], "warnings": [
-		"port \"p0\" could not keep up, and missed 1 arrivals: results from that time are not valid (last seen 3s ago)",
-		"port \"p1\" stood still for so long that its link lost 500 ms of sending time: results from that time are not valid (last seen 3s ago)"]}`)
-	if got := logged.String(); strings.Count(got, "warning: port") != 2 {
+		"port \"p0\" could not keep up, and missed 1 arrivals: `+
+		`results from that time are not valid (last seen 3s ago)",
+		"port \"p1\" stood still for so long that its link lost 500 ms of sending time: `+
+		`results from that time are not valid (last seen 3s ago)"]}`)
+	got := logged.String()
+	if strings.Count(got, "warning: port") != 2 {
 		t.Errorf("logged:\n%s", got)
 	}
 
@@ -35,11 +39,13 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 		s.rig.Step(s.rig.Now() + 5*time.Millisecond) // each time, three of five are over 1 ms late
 	}
 	// Lateness is judged by the second, however often it is asked for.
-	if got := string(s.do("GET /v1/stats", "", 200)); strings.Contains(got, "packets over 1 ms late") {
+	got = string(s.do("GET /v1/stats", "", 200))
+	if strings.Contains(got, "packets over 1 ms late") {
 		t.Error(got)
 	}
 	s.rig.Wait(time.Second)
-	if got := string(s.do("GET /v1/stats", "", 200)); !strings.Contains(got, "sent 60 packets over 1 ms late") {
+	got = string(s.do("GET /v1/stats", "", 200))
+	if !strings.Contains(got, "sent 60 packets over 1 ms late") {
 		t.Error(got)
 	}
 	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"troubled": true}`)

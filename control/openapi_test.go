@@ -20,6 +20,7 @@ import (
 	"github.com/getkin/kin-openapi/routers"
 	"github.com/getkin/kin-openapi/routers/legacy"
 
+	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/ports"
@@ -63,6 +64,24 @@ func TestTheDescriptionHasEveryRouteAndNoOther(t *testing.T) {
 	}
 }
 
+func TestANewKeyOfAPortIsDescribedFromItsDeclaration(t *testing.T) {
+	added := config.PortKey{Name: "copies", Help: "How many copies.", Type: "integer"}
+	text, err := describeAPI(append(slices.Clone(config.PortKeys), added))
+	livetest.Must(t, err)
+	doc, err := openapi3.NewLoader().LoadFromData(text)
+	livetest.Must(t, err)
+	livetest.Must(t, doc.Validate(t.Context()))
+
+	request := doc.Components.Schemas["PortChange"].Value
+	livetest.Must(t, request.VisitJSON(map[string]any{"copies": 2.0}))
+	livetest.Must(t, request.VisitJSON(map[string]any{"copies": "2"}))
+	if request.Properties["trace_file"] != nil {
+		t.Error("a request may name a file")
+	}
+	wantJSON(t, text, `{"components": {"schemas": {"Port": {"properties": {
+		"copies": {"type": "integer", "description": "How many copies."}}}}}}`)
+}
+
 // contract is an API on loopback, with a token, that is held to its own description.
 type contract struct {
 	testServer
@@ -76,7 +95,12 @@ type contract struct {
 }
 
 func newContract(t *testing.T) *contract {
-	c := &contract{testServer: newTestServer(t), token: "secret", responses: map[*openapi3.ResponseRef]bool{}, fields: map[*openapi3.SchemaRef]bool{}}
+	c := &contract{
+		testServer: newTestServer(t),
+		token:      "secret",
+		responses:  map[*openapi3.ResponseRef]bool{},
+		fields:     map[*openapi3.SchemaRef]bool{},
+	}
 	c.doc = c.description()
 	c.config.Core = 0
 	server := httptest.NewUnstartedServer(nil)
@@ -98,9 +122,11 @@ func (c *contract) call(line, body string, status int) []byte {
 	livetest.Must(c.t, err)
 	request.Header.Set("Content-Type", "application/json")
 	request.Header.Set("Authorization", "Bearer "+c.token)
-	input := &openapi3filter.RequestValidationInput{
-		Request: request, Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
+	options := &openapi3filter.Options{
+		AuthenticationFunc:  openapi3filter.NoopAuthenticationFunc,
+		SkipSettingDefaults: true,
 	}
+	input := &openapi3filter.RequestValidationInput{Request: request, Options: options}
 	input.Route, input.PathParams, err = c.router.FindRoute(request)
 	livetest.Must(c.t, err)
 	if status == http.StatusOK {
@@ -121,8 +147,9 @@ func (c *contract) checkReply(line string, operation *openapi3.Operation, respon
 	c.t.Helper()
 	described := operation.Responses.Status(response.StatusCode)
 	contentType := response.Header.Get("Content-Type")
-	if described == nil && strings.Contains(*operation.Responses.Default().Value.Description, strconv.Itoa(response.StatusCode)) {
-		described = operation.Responses.Default()
+	fallback := operation.Responses.Default()
+	if described == nil && strings.Contains(*fallback.Value.Description, strconv.Itoa(response.StatusCode)) {
+		described = fallback
 	}
 	if described == nil || described.Value.Content.Get(contentType) == nil {
 		c.t.Fatalf("%s: the description lacks %d with %s", line, response.StatusCode, contentType)
@@ -227,17 +254,20 @@ func (c *contract) changeSettings() {
 		}
 	}
 	for _, kind := range queues.Kinds() {
-		c.call("PATCH /v1/ports/p1", string(c.call("PATCH /v1/ports/p1", fmt.Sprintf(`{"rate": "10mbit", "qdisc": %q}`, kind.Name), 200)), 200)
+		shown := c.call("PATCH /v1/ports/p1", fmt.Sprintf(`{"rate": "10mbit", "qdisc": %q}`, kind.Name), 200)
+		c.call("PATCH /v1/ports/p1", string(shown), 200)
 	}
 	// Each of these has a warning.
 	c.call("PUT /v1/config", `{"ports": [{"name": "p0", "jitter": "1ms"}, {"name": "p1"}]}`, 200)
 	c.call("PATCH /v1/buffer", `{"size": 100000, "alpha": "2"}`, 200)
-	c.call("PATCH /v1/ports/p1", `{"rate": "10mbps", "overhead": "4B", "reorder": "no", "qdisc": "prio band1 fq_codel"}`, 200)
+	const looselySpelled = `{"rate": "10mbps", "overhead": "4B", "reorder": "no", "qdisc": "prio band1 fq_codel"}`
+	c.call("PATCH /v1/ports/p1", looselySpelled, 200)
 }
 
 func (c *contract) observe() {
 	// A port that is down adds a warning, and this one has an XDP mode.
-	livetest.Must(c.t, c.engine.Replace(1, ports.Unplugged(ports.Info{Name: "p1", Driver: ports.XDP, Mode: ports.Native, MTU: 1500, MaxFrame: 1514}, c.rig.Pool)))
+	info := ports.Info{Name: "p1", Driver: ports.XDP, Mode: ports.Native, MTU: 1500, MaxFrame: 1514}
+	livetest.Must(c.t, c.engine.Replace(1, ports.Unplugged(info, c.rig.Pool)))
 	c.rig.Burst(20, frames.Spec{To: 1, Length: 1514})
 	c.rig.Wait(5 * time.Millisecond)
 	c.call("GET /v1/ports/p1/capture", "", 403)

@@ -39,13 +39,14 @@ type Server struct {
 	changing sync.Mutex
 	config   config.Config
 
-	parsing sync.Mutex // lets one body at a time take the memory for that
+	// parsing lets one request at a time parse its body, which bounds the memory that parsing takes.
+	parsing sync.Mutex
 
-	opened job.Cleanup
+	opened job.Cleanup // what Close undoes
 }
 
-// Start opens the ports, in the calling thread's network namespace, and returns
-// once the switch forwards, the links that it reset are back, and the API answers.
+// Start opens the ports in the calling thread's network namespace. It returns once the switch forwards, the links
+// that were reset by opening them are back, and the API answers.
 func Start(c Config, options Options) (*Server, error) {
 	s := &Server{config: c.inner, log: options.Log}
 	if s.log == nil {
@@ -57,17 +58,10 @@ func Start(c Config, options Options) (*Server, error) {
 	return s, nil
 }
 
-func (s *Server) start(options Options) (err error) {
-	listener := options.Listener
-	if listener == nil {
-		listener, err = listen(s.config.Listen, options.Token)
-		if err != nil {
-			return err
-		}
-	}
-	s.opened.AddFunc(func() error { _ = listener.Close(); return nil }) // the HTTP server may have done so
-	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && options.Token == "" {
-		return errNeedsToken(tcp.String())
+func (s *Server) start(options Options) error {
+	listener, err := s.openListener(options)
+	if err != nil {
+		return err
 	}
 	s.config = s.config.Started(spellAddress(listener.Addr()))
 
@@ -88,25 +82,55 @@ func (s *Server) start(options Options) (err error) {
 	return nil
 }
 
+func (s *Server) openListener(options Options) (net.Listener, error) {
+	listener := options.Listener
+	if listener == nil {
+		var err error
+		listener, err = listen(s.config.Listen, options.Token)
+		if err != nil {
+			return nil, err
+		}
+	}
+	s.opened.AddFunc(func() error {
+		_ = listener.Close() // the HTTP server may have closed it already
+		return nil
+	})
+	// Check the address that was bound, as the listener may be the caller's own.
+	if tcp, ok := listener.Addr().(*net.TCPAddr); ok && !tcp.IP.IsLoopback() && options.Token == "" {
+		return nil, errNeedsToken(tcp.String())
+	}
+	return listener, nil
+}
+
 // forward starts the engine and waits until it runs.
 func (s *Server) forward() error {
 	ctx, stop := context.WithCancel(context.Background())
 	ready := make(chan struct{})
 	done := make(chan error, 1)
-	options := dataplane.RunOptions{Core: s.config.Settings().Core, NoSpin: !s.config.Spin, Ready: func() { close(ready) }}
+	options := dataplane.RunOptions{
+		Core:   s.config.Settings().Core,
+		NoSpin: !s.config.Spin,
+		Ready:  func() { close(ready) },
+	}
 	go func() { done <- s.engine.Run(ctx, options) }()
 	select {
 	case err := <-done:
 		stop()
 		return err
 	case <-ready:
-		s.opened.AddFunc(func() error { stop(); return <-done })
+		s.opened.AddFunc(func() error {
+			stop()
+			return <-done
+		})
 		return nil
 	}
 }
 
+// serve answers API requests until the server closes.
 func (s *Server) serve(listener net.Listener, token string) {
-	requests := new(sync.RWMutex) // held for reading by each request
+	// No request may reach the engine once its ports are closed. So each request holds this lock for reading, and
+	// closing takes it for writing and keeps it.
+	var requests sync.RWMutex
 	api := guard(s.routes(), listener.Addr(), token)
 	server := newHTTPServer(s.log, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if requests.TryRLock() {
@@ -121,8 +145,23 @@ func (s *Server) serve(listener net.Listener, token string) {
 	}()
 	s.opened.AddFunc(func() error {
 		err := server.Close()
-		requests.Lock() // no request may reach the engine once its ports are closed
+		requests.Lock()
 		return err
+	})
+}
+
+// goUntilClosed runs work on a goroutine. Close closes the channel, and waits for work to return.
+func (s *Server) goUntilClosed(work func(closing <-chan struct{})) {
+	closing := make(chan struct{})
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		work(closing)
+	}()
+	s.opened.AddFunc(func() error {
+		close(closing)
+		<-done
+		return nil
 	})
 }
 

@@ -41,7 +41,10 @@ func TestAStreamShowsChangesAndEndsWithItsContext(t *testing.T) {
 			if ctx.Err() == nil || !errors.Is(err, context.Canceled) {
 				t.Fatal(err)
 			}
-		} else if p := stats.Ports[1]; samples == 1 {
+			continue
+		}
+		p := stats.Ports[1]
+		if samples == 1 {
 			_, err = api.SetPort(ctx, "p1", map[string]string{"rate": "5mbit", "delay": "2ms"})
 			livetest.Must(t, err)
 		} else if stats.Changes == 1 && p.Rate == 5e6 && p.Delay == 2*time.Millisecond && p.TxPackets == 3 {
@@ -74,7 +77,8 @@ func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		follow := func(takes time.Duration) *reader {
 			r := &reader{ResponseRecorder: httptest.NewRecorder(), takes: takes}
-			go s.routes().ServeHTTP(r, httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/stream?interval=100ms", nil))
+			request := httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/stream?interval=100ms", nil)
+			go s.routes().ServeHTTP(r, request)
 			return r
 		}
 		// Each sample is stamped with when it was taken, so the stamps count them.
@@ -90,7 +94,8 @@ func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
 			return len(stamps)
 		}
 		slow := follow(time.Second)
-		if n := taken(3 * time.Second); n != 3 {
+		n := taken(3 * time.Second)
+		if n != 3 {
 			t.Errorf("a reader of one sample a second had %d taken in three", n)
 		}
 		var quick []*reader
@@ -98,7 +103,8 @@ func TestSlowAndManyReadersCostNoSamples(t *testing.T) {
 			quick = append(quick, follow(0))
 			time.Sleep(time.Millisecond)
 		}
-		if n := taken(time.Second); n > 1+1000/20 || quick[99].got.Load() < 10 || slow.got.Load() > 5 {
+		n = taken(time.Second)
+		if n > 1+1000/20 || quick[99].got.Load() < 10 || slow.got.Load() > 5 {
 			t.Errorf("%d samples were taken for a hundred readers, of whom one got %d", n, quick[99].got.Load())
 		}
 		cancel()
@@ -117,7 +123,8 @@ func TestTheClientListsTheDisciplines(t *testing.T) {
 func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {
 	api := guard(newTestServer(t).routes(), &net.TCPAddr{}, "secret")
 	for path, status := range map[string]int{
-		"/": 200, "/web/app.js": 200, "/web/absent.js": 401, "/web/../v1/stats": 401, "/v1/stream": 401, "/v1/ports/p1/capture": 401, "/metrics": 401,
+		"/": 200, "/web/app.js": 200, "/web/absent.js": 401, "/web/../v1/stats": 401,
+		"/v1/stream": 401, "/v1/ports/p1/capture": 401, "/metrics": 401,
 	} {
 		w := httptest.NewRecorder()
 		api.ServeHTTP(w, httptest.NewRequestWithContext(t.Context(), http.MethodGet, path, nil))
@@ -130,7 +137,8 @@ func TestThePageNeedsNoTokenAndTheRestDoes(t *testing.T) {
 func TestAnotherSiteMayOnlyLinkToThePage(t *testing.T) {
 	api := guard(newTestServer(t).routes(), &net.TCPAddr{}, "")
 	for request, status := range map[[2]string]int{
-		{"/", "cross-site"}: 200, {"/v1/stats", "cross-site"}: 403, {"/v1/stats", "same-site"}: 403, {"/v1/stats", "same-origin"}: 200, {"/v1/stats", "none"}: 200,
+		{"/", "cross-site"}: 200, {"/v1/stats", "cross-site"}: 403, {"/v1/stats", "same-site"}: 403,
+		{"/v1/stats", "same-origin"}: 200, {"/v1/stats", "none"}: 200,
 	} {
 		r := httptest.NewRequestWithContext(t.Context(), http.MethodGet, "http://localhost"+request[0], nil)
 		w := httptest.NewRecorder()
@@ -173,9 +181,11 @@ func TestWhatAStalledCaptureMissesShowsAtOnce(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		ctx, cancel := context.WithCancel(t.Context())
 		stalled := &reader{ResponseRecorder: httptest.NewRecorder(), takes: time.Hour}
-		go s.routes().ServeHTTP(stalled, httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/ports/p1/capture", nil))
+		request := httptest.NewRequestWithContext(ctx, http.MethodGet, "/v1/ports/p1/capture", nil)
+		go s.routes().ServeHTTP(stalled, request)
 		synctest.Wait()
-		frame := frames.Spec{To: 1, Length: 8192 - 16}.Bytes() // with its record, 2048 fill the ring; the file's header takes the room of one
+		// 2048 such records would fill the ring, but the file's header leaves room for one less.
+		frame := frames.Spec{To: 1, Length: 8192 - pcapRecordHeader}.Bytes()
 		for range 3000 {
 			s.rig.Inject(0, frame)
 		}

@@ -11,13 +11,13 @@ import (
 //go:embed web
 var webFiles embed.FS
 
-// webFile returns the file of the web page at a path, or nil.
+// webFile returns the web page's file at a URL's path. Its content is nil if there is none.
 func webFile(path string) (name string, content []byte) {
 	name = strings.TrimPrefix(path, "/")
 	if name == "" {
 		name = "web/index.html"
 	}
-	content, _ = webFiles.ReadFile(name) // it is embedded or absent
+	content, _ = webFiles.ReadFile(name) // this fails only for a file that is absent
 	return name, content
 }
 
@@ -26,7 +26,8 @@ func serveWeb(w http.ResponseWriter, r *http.Request) error {
 	if content == nil {
 		return noRoute(r)
 	}
-	w.Header().Set("Content-Security-Policy", "default-src 'self'; frame-ancestors 'none'; form-action 'none'; base-uri 'none'")
+	const policy = "default-src 'self'; frame-ancestors 'none'; form-action 'none'; base-uri 'none'"
+	w.Header().Set("Content-Security-Policy", policy)
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.Header().Set("Cache-Control", "no-cache")
 	http.ServeContent(w, r, name, time.Time{}, bytes.NewReader(content))

@@ -60,9 +60,9 @@ func formatLoss(loss dataplane.Loss) string {
 	if loss == independent {
 		return notation.FormatPercent(loss.InGood)
 	}
-	text := "gemodel"
+	words := []string{"gemodel"}
 	for _, probability := range []float64{loss.ToBad, loss.ToGood, loss.InBad, loss.InGood} {
-		text += " " + notation.FormatPercent(probability)
+		words = append(words, notation.FormatPercent(probability))
 	}
-	return text
+	return strings.Join(words, " ")
 }

@@ -126,14 +126,20 @@ func TestAnHourOf120MbitFitsInMemory(t *testing.T) {
 }
 
 func TestTraceFiles(t *testing.T) {
-	for _, text := range []string{"1\n1\n3\n8\n", "\ufeff# a comment\r\n1\r\n 1 \r\n\r\n3\r\n8", "\xff\xfe1\x00\n\x001\x00\n\x003\x00\n\x008\x00"} {
-		dir := t.TempDir() // the trace is found from the file's place
-		for name, text := range map[string]string{"lab.yaml": "ports: [{name: a, trace_file: up.trace}]", "up.trace": text} {
+	for _, text := range []string{
+		"1\n1\n3\n8\n",
+		"\ufeff# a comment\r\n1\r\n 1 \r\n\r\n3\r\n8",
+		"\xff\xfe1\x00\n\x001\x00\n\x003\x00\n\x008\x00", // UTF-16
+	} {
+		dir := t.TempDir() // the trace's name is relative to the configuration file
+		files := map[string]string{"lab.yaml": "ports: [{name: a, trace_file: up.trace}]", "up.trace": text}
+		for name, text := range files {
 			if err := os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600); err != nil {
 				t.Fatal(err)
 			}
 		}
-		if config, err := Load(filepath.Join(dir, "lab.yaml")); err != nil || config.Settings().Ports[0].Trace != "1 1 3 8" {
+		config, err := Load(filepath.Join(dir, "lab.yaml"))
+		if err != nil || config.Settings().Ports[0].Trace != "1 1 3 8" {
 			t.Errorf("%q: %v", text, err)
 		}
 	}

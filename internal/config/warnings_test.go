@@ -117,23 +117,28 @@ func TestAnAmountUnderOneFrameIsWarnedOf(t *testing.T) {
 }
 
 func TestWarnings(t *testing.T) {
-	for text, want := range map[string]string{
-		"ports: [{name: a, rate: 100Mbps}]":                                                    "",
-		"ports: [{name: a, rate: 100mbps}]":                                                    "tc reads it as bytes",
-		"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]":      "",
-		"ports: [{name: a, rate: 2gbit, qdisc: pie}]":                                          "can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
-		"ports: [{name: a, rate: 10gbit, qdisc: red}]":                                         "cannot reach its discipline's min",
-		"frames: 49152\nports: [{name: a, schedule: '1gbit for 2s, down for 98s', delay: 1s}]": "start with `frames: 89554`",
-		"ports: [{name: a, schedule: [{rate: 10 mbps, for: 1s}]}]":                             "tc reads it as bytes",
+	const defaultPool = "frames: 49152\n"
+	const needsMore = "start with `frames: 89554`" // (81,274.4 + 2,770.3) × 17/16 + 256
+	for _, c := range []struct{ text, want string }{
+		{"ports: [{name: a, rate: 100Mbps}]", ""},
+		{"ports: [{name: a, rate: 100mbps}]", "tc reads it as bytes"},
+		{"ports: [{name: a, schedule: [{rate: 10 mbps, for: 1s}]}]", "tc reads it as bytes"},
+		{"ports: [{name: a, rate: 1gbit, qdisc: pie}, {name: b, rate: 5gbit, qdisc: red}]", ""},
+		{
+			"ports: [{name: a, rate: 2gbit, qdisc: pie}]",
+			"can hold 2MiB of the buffer, so its queue cannot reach its discipline's target",
+		},
+		{"ports: [{name: a, rate: 10gbit, qdisc: red}]", "cannot reach its discipline's min"},
 		// The default pool carries 1 Gbit/s with 200 ms each way, and grows for more.
-		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]": "",
-		"ports: [{name: a, rate: 1gbit, delay: 1s}]":                                                         "",
-		"frames: 49152\nports: [{name: a, rate: 1gbit, delay: 1s}]":                                          "start with `frames: 89554`", // (81,274.4 + 2,770.3) × 17/16 + 256
+		{defaultPool + "ports: [{name: a, rate: 1gbit, delay: 200ms}, {name: b, rate: 1gbit, delay: 200ms}]", ""},
+		{"ports: [{name: a, rate: 1gbit, delay: 1s}]", ""},
+		{defaultPool + "ports: [{name: a, rate: 1gbit, delay: 1s}]", needsMore},
+		{defaultPool + "ports: [{name: a, schedule: '1gbit for 2s, down for 98s', delay: 1s}]", needsMore},
 	} {
-		config, err := Parse([]byte(text))
+		config, err := Parse([]byte(c.text))
 		got := strings.Join(config.Warnings(), "\n")
-		if err != nil || !strings.Contains(got, want) || want == "" && got != "" {
-			t.Errorf("%q: warnings %q, error %v", text, got, err)
+		if err != nil || !strings.Contains(got, c.want) || c.want == "" && got != "" {
+			t.Errorf("%q: warnings %q, error %v", c.text, got, err)
 		}
 	}
 }
