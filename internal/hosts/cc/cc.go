@@ -1,5 +1,5 @@
-// Package cc offers TCP congestion controls that stock kernels lack. They are
-// BPF programs, whose source is in bpf/.
+// Package cc loads TCP congestion controls that stock kernels lack. They are
+// BPF programs, whose source is in bpf/ and whose compiled objects are embedded.
 package cc
 
 import (
@@ -27,33 +27,33 @@ var objects embed.FS
 // Names lists the congestion controls.
 var Names = []string{DCTCP, D2TCP, Inigo, "weir_ledbat", "weir_lp", "weir_nice"}
 
-// Those that others need to know by name.
+// These are the congestion controls that other packages treat specially.
 const (
 	DCTCP = "weir_dctcp"
 	D2TCP = "weir_d2tcp"
 	Inigo = "weir_inigo"
 )
 
-// ErrLoaded matches the error for a name that the kernel has already.
+// ErrLoaded matches the error from loading a congestion control whose name the kernel already has.
 var ErrLoaded = errors.New("is loaded already")
 
-// Set is congestion controls that this process has loaded.
+// Set holds the congestion controls that this process has loaded. The zero value is an empty set.
 type Set struct {
-	// Private gives each a name of its own in the kernel, where names are shared
-	// by all namespaces, so that it does not depend on another process's.
+	// Private adds a random suffix to each name in the kernel. All namespaces share
+	// those names, so without it a set could collide with another process's set.
 	Private bool
 
-	names     map[string]string
-	deadlines *ebpf.Map // D2TCP's, by socket
-	d2tcpName string    // as in names, which a later Load may be writing
+	names     map[string]string // the kernel's name for each loaded control
+	deadlines *ebpf.Map         // holds D2TCP's deadline for each socket
+	d2tcpName string            // a copy of names[D2TCP], which is safe to read during a later Load
 	opened    job.Cleanup
 
-	kernelTypes *btf.Cache // or each load would read them anew
-	withoutLink bool       // lets tests take an old kernel's way on any kernel
+	kernelTypes *btf.Cache // saves reading the kernel's BTF for each load
+	withoutLink bool       // makes tests register as on kernels before 6.4
 }
 
-// Load loads one of [Names], unless the set has it, and returns what the kernel
-// calls it. Any other name is taken to be the kernel's own, and returned as it is.
+// Load loads one of [Names], unless the set has it already, and returns its name in the kernel.
+// A name that does not start with "weir_" is taken to be one of the kernel's own, and is returned unchanged.
 func (s *Set) Load(name string) (string, error) {
 	if !strings.HasPrefix(name, "weir_") {
 		return name, nil
@@ -66,7 +66,7 @@ func (s *Set) Load(name string) (string, error) {
 	}
 	inKernel := name
 	if s.Private {
-		inKernel += rand.Text()[:4] // the kernel allows 15 characters
+		inKernel += rand.Text()[:4] // The kernel allows 15 characters.
 	}
 	switch err := s.load(name, inKernel); {
 	case errors.Is(err, unix.EEXIST):
@@ -92,17 +92,20 @@ func (s *Set) load(name, inKernel string) error {
 	if err != nil {
 		return err
 	}
-	_, afterName, _ := bytes.Cut(spec.Maps[opsMap].Contents[0].Value.([]byte), []byte(name))
+	// Write the suffix, if there is one, after the name in the object's struct tcp_congestion_ops.
+	ops := spec.Maps[opsMap].Contents[0].Value.([]byte)
+	_, afterName, _ := bytes.Cut(ops, []byte(name))
 	copy(afterName, strings.TrimPrefix(inKernel, name))
 	collection, err := s.register(spec)
 	if err != nil {
 		return err
 	}
 	if name == D2TCP {
-		s.deadlines, s.d2tcpName = collection.Maps["deadlines"], inKernel
+		s.deadlines = collection.Maps["deadlines"]
+		s.d2tcpName = inKernel
 	}
 	return nil
 }
 
-// Close withdraws them. Sockets that use one keep it.
+// Close unregisters the congestion controls. A socket that uses one keeps it.
 func (s *Set) Close() error { return s.opened.Close() }

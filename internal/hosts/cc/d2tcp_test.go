@@ -22,8 +22,11 @@ func (c *counter) Write(data []byte) (int, error) {
 func (c connection) flood(received *counter) {
 	go func() { _, _ = io.Copy(received, c.receiver) }()
 	go func() {
-		for data, err := make([]byte, 64<<10), error(nil); err == nil; {
-			_, err = c.sender.Write(data)
+		data := make([]byte, 64<<10)
+		for {
+			if _, err := c.sender.Write(data); err != nil {
+				return
+			}
 		}
 	}()
 }
@@ -36,7 +39,8 @@ func TestTheKernelHeedsADeadline(t *testing.T) {
 	star := livetest.Star(t, 2)
 	from, to := star.Hosts[0], star.Hosts[1]
 	set, d2tcp := load(t)
-	weir, err := live.StartSwitch(t.Context(), star, map[string]string{"delay": "6ms", "rate": "20mbit", "qdisc": "dctcp k 20"})
+	settings := map[string]string{"delay": "6ms", "rate": "20mbit", "qdisc": "dctcp k 20"}
+	weir, err := live.StartSwitch(t.Context(), star, settings)
 	livetest.Closing(t, weir, err)
 	near := connect(t, from, to, d2tcp)
 	far := connect(t, from, to, d2tcp)

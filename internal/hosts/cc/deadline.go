@@ -10,20 +10,20 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// deadline is struct deadline of bpf/d2tcp.c.
+// deadline mirrors struct deadline in bpf/d2tcp.c.
 type deadline struct {
-	End uint64 // the kernel's count of acknowledged bytes, once the message has arrived
-	Due uint64 // microseconds of the monotonic clock
+	End uint64 // what the socket's count of acknowledged bytes will be when the message has arrived
+	Due uint64 // in microseconds, on the monotonic clock
 }
 
 var errNoD2TCP = errors.New("deadlines need " + D2TCP + " to be loaded")
 
 // SetDeadline says that the next size bytes written to a connected TCP socket
-// are due within a time from now. That replaces the socket's earlier deadline,
-// and a time of 0 only clears it. Only this set's [D2TCP] heeds it.
+// are due within the given time from now. This replaces the socket's earlier deadline,
+// and a time of 0 only clears it. Only this set's [D2TCP] acts on the deadline.
 //
-// Once that is loaded, any goroutines may call it at once, though not during a
-// write to the same socket, which would leave "next" without a meaning.
+// Once D2TCP is loaded, SetDeadline is safe for concurrent use. Do not call it during
+// a write to the same socket, because it is then unclear which bytes are the next.
 func (s *Set) SetDeadline(fd int, size int64, within time.Duration) error {
 	switch {
 	case s.deadlines == nil:
@@ -53,24 +53,24 @@ func (s *Set) SetDeadline(fd int, size int64, within time.Duration) error {
 	return nil
 }
 
-// bytesWritten is what the kernel's count of acknowledged bytes will be when
+// bytesWritten returns what the kernel's count of acknowledged bytes will be when
 // all that has been written to a socket has arrived.
 func bytesWritten(fd int) (uint64, error) {
-	// No one call gives both the waiting and the acknowledged bytes, so this looks
-	// for a moment with no ACK between the two. If ACKs come too fast for that, the
-	// sum is over by those of the last microsecond or so.
+	// No single call returns both the unacknowledged and the acknowledged bytes, so retry until
+	// no ACK arrives between the two reads. If ACKs come too fast for that, the sum
+	// is too high by the bytes that were acknowledged in the last microsecond or so.
 	const tries = 4
-	waiting, waitingErr := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
+	unacked, unackedErr := unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
 	for try := 1; ; try++ {
 		acked, err := bytesAcked(fd)
-		if err != nil || waitingErr != nil {
-			return 0, cmp.Or(err, waitingErr) // the first says more
+		if err != nil || unackedErr != nil {
+			return 0, cmp.Or(err, unackedErr) // The error from bytesAcked is the clearer one.
 		}
-		before := waiting
-		if waiting > 0 {
-			waiting, waitingErr = unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
+		before := unacked
+		if unacked > 0 {
+			unacked, unackedErr = unix.IoctlGetUint32(fd, unix.SIOCOUTQ)
 		}
-		if waiting == before || try == tries {
+		if unacked == before || try == tries {
 			return acked + uint64(before), nil
 		}
 	}

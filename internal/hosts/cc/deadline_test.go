@@ -59,7 +59,8 @@ func connect(t testing.TB, from, to *netlab.Host, congestion string) (c connecti
 	}))
 	defer listener.Close()
 	err := from.Do(func() (err error) {
-		c.sender, err = (&net.Dialer{Timeout: livetest.Patience, Control: control}).DialContext(t.Context(), "tcp", listener.Addr().String())
+		dialer := net.Dialer{Timeout: livetest.Patience, Control: control}
+		c.sender, err = dialer.DialContext(t.Context(), "tcp", listener.Addr().String())
 		return err
 	})
 	livetest.Closing(t, c.sender, err)

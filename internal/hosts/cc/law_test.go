@@ -24,7 +24,8 @@ func inKernel(t *testing.T, program string) func(call) float64 {
 		livetest.Skip(t, err)
 	}
 	object := filepath.Join(t.TempDir(), "law.o")
-	if out, err := exec.CommandContext(t.Context(), "clang", "-target", "bpfel", "-O2", "-g", "-c", "testdata/law.c", "-o", object).CombinedOutput(); err != nil {
+	flags := []string{"-target", "bpfel", "-O2", "-g", "-c", "testdata/law.c", "-o", object}
+	if out, err := exec.CommandContext(t.Context(), "clang", flags...).CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, out)
 	}
 	collection, err := ebpf.LoadCollection(object)
@@ -69,7 +70,9 @@ func TestImminenceIsTheTimeNeededOverTheTimeLeft(t *testing.T) {
 		}
 	}
 	// 300 KB take ten round trips at three quarters of 40 KB.
-	for left, want := range map[int64]float64{1: 2, 500: 2, 800: 1.25, 1000: 1, 1250: 0.8, 2000: 0.5, math.MaxInt64: 0.5, 0: 1, -1: 1} {
+	for left, want := range map[int64]float64{
+		1: 2, 500: 2, 800: 1.25, 1000: 1, 1250: 0.8, 2000: 0.5, math.MaxInt64: 0.5, 0: 1, -1: 1,
+	} {
 		check(call{BytesLeft: 300e3, Window: 40e3, RTT: 100, TimeLeft: left}, want)
 	}
 	for bytes, want := range map[int64]float64{math.MaxInt64: 2, 1: 0.5, 0: 1, -1: 1} {

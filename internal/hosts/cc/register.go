@@ -20,15 +20,15 @@ import (
 // until that is deleted, which a killed process never does. So such a map is
 // named after the ID of a token: a second map, which nothing holds but a
 // descriptor of the owner. A registration whose token is gone is an orphan, and
-// the next weir to load a control withdraws it. Unlike a process ID or a lock
+// the next weir to load a control unregisters it. Unlike a process ID or a lock
 // file, a map's ID means the same in every namespace and container.
 const (
-	opsMap      = "ops"   // as bpf/*.c call it
-	ownedPrefix = "weir_" // with ten digits, it fills the 15 characters of a map's name
+	opsMap      = "ops"   // the name of the struct_ops map in bpf/*.c
+	ownedPrefix = "weir_" // leaves ten of a map name's 15 characters for the token's ID
 	onlyElement = uint32(0)
 )
 
-// register loads an object and offers its congestion control until the set is closed.
+// register loads an object and registers its congestion control until the set is closed.
 func (s *Set) register(spec *ebpf.CollectionSpec) (*ebpf.Collection, error) {
 	if s.kernelTypes == nil {
 		s.kernelTypes = btf.NewCache()
@@ -62,7 +62,7 @@ func (s *Set) registerWithToken(spec *ebpf.CollectionSpec) (*ebpf.Collection, er
 	if err != nil {
 		return nil, err
 	}
-	withdrawOrphans()
+	unregisterOrphans()
 	spec.Maps[opsMap].Name = fmt.Sprint(ownedPrefix, token)
 	spec.Maps[opsMap].Flags &^= unix.BPF_F_LINK
 	collection, err := s.newCollection(spec)
@@ -94,14 +94,14 @@ func (s *Set) newToken() (ebpf.MapID, error) {
 	if err != nil {
 		return 0, err
 	}
-	id, _ := info.ID() // every kernel that has struct_ops gives it
+	id, _ := info.ID() // Every kernel that has struct_ops reports the ID.
 	return id, nil
 }
 
-// withdrawOrphans unregisters what killed processes left. It reports no error:
+// unregisterOrphans unregisters what killed processes left. It reports no error:
 // maps come and go while it looks, another weir may be doing the same, and an
 // orphan that stays does no harm beyond keeping its name in use.
-func withdrawOrphans() {
+func unregisterOrphans() {
 	for id, err := ebpf.MapGetNextID(0); err == nil; id, err = ebpf.MapGetNextID(id) {
 		candidate, err := ebpf.NewMapFromID(id)
 		if err != nil {

@@ -15,33 +15,36 @@ import (
 )
 
 // DeadlineSocket is where [Set.ServeDeadlines] listens. An abstract name belongs
-// to one network namespace, is open to every user, and goes with the process.
+// to one network namespace, is open to every user, and disappears with the process.
 const DeadlineSocket = "@weir-d2tcp"
 
 const maxRequest = 128 // bytes
 
 // ServeDeadlines lets the programs of the caller's network namespace set
-// deadlines, as docs/how-to/d2tcp.md describes, until the set is closed. They send the
-// socket itself, which proves that it is theirs.
+// deadlines, as docs/how-to/d2tcp.md describes, until the set is closed.
+// A program sends the socket's descriptor with its request, which proves that it owns the socket.
 func (s *Set) ServeDeadlines() error {
 	if s.deadlines == nil {
 		return errNoD2TCP
 	}
 	listener, err := net.ListenUnix("unixpacket", &net.UnixAddr{Name: DeadlineSocket})
 	if errors.Is(err, unix.EADDRINUSE) {
-		return fmt.Errorf("another program has the socket %s, on which %s takes deadlines: `ss -xlp` names it", DeadlineSocket, D2TCP)
-	} else if err != nil {
+		return fmt.Errorf("another program has the socket %s, on which %s takes deadlines: `ss -xlp` names it",
+			DeadlineSocket, D2TCP)
+	}
+	if err != nil {
 		return fmt.Errorf("listen for deadlines: %w", err)
 	}
 	ctx, hangUp := context.WithCancel(context.Background())
 	var serving sync.WaitGroup
 	serving.Go(func() {
 		for ctx.Err() == nil {
-			if client, err := listener.AcceptUnix(); err == nil {
-				serving.Go(func() { s.serve(ctx, client) })
-			} else {
-				time.Sleep(10 * time.Millisecond) // out of descriptors, until a client leaves
+			client, err := listener.AcceptUnix()
+			if err != nil {
+				time.Sleep(10 * time.Millisecond) // The process may be out of descriptors until a client leaves.
+				continue
 			}
+			serving.Go(func() { s.serve(ctx, client) })
 		}
 	})
 	s.opened.AddFunc(func() error {
@@ -55,22 +58,26 @@ func (s *Set) ServeDeadlines() error {
 // serve answers one client's requests until it leaves or ctx ends.
 func (s *Set) serve(ctx context.Context, client *net.UnixConn) {
 	defer client.Close()
-	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
-	// The room for two descriptors shows when there is more than one. The kernel closes any others.
+	stopWatching := context.AfterFunc(ctx, func() { _ = client.Close() })
+	defer stopWatching()
+	// Each buffer has room for one more than is allowed, so that an excess can be detected.
+	// The kernel closes any descriptors that do not fit.
+	const descriptorSize = 4
 	request := make([]byte, maxRequest+1)
-	control := make([]byte, unix.CmsgSpace(2*4))
+	control := make([]byte, unix.CmsgSpace(2*descriptorSize))
 	for {
 		n, controlLength, _, _, err := client.ReadMsgUnix(request, control)
 		fds := descriptors(control[:max(controlLength, 0)])
 		reply := "ok"
 		if err == nil {
-			refusal := s.grant(string(request[:n]), fds)
+			refusal := s.handleRequest(string(request[:n]), fds)
 			if refusal != nil {
 				reply = "error: " + refusal.Error()
 			}
 		}
+		// Close these copies before replying, so that the client's own close is the one that ends its connection.
 		for _, fd := range fds {
-			_ = unix.Close(fd) // before the reply, so that the client's own close is the last
+			_ = unix.Close(fd)
 		}
 		if err != nil {
 			return
@@ -82,7 +89,7 @@ func (s *Set) serve(ctx context.Context, client *net.UnixConn) {
 }
 
 func descriptors(control []byte) (fds []int) {
-	messages, _ := unix.ParseSocketControlMessage(control) // the kernel wrote them
+	messages, _ := unix.ParseSocketControlMessage(control) // The kernel wrote them, so they are well formed.
 	for _, message := range messages {
 		if rights, err := unix.ParseUnixRights(&message); err == nil {
 			fds = append(fds, rights...)
@@ -91,7 +98,7 @@ func descriptors(control []byte) (fds []int) {
 	return fds
 }
 
-func (s *Set) grant(request string, fds []int) error {
+func (s *Set) handleRequest(request string, fds []int) error {
 	size, within, err := parseRequest(request)
 	if err != nil {
 		return err
@@ -104,7 +111,8 @@ func (s *Set) grant(request string, fds []int) error {
 		return fmt.Errorf("a deadline needs a TCP socket: %w", err)
 	}
 	if control != s.d2tcpName {
-		return fmt.Errorf("the socket uses %s, which has no deadlines: set TCP_CONGESTION to %s before it connects", control, s.d2tcpName)
+		return fmt.Errorf("the socket uses %s, which has no deadlines: set TCP_CONGESTION to %s before it connects",
+			control, s.d2tcpName)
 	}
 	return s.SetDeadline(fds[0], size, within)
 }

@@ -1,4 +1,5 @@
-// Package netlab builds hosts in unnamed network namespaces, through netlink alone.
+// Package netlab builds hosts in unnamed network namespaces, and connects them
+// to a switch with veth pairs. It uses netlink, and runs no other program.
 package netlab
 
 import (
@@ -16,25 +17,25 @@ import (
 	"github.com/weir-switch/weir/internal/linux/system"
 )
 
-// HostInterface is the name of every host's own end of its cable.
+// HostInterface is the name of every host's own end of its veth pair.
 const HostInterface = "eth0"
 
 // Host is a namespace with one interface, left with the kernel's defaults.
 type Host struct {
 	*namespace.Namespace
-	// Port is the name of the other end of its cable, in the switch's namespace.
+	// Port is the name of the other end of its veth pair, in the switch's namespace.
 	Port       string
 	MAC        net.HardwareAddr
 	IPv4, IPv6 netip.Addr
 }
 
-// Star is hosts, each cabled to a namespace in which a switch can run.
+// Star is a set of hosts, each connected by a veth pair to a namespace in which a switch can run.
 type Star struct {
 	Switch *namespace.Namespace
 	Hosts  []*Host
 }
 
-// NewStar makes up to 250 hosts. Each option may change a cable before it is made.
+// NewStar makes up to 250 hosts. Each option may change a veth pair before it is created.
 func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 	if err := system.CheckPrivilege(system.Lab...); err != nil {
 		return nil, err
@@ -45,14 +46,14 @@ func NewStar(hosts int, options ...func(*netlink.Veth)) (*Star, error) {
 	}
 	s := &Star{Switch: center}
 	// The switch's own stack would otherwise solicit routers through its ports.
-	if err = center.Sysctl("net.ipv6.conf.default.disable_ipv6", "1"); errors.Is(err, fs.ErrNotExist) {
-		err = nil
-	}
-	for err == nil && len(s.Hosts) < hosts {
-		_, err = s.AddHost(fmt.Sprint("p", len(s.Hosts)+1), options...)
-	}
-	if err != nil {
+	err = center.Sysctl("net.ipv6.conf.default.disable_ipv6", "1")
+	if err != nil && !errors.Is(err, fs.ErrNotExist) { // A kernel without IPv6 has no such setting.
 		return nil, errors.Join(err, s.Close())
+	}
+	for i := range hosts {
+		if _, err := s.AddHost(fmt.Sprint("p", i+1), options...); err != nil {
+			return nil, errors.Join(err, s.Close())
+		}
 	}
 	return s, nil
 }
@@ -65,8 +66,10 @@ func (s *Star) AddHost(port string, options ...func(*netlink.Veth)) (*Host, erro
 	}
 	n := byte(len(s.Hosts) + 1)
 	h := &Host{
-		Namespace: home, Port: port, MAC: net.HardwareAddr{2, 0, 0, 0, 0, n},
-		// These ranges are set aside for benchmarks.
+		Namespace: home,
+		Port:      port,
+		MAC:       net.HardwareAddr{2, 0, 0, 0, 0, n},
+		// 198.18.0.0/15 and 2001:2::/48 are reserved for benchmarks.
 		IPv4: netip.AddrFrom4([4]byte{198, 18, 0, n}),
 		IPv6: netip.AddrFrom16([16]byte{0x20, 1, 0, 2, 15: n}),
 	}
@@ -74,7 +77,7 @@ func (s *Star) AddHost(port string, options ...func(*netlink.Veth)) (*Host, erro
 	return h, s.Plug(h, options...)
 }
 
-// Cable joins two new ports, for two switches.
+// Cable creates a veth pair with both ends in the switch's namespace, to connect two switches there.
 func (s *Star) Cable(a, b string) error {
 	return s.Switch.Do(func() error {
 		cable := netlink.NewVeth(netlink.NewLinkAttrs())
@@ -88,7 +91,7 @@ func (s *Star) Cable(a, b string) error {
 	})
 }
 
-// Announce broadcasts a frame from a device, so that switches learn where it is.
+// Announce broadcasts a frame from an interface, so that switches learn where it is.
 func Announce(in *namespace.Namespace, device string) error {
 	return in.Do(func() error {
 		iface, err := net.InterfaceByName(device)
@@ -99,19 +102,24 @@ func Announce(in *namespace.Namespace, device string) error {
 		if err != nil {
 			return err
 		}
-		const broadcast, experimental = "\xff\xff\xff\xff\xff\xff", "\x88\xb5"
-		frame := slices.Concat([]byte(broadcast), iface.HardwareAddr, []byte(experimental), make([]byte, 46))
+		const minPayload = 46
+		broadcast := []byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
+		experimentalEtherType := []byte{0x88, 0xb5}
+		frame := slices.Concat(broadcast, iface.HardwareAddr, experimentalEtherType, make([]byte, minPayload))
 		err = unix.Sendto(fd, frame, 0, &unix.SockaddrLinklayer{Ifindex: iface.Index})
 		go unix.Close(fd) //nolint:errcheck // closing a packet socket takes an RCU grace period
 		return err
 	})
 }
 
-// Plug gives a host its cable: at first, or again after that was deleted.
+// Plug creates a host's veth pair and configures its interface. It can be called again after the pair was deleted.
 func (s *Star) Plug(h *Host, options ...func(*netlink.Veth)) error {
 	cable := netlink.NewVeth(netlink.NewLinkAttrs())
-	cable.Name, cable.Flags = h.Port, net.FlagUp
-	cable.PeerName, cable.PeerHardwareAddr, cable.PeerNamespace = HostInterface, h.MAC, netlink.NsFd(h.FD())
+	cable.Name = h.Port
+	cable.Flags = net.FlagUp
+	cable.PeerName = HostInterface
+	cable.PeerHardwareAddr = h.MAC
+	cable.PeerNamespace = netlink.NsFd(h.FD())
 	for _, option := range options {
 		option(cable)
 	}
@@ -138,12 +146,12 @@ func (h *Host) configure() error {
 	}
 	v6 := &net.IPNet{IP: h.IPv6.AsSlice(), Mask: net.CIDRMask(64, 128)}
 	if netlink.AddrAdd(link, &netlink.Addr{IPNet: v6, Flags: unix.IFA_F_NODAD}) != nil {
-		h.IPv6 = netip.Addr{} // a machine without IPv6 can still run everything else
+		h.IPv6 = netip.Addr{} // A machine without IPv6 can still run everything else.
 	}
 	return nil
 }
 
-// Close gives up every namespace.
+// Close releases every namespace.
 func (s *Star) Close() error {
 	err := s.Switch.Close()
 	for _, h := range s.Hosts {

@@ -20,11 +20,11 @@ import (
 // TCP describes a connection.
 type TCP struct {
 	From, To *netlab.Host
-	Address  netip.Addr // of To
-	// Sender and Receiver name the congestion controls. The receiver's matters for its ECN echo.
+	Address  netip.Addr // one of To's addresses
+	// Sender and Receiver name the congestion controls. The receiver's decides how ECN marks are echoed.
 	Sender, Receiver string
-	DSCP             int
-	// Endless says that nothing waits for a last byte, so that the receiver may be woken less often.
+	DSCP             int // applies to IPv4 only
+	// Endless says that nothing waits for a transfer's last byte, so the receiver may be woken less often.
 	Endless bool
 	// SetDeadline, if set, tells the sender's congestion control of each transfer's deadline.
 	SetDeadline func(fd int, size int64, within time.Duration) error
@@ -36,74 +36,99 @@ type Bulk struct {
 	sender, receiver *net.TCPConn
 	setDeadline      func(fd int, size int64, within time.Duration) error
 	received         atomic.Int64
-	failed           chan error // after Start
+	failed           chan error // receives the error that ends the transfer that Start began
 }
 
 // StartBulk connects from one host to an address of another, with the named
 // congestion control, and sends without end.
 func StartBulk(ctx context.Context, from, to *netlab.Host, address netip.Addr, congestion string) (*Bulk, error) {
-	b, err := Connect(ctx, TCP{From: from, To: to, Address: address, Sender: congestion, Receiver: congestion, Endless: true})
-	if err == nil {
-		b.Start()
-	}
-	return b, err
-}
-
-// Connect makes a connection that does not yet send.
-func Connect(ctx context.Context, spec TCP) (*Bulk, error) {
-	const patience = 20 * time.Second
-	var listener net.Listener
-	if err := spec.To.Do(func() (err error) {
-		config := net.ListenConfig{Control: spec.control(spec.Receiver)}
-		config.SetMultipathTCP(false)
-		listener, err = config.Listen(ctx, "tcp", netip.AddrPortFrom(spec.Address, 0).String())
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	defer listener.Close()
-	var sender net.Conn
-	if err := spec.From.Do(func() (err error) {
-		sender, err = (&net.Dialer{Timeout: patience, Control: spec.control(spec.Sender)}).DialContext(ctx, "tcp", listener.Addr().String())
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	b := &Bulk{sender: sender.(*net.TCPConn), setDeadline: spec.SetDeadline, failed: make(chan error, 1)}
-	err := listener.(*net.TCPListener).SetDeadline(time.Now().Add(patience))
-	if err == nil {
-		b.receiver, err = listener.(*net.TCPListener).AcceptTCP()
-	}
+	spec := TCP{From: from, To: to, Address: address, Sender: congestion, Receiver: congestion, Endless: true}
+	b, err := Connect(ctx, spec)
 	if err != nil {
-		return nil, errors.Join(err, sender.Close())
+		return nil, err
 	}
+	b.Start()
 	return b, nil
 }
 
+// connectTimeout bounds the wait at each end for the TCP handshake.
+const connectTimeout = 20 * time.Second
+
+// Connect makes a connection that does not yet send.
+func Connect(ctx context.Context, spec TCP) (*Bulk, error) {
+	listener, err := spec.listen(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer listener.Close()
+	sender, err := spec.dial(ctx, listener.Addr())
+	if err != nil {
+		return nil, err
+	}
+	if err := listener.SetDeadline(time.Now().Add(connectTimeout)); err != nil {
+		return nil, errors.Join(err, sender.Close())
+	}
+	receiver, err := listener.AcceptTCP()
+	if err != nil {
+		return nil, errors.Join(err, sender.Close())
+	}
+	return &Bulk{sender: sender, receiver: receiver, setDeadline: spec.SetDeadline, failed: make(chan error, 1)}, nil
+}
+
+func (spec TCP) listen(ctx context.Context) (*net.TCPListener, error) {
+	config := net.ListenConfig{Control: spec.control(spec.Receiver)}
+	config.SetMultipathTCP(false)
+	var listener net.Listener
+	err := spec.To.Do(func() (err error) {
+		listener, err = config.Listen(ctx, "tcp", netip.AddrPortFrom(spec.Address, 0).String())
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return listener.(*net.TCPListener), nil
+}
+
+func (spec TCP) dial(ctx context.Context, to net.Addr) (*net.TCPConn, error) {
+	dialer := net.Dialer{Timeout: connectTimeout, Control: spec.control(spec.Sender)}
+	var conn net.Conn
+	err := spec.From.Do(func() (err error) {
+		conn, err = dialer.DialContext(ctx, "tcp", to.String())
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return conn.(*net.TCPConn), nil
+}
+
+// control returns the function that sets a socket's options before it listens or connects.
 func (spec TCP) control(congestion string) func(_, _ string, raw syscall.RawConn) error {
 	return func(_, _ string, raw syscall.RawConn) error {
-		return onSocket(raw, func(fd int) error {
-			if err := setCongestion(fd, congestion); err != nil {
-				return err
-			}
-			if spec.Endless {
-				if err := wakeSeldom(fd); err != nil {
-					return err
-				}
-			}
-			return errors.Join(
-				// A reset at the end stops it at once, and leaves no socket to hold the namespace.
-				unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}),
-				unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, spec.DSCP<<2),
-			)
-		})
+		return onSocket(raw, func(fd int) error { return spec.setOptions(fd, congestion) })
 	}
 }
 
-// wakeSeldom lets data gather before its reader is woken, as waking it for each packet would cost
-// more than the switch does. Linux does not grow the window of a socket in which data waits, so
-// the socket gets a large buffer at once. In a user namespace it cannot, and is left as it is.
-func wakeSeldom(fd int) error {
+func (spec TCP) setOptions(fd int, congestion string) error {
+	if err := setCongestion(fd, congestion); err != nil {
+		return err
+	}
+	if spec.Endless {
+		if err := reduceWakeups(fd); err != nil {
+			return err
+		}
+	}
+	return errors.Join(
+		// Closing with a reset stops the flow at once, and leaves no socket that keeps the namespace alive.
+		unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1}),
+		unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, spec.DSCP<<2),
+	)
+}
+
+// reduceWakeups lets data gather before the socket's reader is woken, because a wakeup for each packet
+// would cost more CPU than the switch does. Linux does not grow the receive window while data waits,
+// so the socket also gets a large buffer. A user namespace forbids that, and the socket is then left unchanged.
+func reduceWakeups(fd int) error {
 	const lowWater, buffer = 32 << 10, 32 << 20
 	err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)
 	if errors.Is(err, unix.EPERM) {
@@ -114,7 +139,8 @@ func wakeSeldom(fd int) error {
 
 func setCongestion(fd int, name string) error {
 	if err := unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, name); err != nil {
-		return fmt.Errorf("this kernel does not offer the congestion control %q (see sysctl net.ipv4.tcp_available_congestion_control): %w", name, err)
+		return fmt.Errorf("this kernel does not offer the congestion control %q "+
+			"(see sysctl net.ipv4.tcp_available_congestion_control): %w", name, err)
 	}
 	return nil
 }
@@ -128,20 +154,7 @@ func CheckCongestion(name string) error {
 	return errors.Join(setCongestion(fd, name), unix.Close(fd))
 }
 
-func onSocket(raw syscall.RawConn, work func(fd int) error) (err error) {
-	controlErr := raw.Control(func(fd uintptr) { err = work(int(fd)) })
-	return errors.Join(controlErr, err)
-}
-
-func onConn(conn syscall.Conn, work func(fd int) error) error {
-	raw, err := conn.SyscallConn()
-	if err != nil {
-		return err
-	}
-	return onSocket(raw, work)
-}
-
-// Start starts to send without end.
+// Start sends in the background until the connection is closed.
 func (b *Bulk) Start() {
 	go func() {
 		_, err := b.Transfer(context.Background(), math.MaxInt64, 0)
@@ -156,40 +169,55 @@ func (b *Bulk) Transfer(ctx context.Context, size int64, deadline time.Duration)
 			return done, err
 		}
 	}
-	abort := func() { _, _ = b.sender.SetDeadline(time.Unix(1, 0)), b.receiver.SetDeadline(time.Unix(1, 0)) } // or they are closed
-	defer context.AfterFunc(ctx, abort)()
-	from := b.Received()
+	stopWatching := context.AfterFunc(ctx, b.abort)
+	defer stopWatching()
+	offset := b.Received()
 	received := make(chan error)
 	go func() {
-		err := b.receive(from, size)
+		err := b.receive(offset, size)
 		done = time.Now()
 		if err != nil {
-			abort()
+			b.abort()
 		}
 		received <- err
 	}()
-	if err = b.send(from, size); err != nil {
-		abort()
+	sendErr := b.send(offset, size)
+	if sendErr != nil {
+		b.abort()
 	}
-	if err = errors.Join(err, <-received); err != nil {
+	receiveErr := <-received
+	if err := errors.Join(sendErr, receiveErr); err != nil {
 		return time.Time{}, cmp.Or(ctx.Err(), err)
 	}
 	return done, nil
 }
 
-func (b *Bulk) send(from, size int64) error {
+// abort makes reads and writes at both ends fail, including those that are blocked.
+func (b *Bulk) abort() {
+	past := time.Unix(1, 0)
+	// These fail only on a closed socket, whose reads and writes fail anyway.
+	_ = b.sender.SetDeadline(past)
+	_ = b.receiver.SetDeadline(past)
+}
+
+func (b *Bulk) send(offset, size int64) error {
+	chunk := patternAt(offset) // Each write but the last is one period long, so all start alike.
 	for left := size; left > 0; left -= period {
-		if _, err := b.sender.Write(pattern()[from%period:][:min(left, period)]); err != nil {
+		if _, err := b.sender.Write(chunk[:min(left, period)]); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (b *Bulk) receive(from, size int64) error {
-	for buffer := make([]byte, min(size, period)); b.Received()-from < size; {
+func (b *Bulk) receive(offset, size int64) error {
+	buffer := make([]byte, min(size, period))
+	for b.Received()-offset < size {
 		n, err := b.receiver.Read(buffer)
-		if err := cmp.Or(verify(buffer[:n], b.Received()), err); err != nil {
+		if err != nil {
+			return err
+		}
+		if err := verify(buffer[:n], b.Received()); err != nil {
 			return err
 		}
 		b.received.Add(int64(n))
@@ -197,28 +225,38 @@ func (b *Bulk) receive(from, size int64) error {
 	return nil
 }
 
-// Received is the number of bytes that have been read and found whole.
+// Received returns the number of bytes that have been read and verified.
 func (b *Bulk) Received() int64 { return b.received.Load() }
 
-// State reads TCP_INFO at both ends.
+// State implements [Connection], by reading TCP_INFO at both ends.
 func (b *Bulk) State() (State, error) {
-	var ends [2]*unix.TCPInfo
-	for i, conn := range []*net.TCPConn{b.sender, b.receiver} {
-		if err := onConn(conn, func(fd int) (err error) {
-			ends[i], err = unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
-			return err
-		}); err != nil {
-			return State{}, err
-		}
+	sender, err := tcpInfo(b.sender)
+	if err != nil {
+		return State{}, err
 	}
-	const optionECN = 8
+	receiver, err := tcpInfo(b.receiver)
+	if err != nil {
+		return State{}, err
+	}
+	const optionECN = 8 // the kernel's TCPI_OPT_ECN
 	return State{
-		Delivered: int64(ends[1].Bytes_received), RTT: time.Duration(ends[0].Rtt) * time.Microsecond, Window: int(ends[0].Snd_cwnd),
-		Retransmissions: int(ends[0].Total_retrans), ECN: ends[0].Options&optionECN != 0,
-		Busy:          time.Duration(ends[0].Busy_time) * time.Microsecond,
-		WindowLimited: time.Duration(ends[0].Rwnd_limited) * time.Microsecond,
-		BufferLimited: time.Duration(ends[0].Sndbuf_limited) * time.Microsecond,
+		Delivered:       int64(receiver.Bytes_received),
+		RTT:             time.Duration(sender.Rtt) * time.Microsecond,
+		Window:          int(sender.Snd_cwnd),
+		Retransmissions: int(sender.Total_retrans),
+		ECN:             sender.Options&optionECN != 0,
+		Busy:            time.Duration(sender.Busy_time) * time.Microsecond,
+		WindowLimited:   time.Duration(sender.Rwnd_limited) * time.Microsecond,
+		BufferLimited:   time.Duration(sender.Sndbuf_limited) * time.Microsecond,
 	}, nil
+}
+
+func tcpInfo(conn *net.TCPConn) (info *unix.TCPInfo, err error) {
+	err = onConn(conn, func(fd int) (err error) {
+		info, err = unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+		return err
+	})
+	return info, err
 }
 
 // Algorithm implements [Connection], by asking the sender's socket.
@@ -230,7 +268,7 @@ func (b *Bulk) Algorithm() (name string, err error) {
 	return name, err
 }
 
-// Close ends the connection, and reports what went wrong with it before.
+// Close ends the connection. If the transfer that [Bulk.Start] began has failed, Close returns that error too.
 func (b *Bulk) Close() (err error) {
 	if len(b.failed) > 0 {
 		err = <-b.failed

@@ -14,49 +14,53 @@ import (
 	"github.com/weir-switch/weir/transport"
 )
 
-// patience outlasts any run: pFabric may starve a flow for all of it.
+// patience is longer than any run, because pFabric may starve a flow for a whole run.
 const patience = 48 * time.Hour
 
-// Paced is a [Connection] by pFabric's or D3's transport.
+// Paced is a [Connection] that uses the pFabric or D3 transport.
 type Paced struct {
 	flow     transport.Flow
 	conn     *transport.Conn
 	listener *transport.Listener
 
-	mutex sync.Mutex
-	state State
-	done  time.Time
-	wrong error
+	mutex     sync.Mutex
+	state     State
+	done      time.Time // when the receiver had all of the current transfer
+	verifyErr error     // set once the receiver has seen wrong bytes
 }
 
-// OpenPaced readies a connection whose sockets are served by thread. Each transfer is
-// like flow, with its own data and deadline.
+// OpenPaced opens a connection whose sockets are served by thread. The flow is a
+// template for every transfer, which supplies its own data, size and deadline.
 func OpenPaced(thread *transport.Host, from, to *netlab.Host, flow transport.Flow) (*Paced, error) {
 	p := &Paced{flow: flow}
-	p.flow.Data, p.flow.Patience = Pattern{}, patience
+	p.flow.Data = Pattern{}
+	p.flow.Patience = patience
 	p.flow.Answered = func(h packet.RateHeader) {
-		p.note(h)
+		p.recordGrants(h)
 		if flow.Answered != nil {
 			flow.Answered(h)
 		}
 	}
 	accept := func(netip.AddrPort, int64) transport.Sink { return &pacedSink{Paced: p} }
-	if err := to.Do(func() (err error) {
-		p.listener, err = thread.Listen(netip.AddrPortFrom(to.IPv4, 0), transport.Receiver{Accept: accept, Patience: patience})
+	receiver := transport.Receiver{Accept: accept, Patience: patience}
+	err := to.Do(func() (err error) {
+		p.listener, err = thread.Listen(netip.AddrPortFrom(to.IPv4, 0), receiver)
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
-	if err := from.Do(func() (err error) {
+	err = from.Do(func() (err error) {
 		p.conn, err = thread.Dial(p.listener.Address())
 		return err
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, errors.Join(err, p.listener.Close())
 	}
 	return p, nil
 }
 
-func (p *Paced) note(h packet.RateHeader) {
+func (p *Paced) recordGrants(h packet.RateHeader) {
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
 	rates := h.Granted()
@@ -67,8 +71,8 @@ func (p *Paced) note(h packet.RateHeader) {
 	}
 }
 
-// Transfer implements [Connection]. It returns once the sender knows, which is half a round trip after
-// the time that it gives. Another can follow one that was quenched.
+// Transfer implements [Connection]. It returns once the sender knows the outcome, which is half a round trip
+// after the time that it reports. Another transfer may follow one that was quenched.
 func (p *Paced) Transfer(ctx context.Context, size int64, deadline time.Duration) (done time.Time, err error) {
 	flow := p.flow
 	flow.Size = size
@@ -79,8 +83,9 @@ func (p *Paced) Transfer(ctx context.Context, size int64, deadline time.Duration
 	_, err = p.conn.Send(ctx, flow)
 	p.mutex.Lock()
 	defer p.mutex.Unlock()
-	done, p.done = p.done, time.Time{}
-	return done, cmp.Or(p.wrong, err)
+	done = p.done
+	p.done = time.Time{}
+	return done, cmp.Or(p.verifyErr, err)
 }
 
 // State implements [Connection].
@@ -91,7 +96,7 @@ func (p *Paced) State() (State, error) {
 	p.state.RTT = progress.RTT
 	p.state.Window = progress.Window
 	p.state.Retransmissions = progress.Retransmissions
-	return p.state, p.wrong
+	return p.state, p.verifyErr
 }
 
 // Algorithm implements [Connection].
@@ -100,7 +105,7 @@ func (p *Paced) Algorithm() (string, error) { return string(p.flow.Protocol), ni
 // Close implements [Connection].
 func (p *Paced) Close() error { return errors.Join(p.conn.Close(), p.listener.Close()) }
 
-// pacedSink takes one transfer.
+// pacedSink verifies and counts the bytes of one transfer.
 type pacedSink struct {
 	*Paced
 	received int64
@@ -110,10 +115,11 @@ func (s *pacedSink) Write(b []byte) (int, error) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if err := verify(b, s.received); err != nil {
-		s.wrong = err
+		s.verifyErr = err
 		return 0, err
 	}
-	s.received, s.state.Delivered = s.received+int64(len(b)), s.state.Delivered+int64(len(b))
+	s.received += int64(len(b))
+	s.state.Delivered += int64(len(b))
 	return len(b), nil
 }
 

@@ -13,8 +13,8 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 )
 
-// Trip is the two ways of one probe. Hosts in namespaces share a clock, and the
-// kernel stamps arrivals, so neither includes the time that a host took to wake.
+// Trip holds the one-way delays of a probe and of its echo. Hosts in namespaces share a clock,
+// and the kernel timestamps arrivals, so neither delay includes the time that a host took to wake.
 type Trip struct {
 	Out, Back time.Duration
 	Ended     time.Time
@@ -25,61 +25,66 @@ func (t Trip) RTT() time.Duration { return t.Out + t.Back }
 
 // Probe sends UDP datagrams at an interval to a host that echoes them.
 type Probe struct {
-	near, far *net.UDPConn
-	stop      chan struct{}
-	running   sync.WaitGroup
+	source, destination *net.UDPConn
+	stop                chan struct{}
+	running             sync.WaitGroup
 
 	mutex sync.Mutex
 	trips []Trip
 }
 
-// A probe's payload starts with the time it was sent and, in the echo, the
-// time that the way out took.
-const probeHeader = 16
+// A probe's payload starts with two 64-bit numbers: the time at which it was sent and,
+// in the echo only, the delay on the way out.
+const (
+	outDelayOffset = 8
+	probeHeader    = 16
+)
 
 // ProbeSpec describes a probe.
 type ProbeSpec struct {
 	From, To *netlab.Host
-	Address  netip.Addr // of To
-	Class    int        // DSCP and ECN
-	Size     int        // of the payload, which is 16 bytes at least
+	Address  netip.Addr // one of To's addresses
+	Class    int        // the DSCP and ECN bits; applies to IPv4 only
+	Size     int        // of the payload; raised to 16 bytes if it is less
 	Interval time.Duration
 }
 
-// StartProbe starts to probe.
+// StartProbe starts a probe, which runs until it is closed.
 func StartProbe(spec ProbeSpec) (*Probe, error) {
-	near, far, err := openPair(spec.From, spec.To, spec.Address, spec.Class)
+	source, destination, err := openPair(spec.From, spec.To, spec.Address, spec.Class)
 	if err != nil {
 		return nil, err
 	}
-	p := &Probe{near: near, far: far, stop: make(chan struct{})}
+	p := &Probe{source: source, destination: destination, stop: make(chan struct{})}
 	p.running.Go(func() { p.send(spec.Size, spec.Interval) })
-	p.running.Go(func() {
-		receiveStamped(far, func(payload []byte, peer netip.AddrPort, out time.Duration) {
-			binary.NativeEndian.PutUint64(payload[8:], uint64(out))
-			sendStamped(far, payload, peer)
-		})
-	})
-	p.running.Go(func() {
-		receiveStamped(near, func(payload []byte, _ netip.AddrPort, back time.Duration) {
-			p.mutex.Lock()
-			defer p.mutex.Unlock()
-			p.trips = append(p.trips, Trip{time.Duration(binary.NativeEndian.Uint64(payload[8:])), back, time.Now()})
-		})
-	})
+	p.running.Go(func() { receiveStamped(destination, p.echo) })
+	p.running.Go(func() { receiveStamped(source, p.record) })
 	return p, nil
+}
+
+func (p *Probe) echo(payload []byte, peer netip.AddrPort, out time.Duration) {
+	binary.NativeEndian.PutUint64(payload[outDelayOffset:], uint64(out))
+	sendStamped(p.destination, payload, peer)
+}
+
+func (p *Probe) record(echo []byte, _ netip.AddrPort, back time.Duration) {
+	out := time.Duration(binary.NativeEndian.Uint64(echo[outDelayOffset:]))
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	p.trips = append(p.trips, Trip{Out: out, Back: back, Ended: time.Now()})
 }
 
 func (p *Probe) send(size int, interval time.Duration) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	payload := make([]byte, max(size, probeHeader))
+	to := localAddress(p.destination)
 	for {
 		select {
 		case <-p.stop:
 			return
 		case <-ticker.C:
-			sendStamped(p.near, payload, p.far.LocalAddr().(*net.UDPAddr).AddrPort())
+			sendStamped(p.source, payload, to)
 		}
 	}
 }
@@ -97,49 +102,17 @@ func (p *Probe) Take() []Trip {
 func (p *Probe) Close() error {
 	close(p.stop)
 	defer p.running.Wait()
-	return errors.Join(p.near.Close(), p.far.Close())
+	return errors.Join(p.source.Close(), p.destination.Close())
 }
 
-// openPair opens a UDP socket on each host, of the family of the second's address.
-func openPair(from, to *netlab.Host, address netip.Addr, class int) (near, far *net.UDPConn, err error) {
-	source := from.IPv4
-	if address.Is6() {
-		source = from.IPv6
-	}
-	far, err = listenStamped(to, address, class)
-	if err != nil {
-		return nil, nil, err
-	}
-	near, err = listenStamped(from, source, class)
-	if err != nil {
-		return nil, nil, errors.Join(err, far.Close())
-	}
-	return near, far, nil
-}
-
-func listenStamped(host *netlab.Host, address netip.Addr, class int) (conn *net.UDPConn, err error) {
-	if err := host.Do(func() error {
-		conn, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(address, 0)))
-		return err
-	}); err != nil {
-		return nil, err
-	}
-	if err := onConn(conn, func(fd int) error {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 4<<20) // not in a user namespace
-		return errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1), unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_TOS, class))
-	}); err != nil {
-		return nil, errors.Join(err, conn.Close())
-	}
-	return conn, nil
-}
-
+// sendStamped writes the current time at the start of the payload, and sends it.
 func sendStamped(conn *net.UDPConn, payload []byte, to netip.AddrPort) {
 	binary.NativeEndian.PutUint64(payload, uint64(time.Now().UnixNano()))
-	_, _ = conn.WriteToUDPAddrPort(payload, to) // a probe that is not sent is one more that is lost
+	_, _ = conn.WriteToUDPAddrPort(payload, to) // A probe that cannot be sent counts as lost.
 }
 
-// receiveStamped gives handle each datagram and the time it took, until conn is closed.
-func receiveStamped(conn *net.UDPConn, handle func(payload []byte, peer netip.AddrPort, took time.Duration)) {
+// receiveStamped gives handle each datagram and its one-way delay, until conn is closed.
+func receiveStamped(conn *net.UDPConn, handle func(payload []byte, peer netip.AddrPort, delay time.Duration)) {
 	payload := make([]byte, 1<<16)
 	control := make([]byte, 64)
 	for {
@@ -147,13 +120,21 @@ func receiveStamped(conn *net.UDPConn, handle func(payload []byte, peer netip.Ad
 		if err != nil {
 			return
 		}
-		var arrival unix.Timespec
-		_, stamp, _, err := unix.ParseOneSocketControlMessage(control[:max(controlLen, unix.SizeofCmsghdr)])
-		if err == nil {
-			_, err = binary.Decode(stamp, binary.NativeEndian, &arrival)
+		arrival, err := arrivalTime(control[:max(controlLen, unix.SizeofCmsghdr)])
+		if err != nil || n < probeHeader {
+			continue
 		}
-		if err == nil && n >= probeHeader {
-			handle(payload[:n], peer, time.Duration(arrival.Nano()-int64(binary.NativeEndian.Uint64(payload))))
-		}
+		sent := int64(binary.NativeEndian.Uint64(payload))
+		handle(payload[:n], peer, time.Duration(arrival.Nano()-sent))
 	}
+}
+
+// arrivalTime decodes the control message of SO_TIMESTAMPNS.
+func arrivalTime(control []byte) (arrival unix.Timespec, err error) {
+	_, timestamp, _, err := unix.ParseOneSocketControlMessage(control)
+	if err != nil {
+		return arrival, err
+	}
+	_, err = binary.Decode(timestamp, binary.NativeEndian, &arrival)
+	return arrival, err
 }
