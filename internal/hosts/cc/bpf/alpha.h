@@ -3,9 +3,10 @@
 #include "tcp.h"
 
 struct alpha {
-	__u32 value; /* of ONE */
-	__u32 window_end, last_una;
-	__u32 seen, congested; /* in this window */
+	__u32 value;           /* in units of 1/ONE */
+	__u32 window_end;      /* the sequence number that ends the observation window */
+	__u32 last_una;        /* snd_una at the previous ACK */
+	__u32 seen, congested; /* the counts of this observation window */
 };
 
 static __always_inline void alpha_start(struct alpha *a, struct tcp_sock *tp, __u32 value)
@@ -15,13 +16,14 @@ static __always_inline void alpha_start(struct alpha *a, struct tcp_sock *tp, __
 	a->last_una = tp->snd_una;
 }
 
-/* alpha_blend moves the estimate towards the window's share, with a gain of 1/16. */
+/* alpha_blend moves the estimate towards this window's congested fraction, with a gain of 1/16. */
 static __always_inline void alpha_blend(struct alpha *a)
 {
 	if (a->seen)
 		a->value = (15 * (__u64)a->value + (__u64)a->congested * ONE / a->seen) / 16;
 }
 
+/* alpha_count adds an observation, and updates the estimate once per round trip. */
 static __always_inline void alpha_count(struct alpha *a, struct tcp_sock *tp, __u32 amount, bool congested)
 {
 	a->seen += amount;
@@ -33,7 +35,7 @@ static __always_inline void alpha_count(struct alpha *a, struct tcp_sock *tp, __
 	}
 }
 
-/* alpha_count_ack counts the bytes that an ACK covers, as marked if it has ECE. */
+/* alpha_count_ack counts the bytes that an ACK covers. They count as congested if it has ECE. */
 static __always_inline void alpha_count_ack(struct alpha *a, struct tcp_sock *tp, __u32 ack_flags)
 {
 	__u32 bytes = tp->snd_una - a->last_una;
@@ -42,7 +44,7 @@ static __always_inline void alpha_count_ack(struct alpha *a, struct tcp_sock *tp
 	alpha_count(a, tp, bytes, ack_flags & CA_ACK_ECE);
 }
 
-/* penalised is cwnd * (1 - penalty/2). */
+/* penalised returns cwnd * (1 - penalty/2), and at least two packets. */
 static __always_inline __u32 penalised(struct tcp_sock *tp, __u32 penalty)
 {
 	return max(tp->snd_cwnd - (__u32)((__u64)tp->snd_cwnd * penalty / (2 * ONE)), 2u);
@@ -50,8 +52,8 @@ static __always_inline __u32 penalised(struct tcp_sock *tp, __u32 penalty)
 
 static __always_inline __u32 alpha_reduced(struct alpha *a, struct tcp_sock *tp) { return penalised(tp, a->value); }
 
-/* The kernel asks for one threshold for marks and losses alike, and only then
- * says that it was a loss. That halves the window: section 3.5. */
+/* A loss must halve the window: section 3.5. The kernel calls ssthresh for marks and
+ * losses alike, and only afterwards enters recovery, so this set_state hook corrects it. */
 #define HALVE_ON_LOSS(name)                        \
 	HOOK(void, name)                               \
 	{                                              \

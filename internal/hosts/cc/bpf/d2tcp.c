@@ -1,11 +1,11 @@
 /* D2TCP: Vamanan, Hasan and Vijaykumar, "Deadline-Aware Datacenter TCP" (2012).
- * It is DCTCP, whose cut on a mark is smaller the nearer the deadline is. */
+ * It is DCTCP, except that a mark cuts the window less the nearer the deadline is. */
 #include "dctcp.h"
 #include "gamma.h"
 
-/* Only deadline.go writes these, and it replaces one whole. */
+/* Only deadline.go writes a deadline, and it always replaces the whole struct. */
 struct deadline {
-	__u64 end; /* bytes_acked, once the message has arrived */
+	__u64 end; /* what bytes_acked will be when the message has arrived */
 	__u64 due; /* on the clock of tcp_mstamp */
 };
 
@@ -24,9 +24,13 @@ HOOK(__u32, d2tcp_ssthresh)
 	struct deadline *deadline = bpf_sk_storage_get(&deadlines, tp, 0, 0);
 	__u32 d = ONE;
 
-	if (deadline)
-		d = imminence((__s64)(deadline->end - tp->bytes_acked), (__s64)(deadline->due - tp->tcp_mstamp),
-			      (__u64)tp->snd_cwnd * tp->mss_cache, tp->srtt_us / 8);
+	if (deadline) {
+		__s64 bytes_left = (__s64)(deadline->end - tp->bytes_acked);
+		__s64 time_left = (__s64)(deadline->due - tp->tcp_mstamp);
+		__u64 window = (__u64)tp->snd_cwnd * tp->mss_cache;
+
+		d = imminence(bytes_left, time_left, window, tp->srtt_us / 8);
+	}
 	return penalised(tp, gamma_corrected(ca->alpha.value, d));
 }
 

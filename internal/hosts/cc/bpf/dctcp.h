@@ -1,4 +1,4 @@
-/* DCTCP's sender and receiver, all but the size of the cut on a mark: RFC 8257. */
+/* DCTCP's sender and receiver: RFC 8257. The including file decides how much a mark cuts the window. */
 #pragma once
 #include "alpha.h"
 
@@ -53,7 +53,7 @@ HOOK(void, dctcp_event)
 		echo(tp, ca, event == CA_EVENT_ECN_IS_CE);
 }
 
-/* DCTCP_OPS defines a control of these hooks and one more, which gives the window after a mark. */
+/* DCTCP_OPS defines a congestion control from these hooks. ssthresh_hook returns the window after a mark. */
 #define DCTCP_OPS(control_name, ssthresh_hook)                      \
 	SEC(".struct_ops.link")                                         \
 	struct tcp_congestion_ops ops = {                               \

@@ -1,11 +1,11 @@
 /* The sender of TCP Inigo: Shewmaker, "Network Congestion and Performance
- * Management" (2016), section 4.1. Late RTTs stand in for DCTCP's marks. On a
- * connection with ECN it is DCTCP's sender. */
+ * Management" (2016), section 4.1. RTTs above a threshold take the place of
+ * DCTCP's marks. On a connection with ECN it behaves as DCTCP's sender. */
 #include "alpha.h"
 
-#define LATE_PERCENT 17 /* over the least RTT: equation 4.3 */
-#define SUB_WINDOW 20
-#define MIN_SAMPLES 8
+#define LATE_PERCENT 17 /* the threshold, above the minimum RTT: equation 4.3 */
+#define SUB_WINDOW 20   /* the most packets between two reductions of the window */
+#define MIN_SAMPLES 8   /* RTT samples needed before they may end slow start */
 
 struct state {
 	struct alpha alpha;
@@ -25,7 +25,7 @@ HOOK(void, inigo_ack)
 		alpha_count_ack(&ca->alpha, tp, args[1]);
 }
 
-/* Algorithms 1 to 3. */
+/* Algorithms 1 to 3: count the late RTTs, and leave slow start once there are some. */
 HOOK(void, inigo_sample)
 {
 	__s32 rtt = ((struct ack_sample *)args[1])->rtt_us;
@@ -34,7 +34,9 @@ HOOK(void, inigo_sample)
 		return;
 	if (!ca->min_rtt || rtt < ca->min_rtt)
 		ca->min_rtt = rtt;
-	alpha_count(&ca->alpha, tp, 1, 100 * (__u64)rtt >= (100 + LATE_PERCENT) * (__u64)ca->min_rtt);
+	bool late = 100 * (__u64)rtt >= (100 + LATE_PERCENT) * (__u64)ca->min_rtt;
+
+	alpha_count(&ca->alpha, tp, 1, late);
 
 	if (ca->samples < MIN_SAMPLES)
 		ca->samples++;
@@ -45,8 +47,8 @@ HOOK(void, inigo_sample)
 	}
 }
 
-/* Algorithm 5. It counts packets and not ACKs, so that delayed ACKs do not
- * weaken it, and keeps fractions, so that a small alpha acts too. */
+/* Algorithm 5: reduce the window after each sub-window. It counts packets and not ACKs, so that
+ * delayed ACKs do not weaken it. It carries fractions over, so that a small alpha has an effect too. */
 HOOK(void, inigo_grow)
 {
 	__u32 acked = args[2];

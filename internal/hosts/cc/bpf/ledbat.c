@@ -10,13 +10,13 @@
 #define UNKNOWN 0xffffffffu
 
 struct state {
-	__u32 base[BASE_HISTORY]; /* the least delay of each minute, newest first */
+	__u32 base[BASE_HISTORY]; /* the minimum delay of each minute, newest first */
 	__u32 current[CURRENT_FILTER];
 	__u32 minute;
-	__u32 fraction; /* of a packet, beyond snd_cwnd */
+	__u32 fraction; /* the window's fraction of a packet, beyond snd_cwnd */
 };
 
-/* The verifier wants constant offsets into a socket, hence these unrolled loops. */
+/* These loops are unrolled because the verifier allows only constant offsets into a socket. */
 #define SHIFT_IN(array, value)                                                   \
 	do {                                                                         \
 		_Pragma("unroll") for (int i = sizeof(array) / 4 - 1; i > 0; i--)        \
@@ -34,6 +34,7 @@ struct state {
 
 HOOK(void, ledbat_init)
 {
+	/* Set every delay, and the minute, to UNKNOWN. */
 	__builtin_memset(ca, 0xff, __builtin_offsetof(struct state, fraction));
 	set_window(tp, MIN_CWND);
 }
@@ -55,7 +56,9 @@ HOOK(void, ledbat_sample)
 /* cwnd += off_target * acked / cwnd, with a gain of 1. */
 HOOK(void, ledbat_grow)
 {
-	__u32 acked = args[2], current = LEAST(ca->current), base = LEAST(ca->base);
+	__u32 acked = args[2];
+	__u32 current = LEAST(ca->current);
+	__u32 base = LEAST(ca->base);
 	__u64 queuing = current > base ? current - base : 0;
 	__u64 window = (__u64)tp->snd_cwnd * ONE + ca->fraction;
 	__u64 off_target = queuing > TARGET ? queuing - TARGET : TARGET - queuing;
@@ -65,7 +68,7 @@ HOOK(void, ledbat_grow)
 		window += change;
 	else
 		window -= min(change, window);
-	/* No more than was in flight, plus ALLOWED_INCREASE. */
+	/* The window may exceed what was in flight by the RFC's ALLOWED_INCREASE of one packet. */
 	window = min(window, (__u64)(tp->packets_out + acked + 1) * ONE);
 	window = max(window, (__u64)MIN_CWND * ONE);
 	set_window(tp, window / ONE);

@@ -8,9 +8,9 @@
 
 struct state {
 	struct range range;
-	__u32 smoothed;
-	__u32 round_end;     /* of the last early signal, whose effect shows only then */
-	__u64 inference_end; /* the window stands still until this time */
+	__u32 smoothed;      /* the RTT, averaged with a gain of 1/8 */
+	__u32 round_end;     /* the last early congestion signal shows its effect once this is acknowledged */
+	__u64 inference_end; /* the window does not grow until this time */
 };
 
 HOOK(void, lp_init) { ca->round_end = tp->snd_una; }
@@ -25,8 +25,9 @@ HOOK(void, lp_sample)
 	ca->smoothed = ca->smoothed ? (7 * (__u64)ca->smoothed + rtt) / 8 : rtt;
 	/* The range means something only once the first slow start has filled the queue. */
 	if (tp->snd_ssthresh >= INFINITE_SSTHRESH || !range_above(&ca->range, ca->smoothed, THRESHOLD_PERCENT)) {
+		/* Keep round_end from falling half the sequence space behind, where it would compare as ahead. */
 		if ((__s32)(tp->snd_una - ca->round_end) > 0)
-			ca->round_end = tp->snd_una; /* so that it cannot fall half the sequence space behind */
+			ca->round_end = tp->snd_una;
 	} else if (round_ended(tp, &ca->round_end)) {
 		/* A second signal soon after the first means that other traffic is there. */
 		set_window(tp, tp->tcp_mstamp < ca->inference_end ? 1 : max(tp->snd_cwnd / 2, 1u));

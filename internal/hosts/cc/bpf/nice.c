@@ -4,14 +4,15 @@
 #include "range.h"
 
 #define THRESHOLD_PERCENT 20
-/* Vegas keeps between this many of its own packets waiting. */
+/* Vegas keeps between ALPHA and BETA of its own packets in the queue. */
 #define ALPHA 1ULL
 #define BETA 3ULL
 
 struct state {
 	struct range range;
 	__u32 round_end;
-	__u32 round_rtt, packets, late; /* the least RTT and the counts of this round */
+	__u32 round_rtt;     /* the minimum RTT of this round */
+	__u32 packets, late; /* how many packets this round has had, and how many were late */
 };
 
 HOOK(void, nice_init) { ca->round_end = tp->snd_nxt; }
@@ -36,6 +37,7 @@ HOOK(void, nice_grow)
 	__u32 window = tp->snd_cwnd;
 
 	if (round_ended(tp, &ca->round_end)) {
+		/* This is Vegas's estimate of the flow's packets in the queue, in units of 1/ONE. */
 		__u64 waiting = ca->round_rtt ? (__u64)window * ONE * (ca->round_rtt - ca->range.least) / ca->round_rtt : 0;
 
 		if (2 * ca->late > ca->packets)

@@ -6,8 +6,8 @@ struct range {
 	__u32 least, most;
 };
 
-/* usable_rtt is an ACK's sample, or 0. The ACK of a lone packet may have waited
- * for the receiver's timer, which would look like a queue for ever. */
+/* usable_rtt returns an ACK's RTT sample, or 0 if it should be ignored. The ACK of a lone packet
+ * may have waited for the receiver's delayed-ACK timer, which would widen the range for good. */
 static __always_inline __u32 usable_rtt(struct tcp_sock *tp, struct ack_sample *sample)
 {
 	if (sample->rtt_us <= 0 || (sample->pkts_acked == 1 && !tp->packets_out))

@@ -58,7 +58,13 @@ enum { TCP_CONG_NON_RESTRICTED = 1, TCP_CONG_NEEDS_ECN = 2 };
 
 /* HOOK defines a callback, whose body has the socket as tp, its own state as ca,
  * and the callback's further arguments from args[1]. The including file
- * defines struct state, which starts as zeros. */
+ * defines struct state, which starts as zeros. These arguments are used:
+ *
+ *   cong_avoid    args[2]  the number of packets acknowledged
+ *   cwnd_event    args[1]  a CA_EVENT_ value
+ *   in_ack_event  args[1]  CA_ACK_ flags
+ *   pkts_acked    args[1]  a pointer to struct ack_sample
+ *   set_state     args[1]  the new TCP_CA_ state */
 #define HOOK(type, name)                                                                          \
 	static __always_inline type name##_body(struct tcp_sock *tp, struct state *ca, __u64 *args);  \
 	SEC("struct_ops/" #name) type name(__u64 *args)                                               \
@@ -77,7 +83,7 @@ enum { TCP_CONG_NON_RESTRICTED = 1, TCP_CONG_NEEDS_ECN = 2 };
 
 static __always_inline __u32 halved(struct tcp_sock *tp) { return max(tp->snd_cwnd / 2, 2u); }
 
-/* unreduced is the window to return to when a loss turns out to be none. */
+/* unreduced is the window to return to when a loss turns out to be spurious. */
 static __always_inline __u32 unreduced(struct tcp_sock *tp) { return max(tp->snd_cwnd, tp->prior_cwnd); }
 
 static __always_inline bool in_slow_start(struct tcp_sock *tp) { return tp->snd_cwnd < tp->snd_ssthresh; }
@@ -98,8 +104,8 @@ static __always_inline bool round_ended(struct tcp_sock *tp, __u32 *end)
 	return 1;
 }
 
-/* grow is RFC 5681's increase, by step packets a round after slow start. A
- * window that the sender does not fill stays as it is. */
+/* grow is RFC 5681's increase, by step packets per round trip after slow start.
+ * A window that the sender does not fill does not grow. */
 static __always_inline void grow(struct tcp_sock *tp, __u32 acked, __u32 step)
 {
 	__u32 window = tp->snd_cwnd;
