@@ -25,9 +25,10 @@ const (
 	// Cubic backs off when it is marked. BBR, a common default, does not.
 	demoCongestion = "cubic"
 
-	settleTime  = 2500 * time.Millisecond
-	measureTime = 2500 * time.Millisecond
-	refresh     = 250 * time.Millisecond
+	settleTime      = 2500 * time.Millisecond
+	measureTime     = 2500 * time.Millisecond
+	refreshInterval = 250 * time.Millisecond
+	probeInterval   = 10 * time.Millisecond
 )
 
 var demoQdiscs = []string{"fifo limit 400", "dctcp k 20", "red ecn", "codel", "pie", "sfq", "fq_codel"}
@@ -44,32 +45,33 @@ func Demo(ctx context.Context, out, status io.Writer) (err error) {
 	if err := d.start(ctx, control.Options{}); err != nil {
 		return err
 	}
-	var results []result
+	var results []demoResult
 	for i, qdisc := range demoQdiscs {
 		d.status.Step("[%d/%d] %s", i+1, len(demoQdiscs), qdisc)
-		r, err := d.try(ctx, qdisc)
+		r, err := d.measure(ctx, qdisc)
 		if err != nil {
 			return err
 		}
 		results = append(results, r)
 	}
 	d.status.Clear()
-	return report(out, results)
+	return writeDemoReport(out, results)
 }
 
+// demo is three hosts around a switch. One sends bulk TCP and one sends probes, both to the third.
 type demo struct {
 	status     *job.Progress
 	api        *control.Client
 	engine     *dataplane.Switch
 	bottleneck string // the receiver's port, which is the first
 	flows      []*traffic.Bulk
-	path       traffic.TCP // of the flows that run
+	path       traffic.TCP // describes the running flows
 	dctcp      string      // the kernel's name for weir_dctcp, or "" if it cannot be loaded
 	probe      *traffic.Probe
 	opened     job.Cleanup
 }
 
-// start serves the API on the options' listener, or else on a free port.
+// start builds the hosts and the switch, and starts the traffic.
 func (d *demo) start(ctx context.Context, options control.Options) error {
 	star, err := netlab.NewStar(0)
 	if err != nil {
@@ -88,7 +90,7 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 	receiver := star.Hosts[0]
 	sender := star.Hosts[1]
 	prober := star.Hosts[2]
-	sw, err := startSwitch(ctx, star, options)
+	sw, err := startDemoSwitch(ctx, star, options)
 	if err != nil {
 		return err
 	}
@@ -97,7 +99,8 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 	d.engine = sw.Engine()
 	d.bottleneck = receiver.Port
 
-	d.probe, err = traffic.StartProbe(traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: 10 * time.Millisecond})
+	probe := traffic.ProbeSpec{From: prober, To: receiver, Address: receiver.IPv4, Interval: probeInterval}
+	d.probe, err = traffic.StartProbe(probe)
 	if err != nil {
 		return err
 	}
@@ -106,12 +109,15 @@ func (d *demo) start(ctx context.Context, options control.Options) error {
 	d.opened.AddFunc(d.stopFlows)
 	controls := &cc.Set{Private: true}
 	d.opened.Add(controls)
-	d.dctcp, _ = controls.Load(cc.DCTCP) // without it Cubic heeds the marks, and the table says so
-	return d.send(ctx, demoCongestion)
+	// If DCTCP cannot be loaded, Cubic responds to the marks instead, and the table says so.
+	d.dctcp, _ = controls.Load(cc.DCTCP)
+	return d.useCongestion(ctx, demoCongestion)
 }
 
-func startSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*live.Switch, error) {
-	config, err := live.SwitchConfig(star, map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]})
+// startDemoSwitch serves the API on the options' listener, or else on a free port.
+func startDemoSwitch(ctx context.Context, star *netlab.Star, options control.Options) (*live.Switch, error) {
+	settings := map[string]string{"rate": demoRate, "delay": demoDelay, "qdisc": demoQdiscs[0]}
+	config, err := live.SwitchConfig(star, settings)
 	switch {
 	case err != nil:
 		return nil, err
@@ -122,7 +128,7 @@ func startSwitch(ctx context.Context, star *netlab.Star, options control.Options
 	}
 }
 
-// congestionFor returns what the flows should use under a discipline, and the kernel's name for that.
+// congestionFor returns the congestion control that suits a discipline, and its name in the kernel.
 func (d *demo) congestionFor(qdisc string) (name, inKernel string) {
 	if strings.HasPrefix(qdisc, "dctcp") && d.dctcp != "" {
 		return cc.DCTCP, d.dctcp
@@ -130,8 +136,8 @@ func (d *demo) congestionFor(qdisc string) (name, inKernel string) {
 	return demoCongestion, demoCongestion
 }
 
-// send replaces the flows, unless they have that congestion control.
-func (d *demo) send(ctx context.Context, congestion string) error {
+// useCongestion restarts the flows with a congestion control, unless they already use it.
+func (d *demo) useCongestion(ctx context.Context, congestion string) error {
 	if d.path.Sender == congestion && len(d.flows) == demoFlows {
 		return nil
 	}
@@ -160,55 +166,65 @@ func (d *demo) stopFlows() (err error) {
 	return err
 }
 
-// try switches to a discipline, lets the flows settle, and measures.
-func (d *demo) try(ctx context.Context, qdisc string) (result, error) {
+// measure switches to a discipline, lets the flows settle, and measures them.
+func (d *demo) measure(ctx context.Context, qdisc string) (demoResult, error) {
 	if _, err := d.api.SetPort(ctx, d.bottleneck, map[string]string{"qdisc": qdisc}); err != nil {
-		return result{}, err
+		return demoResult{}, err
 	}
 	congestion, inKernel := d.congestionFor(qdisc)
-	if err := d.send(ctx, inKernel); err != nil {
-		return result{}, err
+	if err := d.useCongestion(ctx, inKernel); err != nil {
+		return demoResult{}, err
 	}
 	before, err := d.watch(ctx, "settling ", settleTime)
 	if err != nil {
-		return result{}, err
+		return demoResult{}, err
 	}
-	d.probe.Take()
+	d.probe.Take() // Discard the probes from before the measurement.
 	after, err := d.watch(ctx, "measuring", measureTime)
-	return result{qdisc, congestion, before, after, d.probe.Take()}, err
+	return demoResult{qdisc: qdisc, congestion: congestion, before: before, after: after, trips: d.probe.Take()}, err
 }
 
-// reading is the counters at one instant.
-type reading struct {
+// demoReading holds the counters at one instant.
+type demoReading struct {
 	at        time.Duration
 	delivered int64 // bytes, to the receiving host
 	port      dataplane.PortStats
-	missed    uint64 // by all ports' receive rings
+	missed    uint64 // frames dropped by the receive rings of all ports
 }
 
-// watch shows the queue for a while, and returns the last reading.
-func (d *demo) watch(ctx context.Context, activity string, length time.Duration) (r reading, err error) {
-	for range length / refresh {
-		if err := job.Wait(ctx, refresh); err != nil {
+// watch shows the queue length for a while, and returns the last reading.
+func (d *demo) watch(ctx context.Context, activity string, length time.Duration) (r demoReading, err error) {
+	const packetsPerBlock, longestBar = 12, 34
+	for range length / refreshInterval {
+		if err := job.Wait(ctx, refreshInterval); err != nil {
 			return r, err
 		}
-		stats, err := d.api.Stats(ctx)
+		r, err = d.read(ctx)
 		if err != nil {
 			return r, err
 		}
-		r = reading{at: stats.Uptime, port: stats.Ports[0]}
-		for _, flow := range d.flows {
-			state, err := flow.State()
-			if err != nil {
-				return r, err
-			}
-			r.delivered += state.Delivered
-		}
-		for _, port := range stats.Ports {
-			r.missed += port.Drops["rx_ring"]
-		}
 		queue := r.port.BacklogPackets
-		d.status.Update("%s  queue %3d %s", activity, queue, strings.Repeat("█", min((queue+11)/12, 34)))
+		blocks := min((queue+packetsPerBlock-1)/packetsPerBlock, longestBar)
+		d.status.Update("%s  queue %3d %s", activity, queue, strings.Repeat("█", blocks))
+	}
+	return r, nil
+}
+
+func (d *demo) read(ctx context.Context) (demoReading, error) {
+	stats, err := d.api.Stats(ctx)
+	if err != nil {
+		return demoReading{}, err
+	}
+	r := demoReading{at: stats.Uptime, port: stats.Ports[0]}
+	for _, flow := range d.flows {
+		state, err := flow.State()
+		if err != nil {
+			return demoReading{}, err
+		}
+		r.delivered += state.Delivered
+	}
+	for _, port := range stats.Ports {
+		r.missed += port.Drops["rx_ring"]
 	}
 	return r, nil
 }

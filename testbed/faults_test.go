@@ -153,7 +153,8 @@ func TestSoak(t *testing.T) {
 func (l lab) flood() (stop func()) {
 	var load [][]byte
 	for i := range 20_000 {
-		spec := frames.Spec{From: 1000 + i, To: []int{2, 2, frames.Broadcast}[i%3], Port: uint16(i), Class: uint8(i), Length: 60 + i%3*700}
+		to := []int{2, 2, frames.Broadcast}[i%3]
+		spec := frames.Spec{From: 1000 + i, To: to, Port: uint16(i), Class: uint8(i), Length: 60 + i%3*700}
 		load = append(load, spec.Bytes())
 	}
 	tap := livetest.NewTap(l.t, l.hosts[0])
@@ -175,10 +176,15 @@ func (l lab) shuffle(random *rand.Rand) {
 	kinds := queues.Kinds()
 	for range 10 {
 		l.set(keys{
-			"rate": pick("0", "20mbit", "300mbit"), "delay": pick("0", "2ms", "20ms"), "jitter": pick("0", "1ms"), "reorder": pick("on", "off"),
-			"loss": pick("0", "gemodel 1% 30%"), "qdisc": kinds[random.IntN(len(kinds))].Name,
+			"rate":    pick("0", "20mbit", "300mbit"),
+			"delay":   pick("0", "2ms", "20ms"),
+			"jitter":  pick("0", "1ms"),
+			"reorder": pick("on", "off"),
+			"loss":    pick("0", "gemodel 1% 30%"),
+			"qdisc":   kinds[random.IntN(len(kinds))].Name,
 		})
-		_, err := l.API.SetBuffer(l.t.Context(), keys{"size": pick("200KB", "4MiB"), "policy": pick("dynamic", "static", "shared")})
+		buffer := keys{"size": pick("200KB", "4MiB"), "policy": pick("dynamic", "static", "shared")}
+		_, err := l.API.SetBuffer(l.t.Context(), buffer)
 		livetest.Must(l.t, err)
 		time.Sleep(5 * time.Millisecond)
 		enginetest.CheckAccounts(l.t, l.stats())

@@ -23,7 +23,11 @@ import (
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-var drivers = map[string]keys{"native": {"xdp_mode": "native"}, "generic": {"xdp_mode": "generic"}, "packet": {"driver": "packet"}}
+var drivers = map[string]keys{
+	"native":  {"xdp_mode": "native"},
+	"generic": {"xdp_mode": "generic"},
+	"packet":  {"driver": "packet"},
+}
 
 func eachDriver(t *testing.T, test func(t *testing.T, driver keys)) {
 	for name, driver := range drivers {
@@ -37,7 +41,8 @@ func forMTU(t *testing.T, star *netlab.Star, mtu int, driver keys) keys {
 	if mtu <= 1500 || system.KernelAtLeast(6, 6) || driver["xdp_mode"] == "" {
 		return driver
 	}
-	if _, err := live.StartSwitch(t.Context(), star, driver); err == nil || !strings.Contains(err.Error(), "needs Linux 6.6") {
+	_, err := live.StartSwitch(t.Context(), star, driver)
+	if err == nil || !strings.Contains(err.Error(), "needs Linux 6.6") {
 		t.Fatalf("asking for XDP: %v", err)
 	}
 	return nil
@@ -82,7 +87,8 @@ func (l lab) sendDatagrams(address netip.Addr) (to *net.UDPConn) {
 	defer from.Close()
 	raw, err := from.SyscallConn()
 	livetest.Must(l.t, err)
-	livetest.Must(l.t, raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, datagramSize) }))
+	enableGSO := func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_UDP, unix.UDP_SEGMENT, datagramSize) }
+	livetest.Must(l.t, raw.Control(enableGSO))
 	_, writeErr := from.Write(datagrams)
 	livetest.Must(l.t, errors.Join(err, writeErr, to.SetDeadline(time.Now().Add(livetest.Patience))))
 	return to
@@ -164,7 +170,8 @@ func TestAWrongChecksumStaysWrong(t *testing.T) {
 		from := livetest.NewTap(t, l.hosts[0])
 		to := livetest.NewTap(t, l.hosts[1])
 		for variant := range 8 {
-			frame := frames.Spec{From: 101, To: 102, TCP: variant&1 != 0, IPv6: variant&2 != 0, Length: 200 + variant/4*8000}.Bytes()
+			length := 200 + variant/4*8000
+			frame := frames.Spec{From: 101, To: 102, TCP: variant&1 != 0, IPv6: variant&2 != 0, Length: length}.Bytes()
 			frame[len(frame)-1]++
 			from.Send(frame)
 			if !bytes.Equal(to.Next(), frame) {
@@ -181,7 +188,8 @@ func TestVLANTagsSurviveOffloading(t *testing.T) {
 		bridge := &netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "br0", Flags: net.FlagUp}}
 		side := netlink.NewVeth(netlink.LinkAttrs{Name: "in", Flags: net.FlagUp})
 		side.PeerName = "out"
-		livetest.Must(t, l.hosts[0].Do(func() error { return errors.Join(netlink.LinkAdd(bridge), netlink.LinkAdd(side)) }))
+		addLinks := func() error { return errors.Join(netlink.LinkAdd(bridge), netlink.LinkAdd(side)) }
+		livetest.Must(t, l.hosts[0].Do(addLinks))
 		for _, name := range []string{"out", netlab.HostInterface} {
 			livetest.Link(t, l.hosts[0].Namespace, name, func(link netlink.Link) error {
 				return errors.Join(netlink.LinkSetMaster(link, bridge), netlink.LinkSetUp(link))
@@ -190,7 +198,8 @@ func TestVLANTagsSurviveOffloading(t *testing.T) {
 		livetest.Eventually(t, func() (err error) {
 			livetest.Link(t, l.hosts[0].Namespace, "br0", func(netlink.Link) error {
 				ports, _ := netlink.LinkList()
-				if slices.ContainsFunc(ports[1:], func(p netlink.Link) bool { return p.Attrs().Flags&net.FlagRunning == 0 }) {
+				isDown := func(p netlink.Link) bool { return p.Attrs().Flags&net.FlagRunning == 0 }
+				if slices.ContainsFunc(ports[1:], isDown) {
 					err = errors.New("the bridge does not forward yet")
 				}
 				return nil
@@ -268,7 +277,8 @@ func TestAnInterfaceUnderTheDefaultRouteIsRefused(t *testing.T) {
 		return errors.Join(netlink.LinkAdd(bridge), netlink.LinkSetMaster(port, bridge),
 			netlink.RouteAdd(&netlink.Route{LinkIndex: bridge.Index, Dst: everywhere, Scope: netlink.SCOPE_LINK}))
 	})
-	if _, err := live.StartSwitch(t.Context(), star, nil); err == nil || !strings.Contains(err.Error(), `"p2" carries this machine's default route`) {
+	_, err := live.StartSwitch(t.Context(), star, nil)
+	if err == nil || !strings.Contains(err.Error(), `"p2" carries this machine's default route`) {
 		t.Errorf("got %v", err)
 	}
 }

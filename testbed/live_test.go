@@ -72,7 +72,9 @@ func (l lab) bulk(from, to int, address netip.Addr) *traffic.Bulk {
 }
 
 func (l lab) probe(from, to int, address netip.Addr, size int) *traffic.Probe {
-	probe, err := traffic.StartProbe(traffic.ProbeSpec{From: l.hosts[from], To: l.hosts[to], Address: address, Size: size, Interval: 7 * time.Millisecond})
+	const interval = 7 * time.Millisecond
+	spec := traffic.ProbeSpec{From: l.hosts[from], To: l.hosts[to], Address: address, Size: size, Interval: interval}
+	probe, err := traffic.StartProbe(spec)
 	return livetest.Closing(l.t, probe, err)
 }
 
@@ -238,7 +240,8 @@ func TestEverythingChangesUnderTraffic(t *testing.T) {
 			"rate": fmt.Sprint(30+i%5*20, "mbit"), "delay": fmt.Sprint(i%3, "ms"),
 			"qdisc": []string{"dctcp", "fifo"}[i%2] + " limit 20000",
 		})
-		_, err := l.API.SetBuffer(t.Context(), keys{"size": fmt.Sprint(32+i, "MiB"), "policy": []string{"static", "dynamic", "shared"}[i%3]})
+		policy := []string{"static", "dynamic", "shared"}[i%3]
+		_, err := l.API.SetBuffer(t.Context(), keys{"size": fmt.Sprint(32+i, "MiB"), "policy": policy})
 		livetest.Must(t, err)
 		waitForBytes(t, flow, 20_000)
 	}

@@ -26,19 +26,19 @@ func ServeDemo(ctx context.Context, options control.Options, ready func()) (err 
 	}
 	ready()
 	for job.Wait(ctx, 100*time.Millisecond) == nil {
-		// The user may have made the link one that nothing crosses, and may mend it again.
-		if err := d.follow(ctx, logger); err != nil && !errors.Is(err, ctx.Err()) {
+		// An error is not fatal, because the user may have set the link to drop everything, and may undo that.
+		if err := d.followDiscipline(ctx, logger); err != nil && !errors.Is(err, ctx.Err()) {
 			logger.Printf("warning: %v", err)
 		}
 	}
 	return nil
 }
 
-// follow gives the flows the congestion control that the discipline is made for.
-func (d *demo) follow(ctx context.Context, logger *log.Logger) error {
+// followDiscipline gives the flows the congestion control that suits the current discipline.
+func (d *demo) followDiscipline(ctx context.Context, logger *log.Logger) error {
 	name, inKernel := d.congestionFor(d.engine.Stats().Ports[0].Qdisc)
 	if inKernel != d.path.Sender {
 		logger.Printf("the flows start again, with %s", name)
 	}
-	return d.send(ctx, inKernel)
+	return d.useCongestion(ctx, inKernel)
 }

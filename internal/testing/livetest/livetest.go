@@ -23,7 +23,7 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Patience bounds every wait. It is long, as only a failing test uses it up.
+// Patience bounds every wait. It can be long, because only a failing test waits that long.
 const Patience = time.Minute
 
 // Begin skips the test if it lacks the privileges, or fails it in CI. It then
@@ -33,11 +33,18 @@ func Begin(t testing.TB) {
 	if err := system.CheckPrivilege(system.Lab...); err != nil {
 		Skip(t, err)
 	}
-	probe, err := xsk.LoadRedirect(1, packet.Capacity) // a container can grant the capabilities and still refuse
+	// A container can grant the capabilities and still forbid BPF, so try to load a program.
+	probe, err := xsk.LoadRedirect(1, packet.Capacity)
 	if errors.Is(err, unix.EPERM) {
 		Skip(t, err)
 	}
 	Closing(t, probe, err)
+	waitForTurn(t)
+}
+
+// waitForTurn takes the lock that all live tests share, and holds it until the test ends.
+func waitForTurn(t testing.TB) {
+	t.Helper()
 	for {
 		// An abstract socket is a lock that leaves no file and dies with its holder.
 		turn, err := new(net.ListenConfig).Listen(t.Context(), "unix", "@weir-live-tests")
@@ -66,7 +73,7 @@ func Star(t testing.TB, hosts int, options ...func(*netlink.Veth)) *netlab.Star 
 	return Closing(t, star, err)
 }
 
-// Closing fails the test on err, and otherwise closes c at its end.
+// Closing fails the test on err, and otherwise closes c when the test ends.
 func Closing[T io.Closer](t testing.TB, c T, err error) T {
 	t.Helper()
 	Must(t, err)
@@ -86,10 +93,11 @@ func Must(t testing.TB, err error) {
 	}
 }
 
-// Eventually waits until check returns nil, and fails with its last error.
+// Eventually waits until check returns nil. After [Patience] it fails the test with check's last error.
 func Eventually(t testing.TB, check func() error) {
 	t.Helper()
-	for deadline := time.Now().Add(Patience); ; time.Sleep(5 * time.Millisecond) {
+	deadline := time.Now().Add(Patience)
+	for {
 		err := check()
 		if err == nil {
 			return
@@ -97,10 +105,11 @@ func Eventually(t testing.TB, check func() error) {
 		if time.Now().After(deadline) {
 			t.Fatal(err)
 		}
+		time.Sleep(5 * time.Millisecond)
 	}
 }
 
-// Link changes a device in a namespace.
+// Link calls change with the named interface, inside its namespace.
 func Link(t testing.TB, in *namespace.Namespace, name string, change func(netlink.Link) error) {
 	t.Helper()
 	Must(t, in.Do(func() error {
@@ -133,8 +142,9 @@ func (l *Log) String() string {
 // Await waits until the log matches a regular expression.
 func (l *Log) Await(t testing.TB, pattern string) {
 	t.Helper()
+	wanted := regexp.MustCompile(pattern)
 	Eventually(t, func() error {
-		if !regexp.MustCompile(pattern).MatchString(l.String()) {
+		if !wanted.MatchString(l.String()) {
 			return fmt.Errorf("no %q in\n%s", pattern, l)
 		}
 		return nil

@@ -27,7 +27,7 @@ func NewTap(t testing.TB, host *netlab.Host) *Tap {
 	return NewTapOn(t, host, netlab.HostInterface)
 }
 
-// NewTapOn opens one on another of its devices.
+// NewTapOn opens a packet socket on the named interface of the host.
 func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 	t.Helper()
 	tap := &Tap{t: t, buffer: make([]byte, 1<<17)}
@@ -41,6 +41,7 @@ func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 			return err
 		}
 		tap.socket = os.NewFile(uintptr(fd), host.Port)
+		// The protocol number is in network byte order.
 		all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 		return errors.Join(
 			unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
@@ -56,10 +57,10 @@ func NewTapOn(t testing.TB, host *netlab.Host, device string) *Tap {
 // Send sends one frame.
 func (tap *Tap) Send(frame []byte) { Must(tap.t, tap.SendWithin(frame, Patience)) }
 
-// TrySend is Send for a device that may be down.
+// TrySend is Send for an interface that may be down. It reports whether the frame was sent.
 func (tap *Tap) TrySend(frame []byte) bool { return tap.SendWithin(frame, Patience) == nil }
 
-// SendWithin is Send for a device that may have stopped taking frames.
+// SendWithin is Send for an interface that may have stopped taking frames.
 func (tap *Tap) SendWithin(frame []byte, patience time.Duration) error {
 	if err := tap.socket.SetWriteDeadline(time.Now().Add(patience)); err != nil {
 		return err
@@ -68,29 +69,39 @@ func (tap *Tap) SendWithin(frame []byte, patience time.Duration) error {
 	return err
 }
 
-// Next waits for a frame, passing over the host stacks' own IPv6 multicast.
+// Next waits for a frame. It skips IPv6 multicast, which the hosts' stacks send by themselves.
 func (tap *Tap) Next() []byte {
 	tap.t.Helper()
+	const ipv6Multicast = 0x33 // the first byte of the destination address
 	Must(tap.t, tap.socket.SetReadDeadline(time.Now().Add(Patience)))
-	raw, err := tap.socket.SyscallConn()
-	Must(tap.t, err)
-	for frame, control := tap.buffer, make([]byte, 64); ; {
-		var n int
-		Must(tap.t, raw.Read(func(fd uintptr) bool {
-			n, _, _, _, err = unix.Recvmsg(int(fd), frame, control, 0)
-			return !errors.Is(err, unix.EAGAIN)
-		}))
-		Must(tap.t, err)
-		if frame[0] == 0x33 {
+	for {
+		frame, aux := tap.receive()
+		if frame[0] == ipv6Multicast {
 			continue
 		}
-		// The kernel tells of the outer VLAN tag apart from the frame.
-		var aux unix.TpacketAuxdata
-		_, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &aux)
-		Must(tap.t, err)
-		if aux.Status&unix.TP_STATUS_VLAN_VALID != 0 {
-			return slices.Concat(frame[:12], binary.BigEndian.AppendUint32(nil, uint32(aux.Vlan_tpid)<<16|uint32(aux.Vlan_tci)), frame[12:n])
+		if aux.Status&unix.TP_STATUS_VLAN_VALID == 0 {
+			return slices.Clone(frame)
 		}
-		return slices.Clone(frame[:n])
+		// The kernel has taken the outer VLAN tag out of the frame. Put it back after the addresses.
+		tag := binary.BigEndian.AppendUint16(nil, aux.Vlan_tpid)
+		tag = binary.BigEndian.AppendUint16(tag, aux.Vlan_tci)
+		return slices.Concat(frame[:12], tag, frame[12:])
 	}
+}
+
+// receive waits for any frame. The frame is valid until the next call.
+func (tap *Tap) receive() (frame []byte, aux unix.TpacketAuxdata) {
+	tap.t.Helper()
+	raw, err := tap.socket.SyscallConn()
+	Must(tap.t, err)
+	control := make([]byte, 64)
+	var n int
+	Must(tap.t, raw.Read(func(fd uintptr) bool {
+		n, _, _, _, err = unix.Recvmsg(int(fd), tap.buffer, control, 0)
+		return !errors.Is(err, unix.EAGAIN)
+	}))
+	Must(tap.t, err)
+	_, err = binary.Decode(control[unix.CmsgLen(0):], binary.NativeEndian, &aux)
+	Must(tap.t, err)
+	return tap.buffer[:n], aux
 }
