@@ -26,3 +26,17 @@ func TestAnEndlessFileIsRefused(t *testing.T) {
 		}
 	}
 }
+
+// Work that doubles with each level would multiply by 65,536 in a document that is within every limit.
+func TestInlineVisitsEachNodeOnce(t *testing.T) {
+	text := strings.Repeat("[", maxDepth) + `"x"` + strings.Repeat("]", maxDepth)
+	node, err := Parse([]byte(text))
+	if err != nil {
+		t.Fatal(err)
+	}
+	var inline string
+	allocations := testing.AllocsPerRun(1, func() { inline = node.Inline() })
+	if inline != text || allocations > 20*maxDepth {
+		t.Errorf("got %s after %.0f allocations", inline, allocations)
+	}
+}

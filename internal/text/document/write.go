@@ -50,11 +50,24 @@ func (n *Node) Inline() string {
 	return string(text)
 }
 
+// plain converts the tree to the values that encoding/json writes.
 func (n *Node) plain() any {
-	list, mapping := []any{}, map[string]any{}
-	for _, child := range n.Children {
-		list = append(list, child.plain())
-		mapping[child.Key] = child.plain()
+	switch n.Kind {
+	case Scalar:
+		return n.Text
+	case List:
+		list := []any{}
+		for _, child := range n.Children {
+			list = append(list, child.plain())
+		}
+		return list
+	case Mapping:
+		mapping := map[string]any{}
+		for _, child := range n.Children {
+			mapping[child.Key] = child.plain()
+		}
+		return mapping
+	default:
+		return nil
 	}
-	return map[Kind]any{Scalar: n.Text, List: list, Mapping: mapping}[n.Kind]
 }
