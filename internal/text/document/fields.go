@@ -9,7 +9,7 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Reader takes in the node at a path.
+// Reader reads one node. The path names the node in errors.
 type Reader func(path string, n *Node) error
 
 // Fields has a reader for each key that a mapping may have.
@@ -24,7 +24,8 @@ func (f Fields) Read(path string, n *Node) error {
 		key := notation.NormalizeName(child.Key)
 		read := f[key]
 		if read == nil {
-			return At(Join(path, child.Key), child, notation.UnknownName("key", child.Key, slices.Sorted(maps.Keys(f))))
+			known := slices.Sorted(maps.Keys(f))
+			return At(Join(path, child.Key), child, notation.UnknownName("key", child.Key, known))
 		}
 		if err := read(Join(path, key), child); err != nil {
 			return At(Join(path, key), child, err)
@@ -55,14 +56,15 @@ func Value[T any](target *T, parse func(string) (T, error)) Reader {
 			return err
 		}
 		value, err := parse(strings.TrimSpace(n.Text))
-		if err == nil {
-			*target = value
+		if err != nil {
+			return err
 		}
-		return err
+		*target = value
+		return nil
 	}
 }
 
-// At gives err a place, unless it has one.
+// At wraps err in an [Error] with the node's path and line, unless err is nil or already has a position.
 func At(path string, n *Node, err error) error {
 	_, placed := errors.AsType[*Error](err)
 	if placed || err == nil {

@@ -23,8 +23,9 @@ func parseJSON(text []byte) (*Node, error) {
 
 func (r *jsonReader) token() (json.Token, error) {
 	token, err := r.decoder.Token()
-	r.line += bytes.Count(r.text[r.counted:r.decoder.InputOffset()], []byte("\n"))
-	r.counted = r.decoder.InputOffset()
+	offset := r.decoder.InputOffset()
+	r.line += bytes.Count(r.text[r.counted:offset], []byte("\n"))
+	r.counted = offset
 	return token, err
 }
 
@@ -33,7 +34,7 @@ func (r *jsonReader) value(depth int) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := r.spend(r.line, depth); err != nil {
+	if err := r.spendNode(r.line, depth); err != nil {
 		return nil, err
 	}
 	node := &Node{Line: r.line}
@@ -45,7 +46,8 @@ func (r *jsonReader) value(depth int) (*Node, error) {
 		err = r.children(node, depth)
 	case json.Delim('{'):
 		node.Kind = Mapping
-		if err = r.children(node, depth); err == nil {
+		err = r.children(node, depth)
+		if err == nil {
 			err = node.checkKeys()
 		}
 	default:

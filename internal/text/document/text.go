@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -41,8 +40,8 @@ func ReadText(path string) (string, error) {
 	return string(text), err
 }
 
-// StreamText gives text of any common encoding as UTF-8, for a file too long to hold.
-// It leaves no-break spaces as they are.
+// StreamText returns a reader that converts text of any common encoding to UTF-8. It is for files
+// that are too long to hold in memory. Unlike [ReadText], it leaves no-break spaces as they are.
 func StreamText(file io.Reader) (io.Reader, error) {
 	in := bufio.NewReaderSize(file, 1<<16)
 	head, err := in.Peek(in.Size())
@@ -52,19 +51,20 @@ func StreamText(file io.Reader) (io.Reader, error) {
 	if err := checkIsText(head); err != nil {
 		return nil, err
 	}
+	// The sample must end with a whole character, or valid UTF-8 would not be recognised.
 	end := bytes.LastIndexAny(head, "\r\n ")
 	if end >= 4 && len(head) == in.Size() {
-		head = head[:end] // so that it ends with a whole character
+		head = head[:end]
 	}
-	text := bufio.NewReader(detect(head).NewDecoder().Reader(in))
-	start, _ := text.Peek(len(byteOrderMark))
-	if string(start) == byteOrderMark { // an error comes again
+	text := bufio.NewReader(detectEncoding(head).NewDecoder().Reader(in))
+	start, _ := text.Peek(len(byteOrderMark)) // The caller's first read meets any error again.
+	if string(start) == byteOrderMark {
 		_, _ = text.Discard(len(byteOrderMark))
 	}
 	return text, nil
 }
 
-// checkIsText names the other kinds of file that are given by mistake.
+// checkIsText recognises the kinds of binary file that people give by mistake, and says what to do instead.
 func checkIsText(head []byte) error {
 	starts := func(prefix string) bool { return bytes.HasPrefix(head, []byte(prefix)) }
 	switch {
@@ -80,8 +80,8 @@ func checkIsText(head []byte) error {
 
 var spreadsheetErrors = []string{"N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!"}
 
-// CheckComment objects to what follows a # if that is no comment, but a cell such
-// as #N/A or #DIV/0!. Skipping it would leave out a row without a word.
+// CheckComment takes the text after a #, and returns an error if it is not a comment but a spreadsheet's
+// error value, such as #N/A or #DIV/0!. Skipping that as a comment would silently leave out a row.
 func CheckComment(comment string) error {
 	end := strings.IndexAny(comment, ",;\" \t")
 	if end >= 0 {
@@ -95,16 +95,17 @@ func CheckComment(comment string) error {
 
 // decodeText returns data as UTF-8, without a byte-order mark.
 func decodeText(data []byte) ([]byte, error) {
-	text, err := detect(data).NewDecoder().Bytes(data)
+	text, err := detectEncoding(data).NewDecoder().Bytes(data)
 	if err != nil {
 		return nil, fmt.Errorf("is not text: %w", err)
 	}
-	// Text pasted from a web page has no-break spaces, which look like the plain ones meant.
-	return bytes.ReplaceAll(bytes.TrimPrefix(text, []byte(byteOrderMark)), []byte("\u00a0"), []byte(" ")), nil
+	text = bytes.TrimPrefix(text, []byte(byteOrderMark))
+	// Text pasted from a web page may have no-break spaces where plain ones are meant.
+	return bytes.ReplaceAll(text, []byte("\u00a0"), []byte(" ")), nil
 }
 
-// detect relies on a document starting with a byte-order mark or with ASCII.
-func detect(data []byte) encoding.Encoding {
+// detectEncoding assumes that the text starts with a byte-order mark or with an ASCII character.
+func detectEncoding(data []byte) encoding.Encoding {
 	starts := func(prefix string) bool { return bytes.HasPrefix(data, []byte(prefix)) }
 	zeroAt := func(i int) bool { return i < len(data) && data[i] == 0 }
 	switch {
@@ -119,27 +120,8 @@ func detect(data []byte) encoding.Encoding {
 	case utf8.Valid(data), starts(byteOrderMark):
 		return unicode.UTF8
 	default:
-		// Outside comments only the micro sign matters, which the Western code pages share.
+		// Outside comments, the only character beyond ASCII that matters is the micro sign.
+		// All the Western code pages encode it alike.
 		return charmap.Windows1252
 	}
 }
-
-// printable keeps a user's key from disturbing the message that it is put in.
-func printable(key string) string {
-	quoted := fmt.Sprintf("%.40q", key)
-	if quoted != `"`+key+`"` || key == "" {
-		return quoted
-	}
-	return key
-}
-
-// Join extends a path by a key.
-func Join(path, key string) string {
-	if path == "" {
-		return printable(key)
-	}
-	return path + "." + printable(key)
-}
-
-// Index extends a path by a position in a list.
-func Index(path string, i int) string { return path + "[" + strconv.Itoa(i) + "]" }

@@ -41,12 +41,12 @@ func (n *Node) toYAML() *yaml.Node {
 	return y
 }
 
-// Inline is the node as the value of a flag: a scalar's text, or else JSON. [FromMap] undoes it.
+// Inline returns the node as the value of a flag: a scalar's text, or else JSON. [FromMap] reads it back.
 func (n *Node) Inline() string {
 	if n.Kind == Scalar {
 		return n.Text
 	}
-	text, _ := json.Marshal(n.plain()) // it holds only strings
+	text, _ := json.Marshal(n.plain()) // Strings, lists and maps always marshal.
 	return string(text)
 }
 

@@ -18,16 +18,18 @@ func parseYAML(text []byte) (*Node, error) {
 	var b budget
 	for {
 		var document yaml.Node
-		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+		err := decoder.Decode(&document)
+		if errors.Is(err, io.EOF) {
 			break
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, syntaxError(text, err)
 		}
 		node, err := b.fromYAML(document.Content[0], 0)
 		switch {
 		case err != nil:
 			return nil, err
-		case node.Kind == Null:
+		case node.Kind == Null: // An empty document, as after a final "---", does not count.
 		case root != nil:
 			return nil, &Error{Line: node.Line, Err: errors.New("starts a second document: a file holds one")}
 		default:
@@ -40,18 +42,20 @@ func parseYAML(text []byte) (*Node, error) {
 	return root, nil
 }
 
-// syntaxError names the common slips, for which the parser's own words are obscure.
+// syntaxError explains the common mistakes, for which the parser's own messages are obscure.
 func syntaxError(text []byte, err error) error {
+	looksLikeJSON := bytes.HasPrefix(text, []byte("{")) // JSON may be indented with tabs.
 	number := 0
 	for line := range strings.Lines(string(text)) {
 		number++
 		line = strings.TrimLeft(line, " ")
+		blamed := func() bool { return strings.Contains(err.Error(), fmt.Sprintf("line %d:", number)) }
 		switch {
 		case strings.HasPrefix(line, "```"):
 			return &Error{Line: number, Err: errors.New("is a Markdown fence: remove it")}
 		case strings.HasPrefix(line, "//"):
 			return &Error{Line: number, Err: errors.New("is a // comment: remove it, or start it with #")}
-		case strings.HasPrefix(line, "\t") && strings.Contains(err.Error(), fmt.Sprintf("line %d:", number)) && text[0] != '{':
+		case strings.HasPrefix(line, "\t") && !looksLikeJSON && blamed():
 			return &Error{Line: number, Err: errors.New("is indented with a tab: YAML needs spaces")}
 		}
 	}
@@ -59,7 +63,7 @@ func syntaxError(text []byte, err error) error {
 }
 
 func (b *budget) fromYAML(y *yaml.Node, depth int) (*Node, error) {
-	if err := b.spend(y.Line, depth); err != nil {
+	if err := b.spendNode(y.Line, depth); err != nil {
 		return nil, err
 	}
 	node := &Node{Line: y.Line}
@@ -112,7 +116,7 @@ func (b *budget) mappingFromYAML(y *yaml.Node, depth int) (*Node, error) {
 	return node, node.inherit(merged)
 }
 
-// inherit applies YAML's "<<": the first to give a key wins.
+// inherit applies YAML's merge key, "<<". The node's own keys win, and then those of earlier mappings.
 func (n *Node) inherit(mappings []*Node) error {
 	has := map[string]bool{}
 	for _, child := range n.Children {

@@ -11,8 +11,8 @@ import (
 // splitter cuts a line into cells.
 type splitter func(line string) []string
 
-// at cuts at a delimiter outside quotes. It keeps empty cells, which hold a column's place.
-func at(delimiter rune) splitter {
+// splitAt cuts at a delimiter outside quotes. It keeps empty cells, so that the columns stay aligned.
+func splitAt(delimiter rune) splitter {
 	return func(line string) (cells []string) {
 		start, quoted := 0, false
 		for i, r := range line {
@@ -32,8 +32,8 @@ func at(delimiter rune) splitter {
 	}
 }
 
-// atSpacesAnd cuts at spaces and at the given marks, but leaves a number its unit, as in 30 KB.
-func atSpacesAnd(marks string) splitter {
+// splitAtSpacesAnd cuts at spaces and at the given marks, but keeps a number with its unit, as in 30 KB.
+func splitAtSpacesAnd(marks string) splitter {
 	isGap := func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(marks, r) }
 	return func(line string) (cells []string) {
 		for word := range strings.FieldsFuncSeq(line, isGap) {
@@ -48,10 +48,12 @@ func atSpacesAnd(marks string) splitter {
 	}
 }
 
-var atAnyMark = atSpacesAnd(`,;|"`)
+var splitAtAnyMark = splitAtSpacesAnd(`,;|"`)
 
-// splitters is in the order to try them: a comma is no delimiter where semicolons or tabs are.
-var splitters = []splitter{at(';'), at('\t'), at('|'), at(','), atSpacesAnd(`"`), atAnyMark}
+// splitters is in the order to try them. Where semicolons or tabs delimit the cells, a comma may be a decimal mark.
+var splitters = []splitter{
+	splitAt(';'), splitAt('\t'), splitAt('|'), splitAt(','), splitAtSpacesAnd(`"`), splitAtAnyMark,
+}
 
 func endsWithDigit(word string) bool { return unicode.IsDigit(rune(word[len(word)-1])) }
 
@@ -65,8 +67,9 @@ func nonEmpty(cells []string) []string {
 }
 
 var (
+	// number matches a number in any country's notation, with or without a unit.
 	number = regexp.MustCompile(`^[-+]?(?:\d+|\d{1,3}(?:[.,'\p{Zs}]\d{3})+|)[.,]?\d*(?:[eE][-+]?\d+)?\s*[\pL%]*$`)
-	// grouped has its thousands marked, and perhaps decimals after the other mark.
+	// grouped matches a number that starts as if its thousands were marked, and captures the mark.
 	grouped = regexp.MustCompile(`^[1-9]\d{0,2}([.,'\p{Zs}])\d{3}(?:\D|$)`)
 )
 
@@ -87,7 +90,7 @@ func countNumbers(cells []string) (n int) {
 // decimalMark is the point or the comma, or "" if a file does not show which it uses.
 type decimalMark string
 
-// plain respells a size with a decimal point and no marks between its thousands.
+// plain rewrites a size with a decimal point and without thousands separators.
 func (mark decimalMark) plain(size string) (string, error) {
 	if !strings.ContainsFunc(size, func(r rune) bool { return !unicode.IsDigit(r) }) {
 		return size, nil
@@ -96,13 +99,14 @@ func (mark decimalMark) plain(size string) (string, error) {
 	if match == nil {
 		return strings.Replace(size, ",", ".", 1), nil
 	}
-	between := match[1]
-	if strings.Count(size, between) == 1 && mark == "" && (between == "." || between == ",") {
+	separator := match[1]
+	repeated := strings.Count(size, separator) > 1
+	if !repeated && mark == "" && (separator == "." || separator == ",") {
 		return "", fmt.Errorf("%.40q is ambiguous, as %q may mark thousands or decimals: write it without",
-			size, between)
+			size, separator)
 	}
-	if decimalMark(between) != mark || strings.Count(size, between) > 1 {
-		size = strings.ReplaceAll(size, between, "")
+	if repeated || decimalMark(separator) != mark {
+		size = strings.ReplaceAll(size, separator, "")
 	}
 	return strings.Replace(size, ",", ".", 1), nil
 }

@@ -1,4 +1,7 @@
-// Package flowsize holds distributions of flows' sizes: the published ones, and users' own.
+// Package flowsize holds flow size distributions: the published ones, and those that users give as tables.
+//
+// Such tables come from simulators, spreadsheets and scripts. [Read] works out a table's delimiter,
+// heading, unit and decimal mark, and warns wherever it has to guess.
 package flowsize
 
 import (
@@ -12,17 +15,17 @@ var Published = map[string]string{
 	"data-mining": "1p .5\n2p .6\n3p .7\n7p .8\n267p .9\n2107p .95\n66667p .99\n666667p 1",
 }
 
-// Max is the largest size.
+// Max is the largest flow size, in bytes.
 const Max = 1 << 40
 
-// CDF is a distribution of sizes in bytes. Its first point has all the share
-// up to it, and between the others sizes are spread evenly.
+// CDF is a cumulative distribution of flow sizes in bytes. The first point's whole share
+// has exactly that size. Between two points, sizes are distributed uniformly.
 type CDF []Point
 
 // Point is the share of flows that are no larger than a size.
 type Point struct{ Size, Share float64 }
 
-// Fixed is flows of one size.
+// Fixed returns the distribution in which every flow has the same size.
 func Fixed(size int64) CDF { return CDF{{float64(size), 1}} }
 
 // Cap returns the distribution in which larger flows are cut to a size.
@@ -35,25 +38,28 @@ func (c CDF) Cap(size int64) CDF {
 	if i == 0 {
 		return Fixed(size)
 	}
-	a, b := c[i-1], c[i]
-	return append(c[:i:i], Point{most, a.Share + (b.Share-a.Share)*(most-a.Size)/(b.Size-a.Size)}, Point{most, 1})
+	below, above := c[i-1], c[i]
+	share := below.Share + (above.Share-below.Share)*(most-below.Size)/(above.Size-below.Size)
+	return append(c[:i:i], Point{most, share}, Point{most, 1})
 }
 
-// Quantile is the size below which a share of the flows lie. It is 1 at least.
+// Quantile returns the size below which a share of the flows lie. The result is at least 1.
 func (c CDF) Quantile(share float64) int64 {
 	i := sort.Search(len(c)-1, func(i int) bool { return c[i].Share >= share })
 	size := c[i].Size
 	if i > 0 {
-		size -= (c[i].Size - c[i-1].Size) * (c[i].Share - share) / (c[i].Share - c[i-1].Share)
+		below, above := c[i-1], c[i]
+		size -= (above.Size - below.Size) * (above.Share - share) / (above.Share - below.Share)
 	}
 	return max(int64(math.Round(size)), 1)
 }
 
-// Mean is the mean size.
+// Mean returns the mean flow size. The result is at least 1.
 func (c CDF) Mean() float64 {
 	mean := c[0].Size * c[0].Share
-	for i, p := range c[1:] {
-		mean += (p.Share - c[i].Share) * (p.Size + c[i].Size) / 2
+	for i, above := range c[1:] {
+		below := c[i]
+		mean += (above.Share - below.Share) * (above.Size + below.Size) / 2
 	}
 	return max(mean, 1)
 }

@@ -38,7 +38,8 @@ func TestCap(t *testing.T) {
 
 func TestEverySpellingOfAFile(t *testing.T) {
 	for _, text := range []string{
-		"2048 0.25\n10240 1\n", "size,cdf\r\n2KB,25%\r\n\"10KB\",\"100%\"", "# ns-2\n2 1 0.25\n10 1 1 # the end", "2p\t25\r1e1p\t100", "2.048e3;.25\n\n10240.0;1.0",
+		"2048 0.25\n10240 1\n", "size,cdf\r\n2KB,25%\r\n\"10KB\",\"100%\"", "# ns-2\n2 1 0.25\n10 1 1 # the end",
+		"2p\t25\r1e1p\t100", "2.048e3;.25\n\n10240.0;1.0",
 		"Our flows\nflow size (KB)  CDF\n2 .25\n10 1", "cdf,note,size_packets\n.25,a,2\n1,b,10",
 	} {
 		if got, err := Parse(text, 1024); err != nil || !slices.Equal(got, CDF{{2048, 0.25}, {10240, 1}}) {
@@ -46,8 +47,10 @@ func TestEverySpellingOfAFile(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
-		"": "has no line", "100 0.5\n200 0.9": "must be 1", "100 0.5\n50 1": "line 2: neither", "100 0.5\n200 0.4\n300 1": "line 2: neither",
-		"NaN 0.5\n9 1": "line 1:", "100": "line 1: needs a size", "100,1,0": "needs a size", "1 0.5\nmany 1": "line 2:", "5ms 1": "is not a size", "1e20 1": "1 TiB",
+		"": "has no line", "100 0.5\n200 0.9": "must be 1", "100 0.5\n50 1": "line 2: neither",
+		"100 0.5\n200 0.4\n300 1": "line 2: neither",
+		"NaN 0.5\n9 1":            "line 1:", "100": "line 1: needs a size", "100,1,0": "needs a size",
+		"1 0.5\nmany 1": "line 2:", "5ms 1": "is not a size", "1e20 1": "1 TiB",
 	} {
 		if _, err := Parse(text, 1460); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %s", text, err, want)

@@ -8,16 +8,16 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// heading says which column has what.
+// heading says which column has the sizes and which has the shares.
 type heading struct {
-	line   line // of number 0 if the file has none
+	line   line // its number is 0 if the file has no heading
 	names  []string
-	size   int
-	shares []int // the columns that may have them, from the likeliest
+	size   int   // the column of the sizes
+	shares []int // the columns that may have the shares, most likely first
 }
 
 var (
-	// Both lists go from the surest to the least sure.
+	// These match the names of columns. In each list the strongest evidence comes first.
 	sizeNames  = []*regexp.Regexp{plainSize, regexp.MustCompile(`length|\b[kmg]i?b\b`)}
 	shareNames = []*regexp.Regexp{
 		regexp.MustCompile(`flow.*(cdf|cum)|(cdf|cum).*flow`),
@@ -25,11 +25,11 @@ var (
 		regexp.MustCompile(`share|prob|percent|fraction|quantile|%`),
 	}
 	wideGap = regexp.MustCompile(`\s{2,}`)
-	// twoNames parts a heading such as "flow size (KB) cumulative share", where one space is all there is to go by.
+	// twoNames splits a heading such as "flow size (KB) cumulative share", whose names are only one space apart.
 	twoNames = regexp.MustCompile(`^\s*(.*?(?:size|byte|packet|pkt).*?) ((?:cdf|cum|share|prob|percent|fraction).*)$`)
 )
 
-// findHeading takes the last line that names the rows' columns, and a comment only if no other does.
+// findHeading chooses the last line that names the columns. It chooses a comment only if no other line names them.
 func (t *table) findHeading(above []line) {
 	t.heading = heading{names: []string{"size", "share"}, shares: []int{1}}
 	for _, l := range above {
@@ -40,22 +40,23 @@ func (t *table) findHeading(above []line) {
 	}
 }
 
+// asHeading tries to read a line as the heading, by splitting it in each way that people write one.
 func (t *table) asHeading(l line) (heading, bool) {
 	if len(l.text) > longestLine {
 		return heading{}, false
 	}
 	text := strings.ToLower(l.text)
 	ways := [][]string{
-		t.split(text), wideGap.Split(strings.TrimSpace(text), -1), nonEmpty(at(',')(text)), atAnyMark(text),
+		t.split(text), wideGap.Split(strings.TrimSpace(text), -1), nonEmpty(splitAt(',')(text)), splitAtAnyMark(text),
 	}
 	match := twoNames.FindStringSubmatch(text)
 	if match != nil {
 		ways = append(ways, match[1:])
 	}
 	for _, names := range ways {
-		_, fits := t.underHeading(t.rows[0], names)
+		_, fits := t.alignCells(t.rows[0], names)
 		h, named := nameColumns(names)
-		if fits && named && (!l.comment || t.bearsOut(h)) {
+		if fits && named && (!l.comment || t.fitsAsHeading(h)) {
 			h.line = l
 			return h, true
 		}
@@ -63,27 +64,30 @@ func (t *table) asHeading(l line) (heading, bool) {
 	return heading{}, false
 }
 
-// bearsOut reports whether the rows show a comment to be their heading, as it may be only a remark.
-func (t *table) bearsOut(h heading) bool {
-	if t.ns2 && (h.size != 0 || h.shares[0] != len(h.names)-1 || unitInName(h.names[h.size]) == "") {
+// fitsAsHeading reports whether the rows confirm a heading that was found in a comment, which may be only a remark.
+// Under a true heading, the last row's share is at most 100.
+func (t *table) fitsAsHeading(h heading) bool {
+	// Rows that look like ns-2's are in packets, unless the comment has their order and names a unit.
+	ns2Order := h.size == 0 && h.shares[0] == len(h.names)-1
+	if t.ns2 && (!ns2Order || unitInName(h.names[h.size]) == "") {
 		return false
 	}
-	cells, fits := t.underHeading(t.rows[len(t.rows)-1], h.names)
+	cells, fits := t.alignCells(t.rows[len(t.rows)-1], h.names)
 	if !fits {
-		return true // that row is at fault
+		return true // The row is malformed, and is reported later.
 	}
-	last, _ := notation.ParseNumber(cells[h.shares[0]]) // a bad one is reported with its row
+	last, _ := notation.ParseNumber(cells[h.shares[0]]) // A malformed share is reported later.
 	return last <= 100*(1+rounding)
 }
 
 // nameColumns finds the size and the shares among names.
 func nameColumns(names []string) (h heading, ok bool) {
-	const mostWords = 5 // more make a sentence
+	const mostWords = 5 // Anything longer is a sentence and not a column's name.
 	isShare := func(name string) bool { return shareNames[1].MatchString(name) || shareNames[2].MatchString(name) }
 	h.names = names
 	for _, sizeName := range sizeNames {
 		h.size = slices.IndexFunc(names, func(name string) bool {
-			return sizeName.MatchString(spaced(name)) && !isShare(name)
+			return sizeName.MatchString(separateWords(name)) && !isShare(name)
 		})
 		if h.size >= 0 {
 			break
@@ -106,8 +110,9 @@ func nameColumns(names []string) (h heading, ok bool) {
 	}
 	// Beside a size with its unit, a short name such as p or F(x) is the share.
 	h.shares = []int{1}
-	return h, len(names) == 2 && h.size == 0 && len(names[1]) <= len("f(x)") && unitInName(names[0]) != ""
+	hasShortName := len(names) == 2 && h.size == 0 && len(names[1]) <= len("f(x)")
+	return h, hasShortName && unitInName(names[0]) != ""
 }
 
-// spaced parts the words of a name such as size_kb or SizeKB.
-var spaced = strings.NewReplacer("_", " ", "sizes", "sizes ", "size", "size ").Replace
+// separateWords puts spaces between the words of a lower-case name such as size_kb or sizekb.
+var separateWords = strings.NewReplacer("_", " ", "sizes", "sizes ", "size", "size ").Replace

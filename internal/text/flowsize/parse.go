@@ -10,15 +10,17 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Parse is [Read] for a table that is known to be sound.
+// Parse is [Read] without the warnings.
 func Parse(text string, packet int64) (CDF, error) {
 	cdf, _, err := Read(text, packet)
 	return cdf, err
 }
 
-// Read reads lines of SIZE SHARE, or ns-2's PACKETS 1 SHARE. A size is bare in bytes, or like 30KB or 6p, where
-// a packet has the given bytes. The shares end at 1, or at 100. A heading may name the columns and the unit.
-// Each warning says what the text leaves in doubt, and how it was read.
+// Read reads a table with rows of SIZE SHARE, or with ns-2's rows of PACKETS 1 SHARE.
+//
+// A size is a number of bytes, or has a unit, as in 30KB or 6p. The argument packet is the number of bytes
+// in a packet. The shares are cumulative, and end at 1 or at 100. A heading may name the columns and the unit.
+// Each warning says what is ambiguous in the text, and how it was read.
 func Read(text string, packet int64) (cdf CDF, warnings []string, err error) {
 	lines, skipped := readLines(text)
 	t, err := readTable(lines)
@@ -41,8 +43,8 @@ func Read(text string, packet int64) (cdf CDF, warnings []string, err error) {
 	return cdf, t.warnings, nil
 }
 
-// likeliestDistribution reads the leftmost column that holds a distribution,
-// but takes one of flows before one of bytes. It warns if another may be meant.
+// likeliestDistribution reads the leftmost column that holds a valid distribution, but prefers
+// shares of flows to shares of bytes. It warns if another column may be meant.
 func (t *table) likeliestDistribution(packet int64) (CDF, error) {
 	h := t.heading
 	rank := func(column int) int {
@@ -54,14 +56,15 @@ func (t *table) likeliestDistribution(packet int64) (CDF, error) {
 	sameShare := func(a, b Point) bool { return math.Abs(a.Share-b.Share) < rounding }
 	var chosen CDF
 	var name string
-	var surestErr error
+	var preferredErr error // why the column with the most likely name cannot be read
 	differ := false
-	for _, column := range slices.SortedFunc(slices.Values(h.shares), func(a, b int) int { return rank(a) - rank(b) }) {
+	byRank := func(a, b int) int { return rank(a) - rank(b) }
+	for _, column := range slices.SortedFunc(slices.Values(h.shares), byRank) {
 		cdf, err := t.distribution(column, packet)
 		switch {
 		case err != nil && column == h.shares[0]:
-			surestErr = err
-		case err != nil:
+			preferredErr = err
+		case err != nil: // A less likely column need not hold shares at all.
 		case chosen == nil:
 			chosen, name = cdf, h.names[column]
 		case !slices.EqualFunc(chosen, cdf, sameShare):
@@ -70,9 +73,9 @@ func (t *table) likeliestDistribution(packet int64) (CDF, error) {
 	}
 	switch {
 	case chosen == nil:
-		return nil, surestErr
-	case surestErr != nil:
-		t.warn(fmt.Errorf("%w; the column %.40q is read in place of %.40q", surestErr, name, h.names[h.shares[0]]))
+		return nil, preferredErr
+	case preferredErr != nil:
+		t.warn(fmt.Errorf("%w; the column %.40q is read in place of %.40q", preferredErr, name, h.names[h.shares[0]]))
 	case differ:
 		t.warn(fmt.Errorf("has more than one distribution, and %.40q is read: keep one column of shares", name))
 	}
@@ -94,10 +97,10 @@ func (t *table) distribution(column int, packet int64) (CDF, error) {
 		}
 		p, err := t.point(size, share, mark, packet)
 		if err != nil {
-			return nil, row.fault(err)
+			return nil, row.wrap(err)
 		}
 		if cdf.fallsTo(p) {
-			return nil, row.fault(errors.New("neither the size nor the cumulative share may fall"))
+			return nil, row.wrap(errors.New("neither the size nor the cumulative share may fall"))
 		}
 		hasPercent = hasPercent || p.Share > 0 && strings.HasSuffix(share, "%")
 		cdf = append(cdf, p)
@@ -135,13 +138,15 @@ func (t *table) bytes(size string, packet int64) (float64, error) {
 		return 0, err
 	}
 	t.hasBareSizes = t.hasBareSizes || own == ""
-	in, known := t.unit, true
+	in := t.unit
 	if own != "" {
-		in, known = unitNames[strings.ToLower(own)]
+		named, known := unitNames[strings.ToLower(own)]
+		if !known {
+			return 0, fmt.Errorf("%.40q is not a size: write it like 1500, 30KB or 6p", size)
+		}
+		in = named
 	}
 	switch {
-	case !known:
-		return 0, fmt.Errorf("%.40q is not a size: write it like 1500, 30KB or 6p", size)
 	case in == packets:
 		return number * float64(packet), nil
 	case own == "" && in == 1:
@@ -160,7 +165,7 @@ func normalize(cdf CDF, hasPercent bool) error {
 	}
 	near := func(share, whole float64) bool { return math.Abs(share/whole-1) < rounding }
 	switch {
-	case near(last, 1), near(last, 100) && !hasPercent:
+	case near(last, 1), near(last, 100) && !hasPercent: // These are the two valid endings.
 	case near(last, 100):
 		return errors.New("some shares have a % and the last has none: write them all one way")
 	case near(sum, 1), near(sum, 100):
@@ -187,6 +192,6 @@ func (t *table) checkLoneNumber(cdf CDF, packet int64) error {
 	if mean, err := t.bytes(text, packet); err == nil && cdf[0].Size <= mean && mean <= cdf[len(cdf)-1].Size {
 		return nil
 	}
-	return t.lone.fault(errors.New("has one number, which is neither the mean size nor the number of rows: " +
+	return t.lone.wrap(errors.New("has one number, which is neither the mean size nor the number of rows: " +
 		"give it a share, or start it with #"))
 }

@@ -30,7 +30,8 @@ func TestATitleIsNoHeading(t *testing.T) {
 	wantRead(t, inBytes, above("1000 0.5\n9000 1",
 		"Sizes from a packet trace\nsize cdf", "Sizes from a packet trace", "Packet trace", "Sizes in packet traces",
 		"Sizes from captured packets\nsize cdf", "Flows under 100 KB", "Packet trace sizes, CDF", "packet size  cdf",
-		"Sizes from 40 hosts", "Sizes from 40 hosts in 2019", "Figure 4\n\nsize cdf", "2019-04-01 12:30 export of sizes",
+		"Sizes from 40 hosts", "Sizes from 40 hosts in 2019", "Figure 4\n\nsize cdf",
+		"2019-04-01 12:30 export of sizes",
 		"# cumulative sizes", "# Flows under 100 KB, CDF", "# 1460 bytes per packet, cdf",
 		"CDF of flow sizes", "# cdf of size", "Flow size CDF", "# 6p would be six packets",
 		"# sizes in bytes (originally in packets)", "# sizes in KB\nsize_bytes cdf",
@@ -40,8 +41,9 @@ func TestATitleIsNoHeading(t *testing.T) {
 
 func TestAHeadingOrANoteGivesTheUnit(t *testing.T) {
 	wantRead(t, CDF{{1024, 0.5}, {9216, 1}}, above("1 0.5\n9 1",
-		"# size_kb cdf", "#size_kb,cdf", "SizeKB CDF", "size_kb_up_to cdf", "size[kB] F", "Flow size (KiB) Cumulative share",
-		"kilobytes cdf", "Flow sizes in KB", "Sizes in KB\nsize cdf", "# Sizes are in KB", "# unit: KB", "size cdf\nKB %",
+		"# size_kb cdf", "#size_kb,cdf", "SizeKB CDF", "size_kb_up_to cdf", "size[kB] F",
+		"Flow size (KiB) Cumulative share", "kilobytes cdf", "Flow sizes in KB", "Sizes in KB\nsize cdf",
+		"# Sizes are in KB", "# unit: KB", "size cdf\nKB %",
 		"Sizes from a packet trace\n# size_kb cdf\n# made by hand",
 	)...)
 	wantRead(t, CDF{{1460, 0.5}, {13140, 1}}, above("1 0.5\n9 1", "# packets cdf", "size_pkt cdf", "num_packets p")...)

@@ -14,8 +14,8 @@ var (
 
 func isPlainGap(r rune) bool { return unicode.IsSpace(r) || r == ',' || r == ';' || r == '"' }
 
-// readPlainly is the last resort for a file that has no one layout. It takes each row by itself,
-// cut at every gap. Release 38f8432 read all files so, and those that it opened must keep opening.
+// readPlainly is the last resort, for a file whose rows do not share one layout. It splits each row by itself,
+// at every gap. Earlier releases read all files this way, and the files that they opened must still open.
 func (t *table) readPlainly(lines []line, packet int64) (cdf CDF, ok bool) {
 	startsLikeNumber := func(cell string) bool { return strings.ContainsAny(cell[:1], "0123456789.") }
 	var columns plainColumns
@@ -29,7 +29,7 @@ func (t *table) readPlainly(lines []line, packet int64) (cdf CDF, ok bool) {
 			continue
 		}
 		if cdf == nil {
-			t.weighTitles(lines[:i])
+			t.guessUnitFromTitles(lines[:i])
 		}
 		cells = columns.pick(cells, l)
 		if len(cells) != 2 {
@@ -44,7 +44,7 @@ func (t *table) readPlainly(lines []line, packet int64) (cdf CDF, ok bool) {
 	return cdf, cdf != nil && normalize(cdf, false) == nil
 }
 
-// plainColumns places the size and the share in rows of count cells.
+// plainColumns says where the size and the share are in a row that has count cells.
 type plainColumns struct{ count, size, share int }
 
 func (c *plainColumns) name(names []string) {
@@ -55,7 +55,7 @@ func (c *plainColumns) name(names []string) {
 	}
 }
 
-// pick returns a row's size and share, or all its cells if it cannot place them.
+// pick returns a row's size and share, or all its cells if it cannot tell which they are.
 func (c *plainColumns) pick(cells []string, row line) []string {
 	switch {
 	case len(cells) == c.count:

@@ -26,7 +26,7 @@ func (u unit) String() string {
 	return "units of " + notation.FormatSize(int64(u))
 }
 
-// unitNames has each unit's words in lower case. As in tc, prefixes are powers of 1024.
+// unitNames maps the names of units, in lower case, to the units. As in tc, prefixes are powers of 1024.
 var unitNames = func() map[string]unit {
 	names := map[string]unit{}
 	for _, name := range []string{"p", "packet", "packets", "pkt", "pkts", "mss", "segments"} {
@@ -54,7 +54,7 @@ var (
 // unitInName returns the word for the unit in a column's name, which may be an unknown one, or "".
 func unitInName(name string) string {
 	outside, _, _ := strings.Cut(strings.ReplaceAll(name, "[", "("), "(")
-	words := word.FindAllString(spaced(outside), -1)
+	words := word.FindAllString(separateWords(outside), -1)
 	for i, w := range words {
 		// Neither "packet size" nor "under 100 KB" nor "per packet" says what is counted.
 		describes := (w == "packet" || w == "pkt") && i+1 < len(words) && words[i+1] != "count"
@@ -75,16 +75,18 @@ func unitInName(name string) string {
 const unitWords = `([kmg]i?b|(?:[kmg]|kilo|mega|giga)?bytes|[kmg]?bits|packets|pkts)\b`
 
 var (
-	// A line states the unit, as in "Flow sizes in KB"; suggests it, as in "Web search (KB)"; or only mentions it.
+	// A line may state the unit, as in "Flow sizes in KB", suggest it, as in "Web search (KB)", or only mention it.
 	statesUnit   = regexp.MustCompile(`\b(?:sizes?|units?|bare)\s*(?:(?:are |is )?in |[(\[:=]\s*(?:in )?)` + unitWords)
 	suggestsUnit = regexp.MustCompile(`(?:\bin |[(\[])` + unitWords)
 	mentionsUnit = regexp.MustCompile(`(?:^|[^\d\s])\s*\b` + unitWords)
-	ofThePast    = regexp.MustCompile(`\b(?:from|was|were|original\w*|not)\b`)
+	// After one of these words, a unit is what the sizes used to be in, or are not in.
+	refersToOrigin = regexp.MustCompile(`\b(?:from|was|were|original\w*|not)\b`)
 	// A comment with one of these words may be about other sizes than the file's.
-	discusses = regexp.MustCompile(`\b(?:gives?|gave|ha[sd]|uses?|would|if|may|can|convert\w*|divide\w*|multipl\w*)\b`)
+	discussesOtherSizes = regexp.MustCompile(
+		`\b(?:gives?|gave|ha[sd]|uses?|would|if|may|can|convert\w*|divide\w*|multipl\w*)\b`)
 )
 
-// findUnit settles what bare sizes count. A heading's own word is final. Otherwise the unit
+// findUnit decides the unit of bare sizes. A unit in the heading is final. Otherwise the unit
 // is in doubt if the lines that state one disagree, or if none does and a line hints at one.
 func (t *table) findUnit(above []line) {
 	own := t.heading.line
@@ -98,14 +100,16 @@ func (t *table) findUnit(above []line) {
 		case name == "":
 		case !known:
 			t.unit, t.unitStated = 1, line{}
-			t.unitDoubt = l.fault(fmt.Errorf("the unit %.40q is not known", name))
+			t.unitDoubt = l.wrap(fmt.Errorf("the unit %.40q is not known", name))
 			return
 		case stated && t.unitStated.number > 0 && named != t.unit:
-			t.unitDoubt = l.fault(fmt.Errorf("gives another unit than line %d", t.unitStated.number))
+			t.unitDoubt = l.wrap(fmt.Errorf("gives another unit than line %d", t.unitStated.number))
 			t.unit, t.unitStated = 1, line{}
 			return
 		case stated:
-			t.unit, t.unitDoubt, t.unitStated = named, nil, l
+			t.unit = named
+			t.unitStated = l
+			t.unitDoubt = nil
 		case t.unitStated.number == 0 && named != 1:
 			t.unitDoubt = l.mentions(name)
 		}
@@ -113,14 +117,16 @@ func (t *table) findUnit(above []line) {
 }
 
 func (l line) mentions(name string) error {
-	return l.fault(fmt.Errorf("mentions %q, which may or may not be the sizes' unit", name))
+	return l.wrap(fmt.Errorf("mentions %q, which may or may not be the sizes' unit", name))
 }
 
-// unitInTitle also takes the word before, and the start of the word after, which may show it to be no unit.
+// unitInTitle matches a unit. It also captures the words before and after it, which may show that
+// it is not the unit of the sizes, as in "under 100 KB" and "packet trace".
 var unitInTitle = regexp.MustCompile(`(\b\d+\s*|\bper )?(?:\b|_)([kmg]i?b(?:ytes?)?|packets?|pkts?)\b([ -]\pL+)?`)
 
-// weighTitles makes the last unit that is named outside comments the guess, unless a line has stated one.
-func (t *table) weighTitles(above []line) {
+// guessUnitFromTitles finds the last unit that a line other than a comment names. If that differs from
+// the table's unit, it records the doubt and, unless a line has stated the unit, takes it as the guess.
+func (t *table) guessUnitFromTitles(above []line) {
 	for _, l := range slices.Backward(above) {
 		if l.comment {
 			continue
@@ -146,7 +152,7 @@ func (t *table) weighTitles(above []line) {
 			t.unitDoubt = l.mentions(name)
 		}
 		before, _, _ := strings.Cut(text, name)
-		isOrigin := named == packets && ofThePast.MatchString(before)
+		isOrigin := named == packets && refersToOrigin.MatchString(before)
 		if t.unitStated.number == 0 && !isOrigin {
 			t.unit = named
 		}
@@ -166,17 +172,19 @@ func (t *table) unitOn(l line) (name string, stated bool) {
 			return name, !l.comment || t.heading.line.comment
 		}
 	}
-	text := spaced(strings.ToLower(l.text))
+	text := separateWords(strings.ToLower(l.text))
 	at := statesUnit.FindStringSubmatchIndex(text)
 	if at != nil {
-		isAside := ofThePast.MatchString(text[:at[0]]) || l.comment && discusses.MatchString(text)
+		isAside := refersToOrigin.MatchString(text[:at[0]]) || l.comment && discussesOtherSizes.MatchString(text)
 		return text[at[2]:at[3]], !isAside
 	}
-	if match := suggestsUnit.FindStringSubmatch(text); match != nil {
+	match := suggestsUnit.FindStringSubmatch(text)
+	if match != nil {
 		return match[1], false
 	}
 	// A title or a comment is prose, but a line just above the rows may be a heading that was not understood.
-	if match := mentionsUnit.FindStringSubmatch(text); match != nil && !l.comment && l.number > t.heading.line.number {
+	match = mentionsUnit.FindStringSubmatch(text)
+	if match != nil && !l.comment && l.number > t.heading.line.number {
 		return match[1], false
 	}
 	return "", false

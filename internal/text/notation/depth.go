@@ -7,24 +7,24 @@ import (
 	"time"
 )
 
-// Measure is what a queue's depth is counted in.
+// Measure is what a queue length is counted in.
 type Measure uint8
 
-// The measures of a [Depth].
+// A [Depth] is counted in one of these.
 const (
 	Packets Measure = iota
 	Bytes
 	Nanoseconds
 )
 
-// Depth is an amount of queue.
+// Depth is a queue length, in packets, bytes or time.
 type Depth struct {
 	N  int64
 	In Measure
 }
 
-// ParseDepth reads 20p, 30KB or 500us. A number without a unit counts in bare,
-// where a time is in microseconds, as in tc.
+// ParseDepth reads 20p, 30KB or 500us. A number without a unit is in the measure bare.
+// If that is time, the number is in microseconds, as in tc.
 func ParseDepth(text string, bare Measure) (Depth, error) {
 	unit := Unit(text)
 	depth := Depth{In: bare}

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// MeasuredTime prints a measured time to three digits.
+// MeasuredTime formats a measured time to three significant digits.
 func MeasuredTime(d time.Duration) string {
 	switch {
 	case d.Abs() >= time.Second:
@@ -18,10 +18,12 @@ func MeasuredTime(d time.Duration) string {
 	}
 }
 
-// Digits prints a number to three significant digits, or to its units if it has more.
+// Digits formats a number to three significant digits. It keeps all the digits before the decimal point.
 func Digits(x float64) string {
 	if x == 0 {
 		return "0"
 	}
-	return strconv.FormatFloat(x, 'f', max(0, 2-int(math.Floor(math.Log10(math.Abs(x))))), 64)
+	exponent := int(math.Floor(math.Log10(math.Abs(x))))
+	decimals := max(0, 2-exponent)
+	return strconv.FormatFloat(x, 'f', decimals, 64)
 }

@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-// The digits are bounded so that no input makes the exact arithmetic slow.
+// quantity matches a number and its unit. The digits are bounded so that no input makes the exact arithmetic slow.
 var quantity = regexp.MustCompile(
 	`^\+?((?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?)[\s\p{Zs}]*([\pL%][\pL/]*)?$`)
 
@@ -25,7 +25,8 @@ func split(text string) (number *big.Rat, unit string, err error) {
 	case strings.HasPrefix(text, "-"):
 		return nil, "", fmt.Errorf("%.40q is negative", text)
 	case strings.Contains(text, ","):
-		return nil, "", fmt.Errorf("%.40q is ambiguous: write decimals with a point, and thousands without a comma", text)
+		const advice = "write decimals with a point, and thousands without a comma"
+		return nil, "", fmt.Errorf("%.40q is ambiguous: %s", text, advice)
 	case match != nil:
 		if number, ok := new(big.Rat).SetString(match[1]); ok {
 			return number, match[2], nil
@@ -55,8 +56,8 @@ func scale(text string, number *big.Rat, factor int64) (int64, error) {
 	return rounded.Int64(), nil
 }
 
-// Unit is what follows the number in text: "" for a bare number, and for text
-// that is no number.
+// Unit returns what follows the number in text. It returns "" for a number
+// without a unit, and for text that is not a number.
 func Unit(text string) string {
 	if isPlainDecimal(text) {
 		return ""
@@ -73,7 +74,8 @@ func IsBare(text string) bool {
 
 // ParseNumber reads a plain decimal, or a percentage as its fraction.
 func ParseNumber(text string) (float64, error) {
-	if isPlainDecimal(text) { // a table has a million of these, and ParseFloat rounds them the same
+	// A table may have a million plain decimals. ParseFloat is faster than exact arithmetic, and rounds the same.
+	if isPlainDecimal(text) {
 		return strconv.ParseFloat(text, 64)
 	}
 	number, unit, err := split(text)
@@ -116,13 +118,14 @@ func ParseCount(text string) (int64, error) {
 	return scale(text, number, 1)
 }
 
+// multiple is a unit, with the number of base units in it.
 type multiple struct {
 	suffix string
 	factor int64
 }
 
-// format writes value in the first of the descending multiples that gives at
-// least 1 and needs no more than that many decimals. The last has factor 1.
+// format writes value exactly, in the largest multiple that gives a number of at least 1 with
+// at most that many decimals. The multiples must descend, and the last must have the factor 1.
 func format(value int64, decimals int, multiples ...multiple) string {
 	for _, m := range multiples {
 		number := big.NewRat(value, m.factor)

@@ -14,7 +14,7 @@ var (
 	}
 )
 
-// ParseRate reads a rate as bits per second, which a bare number is too.
+// ParseRate reads a rate and returns it in bits per second. A number without a unit is in bits per second too.
 // A capital B means bytes, as in MB/s.
 func ParseRate(text string) (int64, error) {
 	number, unit, err := split(text)
@@ -26,20 +26,20 @@ func ParseRate(text string) (int64, error) {
 		return 0, fmt.Errorf("%.40q is not a rate: write it like 100mbit, 1.5G or 10MB/s", text)
 	}
 	factor := ratePrefixes[strings.ToLower(match[1])]
-	per := match[2]
-	lower := strings.ToLower(per)
+	base := match[2] // the unit without its prefix
+	lower := strings.ToLower(base)
 	switch {
-	case per == "BPS":
+	case base == "BPS":
 		return 0, fmt.Errorf("%q could be bits or bytes: write bit or B/s", text)
-	case strings.HasPrefix(lower, "byte"), strings.HasPrefix(per, "B") && !strings.HasPrefix(lower, "bit"):
+	case strings.HasPrefix(lower, "byte"), strings.HasPrefix(base, "B") && !strings.HasPrefix(lower, "bit"):
 		factor *= 8
 	}
 	return scale(text, number, factor)
 }
 
-// RateWarning is not empty if tc would read the rate in text as eight times
-// what ParseRate does. Outside tc's own syntax, only the all lower-case
-// spelling is taken as a sign that tc's meaning may be intended.
+// RateWarning returns a warning if the unit in text ends in "bps", which tc reads as bytes per second
+// and [ParseRate] as bits. Otherwise it returns "". Outside tc's own syntax it warns only of
+// the lower-case spelling, because people who write "Mbps" mean bits.
 func RateWarning(text string, tcSyntax bool) string {
 	unit := Unit(text)
 	if !strings.HasSuffix(unit, "bps") || !tcSyntax && unit != strings.ToLower(unit) {

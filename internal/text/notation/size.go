@@ -13,7 +13,7 @@ var sizeUnits = map[string]int64{
 	"g": 1 << 30, "gb": 1 << 30, "gib": 1 << 30, "gbit": 1 << 27,
 }
 
-// ParseSize reads a size as bytes, which a bare number is too.
+// ParseSize reads a size and returns it in bytes. A number without a unit is in bytes too.
 func ParseSize(text string) (int64, error) {
 	number, unit, err := split(text)
 	if err != nil {
@@ -28,5 +28,6 @@ func ParseSize(text string) (int64, error) {
 
 // FormatSize writes a number of bytes.
 func FormatSize(bytes int64) string {
-	return format(bytes, 1, multiple{"GiB", 1 << 30}, multiple{"MiB", 1 << 20}, multiple{"KiB", 1 << 10}, multiple{"B", 1})
+	return format(bytes, 1, multiple{"GiB", 1 << 30}, multiple{"MiB", 1 << 20},
+		multiple{"KiB", 1 << 10}, multiple{"B", 1})
 }

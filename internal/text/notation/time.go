@@ -17,8 +17,8 @@ var timeUnits = map[string]time.Duration{
 	"ns": time.Nanosecond, "nsec": time.Nanosecond, "nsecs": time.Nanosecond,
 }
 
-// ParseTime reads a time. A number without a unit counts in bare; if bare is
-// zero, only 0 may go without.
+// ParseTime reads a time. A number without a unit is a multiple of bare.
+// If bare is zero, any time but 0 needs a unit.
 func ParseTime(text string, bare time.Duration) (time.Duration, error) {
 	if compoundTime.MatchString(text) {
 		return parseCompoundTime(text)
@@ -42,11 +42,12 @@ func ParseTime(text string, bare time.Duration) (time.Duration, error) {
 	return time.Duration(n), err
 }
 
-// compoundTime is Go's spelling, in which weir itself prints long times: 1h30m, or 1m30.5s.
+// compoundTime matches Go's spelling, in which weir itself prints long times: 1h30m, or 1m30.5s.
 var compoundTime = regexp.MustCompile(`^\s*(\d+h\s*\d+m(in)?(\s*[\d.]+s)?|\d+m(in)?\s*[\d.]+s)\s*$`)
 
 func parseCompoundTime(text string) (time.Duration, error) {
-	d, err := time.ParseDuration(strings.Replace(strings.Join(strings.Fields(text), ""), "min", "m", 1))
+	unspaced := strings.Join(strings.Fields(text), "")
+	d, err := time.ParseDuration(strings.Replace(unspaced, "min", "m", 1))
 	if err != nil {
 		return 0, fmt.Errorf("%.40q is not a time, or is too large: write it like 1h30min or 90s", text)
 	}

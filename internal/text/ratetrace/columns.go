@@ -7,15 +7,17 @@ import (
 	"unicode"
 )
 
-// columns is the rows of a text that is laid out as a table, or nil.
+// columns holds the cells of a text that is laid out as a table, row by row. It is nil for any other text.
+// People give a table of time and rate in place of a trace, and the error should tell them so.
 type columns [][]string
 
-// findColumns returns the rows at the start of a text, if all have the same few numbers.
+// findColumns returns the rows in the head of a text, if each has the same small number of cells.
+// The flag whole says that the head is all of the text.
 func findColumns(head string, whole bool) (rows columns) {
 	const mostColumns = 4
 	lines := strings.FieldsFunc(head, func(r rune) bool { return r == '\n' || r == '\r' })
 	if !whole && len(lines) > 0 {
-		lines = lines[:len(lines)-1] // which may be cut
+		lines = lines[:len(lines)-1] // The last line may be cut short.
 	}
 	for _, line := range lines {
 		line, _, _ = strings.Cut(line, "#")
@@ -36,9 +38,9 @@ func findColumns(head string, whole bool) (rows columns) {
 	return rows
 }
 
-// isTimeAndRate reports whether ascending numbers are likelier a table of time and rate than a trace wrapped
-// in pairs. A table's rate falls between its time and the next only by chance, and so not for many rows.
-// A trace also shows itself by a time that comes twice, or by times that are evenly spaced.
+// isTimeAndRate reports whether rows of two ascending numbers are more likely a table of time and rate than
+// a trace with two times on each line. In a table each rate lies between its time and the next only by chance,
+// which will not hold for many rows. A repeated number, or evenly spaced numbers, also indicate a trace.
 func (rows columns) isTimeAndRate() bool {
 	const mostRows = 8
 	if rows == nil || len(rows) > mostRows || len(rows[0]) != 2 {
@@ -49,7 +51,7 @@ func (rows columns) isTimeAndRate() bool {
 		for _, cell := range row {
 			number, err := strconv.ParseFloat(cell, 64)
 			if err != nil || numbers != nil && number <= numbers[len(numbers)-1] {
-				return false // it is a trace, or the scanner will say why not
+				return false // Either it is a trace, or the scanner will report why it is not.
 			}
 			numbers = append(numbers, number)
 		}

@@ -1,6 +1,6 @@
-// Package ratetrace reads Mahimahi's traces, which list the millisecond of each
-// chance to send a full packet. An hour of a fast link is tens of millions of
-// lines, so a trace is read as a stream and kept as a count for each millisecond.
+// Package ratetrace reads Mahimahi's traces, which list the time in milliseconds of each
+// opportunity to deliver a full packet. An hour of a fast link is tens of millions of
+// lines, so a trace is read as a stream and stored as a count for each millisecond.
 package ratetrace
 
 import (
@@ -19,33 +19,33 @@ import (
 // The limits allow two hours of 120 Mbit/s.
 const (
 	maxTime     = 24 * 60 * 60 * 1000 // in milliseconds
-	maxTimes    = 8_000_000           // that differ; the engine keeps 12 bytes for each
-	maxCount    = 1 << 22             // at one time, which keeps rates far from overflow
+	maxTimes    = 8_000_000           // distinct times; the engine keeps 12 bytes for each
+	maxCount    = 1 << 22             // packets at one time; this keeps rates far from overflow
 	maxFileSize = 1 << 30
 )
 
-// Trace is a trace whose times ascend to a last one above 0.
+// Trace is a valid trace: its times ascend, and the last is above 0.
 type Trace struct {
-	// Doubt, if set, says why its text may have meant something else.
+	// Doubt, if set, is a warning that the text may have meant something else.
 	Doubt string
 
-	// packed has a varint for each time, which is twice its count. If the time is not
-	// 1 ms after the one before, that is made odd, and a varint of the gap follows.
+	// packed has an entry for each distinct time. If the time is 1 ms after the previous one, the entry is
+	// the varint 2*count. Otherwise it is the varint 2*count+1, followed by a varint of the gap in milliseconds.
 	packed         []byte
-	last           uint64 // in milliseconds
+	last           uint64 // the last time, in milliseconds
 	times, packets uint64
 }
 
-// Packets is the number of chances to send in one repetition.
+// Packets returns the number of delivery opportunities in one repetition.
 func (t *Trace) Packets() int { return int(t.packets) }
 
-// Times is the number of different times.
+// Times returns the number of distinct times.
 func (t *Trace) Times() int { return int(t.times) }
 
-// Period is the last time, after which the trace repeats.
+// Period returns the last time, after which the trace repeats.
 func (t *Trace) Period() time.Duration { return time.Duration(t.last) * time.Millisecond }
 
-// Counts gives each time once, with the number of packets that can be sent then.
+// Counts yields each time once, with the number of packets that can be sent then.
 func (t *Trace) Counts() iter.Seq2[time.Duration, int] {
 	return func(yield func(time.Duration, int) bool) {
 		var at time.Duration
@@ -81,7 +81,7 @@ func (t *Trace) add(gap, count uint64) error {
 	return nil
 }
 
-// unpackOne takes the first time from packed. The count is 0 if that is damaged.
+// unpackOne decodes the first entry of packed. It returns a count of 0 if the entry is damaged.
 func unpackOne(packed []byte) (gap, count uint64, rest []byte) {
 	doubled, size := binary.Uvarint(packed)
 	if size <= 0 {
@@ -101,12 +101,13 @@ func unpackOne(packed []byte) (gap, count uint64, rest []byte) {
 // packedMark stands between the description of a packed trace and its bytes.
 const packedMark = ", packed: "
 
-// String is one line that [Parse] reads back. It lists the times if a document
+// String returns one line that [Parse] reads back. It lists the times if a document
 // could hold them, and otherwise describes the trace and gives it packed.
 func (t *Trace) String() string {
 	var list, word []byte
 	for at, count := range t.Counts() {
-		word = strconv.AppendInt(append(word[:0], ' '), at.Milliseconds(), 10)
+		word = append(word[:0], ' ')
+		word = strconv.AppendInt(word, at.Milliseconds(), 10)
 		if len(list)+count*len(word) > 1+document.MaxBytes {
 			return t.describe() + packedMark + base64.StdEncoding.EncodeToString(t.packed)
 		}
@@ -119,16 +120,18 @@ func (t *Trace) String() string {
 
 func (t *Trace) describe() string { return fmt.Sprintf("%d packets in %d ms", t.packets, t.last) }
 
-// Describe says how long a trace is, given what [Trace.String] made of it.
+// Describe says how long a trace is, given the text that [Trace.String] returned for it.
 func Describe(text string) string {
 	description, _, packed := strings.Cut(text, packedMark)
 	if packed {
 		return description
 	}
-	return fmt.Sprintf("%d packets in %s ms", strings.Count(text, " ")+1, text[strings.LastIndex(text, " ")+1:])
+	packets := strings.Count(text, " ") + 1
+	last := text[strings.LastIndex(text, " ")+1:]
+	return fmt.Sprintf("%d packets in %s ms", packets, last)
 }
 
-// unpack reads the two parts of a packed trace. The description shows whether the bytes are all there.
+// unpack reads the two parts of a packed trace. The description serves as a check that no bytes are missing.
 func unpack(description, encoded string) (*Trace, error) {
 	damaged := errors.New("is a packed trace that was cut or changed: give the original as trace_file")
 	packed, err := base64.StdEncoding.DecodeString(strings.TrimSpace(encoded))

@@ -29,7 +29,8 @@ func TestEverySpellingOfATrace(t *testing.T) {
 	wider, _ := utf32.UTF32(utf32.LittleEndian, utf32.UseBOM).NewEncoder().String(plain)
 	want := map[time.Duration]int{0: 1, ms: 2, 3 * ms: 1, 80 * ms: 1}
 	for _, text := range []string{
-		plain, wide, wider, "\ufeff" + plain, "0\r1\r1\r3\r80", "0 1\t1\u00a03 80", "# caf\xe9 9\n0#9\n1\n\n1\n003\n80 # 9",
+		plain, wide, wider, "\ufeff" + plain, "0\r1\r1\r3\r80", "0 1\t1\u00a03 80",
+		"# caf\xe9 9\n0#9\n1\n\n1\n003\n80 # 9",
 		"0,\n1,\n1;;\n3,\n80,\n,\n", "0, 1, 1, 3, 80",
 		"0.0\n1.0\n1.0\n3.0\n80.0", "0.0e+00\n1.0e+00\n1.0e+00\n3.0e+00\n8.0e+01", "\"0\"\n\"1\"\n\"1\"\n\"3\"\n\"80\"",
 		"#" + strings.Repeat("é", 1<<15-6) + "\n" + plain, // the 80 lies across two reads
@@ -128,7 +129,8 @@ func TestThePackedForm(t *testing.T) {
 		t.Errorf("got %s", trace)
 	}
 	for cut := 1; cut <= 8; cut++ {
-		if _, err := Parse(packedSample[:len(packedSample)-cut]); err == nil || !strings.Contains(err.Error(), "was cut") {
+		_, err := Parse(packedSample[:len(packedSample)-cut])
+		if err == nil || !strings.Contains(err.Error(), "was cut") {
 			t.Errorf("without its last %d bytes: %v", cut, err)
 		}
 	}
