@@ -25,17 +25,16 @@ type BufferConfig struct {
 // DefaultBuffer is 4 MiB, shared dynamically with alpha 1.
 func DefaultBuffer() BufferConfig { return BufferConfig{Size: 4 << 20, Policy: Dynamic, Alpha: 1} }
 
-// Buffer is the memory that a switch's queues share. It only keeps the
-// accounts: the packets lie in the frame pool.
+// Buffer is the memory that a switch's queues share. It only counts bytes:
+// the packets themselves are stored in the frame pool.
 type Buffer struct {
-	size, queues int
-	frames       int // in the pool: no more packets can wait
-	used         int
+	size, used int // in bytes
+	queues     int
+	frames     int // the size of the pool, which bounds the number of waiting packets
 
-	// The policy, reduced to numbers for the loop.
-	dynamic bool
-	alpha   float64
-	split   bool
+	// The policy is kept as flags, so that the packet path compares no strings.
+	dynamic, static bool
+	alpha           float64
 
 	moving []*packet.Packet // scratch space for a change of discipline
 }
@@ -50,8 +49,10 @@ func NewBuffer(config BufferConfig, pool *packet.Pool) *Buffer {
 // Configure changes the buffer. Queues that now hold too much keep it, and do
 // not grow until they are back within their share.
 func (b *Buffer) Configure(config BufferConfig) {
-	b.size, b.alpha = config.Size, config.Alpha
-	b.dynamic, b.split = config.Policy == Dynamic, config.Policy == Static
+	b.size = config.Size
+	b.alpha = config.Alpha
+	b.dynamic = config.Policy == Dynamic
+	b.static = config.Policy == Static
 }
 
 // Size is the buffer's capacity in bytes.
@@ -60,7 +61,7 @@ func (b *Buffer) Size() int { return b.size }
 // Used is the bytes that wait in all queues.
 func (b *Buffer) Used() int { return b.used }
 
-// Share is the most that one of that many ports can hold while the others are idle.
+// Share is the most bytes that one port can hold while all other ports are idle.
 func (c BufferConfig) Share(ports int) int {
 	switch c.Policy {
 	case Dynamic:
@@ -72,16 +73,16 @@ func (c BufferConfig) Share(ports int) int {
 	}
 }
 
-// allows reports whether a queue may keep its backlog. Both that and b.used
-// include an arrival of the given length, while the dynamic threshold follows
-// from what was free before it.
+// allows reports whether a queue may keep its backlog after an arrival of the
+// given length. Both backlog and b.used already include the arrival, but the
+// dynamic threshold depends on the bytes that were free before it.
 func (b *Buffer) allows(backlog, arrival int) bool {
 	switch {
 	case b.used > b.size:
 		return false
 	case b.dynamic:
 		return float64(backlog) <= b.alpha*float64(b.size-b.used+arrival)
-	case b.split:
+	case b.static:
 		return backlog*b.queues <= b.size
 	default:
 		return true

@@ -10,36 +10,45 @@ import (
 func init() {
 	Register(Kind{
 		Name: "codel",
-		Help: "Holds the standing delay near a target, and lets short bursts through.",
-		Rule: "Once packets have waited `target` or longer for a whole `interval`, one is dropped at the head, and more follow " +
-			"at gaps of `interval`/√count until the delay is under `target` again. Nothing is dropped while at most one full frame is left.",
-		Source: "RFC 8289, section 5.",
-		Departures: "The square root is exact, where Linux's estimate makes the second gap 50 ms and not 70.7. Times are in " +
-			"nanoseconds, so microsecond targets work. A timer expires at its time, not after it. " +
-			"`ecn` and `ce_threshold` are as in Linux. " +
-			"The square root makes weir's drops start a little later." +
-			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+		Help: "Keeps the standing delay near a target, and lets bursts through.",
+		Rule: "Once the sojourn time has stayed at or above `target` for a whole `interval`, CoDel drops at the " +
+			"head, at gaps of `interval`/√count, until the sojourn time falls below `target`. " +
+			"It drops nothing while at most one full frame remains.",
+		Source: "RFC 8289, section 5, with Linux's `ecn` and `ce_threshold`.",
+		Departures: "The square root is exact, so drops start a little later: the second gap is 70.7 ms, and " +
+			"Linux's estimate makes it 50 ms. Times are in nanoseconds, so microsecond targets work. " +
+			"A timer expires at its deadline, not after it." +
+			measuredAgainstLinux +
 			"\n| `codel`, load 0.9 | mean wait | 15.7 ms | 15.9 ms |",
 		Params: []Param{
 			Limit("1000p"),
-			{Name: "target", Unit: Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},
+			{
+				Name: "target", Unit: Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true,
+				Help: "the acceptable standing delay",
+			},
 			{Name: "interval", Unit: Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
-			{Name: "ecn", Unit: Flag, Help: "mark ECT packets and do not drop them"},
-			{Name: "ce_threshold", Unit: Time, Min: "0", Max: "60s", Help: "also mark ECT packets that waited longer than this"},
+			{Name: "ecn", Unit: Flag, Help: "mark ECT packets instead of dropping them"},
+			{
+				Name: "ce_threshold", Unit: Time, Min: "0", Max: "60s",
+				Help: "also mark ECT packets above this sojourn time",
+			},
 		},
-		New: func(env *Env, s Settings) Discipline {
-			return &codelQueue{
-				fifo: fifo{env: env, limit: s.Threshold("limit")},
-				law:  codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
-			}
-		},
+		New: newCoDel,
 	})
 }
 
+// codelQueue is a FIFO under the control law of package codel.
 type codelQueue struct {
 	fifo
 	law   codel.Law
 	state codel.State
+}
+
+func newCoDel(env *Env, s Settings) Discipline {
+	return &codelQueue{
+		fifo: fifo{env: env, limit: s.Threshold("limit")},
+		law:  codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
+	}
 }
 
 func (c *codelQueue) Dequeue(now time.Duration) *packet.Packet {

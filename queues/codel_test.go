@@ -41,7 +41,8 @@ func TestCoDelSignalTimes(t *testing.T) {
 			due += 100 / math.Sqrt(float64(n+1))
 		}
 		for n, after := range map[int]float64{2: 100, 3: 170.7, 4: 228.4, 5: 278.4, 10: 470.5, 100: 1849} {
-			qt.Near(t, fmt.Sprint(c.qdisc, ": signal ", n), float64(signals[n-1]-signals[0])/float64(c.unit), after, 0.3)
+			elapsed := float64(signals[n-1]-signals[0]) / float64(c.unit)
+			qt.Near(t, fmt.Sprint(c.qdisc, ": signal ", n), elapsed, after, 0.3)
 		}
 	}
 }
@@ -51,13 +52,15 @@ func TestCoDelDropRateGrowsLinearly(t *testing.T) {
 	for _, n := range []int{30, 100, 190} {
 		elapsed := (signals[n] - signals[0]).Seconds()
 		want := (elapsed + 1.46*0.1) / (2 * 0.1 * 0.1) // the sum of 1/√k tends to 2√n - 1.46
-		qt.Near(t, fmt.Sprintf("the rate after %.1f s", elapsed), 10/(signals[n+5]-signals[n-5]).Seconds(), want, 0.02*want)
+		rate := 10 / (signals[n+5] - signals[n-5]).Seconds()
+		qt.Near(t, fmt.Sprintf("the rate after %.1f s", elapsed), rate, want, 0.02*want)
 	}
 }
 
 func TestCoDelSparesAShortBurstAndTheLastPacket(t *testing.T) {
 	b := qt.New(t, "codel")
-	for b.Burst(1000, ect); b.Dequeue() != nil; {
+	b.Burst(1000, ect)
+	for b.Dequeue() != nil {
 		b.Now += 100 * time.Microsecond
 	}
 	b.Enqueue(ect)

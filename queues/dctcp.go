@@ -11,21 +11,25 @@ import (
 func init() {
 	Register(Kind{
 		Name: "dctcp",
-		Help: "A FIFO that marks arrivals while the queue is over a threshold, as DCTCP expects.",
-		Rule: "An ECT arrival is marked if more than `k` already waits, not counting itself or the packet on the link. " +
-			"With `phantom`, a counter also takes the wire bytes of each packet that leaves, and drains at that share " +
-			"of the link's rate. A packet that takes it over `phantom_k` is marked, and none is delayed or dropped for it. " +
-			"The counter stops at four times `phantom_k` plus a full frame, so that marks end soon after a flood.",
-		Source:     "RFC 8257, section 3.1. The phantom queue is that of HULL (Alizadeh et al., NSDI 2012), from second-hand accounts.",
+		Help: "A FIFO that marks arrivals above a threshold, for DCTCP.",
+		Rule: "An ECT arrival is marked if more than `k` already waits, not counting the packet on the link. " +
+			"The phantom queue is a counter that gains the wire bytes of each departure, and drains at `phantom` " +
+			"times the link's rate. It marks departures above `phantom_k`, and never delays or drops. " +
+			"It stops at 4 × `phantom_k` plus a full frame, so that marks end soon after an overload.",
+		Source: "RFC 8257, section 3.1. The phantom queue follows second-hand accounts of HULL " +
+			"(Alizadeh et al., NSDI 2012).",
 		Departures: "tc has no such qdisc.",
 		Params: []Param{
-			{Name: "k", Unit: Packets, Default: "20p", Min: "0", Onset: true, Help: "mark an arrival that finds more than this waiting"},
+			{Name: "k", Unit: Packets, Default: "20p", Min: "0", Onset: true, Help: "the marking threshold"},
 			Limit("1000p"),
 			{
 				Name: "non_ect", Unit: Choice, Choices: []string{"queue", "drop"}, Default: "queue",
-				Help: "what becomes of an arrival over k that cannot be marked",
+				Help: "what happens to Not-ECT arrivals above k",
 			},
-			{Name: "phantom", Unit: Number, Min: "0.01", Max: "1", Help: "the phantom queue's share of the rate, such as 0.95"},
+			{
+				Name: "phantom", Unit: Number, Min: "0.01", Max: "1",
+				Help: "the phantom queue's share of the rate, such as 0.95",
+			},
 			{Name: "phantom_k", Unit: Bytes, Auto: "6KB with phantom", Min: "0", Help: "the phantom queue's threshold"},
 		},
 		Derive: deriveDCTCP,
@@ -45,6 +49,7 @@ func deriveDCTCP(s Settings) error {
 	return s.Default("phantom_k", "6KB")
 }
 
+// dctcp is a FIFO that marks at a step of its instantaneous length, and optionally by a phantom queue.
 type dctcp struct {
 	fifo
 	k          ecn.Threshold
@@ -56,38 +61,52 @@ type dctcp struct {
 }
 
 func newDCTCP(env *Env, s Settings) Discipline {
-	link := s.Link()
-	threshold := s.Threshold("phantom_k")
-	fullFrame := float64(link.WireBytes(MTU))
-	level := float64(threshold.Level())
-	if threshold == ecn.Packets(threshold.Level()) {
-		level *= fullFrame
-	}
 	return &dctcp{
-		fifo: fifo{env: env, limit: s.Threshold("limit")},
-		k:    s.Threshold("k"), dropNotECT: s.Text("non_ect") == "drop", link: link,
-		phantom: ecn.Phantom{Rate: s.Float("phantom") * float64(link.Rate), Threshold: level, Ceiling: 4*level + fullFrame},
+		fifo:       fifo{env: env, limit: s.Threshold("limit")},
+		k:          s.Threshold("k"),
+		dropNotECT: s.Text("non_ect") == "drop",
+		link:       s.Link(),
+		phantom:    newPhantom(s),
+	}
+}
+
+func newPhantom(s Settings) ecn.Phantom {
+	fullFrame := float64(s.Link().WireBytes(MTU))
+	k := s.Threshold("phantom_k")
+	threshold := float64(k.Level())
+	if inPackets(k) { // the phantom queue counts only bytes
+		threshold *= fullFrame
+	}
+	return ecn.Phantom{
+		Rate:      s.Float("phantom") * float64(s.Link().Rate),
+		Threshold: threshold,
+		Ceiling:   4*threshold + fullFrame,
 	}
 }
 
 func (d *dctcp) Enqueue(p *packet.Packet, _ time.Duration) {
-	switch {
-	case !d.fits(p):
+	if !d.fits(p) {
 		d.env.Drop(p, packet.DropLimit)
 		return
-	case !d.k.Exceeded(d.waiting.Len(), d.waiting.Bytes()):
-	case d.env.Mark(p):
-		d.stepMarks++
-	case d.dropNotECT:
-		d.env.Drop(p, packet.DropAQM)
-		return
+	}
+	if d.k.Exceeded(d.waiting.Len(), d.waiting.Bytes()) {
+		if d.env.Mark(p) {
+			d.stepMarks++
+		} else if d.dropNotECT {
+			d.env.Drop(p, packet.DropAQM)
+			return
+		}
 	}
 	d.waiting.PushBack(p)
 }
 
 func (d *dctcp) Dequeue(now time.Duration) *packet.Packet {
 	p := d.waiting.PopFront()
-	if p != nil && d.phantom.Rate != 0 && d.phantom.Add(d.link.WireBytes(p.Len()), now) && d.env.Mark(p) {
+	if p == nil || d.phantom.Rate == 0 {
+		return p
+	}
+	overThreshold := d.phantom.Add(d.link.WireBytes(p.Len()), now)
+	if overThreshold && d.env.Mark(p) {
 		d.phantomMarks++
 	}
 	return p
@@ -96,6 +115,7 @@ func (d *dctcp) Dequeue(now time.Duration) *packet.Packet {
 func (d *dctcp) Retune(fresh Discipline, now time.Duration) bool {
 	next := fresh.(*dctcp)
 	if d.phantom.Rate != 0 {
+		// The new phantom queue starts with the backlog of the old one.
 		next.phantom.Add(int(d.phantom.Bytes(now)), now)
 	}
 	d.k = next.k

@@ -18,11 +18,11 @@ import (
 //
 // It runs on the forwarding loop, so it must not block, allocate or read a
 // clock. Times count from the switch's start and never run backwards. A packet
-// that it was given leaves by one of three ways: Dequeue, Evict or [Env.Drop].
+// that it was given leaves in one of three ways: Dequeue, Evict or [Env.Drop].
 type Discipline interface {
-	// Enqueue takes an arrival. It may drop that, or packets that were waiting.
+	// Enqueue takes an arrival. It may drop the arrival, or packets that were waiting.
 	Enqueue(p *packet.Packet, now time.Duration)
-	// Dequeue is called whenever the link falls free. It may drop packets on the
+	// Dequeue is called whenever the link becomes free. It may drop packets on the
 	// way, and returns nil only if none is left: the link is then idle.
 	Dequeue(now time.Duration) *packet.Packet
 	// Evict removes and returns the packet that the discipline would give up at
@@ -31,26 +31,26 @@ type Discipline interface {
 	Evict() *packet.Packet
 }
 
-// Adopter is a [Discipline] that tells the packets of the discipline it
-// replaces from fresh arrivals. One that does not is given them by Enqueue.
+// Adopter is a [Discipline] that treats the packets of the discipline it replaces
+// differently from new arrivals. Any other discipline receives them through Enqueue.
 type Adopter interface {
-	// Adopt takes such a packet; they come in order of arrival. It signals no
-	// congestion, and drops only what its limit cannot hold.
+	// Adopt takes over one waiting packet. The packets come in order of arrival.
+	// Adopt signals no congestion, and drops only what the limit cannot hold.
 	Adopt(p *packet.Packet, now time.Duration)
 }
 
 // Retuner is a [Discipline] that keeps its state when its parameters or its
-// link change. One that does not is replaced.
+// link change. Any other discipline is replaced.
 type Retuner interface {
 	// Retune takes the settings of fresh, an unused discipline of the same type,
 	// and drops what the new limit cannot hold. It may take fresh's memory too.
-	// It can instead change nothing and report false, to be replaced.
+	// If it changes nothing and reports false, fresh replaces the discipline.
 	Retune(fresh Discipline, now time.Duration) bool
 }
 
 // Reporter is a [Discipline] with counters or state of its own to show.
 type Reporter interface {
-	// Report calls add for each. A name ends in its unit, as in ldelay_ns.
+	// Report calls add for each value. A name ends in its unit, as in ldelay_ns.
 	Report(now time.Duration, add func(name string, value float64))
 }
 
@@ -59,7 +59,7 @@ type FlowReporter interface {
 	ReportFlow(flow packet.Flow, now time.Duration, add func(name string, value float64))
 }
 
-// Env is what a [Discipline] may do to the world around it.
+// Env lets a [Discipline] drop and mark packets, and draw random numbers.
 type Env struct {
 	// Rand is the discipline's own seeded generator.
 	Rand *rand.Rand
@@ -74,8 +74,8 @@ func (e *Env) Drop(p *packet.Packet, cause packet.Cause) { e.queue.discard(p, ca
 // Mark sets CE on a packet and counts it. It reports false for Not-ECT.
 func (e *Env) Mark(p *packet.Packet) bool { return e.queue.mark(p) }
 
-// Capacity is the most packets that can wait under a limit, with one more for
-// an arrival. It sizes tables that have an entry per packet.
+// Capacity is the most packets that can wait under a limit, plus one for an
+// arrival. Use it to size a table that has an entry for each packet.
 func (e *Env) Capacity(limit ecn.Threshold) int {
 	packets := max(int(limit.Fit(packet.EthernetHeader)), 1)
 	return min(packets, e.queue.buffer.frames) + 1

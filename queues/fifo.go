@@ -9,35 +9,46 @@ import (
 
 func init() {
 	packets := Limit("1000p")
-	bytes := Limit("1514000B")
-	bytes.Unit = Bytes
 	tcPackets := packets
 	tcPackets.countsAsSize = true
-	headdrop := Param{Name: "headdrop", Unit: Flag, Help: "when full, drop the oldest packet and not the arrival"}
+	bytes := Limit("1514000B")
+	bytes.Unit = Bytes
+
+	headdrop := Param{Name: "headdrop", Unit: Flag, Help: "when full, drop the oldest packet instead of the arrival"}
 	headdropOn := headdrop
 	headdropOn.Default = "on"
-	for _, kind := range []Kind{
-		{
-			Name: "fifo", Help: "First in, first out, dropping when full. The default.", Params: []Param{packets, headdrop},
-			Departures: "`headdrop` is tc's `pfifo_head_drop`. The default limit does not follow the device's `txqueuelen`.",
-		},
-		{
-			Name: "pfifo", Help: "tc's name for fifo.", Params: []Param{tcPackets, headdrop},
-			Rule:       "As in tc, `limit 10k` is 10,240 packets here and in `pfifo_head_drop`.",
-			Departures: "`limit 10kb` is bytes, with a warning, where tc takes that for packets too.",
-		},
-		{Name: "pfifo_head_drop", Help: "tc's name for fifo with headdrop.", Params: []Param{tcPackets, headdropOn}},
-		{Name: "bfifo", Help: "fifo with a bare limit in bytes.", Params: []Param{bytes, headdrop}},
-	} {
-		kind.New = func(env *Env, s Settings) Discipline {
-			return &fifo{env: env, limit: s.Threshold("limit"), headdrop: s.Bool("headdrop")}
-		}
-		Register(kind)
-	}
+
+	Register(Kind{
+		Name:       "fifo",
+		Help:       "First in, first out, dropping when full. The default.",
+		Departures: "The default limit does not follow the interface's `txqueuelen`.",
+		Params:     []Param{packets, headdrop},
+		New:        newFIFO,
+	})
+	Register(Kind{
+		Name:       "pfifo",
+		Help:       "tc's name for fifo.",
+		Rule:       "As in tc, `limit 10k` is 10,240 packets here and in `pfifo_head_drop`.",
+		Departures: "`limit 10kb` means bytes and gives a warning, whereas tc reads it as packets.",
+		Params:     []Param{tcPackets, headdrop},
+		New:        newFIFO,
+	})
+	Register(Kind{
+		Name:   "pfifo_head_drop",
+		Help:   "tc's name for fifo with headdrop.",
+		Params: []Param{tcPackets, headdropOn},
+		New:    newFIFO,
+	})
+	Register(Kind{
+		Name:   "bfifo",
+		Help:   "fifo with its limit in bytes.",
+		Params: []Param{bytes, headdrop},
+		New:    newFIFO,
+	})
 }
 
-// fifo is a queue with a limit, and the storage of the disciplines that add a
-// control law to one.
+// fifo is a queue with a limit. The disciplines that add a control law to a
+// single queue embed it as their storage.
 type fifo struct {
 	env       *Env
 	waiting   packet.List
@@ -46,7 +57,12 @@ type fifo struct {
 	overflows uint64
 }
 
+func newFIFO(env *Env, s Settings) Discipline {
+	return &fifo{env: env, limit: s.Threshold("limit"), headdrop: s.Bool("headdrop")}
+}
+
 func (f *fifo) Enqueue(p *packet.Packet, _ time.Duration) {
+	// Head drop makes room for the arrival, unless the arrival alone exceeds the limit.
 	if !f.fits(p) && (!f.headdrop || f.limit.Exceeded(1, p.Len())) {
 		f.overflow(p)
 		return
@@ -88,6 +104,7 @@ func (f *fifo) fits(p *packet.Packet) bool {
 	return !f.limit.Exceeded(f.waiting.Len()+1, f.waiting.Bytes()+p.Len())
 }
 
+// trim drops packets until the queue is within its limit.
 func (f *fifo) trim() {
 	for f.limit.Exceeded(f.waiting.Len(), f.waiting.Bytes()) {
 		f.overflow(f.Evict())

@@ -1,6 +1,7 @@
 package queues
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"regexp"
@@ -17,8 +18,8 @@ type Kind struct {
 	// Help says in one line what it is for.
 	Help   string  `json:"help"`
 	Params []Param `json:"params"`
-	// Rule says what it does, Source where that is published, and Departures
-	// where it differs from Linux's qdisc. They are paragraphs of Markdown.
+	// Rule describes the algorithm, Source says where it is published, and
+	// Departures how it differs from Linux's qdisc. They are paragraphs of Markdown.
 	Rule       string `json:"rule,omitempty"`
 	Source     string `json:"source,omitempty"`
 	Departures string `json:"departures,omitempty"`
@@ -26,12 +27,19 @@ type Kind struct {
 	Lacks []string `json:"lacks,omitempty"`
 
 	// Derive, if set, fills in the parameters that have an Auto default, and
-	// checks those that depend on each other. It takes no memory.
+	// checks those that depend on each other. It does not build the
+	// discipline, so it also serves to check a configuration.
 	Derive func(Settings) error `json:"-"`
-	// New builds the discipline, outside the forwarding loop. It takes all the
-	// memory that the discipline will need.
+	// New builds the discipline, outside the forwarding loop. It allocates all
+	// the memory that the discipline will need.
 	New func(*Env, Settings) Discipline `json:"-"`
 }
+
+// measuredAgainstLinux starts a table in [Kind.Departures]. The tests of
+// internal/testing/oracle check each of its rows against Linux's stored results.
+const measuredAgainstLinux = "\n" +
+	"\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |" +
+	"\n|---|---|---|---|"
 
 var registry struct {
 	sync.RWMutex
@@ -71,19 +79,21 @@ func Kinds() []Kind {
 func findKind(name string) (*Kind, error) {
 	registry.RLock()
 	defer registry.RUnlock()
-	kind := registry.kinds[notation.NormalizeName(name)]
+	normal := notation.NormalizeName(name)
+	kind := registry.kinds[normal]
 	if kind != nil {
 		return kind, nil
 	}
-	if slices.Contains([]string{"netem", "tbf", "htb"}, notation.NormalizeName(name)) {
-		return nil, fmt.Errorf("%s is no discipline here: rate, delay, jitter and loss are settings of the port, as in --rate 10mbit --delay 5ms", notation.NormalizeName(name))
+	if slices.Contains([]string{"netem", "tbf", "htb"}, normal) {
+		return nil, fmt.Errorf("%s is no discipline here: rate, delay, jitter and loss are settings of the port, "+
+			"as in --rate 10mbit --delay 5ms", normal)
 	}
 	return nil, notation.UnknownName("discipline", name, slices.Sorted(maps.Keys(registry.kinds)))
 }
 
 func (k *Kind) check() error {
 	if !validName.MatchString(k.Name) || k.New == nil {
-		return fmt.Errorf("a kind needs a lower-case name and a New function")
+		return errors.New("a kind needs a lower-case name and a New function")
 	}
 	for i := range k.Params {
 		p := &k.Params[i]
@@ -116,7 +126,8 @@ func (k *Kind) findParam(word string) (param *Param, clears bool) {
 
 func (k *Kind) unknownParam(word string) error {
 	if slices.Contains(k.Lacks, notation.NormalizeName(word)) {
-		return &ParamError{word, fmt.Errorf("is an option of tc's %s that weir lacks: see `weir qdiscs %[1]s`", k.Name)}
+		err := fmt.Errorf("is an option of tc's %s that weir lacks: see `weir qdiscs %[1]s`", k.Name)
+		return &ParamError{word, err}
 	}
 	var names []string
 	for _, p := range k.Params {
@@ -125,6 +136,7 @@ func (k *Kind) unknownParam(word string) error {
 	return &ParamError{word, notation.UnknownName(k.Name+" option", word, names)}
 }
 
+// nests reports whether the kind holds other disciplines.
 func (k *Kind) nests() bool {
 	return slices.ContainsFunc(k.Params, func(p Param) bool { return p.Unit == Qdisc })
 }

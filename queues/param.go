@@ -27,11 +27,11 @@ type Param struct {
 	Min     string   `json:"min,omitempty"`
 	Max     string   `json:"max,omitempty"`
 	Choices []string `json:"choices,omitempty"`
-	// Off is the word that clears a flag, if that is not "no" and its name.
+	// Off is the word that clears a flag. By default that is its name after "no".
 	Off  string `json:"off,omitempty"`
 	Help string `json:"help"`
-	// Onset marks the amount of queue or the delay from which the discipline
-	// acts, so that the user is warned if the buffer never lets it get there.
+	// Onset marks the queue length or delay at which the discipline starts to
+	// signal. The user is warned if the shared buffer keeps the queue below it.
 	Onset bool `json:"-"`
 	// Limits marks an amount of queue or a [Size] that bounds what may wait, so
 	// that the user is warned if the buffer is tighter. With PerFlow it bounds
@@ -41,19 +41,22 @@ type Param struct {
 	// Suffix is a unit that may follow a [Count], such as %.
 	Suffix string `json:"-"`
 
-	// countsAsSize marks packets that tc reads as it does a size, so that 10k is 10,240.
+	// countsAsSize marks a number of packets that tc parses like a size, so that 10k is 10,240.
 	countsAsSize bool
 }
 
-// Limit declares the usual limit: bare in packets, with the given default.
+const limitHelp = "the maximum backlog"
+
+// Limit declares the usual limit, with the given default. A bare number is in packets.
 func Limit(byDefault string) Param {
-	return Param{Name: "limit", Unit: Packets, Default: byDefault, Min: "1", Limits: true, Help: "the most that may wait"}
+	return Param{Name: "limit", Unit: Packets, Default: byDefault, Min: "1", Limits: true, Help: limitHelp}
 }
 
 // Unit says what a parameter takes, and what a bare number means.
 type Unit string
 
-// The units of a [Param], each with the [Settings] method that reads it.
+// The units of a [Param]. Each comment ends with the [Settings] method that reads
+// the unit. A bare number is one that is written without a unit.
 const (
 	Count   Unit = "count"   // a whole number: Int
 	Number  Unit = "number"  // a decimal or a percentage: Float
@@ -63,7 +66,7 @@ const (
 	Seconds Unit = "seconds" // a time; bare, in seconds: Duration
 	Packets Unit = "packets" // an amount of queue (20p, 30KB, 500us); bare, in packets: Threshold
 	Bytes   Unit = "bytes"   // the same; bare, in bytes: Threshold
-	Sojourn Unit = "sojourn" // a time waited, bare in microseconds (Duration), or else an amount of queue (Threshold)
+	Sojourn Unit = "sojourn" // a sojourn time, bare in microseconds: Duration; or an amount of queue: Threshold
 	Flag    Unit = "flag"    // a word without a value: Bool
 	Choice  Unit = "choice"  // one of Choices: Text
 	Word    Unit = "word"    // any text without spaces, for Derive to check: Text
@@ -92,15 +95,16 @@ func (p *Param) offWord() string { return cmp.Or(p.Off, "no"+p.Name) }
 
 func (p *Param) optional() bool { return p.Default == "" && p.Unit != Flag }
 
+// isDepth reports whether p is an amount of queue, which may be given in packets, bytes or time.
 func (p *Param) isDepth() bool { return p.Unit == Packets || p.Unit == Bytes || p.Unit == Sojourn }
 
 func (p *Param) isNumeric() bool { return !slices.Contains([]Unit{Flag, Choice, Word, Qdisc}, p.Unit) }
 
 func (p *Param) check() error {
 	if p.isNumeric() {
-		_, low := p.parse(p.Min)
-		_, high := p.parse(p.Max)
-		if low != nil || high != nil && !p.isDepth() {
+		_, minErr := p.parse(p.Min)
+		_, maxErr := p.parse(p.Max)
+		if minErr != nil || maxErr != nil && !p.isDepth() {
 			return errors.New("needs a known unit and a valid range")
 		}
 	}
@@ -140,7 +144,8 @@ func (p *Param) Range() string {
 		return "a " + string(p.Unit)
 	case p.isDepth():
 		most := func(in notation.Measure) notation.Depth { return notation.Depth{N: maxDepth[in], In: in} }
-		return fmt.Sprintf("%s to %s, %s or %s", p.Min, most(notation.Packets), most(notation.Bytes), most(notation.Nanoseconds))
+		return fmt.Sprintf("%s to %s, %s or %s",
+			p.Min, most(notation.Packets), most(notation.Bytes), most(notation.Nanoseconds))
 	default:
 		return p.Min + " to " + p.Max
 	}

@@ -101,9 +101,11 @@ func TestPIEHoldsItsTargetInOverload(t *testing.T) {
 		var waited time.Duration
 		for slot := range warmUp + slots {
 			if slot == warmUp {
-				waited, b.Drops = 0, nil
+				waited = 0
+				b.Drops = nil
 			}
-			for b.Now += step; next <= float64(slot); next += random.ExpFloat64() / load {
+			b.Now += step
+			for ; next <= float64(slot); next += random.ExpFloat64() / load {
 				b.Enqueue(qt.Packet{})
 			}
 			p := b.Dequeue()

@@ -7,8 +7,8 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Queue is one port's output queue. It runs a [Discipline] and keeps the
-// accounts for it, so that they outlive a change of discipline.
+// Queue is one port's output queue. It runs a [Discipline] and counts the
+// backlog for it, so that the counts outlive a change of discipline.
 // Apart from [Queue.Prepare], it belongs to one goroutine.
 type Queue struct {
 	discipline Discipline
@@ -18,8 +18,8 @@ type Queue struct {
 	packets, bytes int
 	serial         uint32
 	active         bool
-	// marking is the last packet marked in the current operation. It is counted
-	// when that ends, so that one that the buffer then refuses does not count.
+	// marking is the packet that was marked last. Its mark is counted only when the
+	// current operation ends, because the packet may yet be dropped.
 	marking *packet.Packet
 }
 
@@ -27,7 +27,7 @@ type Queue struct {
 type Owner interface {
 	// Dropped hands over a packet that the queue has given up.
 	Dropped(*packet.Packet, packet.Cause)
-	// Marked shows a packet that was given CE, or was due it and had it already.
+	// Marked reports a packet that the discipline marked, even if it already carried CE.
 	Marked(*packet.Packet)
 }
 
@@ -40,11 +40,11 @@ func NewQueue(buffer *Buffer, owner Owner) *Queue {
 // Len is the number of waiting packets.
 func (q *Queue) Len() int { return q.packets }
 
-// Bytes is the sum of their lengths.
+// Bytes is the total length of the waiting packets.
 func (q *Queue) Bytes() int { return q.bytes }
 
-// Active reports whether Dequeue is due when the link falls free. It stays so
-// until Dequeue finds nothing, which is how a discipline learns of an idle link.
+// Active reports whether Dequeue must be called when the link becomes free. It stays
+// true until Dequeue finds nothing, which is how a discipline learns that the link is idle.
 func (q *Queue) Active() bool { return q.active }
 
 // Enqueue offers a parsed packet that arrives now.
@@ -58,7 +58,7 @@ func (q *Queue) Enqueue(p *packet.Packet, now time.Duration) {
 	q.active = true
 	q.charge(1, length)
 	q.discipline.Enqueue(p, now)
-	// The buffer stops a queue from growing. It never shrinks one.
+	// The shared buffer only stops a queue from growing, so evict no more than the arrival added.
 	for q.bytes > before && !q.buffer.allows(q.bytes, length) {
 		q.discard(q.discipline.Evict(), packet.DropBuffer)
 	}
@@ -83,7 +83,7 @@ func (q *Queue) Report(now time.Duration, add func(name string, value float64)) 
 	}
 }
 
-// ReportFlow does the same for a [FlowReporter].
+// ReportFlow passes on one flow's state from a discipline that is a [FlowReporter].
 func (q *Queue) ReportFlow(flow packet.Flow, now time.Duration, add func(name string, value float64)) {
 	if reporter, ok := q.discipline.(FlowReporter); ok {
 		reporter.ReportFlow(flow, now, add)
@@ -110,7 +110,8 @@ func (q *Queue) mark(p *packet.Packet) bool {
 	}
 	if !p.Marked {
 		q.countMark()
-		q.marking, p.Marked = p, true
+		q.marking = p
+		p.Marked = true
 	}
 	return true
 }

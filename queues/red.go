@@ -10,37 +10,41 @@ func init() {
 	Register(Kind{
 		Name: "red",
 		Help: "Random early detection: signals more often as the average queue grows.",
-		Rule: "Each arrival updates a moving average of the queue, which decays while the link is idle. Between `min` and `max` " +
-			"the chance p of a signal rises to `probability`, and signals come evenly 1 to 1/p arrivals apart. " +
-			"The average is in the unit of `min` and `max`. Given none of `limit`, `min` and `max`, it tunes itself to the port's rate: " +
-			"`min` is 2.5 ms of it and at least 5 packets, and `weight` is 1 − exp(−1/C) for C packets a second.",
-		Source: "Floyd and Jacobson, \"Random Early Detection Gateways for Congestion Avoidance\" (1993), with tc's defaults, " +
-			"Linux's `adaptive`, and ns-2's `gentle` and automatic settings.",
-		Departures: "Idle decay is exact and not from a table, and by default follows the port's rate and not 10 Mbit/s. " +
-			"`limit` and `avpkt` have defaults. `gentle` and `weight` are added. The counter `other` is left out. " +
-			"`adaptive` made no measurable difference on Linux, as set by tc 6.1. In weir it lowers `probability` while " +
-			"the link rests, so the next overload meets a longer queue. Without it, nothing was measured to differ." +
-			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+		Rule: "Each arrival updates a moving average of the queue length, which decays while the link is idle. " +
+			"From `min` to `max`, the probability p rises to `probability`, and signals are uniformly 1 to 1/p " +
+			"arrivals apart. The average has the unit of `min` and `max`. Without `limit`, `min` and `max`, " +
+			"RED tunes itself to the port's rate: `min` is 2.5 ms and at least 5 packets, " +
+			"and `weight` is 1 − exp(−1/C) for C packets a second.",
+		Source: `Floyd and Jacobson, "Random Early Detection Gateways for Congestion Avoidance" (1993), ` +
+			"with tc's defaults, Linux's `adaptive`, and ns-2's `gentle` and automatic settings.",
+		Departures: "Idle decay is exact, and `bandwidth` defaults to the port's rate instead of 10 Mbit/s. " +
+			"`limit` and `avpkt` have defaults, `gentle` and `weight` are new, and the counter `other` is missing. " +
+			"Only `adaptive` was measured to differ. Set by tc 6.1, it had no measurable effect on Linux. " +
+			"In weir it lowers `probability` on an idle link, so the next overload builds a longer queue." +
+			measuredAgainstLinux +
 			"\n| `red adaptive`, load 1.2 | mean wait | 44.4 ms | 48.3 ms |" +
 			"\n| `red adaptive`, load 1.2 | p99 wait | 69.5 ms | 71.0 ms |" +
 			"\n| `red adaptive`, load 1.2 | sparse wait | 44.0 ms | 48.3 ms |" +
 			"\n| `red adaptive`, load 1.2 | drop run | 1.6 | 2.7 |",
 		Lacks:  []string{"qevent"},
-		Params: redParams(Bytes),
+		Params: redParams(Bytes, "3 × min, else limit / 4"),
 		Derive: deriveRED,
-		New: func(env *Env, s Settings) Discipline {
-			return &red{fifo: fifo{env: env, limit: s.Threshold("limit")}, law: newREDLaw(env, s)}
-		},
+		New:    newRED,
 	})
 }
 
+// red is a FIFO under [redLaw].
 type red struct {
 	fifo
 	law redLaw
 }
 
+func newRED(env *Env, s Settings) Discipline {
+	return &red{fifo: fifo{env: env, limit: s.Threshold("limit")}, law: newREDLaw(env, s)}
+}
+
 func (r *red) Enqueue(p *packet.Packet, now time.Duration) {
-	r.law.arrive(&r.waiting, now)
+	r.law.updateAverage(&r.waiting, now)
 	if r.law.survives(p) {
 		r.fifo.Enqueue(p, now)
 	}
@@ -49,7 +53,7 @@ func (r *red) Enqueue(p *packet.Packet, now time.Duration) {
 func (r *red) Dequeue(now time.Duration) *packet.Packet {
 	p := r.waiting.PopFront()
 	if p == nil {
-		r.law.rest(now)
+		r.law.startIdle(now)
 	}
 	return p
 }

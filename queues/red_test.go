@@ -28,7 +28,7 @@ func standing(t *testing.T, n int, qdisc string) *qt.Bench {
 	return b
 }
 
-// offer has a packet arrive, and keeps the queue's length as it was.
+// offer enqueues a packet, and keeps the queue's length as it was.
 func offer(b *qt.Bench, arrival qt.Packet) *qt.Packet {
 	p := b.Enqueue(arrival)
 	if !p.Dropped {
@@ -48,12 +48,17 @@ func TestREDWeightFollowsFromBurst(t *testing.T) {
 
 func TestREDDefaults(t *testing.T) {
 	for qdisc, want := range map[string]string{
-		"red limit 360000":               "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
-		"red min 30000 bandwidth 1e6":    "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 1mbit",
-		"choke limit 360":                "choke limit 360p min 30p max 90p probability 0.02 avpkt 1000B burst 50 weight 0.03125 bandwidth 100mbit",
-		"choke limit 360 min 3 weight 1": "choke limit 360p min 3p max 90p probability 0.02 avpkt 1000B weight 1 bandwidth 100mbit",
+		"red limit 360000": "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B " +
+			"burst 50 weight 0.03125 bandwidth 100mbit",
+		"red min 30000 bandwidth 1e6": "red limit 360000B min 30000B max 90000B probability 0.02 avpkt 1000B " +
+			"burst 50 weight 0.03125 bandwidth 1mbit",
+		"choke limit 360": "choke limit 360p min 30p max 90p probability 0.02 avpkt 1000B " +
+			"burst 50 weight 0.03125 bandwidth 100mbit",
+		"choke limit 360 min 3 weight 1": "choke limit 360p min 3p max 90p probability 0.02 avpkt 1000B " +
+			"weight 1 bandwidth 100mbit",
 		// 12,500 packets a second: 31 of them in 2.5 ms, and 1 - exp(-1/12500).
-		"red": "red limit 372000B min 31000B max 93000B probability 0.02 avpkt 1000B weight 7.99968e-05 bandwidth 100mbit",
+		"red": "red limit 372000B min 31000B max 93000B probability 0.02 avpkt 1000B " +
+			"weight 7.99968e-05 bandwidth 100mbit",
 	} {
 		if s, err := qt.Resolve(qdisc, queues.Link{Rate: 100e6}); err != nil || s.String() != want {
 			t.Errorf("%s: got %v, %v", qdisc, s, err)
@@ -119,6 +124,20 @@ func TestREDAverageDecaysWhileTheLinkIsIdle(t *testing.T) {
 	qt.Near(t, "the average before", busy, 10_000, 1000)
 }
 
+// fate is "d" for a dropped packet, "m" for a marked one, and "-" for one that is neither.
+func fate(p *qt.Packet) string {
+	switch {
+	case p.Dropped && p.Marked:
+		return "both"
+	case p.Dropped:
+		return "d"
+	case p.Marked:
+		return "m"
+	default:
+		return "-"
+	}
+}
+
 func TestREDFlags(t *testing.T) {
 	// What becomes of the signalled packets: early ECT, early Not-ECT, forced ECT, forced Not-ECT.
 	for flags, want := range map[string]string{
@@ -132,7 +151,7 @@ func TestREDFlags(t *testing.T) {
 				for b.Stat("overlimits") == 0 {
 					p = offer(b, qt.Packet{Class: class})
 				}
-				got += map[[2]bool]string{{true, false}: "d", {false, true}: "m", {}: "-"}[[2]bool{p.Dropped, p.Marked}]
+				got += fate(p)
 			}
 		}
 		if got != want {
@@ -161,7 +180,8 @@ func TestAdaptiveRED(t *testing.T) {
 // The model of Tang, Wang and Low. Responsive traffic is ideal here: so many
 // flows that none matches, which always keep the queue filled.
 func TestCHOKeBoundsAnUnresponsiveFlow(t *testing.T) {
-	for load, want := range map[float64]float64{0.5: 0.227, 1: 0.267, 1.19: 0.269, 2: 0.251, 3: 0.210, 5: 0.133, 10: 0.029} {
+	shareAtLoad := map[float64]float64{0.5: 0.227, 1: 0.267, 1.19: 0.269, 2: 0.251, 3: 0.210, 5: 0.133, 10: 0.029}
+	for load, want := range shareAtLoad {
 		const queue, slots, warmUp = 300, 40_000, 3000
 		b := standing(t, queue, "choke limit 3000 min 1 max 3000 probability 0 weight 1")
 		random := rand.New(rand.NewPCG(3, 4))

@@ -12,14 +12,14 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Link is what a discipline may know of the link that it feeds.
+// Link describes the link that a discipline feeds.
 type Link struct {
 	Rate     int64 // in bit/s; 0 if the port has none
 	Overhead int   // bytes that a packet takes on the link besides its length
 	// Delay is for [Kind.Derive] only: a change of it alone does not rebuild a discipline.
 	Delay time.Duration
 	// FullFrame is the length of the longest untagged frame. It is known only
-	// to [Kind.New], as settings are also resolved where there is no device.
+	// to [Kind.New], because settings are also resolved without an interface.
 	FullFrame int
 }
 
@@ -29,23 +29,23 @@ func (l Link) WireBytes(length int) int { return max(length, 60) + l.Overhead }
 // MTU is the length of a full frame, as tc's defaults and floors count it.
 const MTU = 1514
 
-// Settings is a discipline with every parameter in force on one link.
+// Settings holds the value of each of a discipline's parameters on one link.
 // Its methods panic if asked for a parameter that the kind does not declare
 // with a matching unit. They return zero for one that is off.
 type Settings struct {
 	kind   *Kind
 	link   Link
 	values map[string]any
-	given  map[string]any // the values of the spec
+	given  map[string]any // the values that the user gave
 }
 
-// Resolve fills in the defaults for a link, and checks the whole.
+// Resolve fills in the defaults for a link, and checks the parameters against each other.
 func (s Spec) Resolve(link Link) (Settings, error) {
 	s = s.orDefault()
 	settings := Settings{kind: s.kind, link: link, values: map[string]any{}, given: s.values}
 	maps.Copy(settings.values, s.values)
 	for _, p := range s.kind.Params {
-		if depth, ok := s.values[p.Name].(notation.Depth); ok && depth.In == notation.Nanoseconds && p.Unit != Sojourn && link.Rate == 0 {
+		if link.Rate == 0 && p.Unit != Sojourn && settings.depthIsTime(p.Name) {
 			return Settings{}, &ParamError{p.Name, errors.New("is a time, so the port needs a rate")}
 		}
 		if !settings.Has(p.Name) && p.Default != "" {
@@ -91,8 +91,8 @@ func (s Settings) Default(name, text string) error {
 	return err
 }
 
-// Imply is Default for a value that follows from the parameter named by. It
-// refuses another, as one of the two would have to be ignored.
+// Imply is like Default, for a value that follows from the parameter named by.
+// It refuses a different given value, because one of the two would be ignored.
 func (s Settings) Imply(name, text, by string) error {
 	p := s.param(name)
 	if value, err := p.read(text); err == nil && s.Has(name) && s.values[name] != value {
@@ -107,7 +107,7 @@ func (s Settings) Int(name string) int { return int(get[int64](s, name)) }
 // Float reads a [Number].
 func (s Settings) Float(name string) float64 { return get[float64](s, name) }
 
-// Duration reads a [Time] or [Seconds]. A [Sojourn] that is no time gives -1.
+// Duration reads a [Time] or [Seconds]. A [Sojourn] in packets or bytes gives -1.
 func (s Settings) Duration(name string) time.Duration {
 	depth, isDepth := s.values[name].(notation.Depth)
 	switch {
@@ -139,24 +139,24 @@ func (s Settings) Threshold(name string) ecn.Threshold {
 }
 
 // holdsOne reports whether p is a limit that admits one packet of any length.
-// Only one that was given in bytes is taken at its word, as Linux takes it.
+// A limit that the user gave in bytes does not: as in Linux, it drops longer packets.
 func (s Settings) holdsOne(p *Param) bool {
-	depth, _ := s.values[p.Name].(notation.Depth)
-	return p.Limits && (depth.In == notation.Nanoseconds || s.given[p.Name] == nil)
+	return p.Limits && (s.depthIsTime(p.Name) || s.given[p.Name] == nil)
 }
 
 func (s Settings) amount(name string) ecn.Threshold {
 	if s.param(name).Unit == Size {
 		return ecn.Bytes(s.Int(name), 0)
 	}
-	depth := get[notation.Depth](s, name)
+	depth := s.depth(name)
 	switch depth.In {
 	case notation.Bytes:
 		return ecn.Bytes(int(depth.N), 0)
 	case notation.Nanoseconds:
+		// The product of nanoseconds and bit/s can exceed 64 bits.
 		hi, lo := bits.Mul64(uint64(depth.N), uint64(s.link.Rate))
 		bytes, _ := bits.Div64(hi, lo, 8e9)
-		if bytes == 0 && depth.N > 0 { // RED signals even an empty queue at a threshold of 0
+		if bytes == 0 && depth.N > 0 { // at a threshold of 0, RED would signal even on an empty queue
 			bytes = 1
 		}
 		return ecn.Bytes(int(bytes), s.link.Overhead)
@@ -164,6 +164,17 @@ func (s Settings) amount(name string) ecn.Threshold {
 		return ecn.Packets(int(depth.N))
 	}
 }
+
+// depth reads an amount of queue in the unit that it was written in.
+func (s Settings) depth(name string) notation.Depth { return get[notation.Depth](s, name) }
+
+// depthIsTime reports whether a parameter is an amount of queue that was written as a time.
+func (s Settings) depthIsTime(name string) bool {
+	depth, isDepth := s.values[name].(notation.Depth)
+	return isDepth && depth.In == notation.Nanoseconds
+}
+
+func inPackets(t ecn.Threshold) bool { return t == ecn.Packets(t.Level()) }
 
 func get[T any](s Settings, name string) (value T) {
 	if s.Has(name) {
@@ -189,7 +200,8 @@ func (s Settings) MarshalJSON() ([]byte, error) {
 	for i := range s.kind.Params {
 		p := &s.kind.Params[i]
 		value := s.values[p.Name]
-		if value == nil || p.Unit != Count && p.Unit != Number && p.Unit != Flag && p.Unit != Qdisc {
+		hasJSONType := p.Unit == Count || p.Unit == Number || p.Unit == Flag || p.Unit == Qdisc
+		if value == nil || !hasJSONType {
 			value = p.format(value)
 		}
 		encoded, err := json.Marshal(value)

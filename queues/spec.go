@@ -26,27 +26,32 @@ func NewSpec(kind string) (Spec, error) {
 }
 
 // ParseSpec reads a discipline as tc spells it, such as "dctcp k 20 limit 400".
-// It passes over the start of a whole tc command, which says where it goes.
+// It also takes a whole tc command, and ignores the part that names the interface and parent.
 func ParseSpec(text string) (Spec, error) {
-	text = tcCommand.ReplaceAllString(strings.ReplaceAll(text, "\\\n", " "), "")
+	text = strings.ReplaceAll(text, "\\\n", " ") // a shell's continued line
+	text = tcCommand.ReplaceAllString(text, "")
 	words := specWord.FindAllString(text, -1)
 	if len(words) == 0 {
 		return Spec{}, errors.New("needs a discipline, such as fifo")
 	}
 	spec, err := NewSpec(words[0])
-	for words = words[1:]; err == nil && len(words) > 0; {
+	words = words[1:]
+	for err == nil && len(words) > 0 {
 		spec, words, err = spec.withNext(words)
 	}
 	return spec, err
 }
 
 var (
-	tcCommand = regexp.MustCompile(`^\s*(sudo\s+)?(\S*tc\s+)?(qdisc\s+(add|replace|change)\s+)?((root|(dev|parent|handle)\s+\S+)\s+)*`)
-	specWord  = regexp.MustCompile(`\([^()]*\)|\S+`)
+	// tcCommand matches what comes before the discipline in a tc command.
+	tcCommand = regexp.MustCompile(`^\s*(sudo\s+)?(\S*tc\s+)?(qdisc\s+(add|replace|change)\s+)?` +
+		`((root|(dev|parent|handle)\s+\S+)\s+)*`)
+	// specWord matches a word, or an inner discipline in parentheses.
+	specWord = regexp.MustCompile(`\([^()]*\)|\S+`)
 )
 
 // parseInner reads a discipline that is a parameter of another. It may not hold
-// more, so that no short text can ask for memory without bound.
+// further disciplines, or a short text could ask for any amount of memory.
 func parseInner(text string) (Spec, error) {
 	text = strings.Trim(text, "() \t")
 	spec, err := ParseSpec(text)
@@ -66,16 +71,24 @@ func (s Spec) withNext(words []string) (Spec, []string, error) {
 			return s, nil, &ParamError{param.Name, errors.New("needs a value")}
 		}
 		value, rest = rest[0], rest[1:]
-		// A unit may stand apart from its number, as in "5 ms".
-		if len(rest) > 0 && notation.IsBare(value) && notation.Unit(value+rest[0]) == rest[0] {
-			next, _ := s.kind.findParam(rest[0]) // RED's min is no minutes
-			if _, err := param.parse(value + rest[0]); err == nil && next == nil {
-				value, rest = value+rest[0], rest[1:]
-			}
+		if len(rest) > 0 && s.kind.isUnitOf(param, value, rest[0]) {
+			value += rest[0]
+			rest = rest[1:]
 		}
 	}
 	s, err := s.With(name, value)
 	return s, rest, err
+}
+
+// isUnitOf reports whether word is the unit of the number before it, as in "5 ms".
+// The name of a parameter never is, so RED's min does not mean minutes.
+func (k *Kind) isUnitOf(param *Param, number, word string) bool {
+	if !notation.IsBare(number) || notation.Unit(number+word) != word {
+		return false
+	}
+	named, _ := k.findParam(word)
+	_, err := param.parse(number + word)
+	return named == nil && err == nil
 }
 
 // With returns the spec with one more parameter given.
@@ -96,6 +109,7 @@ func (s Spec) With(name, text string) (Spec, error) {
 	if clears {
 		value = !value.(bool)
 	}
+	// Copies of a Spec share their map and warnings, so neither is changed in place.
 	values := map[string]any{param.Name: value}
 	maps.Copy(values, s.values)
 	s.values = values
@@ -124,8 +138,8 @@ func (s Spec) orDefault() Spec {
 	return s
 }
 
-// spell writes the kind and its values as tc would, which leaves out what is
-// off unless it is on by default.
+// spell writes the kind and its values as tc would. It leaves out a flag that is
+// off, unless the flag declares a default.
 func (k *Kind) spell(values map[string]any) string {
 	words := []string{k.Name}
 	for i := range k.Params {

@@ -10,19 +10,19 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// This file holds the spellings of tc that the plain readers of units do not
-// know, and the warnings for those that can be read in two ways.
+// This file handles the spellings that tc accepts and package notation does not,
+// and warns of the ambiguous ones.
 
 var (
 	octal = regexp.MustCompile(`^0[0-7]+$`)
-	// multiplied is a number with k, m or g, which says neither packets nor bytes.
+	// multiplied matches a number that ends in k, m or g, and so could be packets or bytes.
 	multiplied = regexp.MustCompile(`(?i)[\d.\s][kmg]$`)
 )
 
-// unlimited is the limit "none". It leaves the bound to the shared buffer.
+// unlimited is the limit "none". Only the shared buffer then bounds the queue.
 var unlimited = notation.Depth{N: maxDepth[notation.Packets], In: notation.Packets}
 
-// respell rewrites text so that the reader of p's unit takes it as tc does.
+// respell rewrites text so that the parser of p's unit reads it as tc does.
 func (p *Param) respell(text string) string {
 	text = strings.TrimSpace(text)
 	if p.Unit == Count && p.Suffix != "" && notation.Unit(text) == p.Suffix {
@@ -44,7 +44,7 @@ func (p *Param) respell(text string) string {
 	return text
 }
 
-// withoutSuffix leaves the number of a count. As in tc, a percentage is rounded to a whole one.
+// withoutSuffix strips the suffix from a count. As in tc, a percentage is rounded to a whole number.
 func withoutSuffix(text, suffix string) string {
 	number := strings.TrimSuffix(text, suffix)
 	percent, err := notation.ParseNumber(number)
@@ -54,14 +54,15 @@ func withoutSuffix(text, suffix string) string {
 	return strconv.FormatFloat(math.RoundToEven(percent), 'f', 0, 64)
 }
 
-// spellingWarning is not empty if text, which was read as value, may have been meant otherwise.
+// spellingWarning returns a warning if text, which was read as value, is ambiguous. Otherwise it returns "".
 func (p *Param) spellingWarning(text string, value any) string {
 	text = strings.TrimSpace(text)
 	depth, _ := value.(notation.Depth)
 	size, _ := notation.ParseSize(text)
 	switch {
 	case p.countsAsSize && depth.In == notation.Bytes:
-		return fmt.Sprintf("%q is read as bytes, but tc reads it as %d packets: use bfifo, or write %[2]dp", text, size)
+		return fmt.Sprintf("%q is read as bytes, but tc reads it as %d packets: "+
+			"use bfifo, or write %[2]dp", text, size)
 	case p.countsAsSize && size > unlimited.N:
 		return fmt.Sprintf("%q is read as %s, the most that a limit can be", text, unlimited)
 	case p.countsAsSize:

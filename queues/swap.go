@@ -15,9 +15,9 @@ func (q *Queue) Prepare(settings Settings, source rand.Source) Discipline {
 	return settings.Build(&Env{Rand: rand.New(source), queue: q})
 }
 
-// Install puts a discipline in force that this queue prepared. One of the
-// running kind only changes its parameters. Otherwise the waiting packets move
-// over, in order of arrival and with their arrival times.
+// Install switches to a discipline that this queue prepared. If the running
+// discipline is a [Retuner] of the same type, only its parameters change. Otherwise
+// the waiting packets move over, in order of arrival and with their arrival times.
 func (q *Queue) Install(fresh Discipline, now time.Duration) {
 	if q.discipline != nil {
 		fresh = q.change(q.discipline, fresh, now)
@@ -41,6 +41,7 @@ func (q *Queue) change(running, fresh Discipline, now time.Duration) Discipline 
 	for p := running.Evict(); p != nil; p = running.Evict() {
 		waiting = append(waiting, p)
 	}
+	// The signed difference orders serial numbers even where they wrap around.
 	slices.SortFunc(waiting, func(a, b *packet.Packet) int { return int(int32(a.Serial - b.Serial)) })
 	for _, p := range waiting {
 		Adopt(fresh, p, now)

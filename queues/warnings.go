@@ -7,19 +7,22 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// This file compares a discipline's amounts of queue with a full frame and with the shared buffer.
+// This file finds the limits and thresholds that cannot work as the user intended:
+// those that the shared buffer keeps the queue from reaching, and those under one full frame.
 
-// OutOfReach returns the name of an [Param.Onset] that a queue of that many
-// bytes of full frames does not exceed, or "".
+// OutOfReach returns the name of a [Param.Onset] that is never exceeded if the
+// queue can hold only the given bytes, in full frames. It returns "" if there is none.
 func (s Settings) OutOfReach(bytes int) string {
 	packets := bytes / MTU
 	wireBits := float64(8 * packets * s.link.WireBytes(MTU))
 	for prefix, s := range s.withInner() {
 		for _, p := range s.kind.Params {
-			switch {
-			case !p.Onset:
-			case p.isDepth() && !s.Threshold(p.Name).Exceeded(packets, bytes),
-				p.Unit == Time && s.Duration(p.Name).Seconds()*float64(s.link.Rate) > wireBits:
+			if !p.Onset {
+				continue
+			}
+			tooLong := p.isDepth() && !s.Threshold(p.Name).Exceeded(packets, bytes)
+			tooLate := p.Unit == Time && s.Duration(p.Name).Seconds()*float64(s.link.Rate) > wireBits
+			if tooLong || tooLate {
 				return prefix + p.Name
 			}
 		}
@@ -27,9 +30,9 @@ func (s Settings) OutOfReach(bytes int) string {
 	return ""
 }
 
-// CutLimit returns a limit, such as "limit 20000p", that a queue of that many
-// bytes of full frames does not reach, and the bytes that would reach it.
-// It returns "" if there is none, or if the user chose none of the limits.
+// CutLimit returns a limit, such as "limit 20000p", that is never reached if the
+// queue can hold only the given bytes, in full frames. It also returns the bytes
+// that the limit needs. It returns "" if there is none among the limits that the user chose.
 func (s Settings) CutLimit(bytes int) (limit string, needs int) {
 	for prefix, s := range s.withInner() {
 		chosen, frames := s.chosenLimit()
@@ -42,7 +45,7 @@ func (s Settings) CutLimit(bytes int) (limit string, needs int) {
 }
 
 // chosenLimit returns the tightest limit on the whole queue that the user chose,
-// or nil, and the full frames that all its limits together let wait.
+// or nil. It also returns how many full frames fit under all limits, chosen or not.
 func (s Settings) chosenLimit() (chosen *Param, frames int) {
 	fit := func(p *Param) int { return int(s.Threshold(p.Name).Fit(MTU)) }
 	frames = int(unlimited.N)
@@ -52,21 +55,24 @@ func (s Settings) chosenLimit() (chosen *Param, frames int) {
 			continue
 		}
 		frames = min(frames, fit(p))
-		if s.chosen(p) && s.values[p.Name] != unlimited && (chosen == nil || fit(p) < fit(chosen)) {
+		if !s.isChosen(p) || s.values[p.Name] == unlimited {
+			continue
+		}
+		if chosen == nil || fit(p) < fit(chosen) {
 			chosen = p
 		}
 	}
 	return chosen, frames
 }
 
-// chosen reports whether p was given a value other than the bare kind's. A
-// configuration that the API wrote spells out every default.
-func (s Settings) chosen(p *Param) bool {
+// isChosen reports whether the user gave p a value other than its default. Being
+// given is not enough, because a configuration that the API wrote lists every default.
+func (s Settings) isChosen(p *Param) bool {
 	if s.given[p.Name] == nil {
 		return false
 	}
-	bare, err := Spec{kind: s.kind}.Resolve(s.link)
-	return err != nil || bare.values[p.Name] != s.values[p.Name]
+	defaults, err := Spec{kind: s.kind}.Resolve(s.link)
+	return err != nil || defaults.values[p.Name] != s.values[p.Name]
 }
 
 // Warnings lists the limits and thresholds that come to less than one full frame on this link.
@@ -86,7 +92,8 @@ func (s Settings) Warnings() (warnings []string) {
 			default:
 				result = "a single such frame exceeds it"
 			}
-			warnings = append(warnings, fmt.Sprintf("%s%s is less than one full frame, so %s", prefix, s.spell(p), result))
+			warning := fmt.Sprintf("%s%s is less than one full frame, so %s", prefix, s.spell(p), result)
+			warnings = append(warnings, warning)
 		}
 	}
 	return warnings
@@ -97,8 +104,8 @@ func (s Settings) underOneFrame(p *Param) bool {
 		return false
 	}
 	if depth, ok := s.values[p.Name].(notation.Depth); ok {
-		timeWaited := p.Unit == Sojourn && depth.In == notation.Nanoseconds
-		if depth.N == 0 || timeWaited {
+		isSojournTime := p.Unit == Sojourn && depth.In == notation.Nanoseconds
+		if depth.N == 0 || isSojournTime {
 			return false
 		}
 	}
@@ -107,7 +114,8 @@ func (s Settings) underOneFrame(p *Param) bool {
 
 func (s Settings) spell(p *Param) string { return p.Name + " " + p.format(s.values[p.Name]) }
 
-// withInner yields s and then the disciplines inside it, each with the words that lead to it.
+// withInner yields s and then the disciplines inside it, each with the
+// prefix that names it in a message, such as "band1 ".
 func (s Settings) withInner() iter.Seq2[string, Settings] {
 	return func(yield func(string, Settings) bool) {
 		if !yield("", s) {

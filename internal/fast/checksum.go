@@ -7,10 +7,11 @@ import (
 	"math/bits"
 )
 
-// Checksum is the one's-complement sum of data's big-endian 16-bit words and of
-// initial, not yet complemented.
+// Checksum returns the one's-complement sum of initial and the big-endian 16-bit
+// words of data. [ComplementChecksum] turns that sum into an Internet checksum.
 func Checksum(data []byte, initial uint32) uint16 {
-	// The sum is the same in either byte order, swapped, so add words as they lie.
+	// Summing little-endian words gives the same result with its two bytes swapped.
+	// That saves a byte swap for each word, at the cost of one at the end.
 	le := binary.LittleEndian
 	var sum, carry uint64
 	for ; len(data) >= 32; data = data[32:] {
@@ -28,7 +29,8 @@ func Checksum(data []byte, initial uint32) uint16 {
 	for i, b := range data {
 		sum += uint64(b) << (8 * i)
 	}
-	return FoldChecksum(uint64(bits.ReverseBytes16(FoldChecksum(sum))) + uint64(initial))
+	bigEndian := bits.ReverseBytes16(FoldChecksum(sum))
+	return FoldChecksum(uint64(bigEndian) + uint64(initial))
 }
 
 // FoldChecksum adds the carries of sum back in until 16 bits are left.
@@ -39,7 +41,8 @@ func FoldChecksum(sum uint64) uint16 {
 	return uint16(sum>>16 + sum)
 }
 
-// ComplementChecksum turns a sum into a checksum. UDP sends zero as all ones, as zero means "none".
+// ComplementChecksum turns a sum into a checksum. UDP sends a checksum of zero
+// as all ones, because zero means that there is no checksum.
 func ComplementChecksum(sum uint16, udp bool) uint16 {
 	if sum == 0xffff && udp {
 		return sum

@@ -7,22 +7,24 @@ import (
 )
 
 const (
-	precision = 6  // each doubling has 64 buckets, so a midpoint is within 1/128
-	octaves   = 42 // up to 73 minutes; longer times share the last bucket
+	precision = 6  // each doubling has 64 buckets, so a bucket's midpoint is off by 1/128 at most
+	octaves   = 42 // 2⁴² ns is 73 minutes; longer durations share the last bucket
 	buckets   = (octaves-precision+1)<<precision + 1
 )
 
-// Histogram is a distribution of durations. The zero value is empty.
+// Histogram is a distribution of durations, in log-linear buckets. The zero value is empty.
 type Histogram struct {
 	count uint64
 	max   time.Duration
-	// The sum has 128 bits, as a million packets a second that each wait a second fill 63 within three hours.
+	// The sum has 128 bits. A million packets a second that each wait for a second
+	// would overflow an int64 within three hours.
 	sumHigh, sumLow uint64
-	// Bucket 0 holds zero. The others include their upper edge, so that a
-	// power of two is an exact bound.
+	// Bucket 0 counts durations of zero. Every other bucket includes its upper
+	// edge, so that AtMost is exact for a power of two.
 	counts [buckets]uint64
 }
 
+// bucketOf splits d like a floating-point number: shift is the exponent, and the leading bits are the mantissa.
 func bucketOf(d time.Duration) int {
 	if d <= 0 {
 		return 0
@@ -37,8 +39,10 @@ func midpoint(bucket int) time.Duration {
 		return 0
 	}
 	shift := max((bucket-1)>>precision-1, 0)
-	lowest := time.Duration(bucket-1-shift<<precision)<<shift + 1
-	return lowest + 1<<shift/2
+	mantissa := bucket - 1 - shift<<precision
+	lowest := time.Duration(mantissa)<<shift + 1
+	width := time.Duration(1) << shift
+	return lowest + width/2
 }
 
 // Record adds a duration that is not negative.
@@ -54,18 +58,18 @@ func (h *Histogram) Record(d time.Duration) {
 // Count is the number of durations recorded.
 func (h *Histogram) Count() uint64 { return h.count }
 
-// Sum is their total, which wraps around.
+// Sum is the total of the durations. It wraps around on overflow.
 func (h *Histogram) Sum() time.Duration { return time.Duration(h.sumLow) }
 
-// SumSeconds is their total in seconds, which does not wrap.
+// SumSeconds is the total in seconds. It does not wrap around.
 func (h *Histogram) SumSeconds() float64 {
 	return (float64(h.sumHigh)*(1<<64) + float64(h.sumLow)) / 1e9
 }
 
-// Max is the longest, exactly.
+// Max is the exact value of the longest duration.
 func (h *Histogram) Max() time.Duration { return h.max }
 
-// Quantile is the shortest duration that the share q of all do not exceed.
+// Quantile returns the q-quantile by nearest rank, as the midpoint of its bucket.
 func (h *Histogram) Quantile(q float64) time.Duration {
 	rank := max(uint64(math.Ceil(q*float64(h.count))), 1)
 	var seen uint64
@@ -78,7 +82,7 @@ func (h *Histogram) Quantile(q float64) time.Duration {
 	return 0
 }
 
-// AtMost counts the durations up to d: exactly, if d is a power of two.
+// AtMost counts the durations up to d. The count is exact if d is a power of two.
 func (h *Histogram) AtMost(d time.Duration) (count uint64) {
 	for _, n := range h.counts[:bucketOf(d)+1] {
 		count += n
@@ -87,7 +91,7 @@ func (h *Histogram) AtMost(d time.Duration) (count uint64) {
 }
 
 // CopyFrom makes h equal to a later state of the same histogram. It reads only
-// the buckets in use, to keep the forwarding loop waiting less.
+// the buckets in use, because the forwarding loop waits for the copy.
 func (h *Histogram) CopyFrom(later *Histogram) {
 	h.count, h.max = later.count, later.max
 	h.sumHigh, h.sumLow = later.sumHigh, later.sumLow

@@ -20,7 +20,7 @@ func TestAgreesWithSorting(t *testing.T) {
 			d := time.Duration(v)
 			live.Record(d)
 			values = append(values, d)
-			sum = sum + d
+			sum += d
 			if d <= bound {
 				small++
 			}

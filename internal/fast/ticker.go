@@ -2,16 +2,17 @@ package fast
 
 import "time"
 
-// Nothing changes in a queue between two packets, so ticks that are worked off
-// at the next packet have the result that they would have had on time.
-
-// Ticker ticks every Period, from when it is first started. A zero Period never ticks.
+// Ticker schedules a discipline's periodic work without a timer. The discipline
+// asks for the ticks that are due whenever it handles a packet. A queue does not
+// change between packets, so a late tick has the same result as a punctual one.
+//
+// It ticks every Period from when it is first started, or never if Period is zero.
 type Ticker struct {
 	Period time.Duration
 	next   time.Duration // 0 until started
 }
 
-// Start starts the ticker unless it runs.
+// Start starts the ticker unless it is already running.
 func (t *Ticker) Start(now time.Duration) {
 	if t.next == 0 && t.Period != 0 {
 		t.next = now + t.Period
@@ -21,13 +22,13 @@ func (t *Ticker) Start(now time.Duration) {
 // Due reports whether a tick is due by now.
 func (t *Ticker) Due(now time.Duration) bool { return t.next != 0 && t.next <= now }
 
-// Take uses up the tick that is due, and returns its time.
+// Take consumes the tick that is due, and returns its time.
 func (t *Ticker) Take() time.Duration {
 	t.next += t.Period
 	return t.next - t.Period
 }
 
-// Skip uses up all ticks until now, and returns their number.
+// Skip consumes all ticks that are due, and returns their number.
 func (t *Ticker) Skip(now time.Duration) (ticks int64) {
 	if t.Due(now) {
 		ticks = int64((now-t.next)/t.Period) + 1
@@ -38,7 +39,8 @@ func (t *Ticker) Skip(now time.Duration) (ticks int64) {
 
 // Reset changes the period. The next tick comes no later than one period from now.
 func (t *Ticker) Reset(period, now time.Duration) {
-	t.Period, t.next = period, min(t.next, now+period)
+	t.Period = period
+	t.next = min(t.next, now+period)
 	if period == 0 {
 		t.next = 0
 	}

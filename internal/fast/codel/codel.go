@@ -1,5 +1,6 @@
-// Package codel is CoDel's control law, apart from any storage: RFC 8289,
-// section 5, with Linux's ECN marking and ce_threshold.
+// Package codel is CoDel's control law, which the codel and fq_codel disciplines
+// share. It follows the pseudocode of RFC 8289, section 5, and adds Linux's ECN
+// marking and ce_threshold. The caller owns the queues.
 package codel
 
 import (
@@ -9,25 +10,25 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Signals is how the law drops and marks.
+// Signals is how the law drops and marks packets.
 type Signals interface {
 	Drop(*packet.Packet, packet.Cause)
 	Mark(*packet.Packet) bool
 }
 
-// Config is the law's settings.
+// Config holds the law's settings.
 type Config struct {
 	Target, Interval time.Duration
 	ECN              bool
 	// Floor is the backlog in bytes at or below which nothing is dropped.
 	Floor int
-	// CEThreshold applies to packets whose traffic class under CEMask is CEValue.
-	// It is negative when off.
-	CEThreshold     time.Duration
+	// CEThreshold is the sojourn time above which a packet is marked at once. It is negative when off.
+	CEThreshold time.Duration
+	// CEThreshold applies only to packets whose traffic class, masked by CEMask, equals CEValue.
 	CEValue, CEMask uint8
 }
 
-// Law is what the queues under one discipline share.
+// Law holds the settings and counters that all queues of one discipline share.
 type Law struct {
 	Config
 	Signals Signals
@@ -36,72 +37,84 @@ type Law struct {
 	ecnMarks, ceMarks uint64
 }
 
-// State is what each queue has of its own.
+// State is the law's state for one queue. The names are those of the RFC.
 type State struct {
-	count, lastCount int
-	dropNext         time.Duration
-	sojourn          time.Duration // of the last packet
-	// firstAbove is when the sojourn will have been over target for an interval.
-	// That is never at time 0, which therefore means that it is under.
-	firstAbove time.Duration
-	dropping   bool
+	count     int // sets the drop rate, and grows by one with each drop
+	lastCount int // the count with which the last dropping state began
+	dropNext  time.Duration
+	sojourn   time.Duration // of the packet that was dequeued last
+	// firstAboveTime is when the sojourn time will have been above the target
+	// for a whole interval. It is 0 while the sojourn time is below the target.
+	firstAboveTime time.Duration
+	dropping       bool
 }
 
-// Dequeue returns the next packet of q to send, or nil. Others is the bytes that
-// wait in the discipline's other queues.
+// Dequeue returns the next packet of q to send, or nil. The argument others is
+// the backlog in bytes of the discipline's other queues.
 func (l *Law) Dequeue(s *State, q *packet.List, others int, now time.Duration) *packet.Packet {
-	p, droppable := l.pop(s, q, others, now)
+	p, okToDrop := l.doDequeue(s, q, others, now)
 	switch {
 	case s.dropping:
-		for s.dropping = droppable; s.dropping && now >= s.dropNext; {
+		s.dropping = okToDrop
+		// At a high drop rate, several drops can be due at once.
+		for s.dropping && now >= s.dropNext {
 			s.count++
 			if l.markOrDrop(p) {
-				s.dropNext += l.spacing(s.count)
+				s.dropNext += l.controlLaw(s.count)
 				break
 			}
-			p, s.dropping = l.pop(s, q, others, now)
+			p, s.dropping = l.doDequeue(s, q, others, now)
 			if s.dropping {
-				s.dropNext += l.spacing(s.count)
+				s.dropNext += l.controlLaw(s.count)
 			}
 		}
-	case droppable:
+	case okToDrop:
 		if !l.markOrDrop(p) {
-			p, _ = l.pop(s, q, others, now)
+			p, _ = l.doDequeue(s, q, others, now)
 		}
-		// Soon after the last episode, resume at the rate that ended it.
-		recent := s.count - s.lastCount
+		s.dropping = true
+		// If the last dropping state ended recently, start near the drop rate that controlled the queue then.
+		delta := s.count - s.lastCount
 		s.count = 1
-		if recent > 1 && now-s.dropNext < 16*l.Interval {
-			s.count = recent
+		if delta > 1 && now-s.dropNext < 16*l.Interval {
+			s.count = delta
 		}
-		s.dropping, s.lastCount, s.dropNext = true, s.count, now+l.spacing(s.count)
+		s.lastCount = s.count
+		s.dropNext = now + l.controlLaw(s.count)
 	}
-	if p != nil && l.CEThreshold >= 0 && s.sojourn > l.CEThreshold && p.TrafficClass()&l.CEMask == l.CEValue && l.Signals.Mark(p) {
+	if p != nil && l.overCEThreshold(p, s.sojourn) && l.Signals.Mark(p) {
 		l.ceMarks++
 	}
 	return p
 }
 
-func (l *Law) pop(s *State, q *packet.List, others int, now time.Duration) (p *packet.Packet, droppable bool) {
+// doDequeue takes the head of q, and reports whether the sojourn time has been
+// at or above the target for a whole interval.
+func (l *Law) doDequeue(s *State, q *packet.List, others int, now time.Duration) (p *packet.Packet, okToDrop bool) {
 	p = q.PopFront()
 	if p == nil {
-		s.firstAbove = 0
+		s.firstAboveTime = 0
 		return nil, false
 	}
 	s.sojourn = now - p.Arrival
 	l.maxPacket = max(l.maxPacket, p.Len())
 	switch {
 	case s.sojourn < l.Target || q.Bytes()+others <= l.Floor:
-		s.firstAbove = 0
-	case s.firstAbove == 0:
-		s.firstAbove = now + l.Interval
+		s.firstAboveTime = 0
+	case s.firstAboveTime == 0:
+		s.firstAboveTime = now + l.Interval
 	default:
-		droppable = now >= s.firstAbove
+		okToDrop = now >= s.firstAboveTime
 	}
-	return p, droppable
+	return p, okToDrop
 }
 
-// markOrDrop signals congestion with p, and reports whether it lives on.
+// controlLaw returns the time from one drop to the next: interval/√count, to the nearest nanosecond.
+func (l *Law) controlLaw(count int) time.Duration {
+	return time.Duration(float64(l.Interval)/math.Sqrt(float64(count)) + 0.5)
+}
+
+// markOrDrop marks p if it can, and otherwise drops it.
 func (l *Law) markOrDrop(p *packet.Packet) (marked bool) {
 	if l.ECN && l.Signals.Mark(p) {
 		l.ecnMarks++
@@ -111,8 +124,8 @@ func (l *Law) markOrDrop(p *packet.Packet) (marked bool) {
 	return false
 }
 
-func (l *Law) spacing(count int) time.Duration {
-	return time.Duration(float64(l.Interval)/math.Sqrt(float64(count)) + 0.5)
+func (l *Law) overCEThreshold(p *packet.Packet, sojourn time.Duration) bool {
+	return l.CEThreshold >= 0 && sojourn > l.CEThreshold && p.TrafficClass()&l.CEMask == l.CEValue
 }
 
 // Report gives the counters that tc shows for both codel and fq_codel.
@@ -127,7 +140,8 @@ func (s *State) Report(now time.Duration, add func(string, float64)) {
 	dropping := 0.0
 	dropNext := time.Duration(0)
 	if s.dropping {
-		dropping, dropNext = 1, s.dropNext-now
+		dropping = 1
+		dropNext = s.dropNext - now
 	}
 	add("count", float64(s.count))
 	add("lastcount", float64(s.lastCount))
@@ -145,7 +159,13 @@ type Settings interface {
 
 // ConfigOf reads target, interval, ecn and ce_threshold.
 func ConfigOf(s Settings, floor int) Config {
-	c := Config{Target: s.Duration("target"), Interval: s.Duration("interval"), ECN: s.Bool("ecn"), Floor: floor, CEThreshold: -1}
+	c := Config{
+		Target:      s.Duration("target"),
+		Interval:    s.Duration("interval"),
+		ECN:         s.Bool("ecn"),
+		Floor:       floor,
+		CEThreshold: -1,
+	}
 	if s.Has("ce_threshold") {
 		c.CEThreshold = s.Duration("ce_threshold")
 	}
