@@ -25,12 +25,19 @@ func agree(t *rapid.T, qdisc string, m model) {
 			load = 0.3 + random.Float64()/2
 		}
 		if random.Float64() < load {
-			p := *b.Enqueue(qt.Packet{Flow: random.IntN(1 + random.IntN(flows)), Class: uint8(random.IntN(32)), Length: 60 + 727*random.IntN(3)})
+			p := *b.Enqueue(qt.Packet{
+				Flow:   random.IntN(1 + random.IntN(flows)),
+				Class:  uint8(random.IntN(32)),
+				Length: 60 + 727*random.IntN(3),
+			})
 			p.Marked = false
 			m.enqueue(p)
-		} else if got, want := b.Dequeue(), m.dequeue(b.Now); (got == nil) != (want == nil) ||
-			got != nil && (got.ID != want.ID || got.Marked != want.Marked) {
-			t.Fatalf("%s, step %d: sent %+v, and the model %+v", qdisc, step, got, want)
+		} else {
+			got := b.Dequeue()
+			want := m.dequeue(b.Now)
+			if !sameDeparture(got, want) {
+				t.Fatalf("%s, step %d: sent %+v, and the model %+v", qdisc, step, got, want)
+			}
 		}
 		if len(b.Drops) != len(m.dropped()) {
 			break
@@ -39,6 +46,13 @@ func agree(t *rapid.T, qdisc string, m model) {
 	if !slices.Equal(qt.IDs(b.Drops), m.dropped()) {
 		t.Fatalf("%s: dropped\n%v, and the model\n%v", qdisc, qt.IDs(b.Drops), m.dropped())
 	}
+}
+
+func sameDeparture(a, b *qt.Packet) bool {
+	if a == nil || b == nil {
+		return a == b
+	}
+	return a.ID == b.ID && a.Marked == b.Marked
 }
 
 func between(t *rapid.T, name string, low, high int) int {
@@ -57,9 +71,15 @@ func TestFQCoDelAgreesWithItsModel(t *testing.T) {
 		flows := between(t, "buckets", 1, 16)
 		ecn, word := flag(t, "ecn")
 		m := &fqCoDelModel{
-			limit: between(t, "limit", 1, 100), quantum: between(t, "quantum", 256, 4000), batch: between(t, "batch", 1, 8),
-			target: 2 * ms, interval: time.Duration(between(t, "interval", 1, 20)) * ms, ecn: ecn,
-			salt: qt.Source().Uint64(), buckets: make([][]qt.Packet, flows), states: make([]codelState, flows),
+			limit:    between(t, "limit", 1, 100),
+			quantum:  between(t, "quantum", 256, 4000),
+			batch:    between(t, "batch", 1, 8),
+			target:   2 * ms,
+			interval: time.Duration(between(t, "interval", 1, 20)) * ms,
+			ecn:      ecn,
+			salt:     qt.Source().Uint64(),
+			buckets:  make([][]qt.Packet, flows),
+			states:   make([]codelState, flows),
 		}
 		agree(t, fmt.Sprintf("fq_codel limit %d flows %d quantum %d drop_batch %d target %v interval %v %s",
 			m.limit, flows, m.quantum, m.batch, m.target, m.interval, word), m)
@@ -71,9 +91,15 @@ func TestSFQAgreesWithItsModel(t *testing.T) {
 		divisor := 1 << between(t, "divisor", 0, 4)
 		headdrop, word := flag(t, "headdrop")
 		m := &sfqModel{
-			limit: between(t, "limit", 1, 60), quantum: between(t, "quantum", 100, 4000), depth: between(t, "depth", 1, 30),
-			flows: between(t, "slots", 1, 16), headdrop: headdrop, perturb: time.Duration(between(t, "perturb", 0, 5)) * 20 * ms,
-			random: rand.New(qt.Source()), buckets: make([][]qt.Packet, divisor), allot: make([]int, divisor),
+			limit:    between(t, "limit", 1, 60),
+			quantum:  between(t, "quantum", 100, 4000),
+			depth:    between(t, "depth", 1, 30),
+			flows:    between(t, "slots", 1, 16),
+			headdrop: headdrop,
+			perturb:  time.Duration(between(t, "perturb", 0, 5)) * 20 * ms,
+			random:   rand.New(qt.Source()),
+			buckets:  make([][]qt.Packet, divisor),
+			allot:    make([]int, divisor),
 		}
 		m.salt = m.random.Uint64()
 		agree(t, fmt.Sprintf("sfq limit %d quantum %d depth %d flows %d divisor %d perturb %v %s",
@@ -95,13 +121,19 @@ func TestPFabricAgreesWithItsModel(t *testing.T) {
 func TestCHOKeAgreesWithItsModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		low := between(t, "min", 1, 10)
-		ecn := rapid.Bool().Draw(t, "ecn")
+		ecn, word := flag(t, "ecn")
 		high := low + between(t, "range", 1, 10)
 		m := &chokeModel{
-			limit: high + between(t, "room", 0, 10), low: float64(low), high: float64(high), ecn: ecn, count: -1,
-			weight: rapid.SampledFrom([]float64{1, 0.3, 0.03}).Draw(t, "weight"), chance: 0.3, random: rand.New(qt.Source()),
+			limit:  high + between(t, "room", 0, 10),
+			low:    float64(low),
+			high:   float64(high),
+			weight: rapid.SampledFrom([]float64{1, 0.3, 0.03}).Draw(t, "weight"),
+			chance: 0.3,
+			ecn:    ecn,
+			count:  -1,
+			random: rand.New(qt.Source()),
 		}
 		agree(t, fmt.Sprintf("choke limit %d min %d max %d weight %v probability 0.3 %s",
-			m.limit, low, high, m.weight, map[bool]string{true: "ecn"}[ecn]), m)
+			m.limit, low, high, m.weight, word), m)
 	})
 }

@@ -23,9 +23,19 @@ func (recycler) Marked(*packet.Packet) {}
 // flows as its limit has packets. A scan would cost ten times as much at each size.
 func BenchmarkOverload(b *testing.B) {
 	for _, kind := range []string{
-		"fifo limit N", "dctcp phantom 0.9 limit N", "red limit Np min Mp max Np ecn", "choke limit N min 10 max N probability 0 weight 0.01",
-		"codel limit N", "pie limit N", "dualpi2 limit N", "fq_codel limit N flows 16384", "sfq limit N flows 16384 divisor 16384",
-		"drr limit N", "prio band1 (fifo limit N)", "pfabric priority dscp limit N", "pfabric priority sent limit N",
+		"fifo limit N",
+		"dctcp phantom 0.9 limit N",
+		"red limit Np min Mp max Np ecn",
+		"choke limit N min 10 max N probability 0 weight 0.01",
+		"codel limit N",
+		"pie limit N",
+		"dualpi2 limit N",
+		"fq_codel limit N flows 16384",
+		"sfq limit N flows 16384 divisor 16384",
+		"drr limit N",
+		"prio band1 (fifo limit N)",
+		"pfabric priority dscp limit N",
+		"pfabric priority sent limit N",
 	} {
 		for _, size := range []int{100, 1000, 10_000} {
 			qdisc := strings.NewReplacer("N", fmt.Sprint(size), "M", fmt.Sprint(size/2)).Replace(kind)
@@ -45,11 +55,12 @@ func overload(b *testing.B, qdisc string, flows int) {
 	load := make([][60]byte, 1<<15)
 	random := rand.New(qt.Source())
 	for i := range load {
-		load[i] = [60]byte(frames.Spec{Port: uint16(random.IntN(flows)), Class: uint8(8+random.IntN(24))<<2 | 2}.Bytes())
+		spec := frames.Spec{Port: uint16(random.IntN(flows)), Class: uint8(8+random.IntN(24))<<2 | 2}
+		load[i] = [60]byte(spec.Bytes())
 	}
 	n, waiting := 0, 0
 	arrive := func() {
-		now := time.Duration(n) * 34 // two to each 67 ns of 10 Gbit/s
+		now := time.Duration(n) * 34 // two arrivals in the 67 ns that a frame takes at 10 Gbit/s
 		q.Enqueue(frames.Load(pool.Get(), load[n%len(load)][:]), now)
 		n++
 		if n%2 == 0 {

@@ -14,87 +14,128 @@ import (
 func init() {
 	queues.Register(queues.Kind{
 		Name: "d3",
-		Help: "A FIFO that grants rates to the hosts that ask in the rate header, first come, first served.",
-		Rule: "The port counts flows N, their demand D and its grants A, and keeps nothing per flow. A request in the " +
-			"[rate header](rate-header.md) is answered as it leaves the queue. It gives back this hop's last grant, and asks for r. " +
-			"If more than r of the capacity C is left, it gets r + max(0, C − D) / N, and otherwise what is left; " +
-			"but never less than `base` or more than `capacity`. With `tenure`, a flow whose last request was met is served " +
-			"as long as C, or its moving average, covers all such flows. Without it, each dip in C comes out of whoever asks next, and an overload soon forgets who came first.\n\n" +
-			"Every `interval`, C gains `alpha` times the rate that the link left unused, and loses `beta` times the rate that would drain " +
-			"the interval's shortest queue in one interval. So the grants make room for traffic without the header, which may " +
-			"push them down to `base`, and what a flow does not use goes to others. C exceeds `capacity` only by grants that went unused.\n\n" +
-			"A grant that is not renewed is forgotten after one to two times `lease`. That also ends the effect of a lost, repeated or false request. " +
-			"Keep `interval` at four round trips or more, and `lease` above the longest one: the port sees only its own delay.",
-		Source: "Wilson et al., \"Better Never than Late\" (SIGCOMM 2011). The paper was not at hand: the grant rule is that of a " +
-			"simulator which follows it, and the adaptation and its constants are recalled. Leases, tenure and the bounds on C are weir's own, and so is " +
-			"taking the shortest queue, without which a single waiting packet would cost the link a seventh of its rate. " +
-			"Microsoft was granted patents on D3 (US 9,077,670 and 9,509,620), whose status was not checked.",
+		Help: "A FIFO that grants the rates that hosts request, first come, first served.",
+		Rule: "The port keeps only totals: N flows, their demand D, and their grants. A request in the " +
+			"[rate header](rate-header.md) returns its last grant and asks for a rate r, and is answered at " +
+			"dequeue. If more than r of the capacity C is left, it gets r + max(0, C − D) / N, and otherwise what " +
+			"is left, always between `base` and `capacity`. With `tenure`, satisfied flows stay satisfied while C " +
+			"or its moving average covers them all. Without it, a dip in C hits whichever flow asks next.\n\n" +
+			"Every `interval`, C gains `alpha` times the link's unused rate, and loses `beta` times the rate that " +
+			"would drain the interval's shortest queue in one interval. Grants thus yield to traffic without the " +
+			"header. C exceeds `capacity` only by unused grants.\n\n" +
+			"A grant expires after one to two leases, which also undoes lost, repeated or false requests. " +
+			"The port knows only its own delay, so keep `interval` at four RTTs or more, and `lease` above the " +
+			"longest RTT.",
+		Source: `Wilson et al., "Better Never than Late" (SIGCOMM 2011), but not checked against the paper: ` +
+			"the grant rule follows a simulator of D3, and the adaptation and its constants are from memory. " +
+			"Leases, tenure and the bounds on C are weir's own. So is using the shortest queue, without which one " +
+			"waiting packet would cost a seventh of the rate. " +
+			"The status of Microsoft's patents on D3 (US 9,077,670 and 9,509,620) was not checked.",
 		Departures: "tc has no such qdisc.",
 		Params: []queues.Param{
 			queues.Limit("1000p"),
-			{Name: "capacity", Unit: queues.Rate, Auto: "the port's rate, or 10gbit", Min: "1kbit", Max: "4tbit", Help: "the rate to share out"},
-			{Name: "base", Unit: queues.Rate, Auto: "capacity / 1000", Min: "1kbit", Max: "4tbit", Help: "the least grant"},
-			{Name: "interval", Unit: queues.Time, Auto: "800us, longer in proportion below 1gbit, and 8 times the port's delay at least", Min: "10us", Max: "1000s", Help: "between changes of C"},
+			{
+				Name: "capacity", Unit: queues.Rate, Auto: "the port's rate, else 10gbit", Min: "1kbit", Max: "4tbit",
+				Help: "the rate to share",
+			},
+			{
+				Name: "base", Unit: queues.Rate, Auto: "capacity / 1000", Min: "1kbit", Max: "4tbit",
+				Help: "the smallest grant",
+			},
+			{
+				Name: "interval", Unit: queues.Time, Min: "10us", Max: "1000s",
+				Auto: "max(800us, 800us × 1gbit / capacity, 8 × the port's delay)",
+				Help: "the update period of C",
+			},
 			{Name: "alpha", Unit: queues.Number, Default: "0.1", Min: "0", Max: "1", Help: "the gain on unused rate"},
-			{Name: "beta", Unit: queues.Number, Default: "1", Min: "0", Max: "2", Help: "the gain on the queue; with both gains 0, C stays at capacity"},
-			{Name: "tenure", Unit: queues.Flag, Default: "on", Help: "a flow whose request was met comes before those whose requests were not"},
-			{Name: "lease", Unit: queues.Time, Auto: "100ms, or two intervals if longer", Min: "100us", Max: "2000s", Help: "how long a grant is booked without renewal"},
+			{
+				Name: "beta", Unit: queues.Number, Default: "1", Min: "0", Max: "2",
+				Help: "the gain on the queue; with both gains 0, C is fixed",
+			},
+			{Name: "tenure", Unit: queues.Flag, Default: "on", Help: "serve satisfied flows first"},
+			{
+				Name: "lease", Unit: queues.Time, Auto: "max(100ms, 2 × interval)", Min: "100us", Max: "2000s",
+				Help: "how long a grant lasts without renewal",
+			},
 		},
 		Derive: deriveD3,
 		New:    newD3,
 	})
 }
 
+// kbit is the unit of the rates in the rate header, in bit/s.
 const kbit = packet.RateUnit
 
 func deriveD3(s queues.Settings) error {
-	if err := s.Default("capacity", notation.FormatRate(min(max(cmp.Or(s.Link().Rate, 10e9), kbit), 4e12))); err != nil {
+	linkRate := cmp.Or(s.Link().Rate, 10e9)
+	if err := s.Default("capacity", notation.FormatRate(min(max(linkRate, kbit), 4e12))); err != nil {
 		return err
 	}
 	capacity := int64(s.Int("capacity"))
-	// Four round trips, if the way back is as long as this link.
-	interval := max(time.Duration(800e3*max(1, 1e9/float64(capacity))), min(8*s.Link().Delay, 1000*time.Second)).Round(time.Microsecond)
-	if err := errors.Join(s.Default("base", notation.FormatRate(max(capacity/1000, kbit))), s.Default("interval", notation.FormatTime(interval))); err != nil {
+	err := errors.Join(
+		s.Default("base", notation.FormatRate(max(capacity/1000, kbit))),
+		s.Default("interval", notation.FormatTime(defaultD3Interval(capacity, s.Link().Delay))),
+	)
+	if err != nil {
 		return err
 	}
 	if s.Int("base") > s.Int("capacity") {
-		return &queues.ParamError{Param: "base", Err: errors.New("is over the capacity")}
+		return paramErrorf("base", "is over the capacity")
 	}
-	return s.Default("lease", notation.FormatTime(max(100*time.Millisecond, 2*s.Duration("interval"))))
+	lease := max(100*time.Millisecond, 2*s.Duration("interval"))
+	return s.Default("lease", notation.FormatTime(lease))
 }
 
+// defaultD3Interval is 800 µs from 1 Gbit/s up, and longer in proportion on a slower
+// link. It is also at least four round trips, if the way back has the same delay.
+func defaultD3Interval(capacity int64, delay time.Duration) time.Duration {
+	slowdown := max(1e9/float64(capacity), 1)
+	forRate := time.Duration(float64(800*time.Microsecond) * slowdown)
+	forDelay := min(8*delay, 1000*time.Second)
+	return max(forRate, forDelay).Round(time.Microsecond)
+}
+
+// d3 is a FIFO with D3's rate allocator. It keeps no state for each flow,
+// because each request carries the flow's previous demand and grant.
 type d3 struct {
 	env     *queues.Env
 	waiting packet.List
-	d3Settings
-	books    ledger
+	d3Config
+	ledger   ledger
 	capacity adaptiveRate
 
 	requests, denials, malformed, tooManyHops uint64
 }
 
-type d3Settings struct {
-	limit      ecn.Threshold
-	link       queues.Link
-	base, most int64 // a grant's bounds, in kbit/s
-	tenure     bool
+type d3Config struct {
+	limit              ecn.Threshold
+	link               queues.Link
+	minGrant, maxGrant int64 // in kbit/s
+	tenure             bool
 }
 
 func newD3(env *queues.Env, s queues.Settings) queues.Discipline {
-	most := int64(s.Int("capacity") / kbit)
-	return &d3{
-		env:        env,
-		d3Settings: d3Settings{limit: s.Threshold("limit"), link: s.Link(), base: int64(s.Int("base") / kbit), most: most, tenure: s.Bool("tenure")},
-		books:      newLedger(s.Duration("lease"), env.Rand),
-		capacity:   newAdaptiveRate(adaptation{float64(most), s.Float("alpha"), s.Float("beta"), s.Duration("interval")}),
+	config := d3Config{
+		limit:    s.Threshold("limit"),
+		link:     s.Link(),
+		minGrant: int64(s.Int("base") / kbit),
+		maxGrant: int64(s.Int("capacity") / kbit),
+		tenure:   s.Bool("tenure"),
 	}
+	capacity := newAdaptiveRate(adaptation{
+		link:     float64(config.maxGrant),
+		alpha:    s.Float("alpha"),
+		beta:     s.Float("beta"),
+		interval: s.Duration("interval"),
+	})
+	return &d3{env: env, d3Config: config, ledger: newLedger(s.Duration("lease"), env.Rand), capacity: capacity}
 }
 
-// advance does the periodic work that is due. It must come before the queue changes.
+// advance does the periodic work that is due. Call it before changing the queue.
 func (d *d3) advance(now time.Duration) {
-	d.books.advance(now)
+	d.ledger.advance(now)
 	if now >= d.capacity.next {
-		d.capacity.adapt(now, d.books.total().granted, d.waiting.Bytes())
+		d.capacity.adapt(now, d.ledger.total().granted, d.waiting.Bytes())
 	}
 }
 
@@ -108,16 +149,18 @@ func (d *d3) Enqueue(p *packet.Packet, now time.Duration) {
 	d.waiting.PushBack(p)
 }
 
-// Dequeue answers requests, so that one that is dropped here books nothing.
+// Dequeue answers the request in a departing packet. Answering on arrival would
+// reserve a rate for a request that might still be dropped.
 func (d *d3) Dequeue(now time.Duration) *packet.Packet {
 	d.advance(now)
 	p := d.waiting.PopFront()
 	if p == nil {
 		return nil
 	}
-	d.capacity.count(d.link.WireBytes(p.Len()), d.waiting.Bytes())
+	d.capacity.countDeparture(d.link.WireBytes(p.Len()), d.waiting.Bytes())
 	var h packet.RateHeader
-	switch err := p.RateHeader(&h); {
+	err := p.RateHeader(&h)
+	switch {
 	case err != nil:
 		if err == packet.ErrBadRateHeader { //nolint:errorlint // errors.Is may allocate
 			d.malformed++
@@ -131,27 +174,34 @@ func (d *d3) Dequeue(now time.Duration) *packet.Packet {
 	return p
 }
 
+// answer takes back the flow's previous grant at this hop, and makes a new one.
 func (d *d3) answer(h *packet.RateHeader) packet.Grant {
-	// No flow can use more than the link, so none is booked as wanting more.
-	held := booking(min(int64(h.Previous), d.most), int64(h.Grants[h.Hops].Rate))
-	known := d.books.giveBack(held, h.Grants[h.Hops].Lease)
+	// No flow can use more than the link, so a larger demand counts as the link's rate.
+	previous := totalsOfFlow(min(int64(h.Previous), d.maxGrant), int64(h.Grants[h.Hops].Rate))
+	leaseValid := d.ledger.release(previous, h.Grants[h.Hops].Lease)
 	if h.Kind == packet.Release {
 		return packet.Grant{}
 	}
-	others := d.books.total()
+	desired := min(int64(h.Desired), d.maxGrant)
+	others := d.ledger.total()
 	capacity := int64(d.capacity.rate)
-	desired := min(int64(h.Desired), d.most)
-	grant := capacity - others.granted
-	tenured := d.tenure && known && held.met > 0 && others.met+desired <= max(capacity, int64(d.capacity.steady))
-	if grant > desired || tenured {
-		grant = desired + max(capacity-others.demand-desired, 0)/(others.flows+1)
+
+	left := capacity - others.granted
+	wasSatisfied := leaseValid && previous.satisfied > 0
+	tenured := d.tenure && wasSatisfied && others.satisfied+desired <= max(capacity, int64(d.capacity.average))
+	grant := left
+	if left > desired || tenured {
+		fairShare := max(capacity-others.demand-desired, 0) / (others.flows + 1)
+		grant = desired + fairShare
 	}
-	grant = min(max(grant, d.base), d.most)
+	grant = min(max(grant, d.minGrant), d.maxGrant)
+
 	d.requests++
 	if grant < desired {
 		d.denials++
 	}
-	return packet.Grant{Rate: uint32(grant), Lease: d.books.book(booking(desired, grant))}
+	lease := d.ledger.reserve(totalsOfFlow(desired, grant))
+	return packet.Grant{Rate: uint32(grant), Lease: lease}
 }
 
 func (d *d3) Evict() *packet.Packet { return d.waiting.PopBack() }
@@ -159,8 +209,8 @@ func (d *d3) Evict() *packet.Packet { return d.waiting.PopBack() }
 func (d *d3) Retune(fresh queues.Discipline, now time.Duration) bool {
 	next := fresh.(*d3)
 	d.advance(now)
-	d.d3Settings = next.d3Settings
-	d.books.retune(next.books.lease, now)
+	d.d3Config = next.d3Config
+	d.ledger.retune(next.ledger.lease, now)
 	d.capacity.retune(next.capacity.adaptation, now)
 	for d.limit.Exceeded(d.waiting.Len(), d.waiting.Bytes()) {
 		d.env.Drop(d.Evict(), packet.DropLimit)
@@ -169,9 +219,9 @@ func (d *d3) Retune(fresh queues.Discipline, now time.Duration) bool {
 }
 
 func (d *d3) Report(now time.Duration, add func(string, float64)) {
-	current := *d // looking must not change what happens
+	current := *d // advance a copy, so that reading the counters cannot change the results
 	current.advance(now)
-	total := current.books.total()
+	total := current.ledger.total()
 	add("flows", float64(total.flows))
 	add("demand_bps", float64(total.demand*kbit))
 	add("allocation_bps", float64(total.granted*kbit))

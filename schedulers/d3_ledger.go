@@ -6,46 +6,64 @@ import (
 	"time"
 )
 
-// booked is D3's three counters, N, D and A, and the part of D that was met. Rates are in kbit/s.
-type booked struct{ flows, demand, granted, met int64 }
+// totals holds D3's three counters, and one more for tenure. Rates are in kbit/s.
+type totals struct {
+	flows     int64 // N
+	demand    int64 // D
+	granted   int64 // A
+	satisfied int64 // the demand of the flows that were granted all of theirs
+}
 
-// booking is what one flow adds to them.
-func booking(desired, grant int64) booked {
+// totalsOfFlow is what one flow adds to the totals.
+func totalsOfFlow(desired, grant int64) totals {
 	if grant < desired {
-		return booked{1, desired, grant, 0}
+		return totals{flows: 1, demand: desired, granted: grant}
 	}
-	return booked{1, desired, grant, desired}
+	return totals{flows: 1, demand: desired, granted: grant, satisfied: desired}
 }
 
-func (a booked) plus(b booked) booked {
-	return booked{a.flows + b.flows, a.demand + b.demand, a.granted + b.granted, a.met + b.met}
+func (a totals) plus(b totals) totals {
+	return totals{
+		flows:     a.flows + b.flows,
+		demand:    a.demand + b.demand,
+		granted:   a.granted + b.granted,
+		satisfied: a.satisfied + b.satisfied,
+	}
 }
 
-// minus trusts b as little as it can, as it comes from a host.
-func (a booked) minus(b booked) booked {
+// minus never goes below zero, and leaves nothing once the last flow has gone.
+// The values in b come from a host, so they may be false.
+func (a totals) minus(b totals) totals {
 	if a.flows <= b.flows {
-		return booked{}
+		return totals{}
 	}
-	return booked{a.flows - b.flows, max(a.demand-b.demand, 0), max(a.granted-b.granted, 0), max(a.met-b.met, 0)}
+	return totals{
+		flows:     a.flows - b.flows,
+		demand:    max(a.demand-b.demand, 0),
+		granted:   max(a.granted-b.granted, 0),
+		satisfied: max(a.satisfied-b.satisfied, 0),
+	}
 }
 
-// ledger keeps the counters for two periods of one lease each. A grant names the
-// period that it was made in, and is given back to that one. Each new period
-// drops the older, and with it whatever nobody gave back, or gave back twice.
+// ledger keeps the totals of the current and the previous period, each one lease
+// long. A grant carries the ID of the period in which it was made, and is later
+// subtracted from that period. When a period expires, so do its errors: grants
+// that were never returned, or were returned twice.
 type ledger struct {
 	lease             time.Duration
 	next              time.Duration // when the current period ends
-	name              uint16        // of the current period; never 0
-	current, previous booked
+	id                uint16        // of the current period; never 0
+	current, previous totals
 }
 
-// newLedger starts from a random name, so that another port's grant is seldom taken for its own.
+// newLedger starts from a random ID, so that it seldom takes another port's grant for its own.
 func newLedger(lease time.Duration, random *rand.Rand) ledger {
-	return ledger{lease: lease, name: 1 + uint16(random.IntN(math.MaxUint16))}
+	return ledger{lease: lease, id: 1 + uint16(random.IntN(math.MaxUint16))}
 }
 
-func nameAfter(name uint16) uint16 { return name%math.MaxUint16 + 1 }
+func nextPeriodID(id uint16) uint16 { return id%math.MaxUint16 + 1 }
 
+// advance starts the periods that are due. After two of them, nothing old is left.
 func (l *ledger) advance(now time.Duration) {
 	if now < l.next {
 		return
@@ -53,27 +71,33 @@ func (l *ledger) advance(now time.Duration) {
 	ended := (now-l.next)/l.lease + 1
 	l.next += ended * l.lease
 	for range min(ended, 2) {
-		l.name, l.current, l.previous = nameAfter(l.name), booked{}, l.current
+		l.id = nextPeriodID(l.id)
+		l.previous = l.current
+		l.current = totals{}
 	}
 }
 
-func (l *ledger) retune(lease, now time.Duration) { l.lease, l.next = lease, min(l.next, now+lease) }
-
-func (l *ledger) total() booked { return l.current.plus(l.previous) }
-
-// book returns the name that the booking must come back with.
-func (l *ledger) book(b booked) uint16 {
-	l.current = l.current.plus(b)
-	return l.name
+func (l *ledger) retune(lease, now time.Duration) {
+	l.lease = lease
+	l.next = min(l.next, now+lease)
 }
 
-// giveBack reports whether the name is that of a period that is still kept.
-func (l *ledger) giveBack(b booked, name uint16) bool {
+func (l *ledger) total() totals { return l.current.plus(l.previous) }
+
+// reserve adds a flow to the current period, and returns the ID that releases it.
+func (l *ledger) reserve(flow totals) uint16 {
+	l.current = l.current.plus(flow)
+	return l.id
+}
+
+// release subtracts a flow from the period with the given ID. It reports false
+// if that period has expired or never existed.
+func (l *ledger) release(flow totals, id uint16) bool {
 	switch {
-	case name == l.name:
-		l.current = l.current.minus(b)
-	case name != 0 && nameAfter(name) == l.name:
-		l.previous = l.previous.minus(b)
+	case id == l.id:
+		l.current = l.current.minus(flow)
+	case id != 0 && nextPeriodID(id) == l.id:
+		l.previous = l.previous.minus(flow)
 	default:
 		return false
 	}

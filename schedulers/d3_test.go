@@ -46,7 +46,8 @@ func (d d3Port) pass(h packet.RateHeader) packet.RateHeader {
 
 // ask renews a flow's request as a host would, and returns the grant.
 func (d d3Port) ask(held *packet.RateHeader, desired uint32) int {
-	*held = d.pass(packet.RateHeader{Kind: packet.Request, Desired: desired, Previous: held.Desired, Grants: held.Grants})
+	request := packet.RateHeader{Kind: packet.Request, Desired: desired, Previous: held.Desired, Grants: held.Grants}
+	*held = d.pass(request)
 	return int(held.Grants[0].Rate)
 }
 
@@ -54,6 +55,7 @@ func (d d3Port) release(held packet.RateHeader) {
 	d.pass(packet.RateHeader{Kind: packet.Release, Previous: held.Desired, Grants: held.Grants})
 }
 
+// booked returns the port's counters N, D and A.
 func (d d3Port) booked() [3]float64 {
 	stats := d.Port(1).QdiscStats
 	return [3]float64{stats["flows"], stats["demand_bps"] / 1e3, stats["allocation_bps"] / 1e3}
@@ -85,13 +87,15 @@ func TestD3GrantsSettleAndAreReturned(t *testing.T) {
 			for i, grant := range d.settle(flows, desired...) {
 				qt.Near(t, "a grant", grant, int(desired[i])+(gigabit-demand)/n, 0)
 			}
-			if got := d.booked(); got[0] != float64(n) || got[1] != float64(demand) || got[2] > gigabit || got[2] <= float64(gigabit-n) {
+			got := d.booked()
+			if got[0] != float64(n) || got[1] != float64(demand) || got[2] > gigabit || got[2] <= float64(gigabit-n) {
 				t.Fatalf("N, D and A are %v", got)
 			}
 			for _, held := range flows {
 				d.release(held)
 			}
-			if got := d.booked(); got != [3]float64{} {
+			got = d.booked()
+			if got != [3]float64{} {
 				t.Fatalf("N, D and A end at %v", got)
 			}
 		})
@@ -168,7 +172,8 @@ func TestD3AdaptsItsCapacityByTheLaw(t *testing.T) {
 	b := qt.New(t, "d3 interval 10ms alpha 0.1 beta 0.5")
 	capacity := func() float64 { return b.Stat("capacity_bps") / 8e6 }
 	b.Burst(4, qt.Packet{})
-	for _, want := range []float64{1, 0.8, 0.6} { // a full link, with four packets always waiting; the first interval began with none
+	// The link is full, and four packets always wait. The first interval began with none.
+	for _, want := range []float64{1, 0.8, 0.6} {
 		for range 10 {
 			b.Enqueue(qt.Packet{})
 			b.Dequeue()
@@ -190,10 +195,17 @@ func TestBadHeadersPassUntouchedAndAreCounted(t *testing.T) {
 	with := func(at int, value byte) []byte {
 		return append(append(bytes.Clone(good[:at]), value), good[at+1:]...)
 	}
+	payloads := [][]byte{
+		with(6, 2),               // an unknown version
+		with(7, 3),               // an unknown kind
+		with(12, 9),              // an impossible number of hops
+		good[:60],                // truncated
+		with(12, packet.MaxHops), // valid, but its hops are used up
+		with(5, 0),               // not a rate header, although it starts like one
+	}
 	for _, qdisc := range []string{"d3", "pfabric"} {
 		d := newD3Port(t, qdisc)
-		// Another version, kind and count of hops; a truncated one; then one whose hops are used up, and one that only looks alike.
-		for _, payload := range [][]byte{with(6, 2), with(7, 3), with(12, 9), good[:60], with(12, packet.MaxHops), with(5, 0)} {
+		for _, payload := range payloads {
 			frame := frames.Spec{To: 1, Payload: payload}.Bytes()
 			d.Inject(0, frame)
 			d.Wait(ms)
@@ -213,11 +225,15 @@ func TestPFabricRanksByTheHeader(t *testing.T) {
 	arp[13] = 6
 	solicitation := frames.Spec{To: 1, IPv6: true, ID: 6, Port: 135 << 8}.Bytes() // the port is where ICMP has its type
 	solicitation[20] = 58
-	for qdisc, want := range map[string][]int{"pfabric": {0, 5, 6, 4, 2, 3, 1}, "pfabric plain 1000": {0, 5, 6, 4, 1, 2, 3}} {
+	for qdisc, want := range map[string][]int{
+		"pfabric":            {0, 5, 6, 4, 2, 3, 1},
+		"pfabric plain 1000": {0, 5, 6, 4, 1, 2, 3},
+	} {
 		d := newD3Port(t, qdisc)
 		d.Burst(2, frames.Spec{To: 1})
 		for i, priority := range []uint32{70_000, math.MaxUint32 - 1, 9} {
-			d.Send(frames.Spec{To: 1, ID: uint32(2 + i), Port: uint16(1 + i), IPv6: i == 0, Payload: (&packet.RateHeader{Priority: priority}).Append(nil)})
+			payload := (&packet.RateHeader{Priority: priority}).Append(nil)
+			d.Send(frames.Spec{To: 1, ID: uint32(2 + i), Port: uint16(1 + i), IPv6: i == 0, Payload: payload})
 		}
 		d.Inject(0, arp)
 		d.Inject(0, solicitation)

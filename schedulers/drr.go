@@ -10,23 +10,28 @@ import (
 func init() {
 	queues.Register(queues.Kind{
 		Name: "drr",
-		Help: "Deficit round robin: equal shares of the bytes, with a queue for every flow.",
-		Rule: "A flow joins the end of the round with one `quantum` of credit, and sends while its credit covers its next packet. " +
-			"It gains a quantum each turn, and keeps nothing once empty. Over the limit, the queue with most bytes loses its newest packet.",
-		Source:     "Shreedhar and Varghese, \"Efficient Fair Queuing Using Deficit Round Robin\" (SIGCOMM 1995), with Linux's order of steps.",
-		Departures: "Linux's needs a class and a filter for each queue. Here every flow gets one, and all have the same quantum and one limit.",
-		Params:     []queues.Param{queues.Limit("1000p"), quantum("1B")},
-		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
-			flows := env.Capacity(s.Threshold("limit"))
-			return &drr{fair: newFair(env, s, flows), slots: newFlowMap(flows)}
-		},
+		Help: "Deficit round robin, with a queue for every flow.",
+		Rule: "A flow joins the end of the round with one `quantum` of credit, and gains another each turn. " +
+			"It sends while its credit covers its next packet, and loses its credit when it empties. " +
+			"Over the limit, the queue with the most bytes loses its newest packet.",
+		Source: `Shreedhar and Varghese, "Efficient Fair Queuing Using Deficit Round Robin" (SIGCOMM 1995), ` +
+			"with Linux's order of steps.",
+		Departures: "Queues need no classes or filters, and share one quantum and one limit.",
+		Params:     []queues.Param{queues.Limit("1000p"), quantumParam("1B")},
+		New:        newDRR,
 	})
 }
 
+// drr is deficit round robin. It gives every flow a queue of its own, so flows never collide.
 type drr struct {
 	fair
-	slots  flowMap
-	active round
+	slots  flowMap // from a flow to the index of its queue
+	active round   // the queues that hold packets
+}
+
+func newDRR(env *queues.Env, s queues.Settings) queues.Discipline {
+	flows := env.Capacity(s.Threshold("limit")) // each packet may be of another flow
+	return &drr{fair: newFair(env, s, flows), slots: newFlowMap(flows)}
 }
 
 func (d *drr) Enqueue(p *packet.Packet, _ time.Duration) {
@@ -34,9 +39,9 @@ func (d *drr) Enqueue(p *packet.Packet, _ time.Duration) {
 	d.trim(d.Evict)
 }
 
-// add queues p. If that makes its flow active, the flow starts with credit.
+// add queues p. If that makes its flow active, the flow starts with the given credit.
 func (d *drr) add(p *packet.Packet, credit int) {
-	q := &d.queues[d.slots.Slot(p.Flow())]
+	q := &d.queues[d.slots.slot(p.Flow())]
 	if q.next == nil {
 		q.deficit = credit
 		d.active.join(q)
@@ -64,10 +69,11 @@ func (d *drr) Evict() *packet.Packet {
 	return d.remove(q, q.packets.Back())
 }
 
+// remove takes p out of q. A queue that empties leaves the round and gives up its slot.
 func (d *drr) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 	if q.packets.Len() == 1 {
 		d.active.leave(q)
-		d.slots.Release(p.Flow())
+		d.slots.release(p.Flow())
 	}
 	return d.take(q, p)
 }
@@ -91,7 +97,7 @@ func (d *drr) Report(_ time.Duration, add func(string, float64)) {
 }
 
 func (d *drr) ReportFlow(flow packet.Flow, _ time.Duration, add func(string, float64)) {
-	if d.slots.Has(flow) {
-		add("deficit_bytes", float64(d.queues[d.slots.Slot(flow)].deficit))
+	if d.slots.has(flow) {
+		add("deficit_bytes", float64(d.queues[d.slots.slot(flow)].deficit))
 	}
 }

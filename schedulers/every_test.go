@@ -30,10 +30,18 @@ func TestMain(m *testing.M) {
 
 // samples has values for each unit, small enough for a short test to reach.
 var samples = map[queues.Unit][]string{
-	queues.Count: {"0", "1", "2", "4", "16"}, queues.Number: {"0", "0.1", "0.9", "1"}, queues.Size: {"300", "1514", "9000"},
-	queues.Rate: {"1mbit"}, queues.Time: {"0", "1ms", "5ms"}, queues.Seconds: {"0", "10ms"}, queues.Sojourn: {"1ms", "3p"},
-	queues.Packets: {"1", "5", "40", "9KB", "20ms"}, queues.Bytes: {"2000", "30KB", "12p"}, queues.Flag: {"on", "off"},
-	queues.Word: {"0:0,46:1", "1/1"}, queues.Qdisc: {"fq_codel limit 9", "red ecn", "pfabric", "dualpi2 limit 5", "dctcp k 0"},
+	queues.Count:   {"0", "1", "2", "4", "16"},
+	queues.Number:  {"0", "0.1", "0.9", "1"},
+	queues.Size:    {"300", "1514", "9000"},
+	queues.Rate:    {"1mbit"},
+	queues.Time:    {"0", "1ms", "5ms"},
+	queues.Seconds: {"0", "10ms"},
+	queues.Sojourn: {"1ms", "3p"},
+	queues.Packets: {"1", "5", "40", "9KB", "20ms"},
+	queues.Bytes:   {"2000", "30KB", "12p"},
+	queues.Flag:    {"on", "off"},
+	queues.Word:    {"0:0,46:1", "1/1"},
+	queues.Qdisc:   {"fq_codel limit 9", "red ecn", "pfabric", "dualpi2 limit 5", "dctcp k 0"},
 }
 
 // anyQdisc draws a valid discipline of any registered kind from its declaration.
@@ -67,7 +75,8 @@ func TestEveryDisciplineKeepsTheRules(t *testing.T) {
 			flow := between(t, "flow", 0, 11)
 			before := b.Queue.Bytes()
 			class := []uint8{0, 1, 2, 3}[flow%4] | []uint8{0, 46, 8}[flow%3]<<2
-			b.Burst(between(t, "packets", 1, 30), qt.Packet{Flow: flow, Class: class, Length: between(t, "length", 60, 1514)})
+			packets := between(t, "packets", 1, 30)
+			b.Burst(packets, qt.Packet{Flow: flow, Class: class, Length: between(t, "length", 60, 1514)})
 			if b.Queue.Bytes() > max(buffer, before) {
 				t.Fatalf("the queue grew to %d bytes in a buffer of %d", b.Queue.Bytes(), buffer)
 			}
@@ -109,15 +118,18 @@ func TestEveryDisciplineKeepsTheRules(t *testing.T) {
 				for _, p := range b.Waiting {
 					bytes += p.Length
 				}
-				if b.Queue.Len() != len(b.Waiting) || b.Queue.Bytes() != bytes || b.Buffer.Used() != bytes || limitOf(b.Settings)(len(b.Waiting), bytes) {
-					t.Fatalf("%v holds %d packets of %d bytes, and counts %d of %d", b.Settings, len(b.Waiting), bytes, b.Queue.Len(), b.Queue.Bytes())
+				packets := len(b.Waiting)
+				miscounted := b.Queue.Len() != packets || b.Queue.Bytes() != bytes || b.Buffer.Used() != bytes
+				if miscounted || limitOf(b.Settings)(packets, bytes) {
+					t.Fatalf("%v holds %d packets of %d bytes, and counts %d of %d",
+						b.Settings, packets, bytes, b.Queue.Len(), b.Queue.Bytes())
 				}
 			},
 		})
 	})
 }
 
-func roomy(kind queues.Kind, limit int) string {
+func withLimit(kind queues.Kind, limit int) string {
 	if kind.Name == "prio" {
 		return fmt.Sprintf("prio band1 (fifo limit %dp)", limit)
 	}
@@ -136,8 +148,8 @@ func TestAnySwapLosesOnlyWhatTheLimitCannotHold(t *testing.T) {
 				for id := range uint32(101) {
 					r.Send(frames.Spec{To: 1, Port: uint16(id % 7), ID: id, Class: 2})
 				}
-				r.Shape(1, 1e9, roomy(from, 200))
-				r.Shape(1, 1e9, roomy(to, limit))
+				r.Shape(1, 1e9, withLimit(from, 200))
+				r.Shape(1, 1e9, withLimit(to, limit))
 				r.Wait(time.Second)
 				last := map[uint32]uint32{}
 				kept := min(limit, 100)
@@ -148,8 +160,9 @@ func TestAnySwapLosesOnlyWhatTheLimitCannotHold(t *testing.T) {
 					last[id%7] = id + 1
 				}
 				dropped := int(r.Port(1).Drops["limit"] - before)
-				if len(r.Sent[1]) != kept+1 || dropped != 100-kept {
-					t.Errorf("%s to %s limit %d: %d sent and %d dropped", from.Name, to.Name, limit, len(r.Sent[1]), dropped)
+				sent := len(r.Sent[1])
+				if sent != kept+1 || dropped != 100-kept {
+					t.Errorf("%s to %s limit %d: %d sent and %d dropped", from.Name, to.Name, limit, sent, dropped)
 				}
 			}
 		}
@@ -158,8 +171,14 @@ func TestAnySwapLosesOnlyWhatTheLimitCannotHold(t *testing.T) {
 
 func TestNewParametersKeepTheState(t *testing.T) {
 	for qdisc, stat := range map[string]string{
-		"red min 5p max 50p": "avg_packets", "choke min 5 max 50": "avg_packets", "codel": "count", "pie": "prob",
-		"fq_codel": "ecn_mark", "dualpi2": "prob", "dctcp phantom 0.5": "phantom_bytes", "pfabric priority sent": "most_urgent",
+		"red min 5p max 50p":    "avg_packets",
+		"choke min 5 max 50":    "avg_packets",
+		"codel":                 "count",
+		"pie":                   "prob",
+		"fq_codel":              "ecn_mark",
+		"dualpi2":               "prob",
+		"dctcp phantom 0.5":     "phantom_bytes",
+		"pfabric priority sent": "most_urgent",
 	} {
 		b := qt.New(t, qdisc+" limit 100p")
 		b.Hold(classic, 30*ms, time.Second, nil)
@@ -205,19 +224,48 @@ func TestEveryKindWorksBareAndReadsBack(t *testing.T) {
 }
 
 func TestLinesFromTC(t *testing.T) {
-	for line, want := range map[string]string{
-		"fq_codel": "fq_codel limit 10240p flows 1024 quantum 1514B target 5ms interval 100ms memory_limit 32MiB ecn drop_batch 64",
-		"fq_codel limit 10240p flows 1024 quantum 300 target 5.0ms interval 100ms memory_limit 4Mb noecn drop_batch 64": "quantum 300B target 5ms interval 100ms memory_limit 4MiB noecn",
-		"tc qdisc add dev eth0 parent 1:1 handle 10: codel \\\n  limit 010 target 5":                                    "codel limit 8p target 5us interval 100ms",
-		"sudo tc qdisc replace dev eth0 root sfq perturb 10 quantum 1514b":                                              "sfq limit 127p quantum 1514B depth 127p flows 128 divisor 1024 perturb 10s",
-		"red limit 400000 min 30000 max 90000 avpkt 1000 burst 55 ecn adaptive bandwidth 10Mbit":                        "limit 400000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 55 weight 0.03125 bandwidth 10mbit ecn adaptive",
-		"pie limit 100 target 20ms tupdate 30ms ecn no_dq_rate_estimator":                                               "pie limit 100p target 20ms tupdate 30ms alpha 2 beta 20 ecn",
-		"dualpi2 step_thresh 5p any_ect overflow drop_dequeue split_gso":                                                "step_thresh 5p min_qlen_step 0 classic_protection 10 any_ect overflow drop_dequeue",
-		"dualpi2":         "dualpi2 limit 10000p memlimit 30280000B target 15ms tupdate 16ms alpha 0.16 beta 3.2 coupling_factor 2 step_thresh 1ms",
-		"bfifo limit 10k": "bfifo limit 10KiB",
+	for _, c := range []struct{ line, want string }{
+		{
+			"fq_codel",
+			"fq_codel limit 10240p flows 1024 quantum 1514B target 5ms interval 100ms memory_limit 32MiB ecn " +
+				"drop_batch 64",
+		},
+		{
+			"fq_codel limit 10240p flows 1024 quantum 300 target 5.0ms interval 100ms memory_limit 4Mb noecn " +
+				"drop_batch 64",
+			"quantum 300B target 5ms interval 100ms memory_limit 4MiB noecn",
+		},
+		{
+			"tc qdisc add dev eth0 parent 1:1 handle 10: codel \\\n  limit 010 target 5",
+			"codel limit 8p target 5us interval 100ms",
+		},
+		{
+			"sudo tc qdisc replace dev eth0 root sfq perturb 10 quantum 1514b",
+			"sfq limit 127p quantum 1514B depth 127p flows 128 divisor 1024 perturb 10s",
+		},
+		{
+			"red limit 400000 min 30000 max 90000 avpkt 1000 burst 55 ecn adaptive bandwidth 10Mbit",
+			"limit 400000B min 30000B max 90000B probability 0.02 avpkt 1000B burst 55 weight 0.03125 " +
+				"bandwidth 10mbit ecn adaptive",
+		},
+		{
+			"pie limit 100 target 20ms tupdate 30ms ecn no_dq_rate_estimator",
+			"pie limit 100p target 20ms tupdate 30ms alpha 2 beta 20 ecn",
+		},
+		{
+			"dualpi2 step_thresh 5p any_ect overflow drop_dequeue split_gso",
+			"step_thresh 5p min_qlen_step 0 classic_protection 10 any_ect overflow drop_dequeue",
+		},
+		{
+			"dualpi2",
+			"dualpi2 limit 10000p memlimit 30280000B target 15ms tupdate 16ms alpha 0.16 beta 3.2 " +
+				"coupling_factor 2 step_thresh 1ms",
+		},
+		{"bfifo limit 10k", "bfifo limit 10KiB"},
 	} {
-		if got, err := qt.Resolve(line, qt.Link); err != nil || !strings.Contains(got.String(), want) {
-			t.Errorf("%s: got %v, %v", line, got, err)
+		got, err := qt.Resolve(c.line, qt.Link)
+		if err != nil || !strings.Contains(got.String(), c.want) {
+			t.Errorf("%s: got %v, %v", c.line, got, err)
 		}
 	}
 }

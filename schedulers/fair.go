@@ -1,5 +1,6 @@
-// Package schedulers holds the disciplines that have several queues. Importing
-// it registers them with package queues.
+// Package schedulers holds the disciplines that tell flows or classes apart: drr,
+// sfq, fq_codel, dualpi2, prio, pfabric and d3. Importing it registers them with
+// package queues.
 package schedulers
 
 import (
@@ -14,22 +15,23 @@ import (
 // flowQueue is one of a round-robin scheduler's queues.
 type flowQueue struct {
 	packets    packet.List
-	next, prev *flowQueue // in a round; nil while in none
-	deficit    int
-	index      int
+	next, prev *flowQueue // its neighbours in a round, or nil while it is in none
+	deficit    int        // the bytes that it may still send
+	index      int        // in fair.queues
 }
 
-// round is queues that take turns, as a ring.
+// round is a circular list of the queues that take turns.
 type round struct {
 	first  *flowQueue
 	length int
 }
 
-// join puts q last.
+// join adds q at the end of the round.
 func (r *round) join(q *flowQueue) {
 	r.length++
 	if r.first == nil {
-		r.first, q.next, q.prev = q, q, q
+		r.first = q
+		q.next, q.prev = q, q
 		return
 	}
 	q.next, q.prev = r.first, r.first.prev
@@ -62,12 +64,18 @@ type fair struct {
 
 	queues         []flowQueue
 	packets, bytes int
-	lengths        fast.Tournament
-	byPackets      bool // lengths are not in bytes
+	lengths        fast.Tournament // finds the longest queue
+	byPackets      bool            // lengths counts packets, not bytes
 }
 
 func newFair(env *queues.Env, s queues.Settings, n int) fair {
-	f := fair{env: env, limit: s.Threshold("limit"), quantum: s.Int("quantum"), queues: make([]flowQueue, n), lengths: fast.NewTournament(n)}
+	f := fair{
+		env:     env,
+		limit:   s.Threshold("limit"),
+		quantum: s.Int("quantum"),
+		queues:  make([]flowQueue, n),
+		lengths: fast.NewTournament(n),
+	}
 	for i := range f.queues {
 		f.queues[i].index = i
 	}
@@ -76,7 +84,7 @@ func newFair(env *queues.Env, s queues.Settings, n int) fair {
 
 func (f *fair) overLimit() bool { return f.limit.Exceeded(f.packets, f.bytes) }
 
-// longest returns the longest queue, the first of equals. One must hold a packet.
+// longest returns the longest queue. Some queue must hold a packet.
 func (f *fair) longest() *flowQueue { return &f.queues[f.lengths.Winner()] }
 
 func (f *fair) push(q *flowQueue, p *packet.Packet) {
@@ -91,7 +99,7 @@ func (f *fair) take(q *flowQueue, p *packet.Packet) *packet.Packet {
 	return p
 }
 
-// resized notes what q has gained.
+// resized records that q has grown by the given packets and bytes, which may be negative.
 func (f *fair) resized(q *flowQueue, packets, bytes int) {
 	f.packets += packets
 	f.bytes += bytes
@@ -99,6 +107,7 @@ func (f *fair) resized(q *flowQueue, packets, bytes int) {
 	if f.byPackets {
 		length = q.packets.Len()
 	}
+	// The low half of the key breaks a tie in favour of the lower index.
 	f.lengths.Set(q.index, uint64(length)<<32|uint64(^uint32(q.index)))
 }
 
@@ -109,6 +118,10 @@ func (f *fair) trim(evict func() *packet.Packet) {
 	}
 }
 
-func quantum(least string) queues.Param {
-	return queues.Param{Name: "quantum", Unit: queues.Size, Default: "1514B", Min: least, Max: "1MiB", Help: "the bytes that a queue may send in a turn"}
+// quantumParam declares the parameter quantum, with the given minimum.
+func quantumParam(least string) queues.Param {
+	return queues.Param{
+		Name: "quantum", Unit: queues.Size, Default: "1514B", Min: least, Max: "1MiB",
+		Help: "the bytes per turn",
+	}
 }

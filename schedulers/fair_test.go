@@ -90,7 +90,8 @@ func TestDRRSendsAQuantumEachTurn(t *testing.T) {
 				t.Fatalf("flow %d missed a turn", (p.Flow+1)%3)
 			}
 			turns[p.Flow]++
-			qt.Near(t, "the bytes sent", bytes[p.Flow], turns[p.Flow]*quantum-757, 757) // it checks first, so never more
+			// DRR checks its credit before it sends, so a flow never exceeds its quanta.
+			qt.Near(t, "the bytes sent", bytes[p.Flow], turns[p.Flow]*quantum-757, 757)
 		}
 	}
 }
@@ -196,7 +197,8 @@ func TestSFQPerturbationMovesFlowsAndKeepsTheirOrder(t *testing.T) {
 		if p.ID < last[p.Flow] {
 			t.Fatalf("packet %d left after %d", p.ID, last[p.Flow])
 		}
-		last[p.Flow], active[b.Stat("active_flows")] = p.ID, true
+		last[p.Flow] = p.ID
+		active[b.Stat("active_flows")] = true
 	}
 	if len(active) != 3 || len(b.Drops) != 0 {
 		t.Errorf("three flows took %v buckets, with %d drops", active, len(b.Drops))

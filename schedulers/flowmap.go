@@ -6,27 +6,36 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// flowMap is a hash table with linear probing that is at most a quarter full.
+// flowMap gives each active flow a slot, which is an index into its user's
+// tables. It is a hash table with linear probing. It is at most a quarter full,
+// and never allocates once it is made.
 type flowMap struct {
-	cells []cell
-	free  []int32
+	cells []flowCell
+	free  []int32 // a stack of the unused slots, which starts with the lowest on top
 }
 
-type cell struct {
+type flowCell struct {
 	flow packet.Flow // already a hash
 	slot int32
 	used bool
 }
 
-// newFlowMap returns a map for that many flows at once.
+// newFlowMap returns a map with room for the given number of flows.
 func newFlowMap(flows int) flowMap {
-	m := flowMap{cells: make([]cell, 4<<bits.Len(uint(flows-1))), free: make([]int32, flows)}
-	for i := range m.free {
-		m.free[i] = int32(flows - 1 - i)
-	}
-	return m
+	return flowMap{cells: make([]flowCell, 4<<bits.Len(uint(flows-1))), free: freeStack(flows)}
 }
 
+// freeStack returns the numbers from n-1 down to 0, so that popping takes the
+// lowest first. Low numbers keep a [fast.Tournament] shallow.
+func freeStack(n int) []int32 {
+	stack := make([]int32, n)
+	for i := range stack {
+		stack[i] = int32(n - 1 - i)
+	}
+	return stack
+}
+
+// find returns the index of the flow's cell, or else of the empty cell where it belongs.
 func (m *flowMap) find(flow packet.Flow) packet.Flow {
 	mask := packet.Flow(len(m.cells) - 1)
 	i := flow & mask
@@ -36,28 +45,29 @@ func (m *flowMap) find(flow packet.Flow) packet.Flow {
 	return i
 }
 
-// Has reports whether the flow has a number.
-func (m *flowMap) Has(flow packet.Flow) bool { return m.cells[m.find(flow)].used }
+func (m *flowMap) has(flow packet.Flow) bool { return m.cells[m.find(flow)].used }
 
-// Slot returns the flow's number, and gives it a free one if it has none.
-func (m *flowMap) Slot(flow packet.Flow) int {
+// slot returns the flow's slot. A flow that has none gets a free one.
+func (m *flowMap) slot(flow packet.Flow) int {
 	c := &m.cells[m.find(flow)]
 	if !c.used {
 		last := len(m.free) - 1
-		*c, m.free = cell{flow, m.free[last], true}, m.free[:last]
+		*c = flowCell{flow, m.free[last], true}
+		m.free = m.free[:last]
 	}
 	return int(c.slot)
 }
 
-// Release frees the number of a flow that has one.
-func (m *flowMap) Release(flow packet.Flow) {
+// release frees the slot of a flow that has one.
+func (m *flowMap) release(flow packet.Flow) {
 	hole := m.find(flow)
 	mask := packet.Flow(len(m.cells) - 1)
 	m.free = append(m.free, m.cells[hole].slot)
-	// Move back each later cell that the hole would cut off from its home.
+	// A search stops at an empty cell, so move back each later entry whose search passes the hole.
 	for i := (hole + 1) & mask; m.cells[i].used; i = (i + 1) & mask {
 		if (i-m.cells[i].flow)&mask >= (i-hole)&mask {
-			m.cells[hole], hole = m.cells[i], i
+			m.cells[hole] = m.cells[i]
+			hole = i
 		}
 	}
 	m.cells[hole].used = false

@@ -1,12 +1,9 @@
 package schedulers
 
 import (
-	"fmt"
-	"strings"
 	"time"
 
 	"github.com/weir-switch/weir/internal/fast/codel"
-	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -14,15 +11,17 @@ import (
 func init() {
 	queues.Register(queues.Kind{
 		Name: "fq_codel",
-		Help: "A CoDel queue for each flow, served in turns, with sparse flows first.",
-		Rule: "Flows are hashed into `flows` queues. A queue that becomes active has one `quantum` ahead of the others, and then joins " +
-			"their round. Over the limit, the queue with most bytes loses half of them from its head, `drop_batch` packets at most. " +
-			"For the shared buffer it loses only what is needed. A new `flows` starts the queues' state afresh.",
-		Source: "RFC 8290, with `codel`'s law.",
-		Departures: "As in the RFC, an emptied new queue always goes through the old list, and overflow drops do not raise CoDel's count. " +
-			"Memory is counted in frame bytes, not in the kernel's buffer sizes. The hash is weir's own. " +
-			"`codel`'s exact square root makes signals start a little later." +
-			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |\n|---|---|---|---|" +
+		Help: "A CoDel queue for each flow, in round robin, with sparse flows first.",
+		Rule: "Flows are hashed into queues. A queue that becomes active sends one `quantum` ahead of the others, " +
+			"and then joins their round. Over the limit, the queue with the most bytes loses half of them from its " +
+			"head, up to `drop_batch` packets. When the shared buffer is full, it loses only what is needed. " +
+			"Changing `flows` resets the queues' state.",
+		Source: "RFC 8290, with `codel`'s control law.",
+		Departures: "As in the RFC, an emptied new queue always passes through the old list, and overflow drops " +
+			"do not raise CoDel's count. Memory is counted in frame bytes, and the hash differs. " +
+			"As in `codel`, signals start a little later." +
+			"\n\n| [measured](../how-to/from-tc.md#measured-against-linux) | measure | Linux | weir |" +
+			"\n|---|---|---|---|" +
 			"\n| `fq_codel noecn`, bursts | drops | 16.7% | 16.3% |" +
 			"\n| `fq_codel noecn`, bursts | mean wait | 46.8 ms | 48.4 ms |" +
 			"\n| `fq_codel`, load 0.9 | marks | 3.23% | 3.07% |" +
@@ -30,18 +29,36 @@ func init() {
 			"\n| `fq_codel limit 30`, load 1.2 | marks | 20.1% | 19.6% |",
 		Params: []queues.Param{
 			queues.Limit("10240p"),
-			{Name: "flows", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of queues"},
-			quantum("256B"),
-			{Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true, Help: "the standing delay to allow"},
-			{Name: "interval", Unit: queues.Time, Default: "100ms", Min: "1us", Max: "600s", Help: "about the longest RTT"},
+			{
+				Name: "flows", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536",
+				Help: "the number of queues",
+			},
+			quantumParam("256B"),
+			{
+				Name: "target", Unit: queues.Time, Default: "5ms", Min: "100ns", Max: "60s", Onset: true,
+				Help: "the acceptable standing delay",
+			},
+			{
+				Name: "interval", Unit: queues.Time, Default: "100ms", Min: "1us", Max: "600s",
+				Help: "about the longest RTT",
+			},
 			{
 				Name: "memory_limit", Unit: queues.Size, Default: "32MiB", Min: "1B", Max: "2GiB", Limits: true,
-				Help: "the most bytes that may wait",
+				Help: "the maximum backlog in bytes",
 			},
-			{Name: "ecn", Unit: queues.Flag, Default: "on", Help: "mark ECT packets and do not drop them"},
-			{Name: "drop_batch", Unit: queues.Count, Default: "64", Min: "1", Max: "1048576", Help: "the most packets dropped at one overflow"},
-			{Name: "ce_threshold", Unit: queues.Time, Min: "0", Max: "60s", Help: "also mark ECT packets that waited longer than this"},
-			{Name: "ce_threshold_selector", Unit: queues.Word, Help: "VALUE/MASK: only those whose traffic class matches, such as 0x1/0x1"},
+			{Name: "ecn", Unit: queues.Flag, Default: "on", Help: "mark ECT packets instead of dropping them"},
+			{
+				Name: "drop_batch", Unit: queues.Count, Default: "64", Min: "1", Max: "1048576",
+				Help: "the most drops per overflow",
+			},
+			{
+				Name: "ce_threshold", Unit: queues.Time, Min: "0", Max: "60s",
+				Help: "also mark ECT packets above this sojourn time",
+			},
+			{
+				Name: "ce_threshold_selector", Unit: queues.Word,
+				Help: "apply ce_threshold only to the traffic class VALUE/MASK, such as 0x1/0x1",
+			},
 		},
 		Derive: func(s queues.Settings) error {
 			_, _, err := ceSelector(s)
@@ -51,24 +68,24 @@ func init() {
 	})
 }
 
+// ceSelector parses ce_threshold_selector. Without one, the mask of 0 selects every packet.
 func ceSelector(s queues.Settings) (value, mask uint8, err error) {
 	const name = "ce_threshold_selector"
 	if !s.Has(name) {
 		return 0, 0, nil
 	}
-	before, after, _ := strings.Cut(s.Text(name), "/")
-	v, valueErr := notation.ParseCount(before)
-	m, maskErr := notation.ParseCount(after)
-	if valueErr != nil || maskErr != nil || max(v, m) > 0xff {
-		err = &queues.ParamError{Param: name, Err: fmt.Errorf("%.40q is not VALUE/MASK (allowed: 0 to 0xff each)", s.Text(name))}
+	v, m, ok := parseCountPair(s.Text(name), "/")
+	if !ok || max(v, m) > 0xff {
+		return 0, 0, paramErrorf(name, "%.40q is not VALUE/MASK (allowed: 0 to 0xff each)", s.Text(name))
 	}
-	return uint8(v), uint8(m), err
+	return uint8(v), uint8(m), nil
 }
 
+// fqCoDel is the scheduler of RFC 8290, section 4. Each of its queues runs the control law of package codel.
 type fqCoDel struct {
 	fair
 	memoryLimit, dropBatch int
-	salt                   uint64
+	salt                   uint64 // of the hash
 	law                    codel.Law
 	states                 []codel.State // one for each queue
 	newFlows, oldFlows     round
@@ -78,9 +95,12 @@ type fqCoDel struct {
 
 func newFQCoDel(env *queues.Env, s queues.Settings) queues.Discipline {
 	f := &fqCoDel{
-		fair: newFair(env, s, s.Int("flows")), memoryLimit: s.Int("memory_limit"), dropBatch: s.Int("drop_batch"),
-		salt: env.Rand.Uint64(), states: make([]codel.State, s.Int("flows")),
-		law: codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
+		fair:        newFair(env, s, s.Int("flows")),
+		memoryLimit: s.Int("memory_limit"),
+		dropBatch:   s.Int("drop_batch"),
+		salt:        env.Rand.Uint64(),
+		law:         codel.Law{Config: codel.ConfigOf(s, s.Link().FullFrame), Signals: env},
+		states:      make([]codel.State, s.Int("flows")),
 	}
 	f.law.CEValue, f.law.CEMask, _ = ceSelector(s) // Derive checked it
 	return f
@@ -88,12 +108,12 @@ func newFQCoDel(env *queues.Env, s queues.Settings) queues.Discipline {
 
 func (f *fqCoDel) Enqueue(p *packet.Packet, _ time.Duration) {
 	f.add(p)
-	f.shed(f.dropBatch)
+	f.dropOverLimit(f.dropBatch)
 }
 
 func (f *fqCoDel) Adopt(p *packet.Packet, _ time.Duration) {
 	f.add(p)
-	f.shed(1)
+	f.dropOverLimit(1)
 }
 
 func (f *fqCoDel) add(p *packet.Packet) {
@@ -106,8 +126,9 @@ func (f *fqCoDel) add(p *packet.Packet) {
 	}
 }
 
-// shed drops from the fattest queue, in batches, until both limits hold.
-func (f *fqCoDel) shed(batch int) {
+// dropOverLimit drops from the head of the longest queue until both limits hold.
+// Each step takes half of that queue's bytes, but at most batch packets.
+func (f *fqCoDel) dropOverLimit(batch int) {
 	for f.overLimit() || f.bytes > f.memoryLimit {
 		q := f.longest()
 		overMemory := f.bytes > f.memoryLimit
@@ -143,7 +164,8 @@ func (f *fqCoDel) Dequeue(now time.Duration) *packet.Packet {
 			q.deficit -= p.Len()
 			return p
 		}
-		// Without a pass through the old list, a paced flow could stay new and starve the rest.
+		// The queue is empty. A new queue must pass through the old list, or a paced
+		// flow could stay new for ever and starve the others.
 		list.leave(q)
 		if list == &f.newFlows {
 			f.oldFlows.join(q)
@@ -151,6 +173,7 @@ func (f *fqCoDel) Dequeue(now time.Duration) *packet.Packet {
 	}
 }
 
+// dequeueFrom runs CoDel on q, and accounts for the packets that it sent or dropped.
 func (f *fqCoDel) dequeueFrom(q *flowQueue, now time.Duration) *packet.Packet {
 	packets := q.packets.Len()
 	bytes := q.packets.Bytes()
@@ -179,7 +202,7 @@ func (f *fqCoDel) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	f.memoryLimit = next.memoryLimit
 	f.dropBatch = next.dropBatch
 	f.law.Config = next.law.Config
-	f.shed(1)
+	f.dropOverLimit(1)
 	return true
 }
 

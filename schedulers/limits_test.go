@@ -11,7 +11,7 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// tinyLimits has every kind with a time for a limit that is under one full frame on a link of 200 kbit/s.
+// tinyLimits gives every kind a limit in time that is less than one full frame at 200 kbit/s.
 func tinyLimits() []string {
 	qdiscs := []string{
 		"fifo limit 50ms headdrop", "sfq depth 50ms", "sfq depth 50ms headdrop",
@@ -51,7 +51,7 @@ func TestALimitUnderOnePacketIsExactForShortOnes(t *testing.T) {
 	qt.Near(t, "the packets that wait", b.Queue.Len(), 10, 0)
 }
 
-func TestALimitInBytesIsTakenAtItsWord(t *testing.T) {
+func TestALimitInBytesDropsALongerPacket(t *testing.T) {
 	if !qt.New(t, "bfifo limit 999").Enqueue(qt.Packet{Length: 1000}).Dropped {
 		t.Error("a longer packet was queued")
 	}
@@ -85,7 +85,8 @@ func TestCountsAndPercentagesAsTCSpellsThem(t *testing.T) {
 			t.Errorf("%s: got %v, %v", line, got, err)
 		}
 	}
-	for _, line := range []string{"dualpi2 classic_protection 101%", "dualpi2 classic_protection 0.1", "pie alpha 10%"} {
+	refused := []string{"dualpi2 classic_protection 101%", "dualpi2 classic_protection 0.1", "pie alpha 10%"}
+	for _, line := range refused {
 		if got, err := qt.Resolve(line, qt.Link); err == nil {
 			t.Errorf("%s is read as %v", line, got)
 		}

@@ -89,10 +89,15 @@ func (m *fqCoDelModel) dequeue(now time.Duration) *qt.Packet {
 			m.states[i].deficit += m.quantum
 			removeAt(list, 0)
 			m.old = append(m.old, i)
-		} else if p := m.codel(i, now); p != nil {
+			continue
+		}
+		p := m.codel(i, now)
+		if p != nil {
 			m.states[i].deficit -= p.Length
 			return p
-		} else if removeAt(list, 0); list == &m.fresh {
+		}
+		removeAt(list, 0)
+		if list == &m.fresh {
 			m.old = append(m.old, i)
 		}
 	}
@@ -185,7 +190,8 @@ func (m *sfqModel) tick(now time.Duration) {
 		all = append(all, m.buckets[i]...)
 		m.buckets[i] = nil
 	}
-	m.round, m.salt = nil, m.random.Uint64()
+	m.round = nil
+	m.salt = m.random.Uint64()
 	for _, p := range all {
 		m.add(p)
 	}
@@ -227,7 +233,8 @@ func (m *sfqModel) take(i, at int) qt.Packet {
 }
 
 func (m *sfqModel) dequeue(now time.Duration) *qt.Packet {
-	for m.tick(now); len(m.round) > 0; {
+	m.tick(now)
+	for len(m.round) > 0 {
 		i := m.round[0]
 		if m.allot[i] > 0 {
 			m.allot[i] -= m.buckets[i][0].Length
@@ -253,7 +260,8 @@ func (m *pFabricModel) enqueue(p qt.Packet) {
 		m.priority[p.ID] = m.sent[p.Flow]
 		m.sent[p.Flow] += p.Length
 	}
-	for m.queue = append(m.queue, p); bytesOf(m.queue...) > m.limitBytes; {
+	m.queue = append(m.queue, p)
+	for bytesOf(m.queue...) > m.limitBytes {
 		worst := 0
 		for i, q := range m.queue {
 			if m.priority[q.ID] >= m.priority[m.queue[worst].ID] {
@@ -288,7 +296,7 @@ type chokeModel struct {
 
 func (m *chokeModel) enqueue(p qt.Packet) {
 	if m.idle {
-		m.average = m.average * math.Pow(1-m.weight, (float64(p.Arrival)-m.idleSince)/float64(ms))
+		m.average *= math.Pow(1-m.weight, (float64(p.Arrival)-m.idleSince)/float64(ms))
 		m.idle = false
 	} else {
 		m.average += m.weight * (float64(len(m.queue)) - m.average)
@@ -308,14 +316,17 @@ func (m *chokeModel) enqueue(p qt.Packet) {
 	} else if m.count == 0 {
 		m.threshold = m.random.Float64()
 	} else if float64(m.count)*(m.chance*(m.average-m.low)/(m.high-m.low)) >= m.threshold {
-		signal, m.count, m.threshold = true, 0, m.random.Float64()
+		signal = true
+		m.count = 0
+		m.threshold = m.random.Float64()
 	}
 	p.Marked = signal && m.ecn && p.Class&3 != 0
 	if signal && !p.Marked || len(m.queue) == m.limit {
 		m.drop(p)
 		return
 	}
-	m.queue, m.numbered = append(m.queue, p), append(m.numbered, p)
+	m.queue = append(m.queue, p)
+	m.numbered = append(m.numbered, p)
 }
 
 func (m *chokeModel) remove(id int) qt.Packet {
@@ -331,7 +342,8 @@ func (m *chokeModel) dequeue(now time.Duration) *qt.Packet {
 		return new(m.remove(m.queue[0].ID))
 	}
 	if !m.idle {
-		m.idle, m.idleSince = true, float64(now)
+		m.idle = true
+		m.idleSince = float64(now)
 	}
 	return nil
 }

@@ -8,12 +8,13 @@ import (
 	"github.com/weir-switch/weir/queues"
 )
 
-// ranker gives a packet its number for pFabric.
+// ranker gives a packet its priority in pFabric: from the rate header, from the
+// bytes that its flow has sent, or else from its DSCP.
 type ranker struct {
 	byHeader  bool
-	plain     uint32
+	plain     uint32 // the priority of a packet without a valid header
 	malformed uint64
-	sent      *sentBytes // for priority sent
+	sent      *sentBytes // nil unless the priority is the bytes sent
 }
 
 func newRanker(s queues.Settings) ranker {
@@ -24,6 +25,11 @@ func newRanker(s queues.Settings) ranker {
 	return r
 }
 
+// ranksLike reports whether both rankers take their priorities from the same source.
+func (r *ranker) ranksLike(other *ranker) bool {
+	return r.byHeader == other.byHeader && r.plain == other.plain && (r.sent == nil) == (other.sent == nil)
+}
+
 func (r *ranker) rank(p *packet.Packet, now time.Duration) uint32 {
 	switch {
 	case r.sent != nil:
@@ -32,54 +38,67 @@ func (r *ranker) rank(p *packet.Packet, now time.Duration) uint32 {
 		return uint32(p.TrafficClass() >> 2)
 	}
 	var h packet.RateHeader
-	switch err := p.RateHeader(&h); {
+	err := p.RateHeader(&h)
+	switch {
 	case err == nil:
 		return h.Priority
 	case err == packet.ErrBadRateHeader: //nolint:errorlint // errors.Is may allocate
 		r.malformed++
-	case findsNeighbours(p):
+	case resolvesAddresses(p):
 		return 0
 	}
 	return r.plain
 }
 
-// findsNeighbours reports whether p is not IP, or is IPv6's neighbour discovery: RFC 4861.
-func findsNeighbours(p *packet.Packet) bool {
-	const icmpV6, header, firstType, lastType = 58, 40, 133, 137
+// resolvesAddresses reports whether hosts may need p to find each other. That is
+// so if p is not IP, like ARP, or is IPv6 neighbour discovery (RFC 4861).
+func resolvesAddresses(p *packet.Packet) bool {
+	const (
+		headerLength                 = 40
+		icmpV6                       = 58
+		routerSolicitation, redirect = 133, 137
+	)
 	ip := p.IP()
-	return ip == nil || ip[0]>>4 == 6 && ip[6] == icmpV6 && len(ip) > header && firstType <= ip[header] && ip[header] <= lastType
+	if ip == nil {
+		return true
+	}
+	isICMPv6 := ip[0]>>4 == 6 && ip[6] == icmpV6 && len(ip) > headerLength
+	return isICMPv6 && routerSolicitation <= ip[headerLength] && ip[headerLength] <= redirect
 }
 
-// sentBytes counts each flow's bytes. A flow that finds its set full takes the
-// place of the one that has been silent longest.
+// sentBytes counts each flow's bytes in a set-associative table. A new flow whose
+// set is full evicts the flow that has been idle for longest.
 type sentBytes struct {
 	forget time.Duration
 	sets   [1 << 14][4]sentEntry
 }
 
 type sentEntry struct {
-	tag, bytes uint32 // the set's number tells 14 more bits of the flow
-	seen       time.Duration
+	tag   uint32 // the upper half of the flow's hash; its lowest bits choose the set
+	bytes uint32 // 0 if the entry is unused
+	seen  time.Duration
 }
 
-// add counts p, and returns what its flow had sent before.
+// add counts p, and returns the bytes that its flow had sent before.
 func (t *sentBytes) add(p *packet.Packet, now time.Duration) uint32 {
 	set := &t.sets[p.Flow()%packet.Flow(len(t.sets))]
 	tag := uint32(p.Flow() >> 32)
-	e := &set[0]
+	// Take the flow's own entry, or else an unused one, or else the least recently used.
+	entry := &set[0]
 	for i := range set {
 		if set[i].tag == tag {
-			e = &set[i]
+			entry = &set[i]
 			break
 		}
-		if set[i].bytes == 0 || e.bytes != 0 && set[i].seen < e.seen {
-			e = &set[i]
+		if set[i].bytes == 0 || entry.bytes != 0 && set[i].seen < entry.seen {
+			entry = &set[i]
 		}
 	}
-	before := e.bytes
-	if e.tag != tag || now-e.seen >= t.forget {
+	before := entry.bytes
+	if entry.tag != tag || now-entry.seen >= t.forget {
 		before = 0
 	}
-	*e = sentEntry{tag, uint32(min(uint64(before)+uint64(p.Len()), math.MaxUint32)), now}
+	total := min(uint64(before)+uint64(p.Len()), math.MaxUint32)
+	*entry = sentEntry{tag: tag, bytes: uint32(total), seen: now}
 	return before
 }

@@ -6,7 +6,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 	"github.com/weir-switch/weir/queues"
 )
@@ -15,53 +14,54 @@ const maxBands = 8
 
 func init() {
 	params := []queues.Param{
-		{Name: "bands", Unit: queues.Count, Default: "3", Min: "2", Max: fmt.Sprint(maxBands), Help: "the number of bands"},
-		{Name: "map", Unit: queues.Word, Help: "DSCP:BAND pairs that differ from the default, such as 34:0,10:2"},
+		{
+			Name: "bands", Unit: queues.Count, Default: "3", Min: "2", Max: fmt.Sprint(maxBands),
+			Help: "the number of bands",
+		},
+		{Name: "map", Unit: queues.Word, Help: "DSCP:BAND exceptions, such as 34:0,10:2"},
 	}
 	for band := range maxBands {
-		params = append(params, queues.Param{Name: bandName(band), Unit: queues.Qdisc, Auto: "fifo, if in use", Help: fmt.Sprint("the discipline of band ", band)})
+		params = append(params, queues.Param{
+			Name: bandName(band), Unit: queues.Qdisc, Auto: "fifo, if in use",
+			Help: "the band's discipline",
+		})
 	}
 	queues.Register(queues.Kind{
 		Name: "prio",
-		Help: "Strict priority by DSCP, with a discipline of its own in each band.",
-		Rule: "A band sends only while all lower-numbered bands are empty. DSCP 40 and above (CS5, EF, CS6, CS7) goes to band 0, " +
-			"CS1 (8) and LE (1) to the last, and all else to band 1, or to band 0 if there are only two. " +
-			"When the shared buffer is full, the last band that holds a packet chooses the victim. " +
-			"Write a band's options in parentheses: `prio band1 (fq_codel target 1ms)`. A new `map` or `bands` starts the bands' state afresh.",
-		Departures: "Linux's sorts by the socket's priority, through `priomap`, and takes its bands' qdiscs from further commands.",
+		Help: "Strict priority by DSCP, with a discipline in each band.",
+		Rule: "A band sends only while all lower-numbered bands are empty. DSCP 40 and above goes to band 0, " +
+			"and CS1 and LE go to the last band. The rest goes to band 1, or to band 0 if there are only two. " +
+			"When the shared buffer is full, the last non-empty band drops. " +
+			"Changing `map` or `bands` resets the bands' state.\n\n" +
+			"A band's options go in parentheses: `prio band1 (fq_codel target 1ms)`.",
+		Departures: "Linux classifies by socket priority, and takes the bands' qdiscs from separate commands.",
 		Lacks:      []string{"priomap", "multiqueue"},
 		Params:     params,
 		Derive:     derivePrio,
-		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
-			p := &prio{env: env}
-			p.bandOf, _ = bandMap(s) // Derive checked it
-			for band := range s.Int("bands") {
-				p.bands = append(p.bands, s.Inner(bandName(band)).Build(env))
-			}
-			return p
-		},
+		New:        newPrio,
 	})
 }
 
 func bandName(band int) string { return fmt.Sprint("band", band) }
 
 func derivePrio(s queues.Settings) error {
+	bands := s.Int("bands")
 	for band := range maxBands {
 		name := bandName(band)
-		bands := s.Int("bands")
 		switch {
 		case band < bands:
 			if err := s.Default(name, "fifo"); err != nil {
 				return err
 			}
 		case s.Has(name):
-			return &queues.ParamError{Param: name, Err: fmt.Errorf("needs more bands (allowed: band0 to band%d)", bands-1)}
+			return paramErrorf(name, "needs more bands (allowed: band0 to band%d)", bands-1)
 		}
 	}
 	_, err := bandMap(s)
 	return err
 }
 
+// bandMap returns the band of each DSCP.
 func bandMap(s queues.Settings) (bandOf [64]uint8, err error) {
 	const le, cs1, cs5 = 1, 8, 40
 	last := uint8(s.Int("bands") - 1)
@@ -73,22 +73,30 @@ func bandMap(s queues.Settings) (bandOf [64]uint8, err error) {
 		return bandOf, nil
 	}
 	for pair := range strings.SplitSeq(s.Text("map"), ",") {
-		before, after, _ := strings.Cut(pair, ":")
-		dscp, dscpErr := notation.ParseCount(before)
-		band, bandErr := notation.ParseCount(after)
-		if dscpErr != nil || bandErr != nil || dscp > 63 || band > int64(last) {
-			return bandOf, &queues.ParamError{Param: "map", Err: fmt.Errorf("%.40q is not DSCP:BAND (allowed: 0 to 63, and 0 to %d)", pair, last)}
+		dscp, band, ok := parseCountPair(pair, ":")
+		if !ok || dscp > 63 || band > int64(last) {
+			return bandOf, paramErrorf("map", "%.40q is not DSCP:BAND (allowed: 0 to 63, and 0 to %d)", pair, last)
 		}
 		bandOf[dscp] = uint8(band)
 	}
 	return bandOf, nil
 }
 
+// prio is strict priority over inner disciplines. Band 0 has the highest priority.
 type prio struct {
 	env    *queues.Env
 	bandOf [64]uint8
 	bands  []queues.Discipline
 	sent   [maxBands]uint64
+}
+
+func newPrio(env *queues.Env, s queues.Settings) queues.Discipline {
+	d := &prio{env: env}
+	d.bandOf, _ = bandMap(s) // Derive checked it
+	for band := range s.Int("bands") {
+		d.bands = append(d.bands, s.Inner(bandName(band)).Build(env))
+	}
+	return d
 }
 
 func (d *prio) band(p *packet.Packet) queues.Discipline {

@@ -41,7 +41,8 @@ func TestPrioBandsHaveTheirOwnDisciplines(t *testing.T) {
 func TestEachChoosesItsVictimWhenTheBufferIsFull(t *testing.T) {
 	// Packets 0 to 2 are a fat flow, 3 is of the last class, 4 the least urgent, and 5 is one too many.
 	for qdisc, victim := range map[string]int{
-		"fq_codel": 0, "sfq": 2, "sfq headdrop": 0, "drr": 2, "prio": 3, "pfabric priority dscp": 4, "pfabric priority sent": 2,
+		"fq_codel": 0, "sfq": 2, "sfq headdrop": 0, "drr": 2, "prio": 3,
+		"pfabric priority dscp": 4, "pfabric priority sent": 2,
 		"dualpi2": 5, "codel": 5, "pie": 5, "red": 5, "choke": 5,
 	} {
 		b := qt.New(t, qdisc)
@@ -72,7 +73,8 @@ func TestPFabricKeepsTheMostUrgentInOrder(t *testing.T) {
 	}
 	last := map[int]int{}
 	for _, kept := range b.DequeueAll() {
-		if kept.ID < last[kept.Flow] || slices.ContainsFunc(b.Drops, func(p *qt.Packet) bool { return p.Class < kept.Class }) {
+		moreUrgent := func(p *qt.Packet) bool { return p.Class < kept.Class }
+		if kept.ID < last[kept.Flow] || slices.ContainsFunc(b.Drops, moreUrgent) {
 			t.Errorf("%+v is out of order, or less urgent than one that was dropped", kept)
 		}
 		last[kept.Flow] = kept.ID

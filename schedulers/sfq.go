@@ -1,7 +1,6 @@
 package schedulers
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
@@ -13,58 +12,76 @@ import (
 func init() {
 	queues.Register(queues.Kind{
 		Name: "sfq",
-		Help: "Stochastic fair queueing: equal shares for flows, as far as a hash tells them apart.",
-		Rule: "Flows are hashed into `divisor` buckets, of which `flows` can be active. A bucket joins the end of the round, and " +
-			"sends while its allotment is positive. Over the limit, the bucket with most packets loses one. " +
-			"At each `perturb` the hash changes, and the waiting packets are sorted anew, in order. " +
-			"A new `divisor`, or fewer `flows` than are active, starts the round afresh.",
-		Source: "McKenney, \"Stochastic Fairness Queueing\" (INFOCOM 1990), with Linux's rules and defaults.",
+		Help: "Stochastic fair queueing: round robin over hash buckets.",
+		Rule: "A bucket that becomes active joins the end of the round, and sends while its allotment is positive. " +
+			"Over the limit, the bucket with the most packets loses one. " +
+			"A change of the hash moves the waiting packets to their new buckets, in order. " +
+			"Changing `divisor`, or setting `flows` below the active number, resets the round.",
+		Source: `McKenney, "Stochastic Fairness Queueing" (INFOCOM 1990), with Linux's rules and defaults.`,
 		Departures: "`depth` may exceed 127, and `limit` is shown as given even above `depth` × `flows`. " +
-			"Of equally long buckets, the lowest loses the packet. There is no RED within a bucket. " +
-			"Nothing was [measured](../how-to/from-tc.md#measured-against-linux) to differ.",
+			"Among equally long buckets, the lowest-numbered loses the packet. Buckets have no RED. " +
+			"No difference was [measured](../how-to/from-tc.md#measured-against-linux).",
 		Lacks: []string{"redflowlimit", "min", "max", "avpkt", "burst", "probability", "ecn", "harddrop"},
 		Params: []queues.Param{
 			queues.Limit("127p"),
-			quantum("1B"),
+			quantumParam("1B"),
 			{
 				Name: "depth", Unit: queues.Packets, Default: "127p", Min: "1", Limits: true, PerFlow: true,
-				Help: "the most that may wait in one bucket",
+				Help: "the limit of one bucket",
 			},
-			{Name: "flows", Unit: queues.Count, Default: "128", Min: "1", Max: "65536", Help: "the most buckets in use at once"},
-			{Name: "divisor", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536", Help: "the number of buckets, a power of two"},
-			{Name: "perturb", Unit: queues.Seconds, Default: "0s", Min: "0", Max: "1000000s", Help: "the time between changes of the hash; 0 for never"},
-			{Name: "headdrop", Unit: queues.Flag, Help: "drop a bucket's oldest packet and not its newest"},
+			{
+				Name: "flows", Unit: queues.Count, Default: "128", Min: "1", Max: "65536",
+				Help: "the most active buckets",
+			},
+			{
+				Name: "divisor", Unit: queues.Count, Default: "1024", Min: "1", Max: "65536",
+				Help: "the number of buckets, a power of two",
+			},
+			{
+				Name: "perturb", Unit: queues.Seconds, Default: "0s", Min: "0", Max: "1000000s",
+				Help: "how often the hash changes; 0 for never",
+			},
+			{Name: "headdrop", Unit: queues.Flag, Help: "drop a bucket's oldest packet instead of its newest"},
 		},
-		Derive: func(s queues.Settings) error {
-			n := s.Int("divisor")
-			if n&(n-1) != 0 {
-				return &queues.ParamError{Param: "divisor", Err: fmt.Errorf("%d is not a power of two (allowed: 1, 2, 4 to 65536)", n)}
-			}
-			d := s.Duration("perturb")
-			if d != 0 && d < time.Millisecond { // each one touches every packet
-				return &queues.ParamError{Param: "perturb", Err: fmt.Errorf("%v is too often (allowed: 0, or 1ms and more)", d)}
-			}
-			return nil
-		},
-		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
-			f := &sfq{
-				fair: newFair(env, s, s.Int("divisor")), salt: env.Rand.Uint64(), perturb: fast.Ticker{Period: s.Duration("perturb")},
-				depth: s.Threshold("depth"), maxActive: s.Int("flows"), headdrop: s.Bool("headdrop"),
-			}
-			f.byPackets = true
-			return f
-		},
+		Derive: checkSFQ,
+		New:    newSFQ,
 	})
 }
 
+func checkSFQ(s queues.Settings) error {
+	divisor := s.Int("divisor")
+	if divisor&(divisor-1) != 0 {
+		return paramErrorf("divisor", "%d is not a power of two (allowed: 1, 2, 4 to 65536)", divisor)
+	}
+	perturb := s.Duration("perturb")
+	if perturb != 0 && perturb < time.Millisecond { // each change of the hash moves every waiting packet
+		return paramErrorf("perturb", "%v is too often (allowed: 0, or 1ms and more)", perturb)
+	}
+	return nil
+}
+
+// sfq is stochastic fair queueing. It has one queue for each hash bucket.
 type sfq struct {
 	fair
 	depth     ecn.Threshold
 	maxActive int
 	headdrop  bool
-	salt      uint64
+	salt      uint64 // of the hash
 	perturb   fast.Ticker
-	active    round
+	active    round // the buckets that hold packets
+}
+
+func newSFQ(env *queues.Env, s queues.Settings) queues.Discipline {
+	f := &sfq{
+		fair:      newFair(env, s, s.Int("divisor")),
+		depth:     s.Threshold("depth"),
+		maxActive: s.Int("flows"),
+		headdrop:  s.Bool("headdrop"),
+		salt:      env.Rand.Uint64(),
+		perturb:   fast.Ticker{Period: s.Duration("perturb")},
+	}
+	f.byPackets = true
+	return f
 }
 
 func (f *sfq) Enqueue(p *packet.Packet, now time.Duration) {
@@ -127,6 +144,8 @@ func (f *sfq) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 	return f.take(q, p)
 }
 
+// perturbIfDue changes the hash. It also rehashes the waiting packets, or a flow's
+// later packets could overtake those in its old bucket.
 func (f *sfq) perturbIfDue(now time.Duration) {
 	f.perturb.Start(now)
 	if !f.perturb.Due(now) {
@@ -137,7 +156,8 @@ func (f *sfq) perturbIfDue(now time.Duration) {
 	for q := f.active.first; q != nil; q = f.active.first {
 		waiting.PushBack(f.remove(q, q.packets.Front()))
 	}
-	for f.salt = f.env.Rand.Uint64(); waiting.Len() > 0; {
+	f.salt = f.env.Rand.Uint64()
+	for waiting.Len() > 0 {
 		f.add(waiting.PopFront())
 	}
 }
@@ -153,8 +173,9 @@ func (f *sfq) Retune(fresh queues.Discipline, now time.Duration) bool {
 	f.maxActive = next.maxActive
 	f.headdrop = next.headdrop
 	f.perturb.Reset(next.perturb.Period, now)
-	for q, left := f.active.first, f.active.length; left > 0; left-- {
-		after := q.next
+	q := f.active.first
+	for range f.active.length {
+		after := q.next // q leaves the round if it is trimmed to nothing
 		f.trimDepth(q)
 		q = after
 	}

@@ -1,4 +1,5 @@
-// Command lifo is weir with one more discipline: last in, first out.
+// Command lifo is weir with one more discipline: last in, first out. It shows how
+// to add a discipline without changing weir.
 package main
 
 import (
@@ -15,7 +16,7 @@ func main() {
 		Name: "lifo",
 		Help: "Sends the newest packet first, and drops the oldest.",
 		Params: []queues.Param{
-			{Name: "limit", Unit: queues.Packets, Default: "100p", Min: "1", Help: "the most that may wait"},
+			{Name: "limit", Unit: queues.Packets, Default: "100p", Min: "1", Help: "the maximum backlog"},
 		},
 		New: func(env *queues.Env, s queues.Settings) queues.Discipline {
 			return &lifo{env: env, limit: s.Threshold("limit")}
@@ -24,12 +25,14 @@ func main() {
 	cli.Main()
 }
 
+// lifo implements [queues.Discipline].
 type lifo struct {
 	env     *queues.Env
 	limit   ecn.Threshold
 	waiting packet.List
 }
 
+// Enqueue takes every arrival, and then drops packets until the limit holds.
 func (l *lifo) Enqueue(p *packet.Packet, _ time.Duration) {
 	l.waiting.PushBack(p)
 	for l.limit.Exceeded(l.waiting.Len(), l.waiting.Bytes()) {
@@ -37,6 +40,8 @@ func (l *lifo) Enqueue(p *packet.Packet, _ time.Duration) {
 	}
 }
 
+// Dequeue sends the newest packet.
 func (l *lifo) Dequeue(time.Duration) *packet.Packet { return l.waiting.PopBack() }
 
+// Evict gives up the oldest packet. The switch also calls it when the shared buffer is full.
 func (l *lifo) Evict() *packet.Packet { return l.waiting.PopFront() }

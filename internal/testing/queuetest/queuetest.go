@@ -25,7 +25,7 @@ var Link = queues.Link{Rate: 8e6, FullFrame: queues.MTU}
 // Source is the generator that every discipline under test is given.
 func Source() rand.Source { return rand.NewPCG(1, 2) }
 
-// Packet is a test's view of one. Length is 1000 unless set.
+// Packet describes a packet to send, and records what became of it. Length is 1000 unless set.
 type Packet struct {
 	ID, Flow, Length int
 	Class            uint8
@@ -37,7 +37,7 @@ type Packet struct {
 	Cause         packet.Cause
 }
 
-// Bench is a queue with a buffer so large that it does not matter unless configured.
+// Bench is one queue on a clock that the test sets. Its shared buffer is too large to fill unless configured.
 type Bench struct {
 	Now      time.Duration
 	Queue    *queues.Queue
@@ -45,7 +45,7 @@ type Bench struct {
 	Settings queues.Settings
 	// Drops has every dropped packet, in order.
 	Drops []*Packet
-	// Waiting has those that the queue must be holding.
+	// Waiting has the packets that the queue must be holding.
 	Waiting map[*packet.Packet]*Packet
 
 	t     T
@@ -53,7 +53,7 @@ type Bench struct {
 	count int
 }
 
-// New starts a discipline on [Link]. At the test's end every frame must come back.
+// New starts a discipline on [Link]. The test fails if a frame has leaked by its end.
 func New(t T, qdisc string) *Bench {
 	t.Helper()
 	pool, err := packet.NewPool(1 << 14)
@@ -93,14 +93,15 @@ func (b *Bench) Install(qdisc string) {
 	b.Queue.Install(b.Queue.Prepare(b.Settings, Source()), b.Now)
 }
 
-// Enqueue has a packet arrive now. IDs count from 0.
+// Enqueue offers a packet now, and returns its record. IDs count from 0.
 func (b *Bench) Enqueue(arrival Packet) *Packet {
 	if arrival.Length == 0 {
 		arrival.Length = 1000
 	}
 	p := b.pool.Get()
 	// Only the headers matter here.
-	copy(p.Resize(arrival.Length), frames.Spec{From: arrival.Flow >> 16, Port: uint16(arrival.Flow), Class: arrival.Class}.Bytes())
+	headers := frames.Spec{From: arrival.Flow >> 16, Port: uint16(arrival.Flow), Class: arrival.Class}
+	copy(p.Resize(arrival.Length), headers.Bytes())
 	p.Parse()
 	arrival.ID = b.count
 	arrival.Arrival = b.Now
@@ -111,7 +112,7 @@ func (b *Bench) Enqueue(arrival Packet) *Packet {
 	return &arrival
 }
 
-// Burst has n such packets arrive now.
+// Burst offers n copies of a packet now.
 func (b *Bench) Burst(n int, arrival Packet) {
 	for range n {
 		b.Enqueue(arrival)
@@ -171,8 +172,9 @@ func (b *Bench) Stat(name string) float64 {
 	return value
 }
 
-// Hold has such a packet arrive every millisecond for a while, and takes each
-// out when it has waited delay. It calls each, if set, after every arrival.
+// Hold keeps the sojourn time at delay for the given length of time. It offers a
+// packet every millisecond, and dequeues those that have waited long enough.
+// It calls each, if that is not nil, after every arrival.
 func (b *Bench) Hold(arrival Packet, delay, length time.Duration, each func(*Packet)) {
 	oldest := func() time.Duration {
 		age := time.Duration(-1)
@@ -193,7 +195,7 @@ func (b *Bench) Hold(arrival Packet, delay, length time.Duration, each func(*Pac
 	}
 }
 
-// IDs lists those of packets.
+// IDs returns the IDs of the packets.
 func IDs(packets []*Packet) (ids []int) {
 	for _, p := range packets {
 		ids = append(ids, p.ID)
