@@ -64,17 +64,21 @@ func (c *Conn) Send(ctx context.Context, flow Flow) (Progress, error) {
 	if err := c.host.do(func() error { return c.begin(&flow, outcome) }); err != nil {
 		return Progress{}, err
 	}
-	cancel := func() error {
-		if c.outcome == outcome { // A later flow may have begun by now.
-			c.stop(ctx.Err())
-		}
-		return nil
-	}
-	// The call fails only if the host is closed, and that has ended the flow too.
-	stopWatching := context.AfterFunc(ctx, func() { _ = c.host.do(cancel) })
+	stopWatching := context.AfterFunc(ctx, func() { c.cancel(outcome, ctx.Err()) })
 	defer stopWatching()
 	r := <-outcome
 	return r.Progress, r.err
+}
+
+// cancel stops the flow whose result goes to outcome, unless it has finished and a later flow has begun.
+func (c *Conn) cancel(outcome chan result, cause error) {
+	// The call fails only if the host is closed, and that has ended the flow too.
+	_ = c.host.do(func() error {
+		if c.outcome == outcome {
+			c.stop(cause)
+		}
+		return nil
+	})
 }
 
 func (c *Conn) begin(flow *Flow, outcome chan result) error {
