@@ -51,8 +51,8 @@ func TestAPausedSwitchSkipsTheTimeAndSaysSo(t *testing.T) {
 	livetest.Must(t, p.Process.Signal(syscall.SIGSTOP))
 	time.Sleep(time.Second)
 	livetest.Must(t, p.Process.Signal(syscall.SIGCONT))
-	p.await("stood still")
-	if !strings.Contains(succeed(t, "show"), `WARNING: port "p2" stood still`) {
+	p.await("the forwarding thread stalled")
+	if !strings.Contains(succeed(t, "show"), `WARNING: port "p2" sent nothing while the forwarding thread stalled`) {
 		t.Error(succeed(t, "show"))
 	}
 }

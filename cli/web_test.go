@@ -173,7 +173,7 @@ func TestTheWebPage(t *testing.T) {
 	livetest.Must(t, demo.Process.Signal(syscall.SIGCONT))
 	b.await("#trouble", "is late")
 	b.MustElement("#warnings summary").MustClick()
-	b.await("#warnings", "stood still")
+	b.await("#warnings", "the forwarding thread stalled")
 
 	status := demo.stop(os.Interrupt)
 	if status != 0 {

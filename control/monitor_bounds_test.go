@@ -99,7 +99,7 @@ func TestALastingTroubleIsLoggedEveryTenSecondsWithWhatIsNew(t *testing.T) {
 
 func TestEachDropThatIsTheSwitchsOwnIsAWarning(t *testing.T) {
 	for words, drop := range map[string]func(*watchedRig){
-		"dropped 1 packets for want of frames": func(w *watchedRig) {
+		"dropped 1 packets because the frame pool ran short": func(w *watchedRig) {
 			var taken []*packet.Packet
 			for w.Pool.Free() > 2 {
 				taken = append(taken, w.Pool.Get())

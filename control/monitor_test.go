@@ -27,7 +27,7 @@ func TestTheSwitchSaysWhenItFellBehind(t *testing.T) {
 	wantJSON(t, s.do("GET /v1/stats", "", 200), `{"ports": [{}, {"skipped_ns": 5e8}], "warnings": [
 		"port \"p0\" could not keep up, and missed 1 arrivals: `+
 		`results from that time are not valid (last seen 3s ago)",
-		"port \"p1\" stood still for so long that its link lost 500 ms of sending time: `+
+		"port \"p1\" sent nothing while the forwarding thread stalled, and lost 500 ms of sending time: `+
 		`results from that time are not valid (last seen 3s ago)"]}`)
 	got := logged.String()
 	if strings.Count(got, "warning: port") != 2 {

@@ -38,7 +38,7 @@ var troubles = []trouble{
 	},
 	{
 		measure: newSkippedMillis,
-		format:  "stood still for so long that its link lost %d ms of sending time: " + invalidResults,
+		format:  "sent nothing while the forwarding thread stalled, and lost %d ms of sending time: " + invalidResults,
 	},
 	{
 		measure: newRxStallMillis,
@@ -56,7 +56,7 @@ var troubles = []trouble{
 	},
 	{
 		measure: newDrops("pool"),
-		format:  "dropped %d packets for want of frames: start with a larger `frames`",
+		format:  "dropped %d packets because the frame pool ran short: start with a larger `frames`",
 	},
 	{
 		measure: newDrops("tx_device"),
