@@ -71,7 +71,8 @@ func (m *fqCoDelModel) enqueue(p qt.Packet) {
 	}
 	if len(slices.Concat(m.buckets...)) > m.limit {
 		fat := &m.buckets[firstLargest(m.buckets, func(b []qt.Packet) int { return bytesOf(b...) })]
-		for n, gone, half := 0, 0, bytesOf(*fat...)/2; n < m.batch && gone < half; n++ {
+		half := bytesOf(*fat...) / 2
+		for n, gone := 0, 0; n < m.batch && gone < half; n++ {
 			gone += (*fat)[0].Length
 			m.drop(removeAt(fat, 0))
 		}
@@ -311,11 +312,12 @@ func (m *chokeModel) enqueue(p qt.Packet) {
 	}
 	signal := m.average > m.high
 	m.count++
-	if signal || m.average <= m.low {
+	switch {
+	case signal || m.average <= m.low:
 		m.count = -1
-	} else if m.count == 0 {
+	case m.count == 0:
 		m.threshold = m.random.Float64()
-	} else if float64(m.count)*(m.chance*(m.average-m.low)/(m.high-m.low)) >= m.threshold {
+	case float64(m.count)*(m.chance*(m.average-m.low)/(m.high-m.low)) >= m.threshold:
 		signal = true
 		m.count = 0
 		m.threshold = m.random.Float64()
