@@ -1,4 +1,4 @@
-// Keeps the page connected to the switch, and hands each sample to its parts.
+// Keeps the page connected to the switch, and passes each sample to the plots, the form and the notices.
 
 import { Refusal, getKinds, getSettings, hasToken, setToken, stream } from "./api.js";
 import { describeChanges } from "./changes.js";
@@ -15,7 +15,10 @@ const sampleMilliseconds = 200;
 const history = new History();
 const form = new PortForm();
 
-/** @type {{stats: Stats, settings: Settings, history: History} | undefined} */
+/**
+ * What the plots show. It stays fixed while the page is paused.
+ * @type {{stats: Stats, history: History} | undefined}
+ */
 let shown;
 /** @type {Settings | undefined} */
 let settings;
@@ -52,80 +55,118 @@ function showSettings() {
 
 function refreshFlows() {
   if (shown && !paused && !document.hidden) {
-    showFlows(port).catch(() => {}); // the stream tells when the switch has gone
+    showFlows(port).catch(() => {}); // The stream reports a lost connection.
   }
 }
 
-/** @param {string} at a port, or "" for all @param {string} text */
+/**
+ * Marks a change in the plots, and lists it.
+ * @param {string} at a port, or "" for all
+ * @param {string} text
+ */
 function mark(at, text) {
   history.mark(at, text);
   logChange(at ? `${at}: ${text}` : text);
 }
 
-/** Starts on a switch, which may be another than before. @param {Stats} stats */
-async function meet(stats) {
+/** @param {PortStats} stats */
+function portButton({ name }) {
+  return make("button", { type: "button", onclick: () => select(name) }, name, make("span"));
+}
+
+/**
+ * Guesses the bottleneck: the port with the largest total sojourn time, or in a tie the highest rate.
+ * @param {PortStats[]} ports
+ */
+function bottleneck(ports) {
+  return ports.toSorted((a, b) => b.sojourn_ns.sum_s - a.sojourn_ns.sum_s || b.rate_bps - a.rate_bps)[0];
+}
+
+/**
+ * Sets the page up from the first sample of a connection, which may be to a different switch than before.
+ * @param {Stats} stats
+ */
+async function showFirstSample(stats) {
   [form.kinds, settings] = await Promise.all([getKinds(), getSettings()]);
   history.interrupt();
   history.add(stats, settings);
   if (shown) {
     mark("", "reconnected");
   }
-  find("#ports").replaceChildren(...stats.ports.map(({ name }) => make("button", { type: "button", onclick: () => select(name) }, name, make("span"))));
+  find("#ports").replaceChildren(...stats.ports.map(portButton));
   find("main").hidden = false;
   setPaused(false);
-  shown = { stats, settings, history };
-  // The bottleneck is the port of interest: where packets have waited longest, or else one that has a rate.
-  const busiest = stats.ports.reduce((a, b) => ((b.sojourn_ns.sum_s - a.sojourn_ns.sum_s || b.rate_bps - a.rate_bps) > 0 ? b : a));
-  select(stats.ports.some((p) => p.name === port) ? port : busiest.name);
+  shown = { stats, history };
+  const portExists = stats.ports.some((p) => p.name === port);
+  select(portExists ? port : bottleneck(stats.ports).name);
   showStatus("Live", true);
 }
 
+/**
+ * Fetches the settings, and marks how they differ from the earlier ones.
+ * @param {Settings} before
+ */
+async function refreshSettings(before) {
+  settings = await getSettings();
+  for (const change of describeChanges(before, settings)) {
+    mark(change.port, change.text);
+  }
+  showSettings();
+}
+
+/** Shows the samples of one connection, until it ends. */
 async function follow() {
-  let changes = NaN;
-  let seen = performance.now();
+  /** @type {Stats | undefined} */
+  let previous;
+  let lastVisible = performance.now();
   for await (const stats of stream(sampleMilliseconds)) {
-    // A browser has only six connections to a host, so a forgotten tab gives its own back.
-    seen = document.hidden ? seen : performance.now();
-    if (performance.now() - seen > 1000 * span) {
+    if (!document.hidden) {
+      lastVisible = performance.now();
+    }
+    // A browser opens at most six connections to a host, so a tab that stays hidden closes its own.
+    if (performance.now() - lastVisible > 1000 * span) {
       return;
     }
-    if (!settings || Number.isNaN(changes)) {
-      await meet(stats);
+    if (!previous || !settings) {
+      await showFirstSample(stats);
     } else {
-      if (stats.changes !== changes) {
-        const before = settings;
-        settings = await getSettings();
-        describeChanges(before, settings).forEach((change) => mark(change.port, change.text));
-        showSettings();
+      if (stats.changes !== previous.changes) {
+        await refreshSettings(settings);
       }
       history.add(stats, settings);
-      shown = paused ? shown : { stats, settings, history };
+      if (!paused) {
+        shown = { stats, history };
+      }
       requestDraw();
     }
-    changes = stats.changes;
+    previous = stats;
     showWarnings(stats);
   }
 }
 
 let drawing = 0;
 
-/** A hidden tab gets no frames, and so draws nothing. */
+/** Draws at the next animation frame. A hidden tab gets no frames, and so draws nothing. */
 function requestDraw() {
   cancelAnimationFrame(drawing);
   drawing = requestAnimationFrame(draw);
 }
 
-/** Pausing keeps a copy of the plots, while the samples go on. @param {boolean} on */
+/**
+ * Pausing freezes a copy of the history. Samples are still recorded in the original.
+ * @param {boolean} on
+ */
 function setPaused(on) {
   paused = on;
   find("#pause").ariaPressed = String(on);
   if (on && shown) {
-    shown.history = Object.assign(new History(), { samples: [...history.samples], markers: [...history.markers] });
+    shown.history = history.snapshot();
   }
 }
 
 async function askForToken() {
-  const [login, box] = [find("#login"), /** @type {HTMLInputElement} */ (find("#token"))];
+  const login = find("#login");
+  const box = /** @type {HTMLInputElement} */ (find("#token"));
   showStatus("Locked", false);
   find("#token-error").textContent = hasToken() ? "The switch refused that token." : "";
   find("main").hidden = true;
@@ -148,6 +189,7 @@ for (;;) {
     await askForToken();
   } else {
     showStatus(error instanceof Refusal ? error.message : "Reconnecting…", false);
-    await new Promise((later) => setTimeout(() => requestAnimationFrame(later), 1000)); // which waits for the tab to be seen
+    // Retry after a second, but not before the tab is visible: only then does it get an animation frame.
+    await new Promise((retry) => setTimeout(() => requestAnimationFrame(retry), 1000));
   }
 }

@@ -1,45 +1,83 @@
 // Says in a few words how two configurations differ.
 
-/** @param {unknown} a @param {unknown} b */
+/**
+ * @param {unknown} a
+ * @param {unknown} b
+ */
 const same = (a, b) => JSON.stringify(a) === JSON.stringify(b);
 
-/** @param {Qdisc} was @param {Qdisc} is @returns {string} */
-function describeQdisc(was, is) {
-  if (was.kind !== is.kind) {
-    return is.kind;
+/**
+ * Names a new discipline, or lists the parameters that changed.
+ * @param {Qdisc} before
+ * @param {Qdisc} after
+ * @returns {string}
+ */
+function describeQdisc(before, after) {
+  if (before.kind !== after.kind) {
+    return after.kind;
   }
-  return Object.entries(is).filter(([name, value]) => !same(was[name], value)).map(([name, value]) => {
-    const before = was[name];
-    if (typeof value === "object") {
-      return `${name} ${typeof before === "object" ? describeQdisc(before, value) : value.kind}`;
-    }
-    return `${name} ${typeof value === "boolean" ? ["off", "on"][Number(value)] : value}`;
-  }).join(" ");
+  const changed = Object.keys(after).filter((name) => !same(before[name], after[name]));
+  return changed.map((name) => `${name} ${describeValue(before[name], after[name])}`).join(" ");
 }
 
-/** @param {PortSettings} was @param {PortSettings} is */
-function describePort(was, is) {
+/**
+ * @param {Qdisc[string]} before
+ * @param {Qdisc[string]} after
+ * @returns {string}
+ */
+function describeValue(before, after) {
+  if (typeof after === "object") { // This is a discipline inside another.
+    return typeof before === "object" ? describeQdisc(before, after) : after.kind;
+  }
+  if (typeof after === "boolean") {
+    return after ? "on" : "off";
+  }
+  return String(after);
+}
+
+/** @param {PortSettings} port */
+function describeRate(port) {
+  if (port.schedule || port.trace) {
+    return "varying rate";
+  }
+  return port.rate === "0bit" ? "no rate" : port.rate;
+}
+
+/**
+ * @param {PortSettings} before
+ * @param {PortSettings} after
+ */
+function describePort(before, after) {
   const words = [];
-  if (was.schedule !== is.schedule || was.trace !== is.trace || was.rate !== is.rate) {
-    words.push(is.schedule || is.trace ? "varying rate" : is.rate.replace(/^0bit$/, "no rate"));
+  if (before.schedule !== after.schedule || before.trace !== after.trace || before.rate !== after.rate) {
+    words.push(describeRate(after));
   }
   for (const key of /** @type {const} */ (["delay", "jitter", "loss", "overhead"])) {
-    if (was[key] !== is[key]) {
-      words.push(`${key} ${is[key]}`);
+    if (before[key] !== after[key]) {
+      words.push(`${key} ${after[key]}`);
     }
   }
-  // Parameters that follow from the link change with it, and would only lengthen the label.
-  if (was.qdisc.kind !== is.qdisc.kind || words.length === 0) {
-    words.unshift(describeQdisc(was.qdisc, is.qdisc));
+  // Some parameters are derived from the link and change with it. Listing them would only lengthen the label.
+  if (before.qdisc.kind !== after.qdisc.kind || words.length === 0) {
+    words.unshift(describeQdisc(before.qdisc, after.qdisc));
   }
   return words.join(", ") || "link";
 }
 
-/** @param {Settings} was @param {Settings} is @returns {{port: string, text: string}[]} where the port is "" for the buffer */
-export function describeChanges(was, is) {
-  const changes = is.ports.flatMap((port, i) => same(was.ports[i], port) ? [] : [{ port: port.name, text: describePort(was.ports[i], port) }]);
-  if (!same(was.buffer, is.buffer)) {
-    changes.push({ port: "", text: `buffer ${is.buffer.size} ${is.buffer.policy}` });
+/**
+ * @param {Settings} before
+ * @param {Settings} after
+ * @returns {{port: string, text: string}[]} the changes; the port is "" for a change of the buffer
+ */
+export function describeChanges(before, after) {
+  const changes = [];
+  for (const [i, port] of after.ports.entries()) {
+    if (!same(before.ports[i], port)) {
+      changes.push({ port: port.name, text: describePort(before.ports[i], port) });
+    }
+  }
+  if (!same(before.buffer, after.buffer)) {
+    changes.push({ port: "", text: `buffer ${after.buffer.size} ${after.buffer.policy}` });
   }
   return changes;
 }

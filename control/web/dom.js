@@ -1,4 +1,4 @@
-// Builds and finds elements. Text from the switch only ever becomes text nodes.
+// Builds and finds elements. Text from the switch only ever becomes text nodes, so it cannot inject markup.
 
 /**
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -18,7 +18,11 @@ export function find(selector) {
   return /** @type {HTMLElement} */ (document.querySelector(selector));
 }
 
-/** Leaves text that has not changed alone, or a screen reader would repeat it. @param {Element} element @param {string} text */
+/**
+ * Sets the text only if it has changed, because a screen reader announces every update.
+ * @param {Element} element
+ * @param {string} text
+ */
 export function setText(element, text) {
   if (element.textContent !== text) {
     element.textContent = text;

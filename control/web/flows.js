@@ -4,25 +4,58 @@ import { getFlows } from "./api.js";
 import { find, make } from "./dom.js";
 import { format, units } from "./units.js";
 
-const shown = 6;
+const maxRows = 6;
 
-/** What each flow had brought when it was last asked. */
+/** @typedef {Flow & {rate: number}} RatedFlow a flow with its offered rate in bit/s, or NaN before that is known */
+
+/** Each flow's byte count at the previous call. */
 let last = { port: "", at: 0, bytes: new Map() };
 
-/** Ranks by the rate since the last call, so that a flow that has ended does not keep its place. @param {string} port */
-export async function showFlows(port) {
-  const flows = await getFlows(port, 200);
-  const at = performance.now() / 1e3;
-  const before = last.port === port ? last : undefined;
-  last = { port, at, bytes: new Map(flows.map((f) => [f.flow, f.bytes])) };
-  const ranked = flows
-    .map((f) => ({ ...f, rate: before ? Math.max(f.bytes - (before.bytes.get(f.flow) ?? f.bytes), 0) * 8 / (at - before.at) : NaN }))
-    .sort((a, b) => b.rate - a.rate || b.bytes - a.bytes);
+/**
+ * Adds each flow's rate since the previous call.
+ * @param {string} port
+ * @param {Flow[]} flows
+ * @returns {RatedFlow[]}
+ */
+function withRates(port, flows) {
+  const before = last;
+  last = { port, at: performance.now() / 1e3, bytes: new Map(flows.map((f) => [f.flow, f.bytes])) };
+  const seconds = last.at - before.at;
+  return flows.map((f) => {
+    if (before.port !== port) {
+      return { ...f, rate: NaN };
+    }
+    const bytesBefore = before.bytes.get(f.flow) ?? f.bytes;
+    return { ...f, rate: 8 * Math.max(f.bytes - bytesBefore, 0) / seconds };
+  });
+}
+
+/**
+ * Chooses the flows to show by rate, so that a large flow that has ended gives up its row.
+ * @param {RatedFlow[]} flows
+ */
+function choose(flows) {
+  const ranked = flows.toSorted((a, b) => b.rate - a.rate || b.bytes - a.bytes);
   const fastest = ranked[0]?.rate ?? 0;
-  const rows = ranked
-    .filter((f) => !(f.rate === 0 && fastest > 0))
-    .slice(0, shown)
-    .sort((a, b) => Number(b.rate > fastest / 10) - Number(a.rate > fastest / 10) || a.flow.localeCompare(b.flow)) // rows keep still while rates waver
-    .map((f) => make("tr", { title: f.flow }, ...[f.flow, format(f.rate, units.rate), f.backlog_packets, f.marks, f.drops].map((cell) => make("td", {}, String(cell)))));
-  find("#flows tbody").replaceChildren(...(rows.length > 0 ? rows : [make("tr", {}, make("td", { colSpan: 5 }, "None in the last minute."))]));
+  const active = fastest > 0 ? ranked.filter((f) => f.rate !== 0) : ranked;
+  // Fast flows come first, and are then sorted by name, so that rows do not swap places as rates fluctuate.
+  /** @param {RatedFlow} f */
+  const group = (f) => (f.rate > fastest / 10 ? 0 : 1);
+  return active.slice(0, maxRows).sort((a, b) => group(a) - group(b) || a.flow.localeCompare(b.flow));
+}
+
+/** @param {RatedFlow} f */
+function row(f) {
+  const cells = [f.flow, format(f.rate, units.rate), f.backlog_packets, f.marks, f.drops];
+  return make("tr", { title: f.flow }, ...cells.map((cell) => make("td", {}, String(cell))));
+}
+
+/** @param {string} port */
+export async function showFlows(port) {
+  const flows = withRates(port, await getFlows(port, 200));
+  const rows = choose(flows).map(row);
+  if (rows.length === 0) {
+    rows.push(make("tr", {}, make("td", { colSpan: 5 }, "None in the last minute.")));
+  }
+  find("#flows tbody").replaceChildren(...rows);
 }

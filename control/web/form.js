@@ -16,7 +16,10 @@ export class PortForm {
   kinds = [];
   /** @type {PortSettings | undefined} */
   #port;
-  /** By the API's name for each field, with the text that it was given. @type {Map<string, {control: Control, initial: string}>} */
+  /**
+   * Each field's control and its text before any edit, by the API's name for the field.
+   * @type {Map<string, {control: Control, initial: string}>}
+   */
   #fields = new Map();
   #form = find("#settings");
 
@@ -25,28 +28,33 @@ export class PortForm {
       event.preventDefault();
       void this.#apply();
     });
-    this.#form.addEventListener("input", () => this.#say(""));
+    this.#form.addEventListener("input", () => this.#setOutcome(""));
     find("#revert").addEventListener("click", () => {
-      this.#say("");
+      this.#setOutcome("");
       this.#fill();
     });
   }
 
-  /** Follows a port's settings, but leaves alone what the user is editing. @param {PortSettings} port */
+  /**
+   * Shows a port's settings. While the user has unsent edits to the same port, the fields are left alone.
+   * @param {PortSettings} port
+   */
   show(port) {
-    const other = port.name !== this.#port?.name;
+    const otherPort = port.name !== this.#port?.name;
     const changed = JSON.stringify(port) !== JSON.stringify(this.#port);
     this.#port = port;
-    if (other) {
-      this.#say("");
+    if (otherPort) {
+      this.#setOutcome("");
     }
-    if (other || changed && this.#edited().length === 0) {
+    if (otherPort || (changed && this.#edited().length === 0)) {
       this.#fill();
     }
   }
 
+  /** Returns the names of the fields that the user has changed. */
   #edited() {
-    return [...this.#fields].filter(([, { control, initial }]) => valueOf(control) !== initial).map(([name]) => name);
+    const edited = [...this.#fields].filter(([, field]) => valueOf(field.control) !== field.initial);
+    return edited.map(([name]) => name);
   }
 
   #fill() {
@@ -71,43 +79,78 @@ export class PortForm {
     return /** @type {Kind} */ (this.kinds.find((k) => k.kind === name));
   }
 
-  /** Another kind starts empty, which means its defaults. @param {string} name */
+  /**
+   * Shows a discipline's parameters. Unless it is the running one they start empty, which means their defaults.
+   * @param {string} name
+   */
   #fillParams(name) {
-    const running = this.#port?.qdisc.kind === name ? this.#port.qdisc : undefined;
-    [...this.#fields.keys()].filter((key) => key.startsWith("qdisc.")).forEach((key) => this.#fields.delete(key));
-    find("#help").textContent = this.#kind(name).help;
-    find("#params").replaceChildren(...(this.#kind(name).params ?? []).map((param) => {
-      const value = running?.[param.name];
-      /** @type {Control} */
-      let control = textBox(value === "off" ? "" : this.#spell(value ?? ""), param.default ?? (param.auto ? "auto" : "off"));
-      if (param.unit === "flag") {
-        control = make("input", { type: "checkbox", checked: Boolean(value ?? param.default === "on") });
-      } else if (param.choices) {
-        control = choice(param.choices, String(value ?? param.default));
+    for (const key of this.#fields.keys()) {
+      if (key.startsWith("qdisc.")) {
+        this.#fields.delete(key);
       }
+    }
+    const kind = this.#kind(name);
+    const running = this.#port?.qdisc.kind === name ? this.#port.qdisc : undefined;
+    const fields = (kind.params ?? []).map((param) => {
+      const control = this.#paramControl(param, running?.[param.name]);
       const help = `${param.name}: ${param.help}. Default: ${param.default ?? param.auto ?? "off"}.`;
       const field = this.#field(`qdisc.${param.name}`, param.name, control, () => help);
       field.classList.toggle("wide", param.unit === "qdisc");
       return field;
-    }));
+    });
+    find("#help").textContent = kind.help;
+    find("#params").replaceChildren(...fields);
   }
 
-  /** Writes a value as tc would, which matters for a discipline inside another. @param {Qdisc[string]} value @returns {string} */
-  #spell(value) {
+  /**
+   * @param {Param} param
+   * @param {Qdisc[string] | undefined} value
+   * @returns {Control}
+   */
+  #paramControl(param, value) {
+    if (param.unit === "flag") {
+      const checked = Boolean(value ?? param.default === "on");
+      return make("input", { type: "checkbox", checked });
+    }
+    if (param.choices) {
+      return choice(param.choices, String(value ?? param.default));
+    }
+    const text = value === undefined || value === "off" ? "" : this.#tcSyntax(value);
+    const placeholder = param.default ?? (param.auto ? "auto" : "off");
+    return textBox(text, placeholder);
+  }
+
+  /**
+   * Writes a parameter's value in tc's syntax. A discipline inside another is written without its defaults.
+   * @param {Qdisc[string]} value
+   * @returns {string}
+   */
+  #tcSyntax(value) {
     if (typeof value !== "object") {
       return String(value);
     }
-    const words = (this.#kind(value.kind).params ?? []).flatMap((param) => {
+    const words = [value.kind];
+    for (const param of this.#kind(value.kind).params ?? []) {
       const given = value[param.name];
       if (param.unit === "flag") {
-        return given === (param.default === "on") ? [] : [given ? param.name : param.off ?? `no${param.name}`];
+        const onByDefault = param.default === "on";
+        const offWord = param.off ?? `no${param.name}`;
+        if (given !== onByDefault) {
+          words.push(given ? param.name : offWord);
+        }
+      } else if (given !== "off" && String(given) !== param.default) {
+        words.push(`${param.name} ${given}`);
       }
-      return given === "off" || String(given) === param.default ? [] : [`${param.name} ${given}`];
-    });
-    return [value.kind, ...words].join(" ");
+    }
+    return words.join(" ");
   }
 
-  /** @param {string} name @param {string} label @param {Control} control @param {() => string} help */
+  /**
+   * @param {string} name
+   * @param {string} label
+   * @param {Control} control
+   * @param {() => string} help
+   */
   #field(name, label, control, help) {
     control.id = `field-${name}`;
     control.setAttribute("aria-describedby", `error-${name} help`);
@@ -115,10 +158,12 @@ export class PortForm {
       find("#help").textContent = help();
     });
     this.#fields.set(name, { control, initial: valueOf(control) });
-    return make("div", { className: "field" }, make("label", { htmlFor: control.id }, label), control, make("p", { id: `error-${name}`, className: "error" }));
+    const caption = make("label", { htmlFor: control.id }, label);
+    const error = make("p", { id: `error-${name}`, className: "error" });
+    return make("div", { className: "field" }, caption, control, error);
   }
 
-  /** Only what was edited is sent, but a discipline is sent whole. */
+  /** Builds the request. It has only the edited keys, but an edited discipline is sent with all its parameters. */
   #request() {
     /** @type {Record<string, string | Record<string, string>>} */
     const keys = {};
@@ -128,9 +173,9 @@ export class PortForm {
     for (const [name, { control }] of this.#fields) {
       const [key, param = "kind"] = name.split(".");
       const value = valueOf(control);
-      // Another kind's untouched fields stay unsaid, so that their defaults can follow from the rest.
-      const said = edited.includes(name) || !edited.includes("qdisc");
-      if (key === "qdisc" && value !== "" && said) {
+      // For a newly chosen discipline, untouched fields are left out, so that the switch derives their defaults.
+      const send = edited.includes(name) || !edited.includes("qdisc");
+      if (key === "qdisc" && value !== "" && send) {
         qdisc[param] = value;
       }
       if (edited.includes(name)) {
@@ -142,59 +187,74 @@ export class PortForm {
 
   async #apply() {
     const { name } = /** @type {PortSettings} */ (this.#port);
-    this.#fields.forEach((_, field) => this.#blame(field, ""));
+    this.#fields.forEach((_, field) => this.#setError(field, ""));
     try {
       const { warnings = [], ...port } = await setPort(name, this.#request());
       if (this.#port?.name === name) {
         this.#port = port;
         this.#fill();
-        this.#say(["Applied.", ...warnings.map((warning) => `Warning: ${warning}.`)].join(" "));
+        this.#setOutcome(["Applied.", ...warnings.map((warning) => `Warning: ${warning}.`)].join(" "));
       }
     } catch (error) {
-      this.#refused(error);
+      this.#showFailure(error);
     }
   }
 
-  /** Puts the switch's reason beside the innermost field that it names. @param {unknown} error */
-  #refused(error) {
+  /**
+   * Shows why a change failed. If the switch names a field, its reason goes beside the innermost one that matches.
+   * @param {unknown} error
+   */
+  #showFailure(error) {
     if (!(error instanceof Refusal)) {
-      this.#say("The switch did not answer, so the change may not have been made.");
+      this.#setOutcome("The switch did not answer, so the change may not have been made.");
       return;
     }
     const field = [...this.#fields.keys()].findLast((name) => `${error.field}.`.startsWith(`${name}.`));
     if (field === undefined) {
-      this.#say(`Not applied: ${error.message}`);
+      this.#setOutcome(`Not applied: ${error.message}`);
       return;
     }
-    this.#say("Not applied.");
-    this.#blame(field, field === error.field ? error.reason : error.message);
+    this.#setOutcome("Not applied.");
+    this.#setError(field, field === error.field ? error.reason : error.message);
     this.#fields.get(field)?.control.focus();
   }
 
-  /** @param {string} name @param {string} reason or "" for none */
-  #blame(name, reason) {
+  /**
+   * @param {string} name
+   * @param {string} reason or "" for none
+   */
+  #setError(name, reason) {
     const { control } = /** @type {{control: Control}} */ (this.#fields.get(name));
     control.setAttribute("aria-invalid", String(reason !== ""));
     /** @type {Element} */ (control.nextElementSibling).textContent = reason;
   }
 
   /** @param {string} text */
-  #say(text) {
+  #setOutcome(text) {
     find("#outcome").textContent = text;
   }
 }
 
 /** @param {Control} control */
 function valueOf(control) {
-  return control instanceof HTMLInputElement && control.type === "checkbox" ? ["off", "on"][Number(control.checked)] : control.value.trim();
+  if (control instanceof HTMLInputElement && control.type === "checkbox") {
+    return control.checked ? "on" : "off";
+  }
+  return control.value.trim();
 }
 
-/** @param {string} value @param {string} placeholder */
+/**
+ * @param {string} value
+ * @param {string} placeholder
+ */
 function textBox(value, placeholder) {
   return make("input", { type: "text", value, placeholder, spellcheck: false, autocapitalize: "off" });
 }
 
-/** @param {string[]} options @param {string} chosen */
+/**
+ * @param {string[]} options
+ * @param {string} chosen
+ */
 function choice(options, chosen) {
   return make("select", {}, ...options.map((value) => make("option", { value, selected: value === chosen }, value)));
 }

@@ -1,17 +1,40 @@
 // Turns the switch's counters into the last minute's rates, and its changes into markers.
 
-/** Seconds that the plots show. */
+/** The number of seconds that the plots show. */
 export const span = 60;
 
 /**
  * What a port did between two samples. A value is NaN where there is none.
  * @typedef {Record<"sent" | "rate" | "packets" | "bytes" | "delay" | "marks" | "drops", number>} Reading
  * @typedef {{at: number, ports: Map<string, Reading>}} Sample
- * @typedef {{at: number, port: string, text: string}} Marker where the port is "" for all
+ * @typedef {{at: number, port: string, text: string}} Marker a change; the port is "" if it concerns every port
  */
 
 /** @param {PortStats} port */
 const dropped = (port) => Object.values(port.drops).reduce((a, b) => a + b, 0);
+
+/**
+ * @param {PortStats} before
+ * @param {PortStats} now
+ * @param {number} seconds the time between the two
+ * @param {number} overhead the bytes that the link adds to each packet
+ * @returns {Reading}
+ */
+function readingBetween(before, now, seconds, overhead) {
+  const packets = now.tx_packets - before.tx_packets;
+  const wireBytes = now.tx_bytes - before.tx_bytes + packets * overhead;
+  const sojournSeconds = now.sojourn_ns.sum_s - before.sojourn_ns.sum_s;
+  const sojournCount = now.sojourn_ns.count - before.sojourn_ns.count;
+  return {
+    sent: 8 * wireBytes / seconds,
+    rate: now.rate_bps || NaN,
+    packets: now.backlog_packets,
+    bytes: now.backlog_bytes,
+    delay: 1e9 * sojournSeconds / sojournCount,
+    marks: (now.marks - before.marks) / seconds,
+    drops: (dropped(now) - dropped(before)) / seconds,
+  };
+}
 
 export class History {
   /** @type {Sample[]} */
@@ -27,12 +50,23 @@ export class History {
     return this.samples.at(-1)?.at ?? 0;
   }
 
-  /** Leaves a gap, as the next sample may be of another switch. */
+  /** Returns a copy that later samples do not change. */
+  snapshot() {
+    const copy = new History();
+    copy.samples = [...this.samples];
+    copy.markers = [...this.markers];
+    return copy;
+  }
+
+  /** Leaves a gap in the plots, because the next sample may come from a different switch. */
   interrupt() {
     this.#last = undefined;
   }
 
-  /** @param {Stats} stats @param {Settings} settings */
+  /**
+   * @param {Stats} stats
+   * @param {Settings} settings
+   */
   add(stats, settings) {
     const before = this.#last;
     if (!before) {
@@ -41,18 +75,11 @@ export class History {
       return;
     }
     const ports = new Map();
-    for (const [i, was] of before?.ports.entries() ?? []) {
-      const is = stats.ports[i];
-      const seconds = (stats.uptime_ns - (before?.uptime_ns ?? 0)) / 1e9;
-      ports.set(is.name, {
-        sent: 8 * (is.tx_bytes - was.tx_bytes + (is.tx_packets - was.tx_packets) * settings.ports[i].overhead) / seconds,
-        rate: is.rate_bps || NaN,
-        packets: is.backlog_packets,
-        bytes: is.backlog_bytes,
-        delay: (1e9 * (is.sojourn_ns.sum_s - was.sojourn_ns.sum_s)) / (is.sojourn_ns.count - was.sojourn_ns.count),
-        marks: (is.marks - was.marks) / seconds,
-        drops: (dropped(is) - dropped(was)) / seconds,
-      });
+    if (before) {
+      const seconds = (stats.uptime_ns - before.uptime_ns) / 1e9;
+      for (const [i, port] of stats.ports.entries()) {
+        ports.set(port.name, readingBetween(before.ports[i], port, seconds, settings.ports[i].overhead));
+      }
     }
     this.#last = stats;
     this.samples.push({ at: this.#epoch + stats.uptime_ns / 1e9, ports });
@@ -60,17 +87,29 @@ export class History {
     this.markers = this.markers.filter(({ at }) => at >= this.now - span);
   }
 
-  /** Marks the latest sample, after which the change shows. @param {string} port @param {string} text */
+  /**
+   * Puts a marker at the latest sample, which is the last one before the change.
+   * @param {string} port
+   * @param {string} text
+   */
   mark(port, text) {
     this.markers.push({ at: this.now, port, text });
   }
 
-  /** @param {string} port @param {keyof Reading} key @returns {[number, number][]} */
+  /**
+   * @param {string} port
+   * @param {keyof Reading} key
+   * @returns {[number, number][]}
+   */
   series(port, key) {
     return this.samples.map(({ at, ports }) => [at, ports.get(port)?.[key] ?? NaN]);
   }
 
-  /** The mean of the last second, which is steady enough to read. @param {string} port @param {keyof Reading} key */
+  /**
+   * Returns the mean of the last second, which is steady enough to read.
+   * @param {string} port
+   * @param {keyof Reading} key
+   */
   recent(port, key) {
     const values = this.series(port, key).filter(([at, value]) => at > this.now - 1 && !Number.isNaN(value));
     return values.reduce((sum, [, value]) => sum + value, 0) / values.length;

@@ -2,14 +2,22 @@
 
 import { find, make, setText } from "./dom.js";
 
-/** @param {string} text @param {boolean} live */
+const maxChanges = 8;
+
+/**
+ * @param {string} text
+ * @param {boolean} live
+ */
 export function showStatus(text, live) {
   setText(find("#status"), text);
   find("#status").classList.toggle("live", live);
   find("main").classList.toggle("stale", !live);
 }
 
-/** Raises an alarm while the switch is troubled, and keeps its warnings at hand afterwards. @param {Stats} stats */
+/**
+ * Shows an alarm while the switch cannot keep up. Its warnings stay listed afterwards.
+ * @param {Stats} stats
+ */
 export function showWarnings({ warnings = [], troubled }) {
   setText(find("#trouble"), troubled ? "⚠ The switch is late or losing packets: these results are not valid" : "");
   find("#warnings").hidden = warnings.length === 0;
@@ -21,6 +29,6 @@ export function showWarnings({ warnings = [], troubled }) {
 export function logChange(text) {
   const list = find("#changes");
   list.prepend(make("li", {}, `${new Date().toLocaleTimeString("en-GB")} ${text}`));
-  list.children[8]?.remove();
+  list.children[maxChanges]?.remove();
   find("#changes-title").hidden = false;
 }

@@ -1,6 +1,9 @@
 // Writes measurements with a unit that suits their size.
 
-/** Multiples of a base unit, from the least. @typedef {[name: string, factor: number][]} Units */
+/**
+ * Multiples of a base unit, smallest first.
+ * @typedef {[name: string, factor: number][]} Units
+ */
 
 /** @type {Record<"rate" | "time" | "bytes" | "packets" | "perSecond", Units>} */
 export const units = {
@@ -11,18 +14,36 @@ export const units = {
   perSecond: [["/s", 1]],
 };
 
-/** @param {number} value @param {Units} choices */
+/**
+ * @param {number} value
+ * @param {Units} choices
+ */
 export function unitFor(value, choices) {
   return choices.findLast(([, factor]) => value >= factor) ?? choices[0];
 }
 
-/** Three digits, or all of a whole number. @param {number} value @param {Units} choices */
+/**
+ * Returns the number of decimals that gives three significant digits, after rounding.
+ * @param {number} value
+ */
+function decimalsFor(value) {
+  if (value === 0 || value >= 99.95) {
+    return 0;
+  }
+  return value >= 9.995 ? 1 : 2;
+}
+
+/**
+ * Writes a value to three significant digits, or as a whole number if it is in the base unit.
+ * @param {number} value
+ * @param {Units} choices
+ */
 export function format(value, choices) {
   if (!Number.isFinite(value)) {
     return "–";
   }
   const [name, factor] = unitFor(value, choices);
   const scaled = value / factor;
-  const digits = factor === 1 || scaled >= 99.95 || scaled === 0 ? scaled.toFixed(0) : scaled.toFixed(scaled >= 9.995 ? 1 : 2);
+  const digits = scaled.toFixed(factor === 1 ? 0 : decimalsFor(scaled));
   return name.startsWith("/") ? digits + name : `${digits} ${name}`;
 }
