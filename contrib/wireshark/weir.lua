@@ -1,17 +1,20 @@
 -- Wireshark's dissector for weir's rate header, and for the message that weir's
--- transports put after it. docs/reference/rate-header.md has their bytes.
+-- transports put after it. docs/reference/rate-header.md defines their formats.
 
 local MAGIC = "\137weir\26"
-local SHORT_HEADER, LONG_HEADER, MESSAGE = 12, 72, 32
-local MAX_HOPS, MIN_SEGMENT = 8, 512
+local SHORT_HEADER = 12 -- bytes in a header without a request
+local LONG_HEADER = 72 -- bytes in a header with a request or a release
+local MESSAGE = 32 -- bytes in a message, without its payload
+local MAX_HOPS = 8
+local MIN_SEGMENT = 512
 local NO_REQUEST, REQUEST = 0, 1
-local FIRST_ANSWER = 4
+local FIRST_ANSWER = 4 -- The receiver sends this type of message and all later ones.
 local KINDS = { [0] = "No request", "Request", "Release" }
 local TYPES = { "Data", "Probe", "Close", "Ack", "Verified", "Corrupt", "Refused" }
 
 local weir = Proto("weir", "weir rate header")
 
----An echo has fields of its own, so that a filter can tell it from the answer's header.
+---An echoed request has its own fields, so that a filter can tell it from the header of the answer that carries it.
 ---@param prefix string
 ---@return table<string, ProtoField>
 local function header_fields(prefix)
@@ -28,7 +31,8 @@ local function header_fields(prefix)
   }
 end
 
-local header, echo = header_fields("weir."), header_fields("weir.echo.")
+local header = header_fields("weir.")
+local echo = header_fields("weir.echo.")
 local message = {
   type = ProtoField.uint8("weir.type", "Type", base.DEC, TYPES),
   segment = ProtoField.uint16("weir.segment", "Segment length"),
@@ -65,12 +69,15 @@ end
 ---@param tvb Tvb starts with the magic
 ---@return integer length as far as the captured bytes tell
 local function header_length(tvb)
-  return tvb:len() > 7 and tvb(7, 1):uint() ~= NO_REQUEST and LONG_HEADER or SHORT_HEADER
+  if tvb:len() > 7 and tvb(7, 1):uint() ~= NO_REQUEST then
+    return LONG_HEADER
+  end
+  return SHORT_HEADER
 end
 
----Judges a header as the switch does. A snap length does not make one malformed.
+---Validates a header by the switch's rules. A header that only the capture cut short is not malformed.
 ---@param tvb Tvb starts with the magic
----@param size integer on the wire, which a part of a Tvb does not know
+---@param size integer the length on the wire, which a Tvb that is part of another does not report
 ---@return ProtoExpert? problem
 ---@return string? reason
 local function check(tvb, size)
@@ -93,16 +100,19 @@ end
 ---@param tvb Tvb starts with a valid request or release
 ---@param tree TreeItem
 ---@param f table<string, ProtoField>
----@return integer? least of the new grants
+---@return integer? least the smallest of the new grants
 local function add_grants(tvb, tree, f)
-  local hops, least = tvb(12, 1):uint(), nil
+  local hops = tvb(12, 1):uint()
+  local least
   for hop = 0, MAX_HOPS - 1 do
-    local rate, lease = tvb(24 + 6 * hop, 4), tvb(28 + 6 * hop, 2)
+    local offset = 24 + 6 * hop
+    local rate = tvb(offset, 4)
+    local lease = tvb(offset + 4, 2)
     local text = "none"
     if lease:uint() ~= 0 then
       text = ("%.0f kbit/s, %s"):format(rate:uint(), hop < hops and "new" or "given back")
     end
-    local grant = tree:add(tvb(24 + 6 * hop, 6), ("Grant %d: %s"):format(hop, text))
+    local grant = tree:add(tvb(offset, 6), ("Grant %d: %s"):format(hop, text))
     grant:add(f.rate, rate)
     grant:add(f.lease, lease)
     if hop < hops then
@@ -113,7 +123,7 @@ local function add_grants(tvb, tree, f)
 end
 
 ---@param tvb Tvb starts with the magic
----@param size integer on the wire
+---@param size integer the length on the wire
 ---@param tree TreeItem
 ---@param f table<string, ProtoField>
 ---@return string summary
@@ -127,8 +137,9 @@ local function add_header(tvb, size, tree, f)
   tree:add(f.version, tvb(6, 1))
   tree:add(f.kind, tvb(7, 1))
   tree:add(f.priority, tvb(8, 4))
-  -- %d cannot hold 32 bits in every build's Lua.
-  local kind, summary = tvb(7, 1):uint(), ("priority=%.0f"):format(tvb(8, 4):uint())
+  local kind = tvb(7, 1):uint()
+  -- %.0f stands in for %d, which cannot print 32 bits in every build's Lua.
+  local summary = ("priority=%.0f"):format(tvb(8, 4):uint())
   if kind == NO_REQUEST then
     return summary, true
   end
@@ -144,7 +155,7 @@ local function add_header(tvb, size, tree, f)
   return summary, true
 end
 
----Other hosts may put anything after the header, so this is a guess.
+---Guesses whether a message of weir's transports follows. Other programs may put anything after the header.
 ---@param tvb Tvb what follows the header
 ---@return boolean
 local function is_message(tvb)
@@ -153,11 +164,13 @@ local function is_message(tvb)
 end
 
 ---@param tvb Tvb starts with a message
----@param size integer on the wire
+---@param size integer the length on the wire
 ---@param parent TreeItem
 ---@return string summary
 local function add_message(tvb, size, parent)
-  local name, answer = TYPES[tvb(0, 1):uint()], tvb(0, 1):uint() >= FIRST_ANSWER
+  local message_type = tvb(0, 1):uint()
+  local name = TYPES[message_type]
+  local answer = message_type >= FIRST_ANSWER
   local tree = parent:add(tvb(), "Message: " .. name)
   tree:add(message.type, tvb(0, 1))
   tree:add(message.segment, tvb(2, 2))
@@ -190,10 +203,11 @@ local function dissect(tvb, pinfo, root)
   end
   local tree = root:add(weir, tvb())
   local summary, valid = add_header(tvb, tvb:reported_len(), tree, header)
-  if valid and tvb:len() > header_length(tvb) then
-    local rest = tvb(header_length(tvb)):tvb()
+  local length = header_length(tvb)
+  if valid and tvb:len() > length then
+    local rest = tvb(length):tvb()
     if is_message(rest) then
-      summary = add_message(rest, tvb:reported_len() - header_length(tvb), tree) .. " " .. summary
+      summary = add_message(rest, tvb:reported_len() - length, tree) .. " " .. summary
     else
       Dissector.get("data"):call(rest, pinfo, root)
     end

@@ -1,4 +1,7 @@
-"""weir as a Mininet switch: see docs/how-to/mininet.md. Importing this adds the command weir to Mininet's CLI."""
+"""weir as a Mininet switch: see docs/how-to/mininet.md.
+
+Importing this package adds the command weir to Mininet's CLI.
+"""
 from mininet.cli import CLI
 
 from .command import do_weir

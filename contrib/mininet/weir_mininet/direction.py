@@ -39,32 +39,33 @@ class Direction:
 
 
 def shape(source: Node, target: Node, **options: Any) -> Keys:
-    """Changes the named options for what source sends to its neighbour target, and returns those in force."""
+    """Changes the named options for what source sends to its neighbour target, and returns all its settings."""
     return between(source, target).change(options)
 
 
 def stats(source: Node, target: Node) -> Keys:
-    """Returns the counters of what source sends to its neighbour target, as a port's in /v1/stats."""
+    """Returns the counters of what source sends to its neighbour target, in the form of a port in /v1/stats."""
     return between(source, target).stats()
 
 
 def between(source: Node, target: Node) -> Direction:
     links = source.connectionsTo(target)
     if len(links) != 1:
-        raise WeirError(f"{source} and {target} have {len(links)} links between them, and this needs one")
-    return _leaving(links[0][0])
+        raise WeirError(f"{source} and {target} have {len(links)} links between them, but there must be exactly one")
+    source_intf, _ = links[0]
+    return _leaving(source_intf)
 
 
 def _leaving(intf: Intf) -> Direction:
     direction: Direction | None = getattr(intf, "weir_direction", None)
     if direction is None:
-        raise WeirError(f"no weir shapes {label(intf)}: it takes a started WeirSwitch at one end, and from a host "
-                        "an option on the link at the start, such as rate=0")
+        raise WeirError(f"no weir shapes {label(intf)}: the link needs a started WeirSwitch at one end, and traffic "
+                        "from a host is shaped only if the link had an option at the start, such as rate=0")
     return direction
 
 
 def take_over(intf: Intf, direction: Direction | None) -> None:
-    """Sends intf.config(bw=...) to weir from now on, as weir's frames would pass tc's queues by."""
+    """Redirects intf.config(bw=...) to weir, because the frames that weir sends bypass tc's queues."""
     def config(**options: Any) -> Keys:
         shaping = {key: value for key, value in options.items() if key not in INTERFACE}
         if shaping:
@@ -72,11 +73,12 @@ def take_over(intf: Intf, direction: Direction | None) -> None:
         result: Keys = Intf.config(intf, **{key: options[key] for key in options.keys() & INTERFACE})
         return result
 
-    intf.weir_direction, intf.config = direction, config
+    intf.weir_direction = direction
+    intf.config = config
 
 
 def peer(intf: Intf) -> Intf | None:
-    """The other end, unless intf is a card of the machine's."""
+    """Returns the other end of the link, or None if intf is one of the machine's own interfaces."""
     if intf.link is None:
         return None
     return intf.link.intf2 if intf.link.intf1 is intf else intf.link.intf1

@@ -17,10 +17,12 @@ from mininet.node import Node
 
 Keys = dict[str, Any]
 
-PATIENCE = 30  # seconds
-LEAST_FRAMES, MOST_FRAMES = 1024, 512 * 1024  # the least that weir accepts, and the most that it takes unasked
+TIMEOUT = 30  # seconds
+MIN_FRAMES = 1024  # the smallest frame pool that weir accepts
+MAX_FRAMES = 512 * 1024  # the largest that weir chooses by itself
 
-# The kernel signals a child when the thread that started it ends, so this one lasts as long as the script.
+# A child gets its parent-death signal when the thread that started it ends.
+# So every weir is started from this thread, which lasts as long as the script.
 _parent = ThreadPoolExecutor(max_workers=1)
 
 
@@ -37,20 +39,24 @@ class Weir:
         if found is None:
             raise WeirError(f"{name}: cannot find the program {binary!r}: put weir on root's PATH, "
                             "or give the switch binary=PATH")
-        self.name, self.binary, self.address = name, os.path.abspath(found), ""
+        self.name = name
+        self.binary = os.path.abspath(found)
+        self.address = ""  # The API's address is known only while weir runs.
         self._labels = labels
         self._directory: Path | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
-        self._config = {"frames": LEAST_FRAMES, **config}
-        asked = re.search(r"`frames: (\d+)`", self._check())
+        self._config = {"frames": MIN_FRAMES, **config}
+        warnings = self._check()
         if "frames" not in config:
-            # weir asks for what full-sized packets need. ACKs, small packets and later changes need more.
-            needed = int(asked[1]) if asked else LEAST_FRAMES
-            self._config["frames"] = min(2 * needed + 1024 * len(labels), MOST_FRAMES)
+            # weir's warning names the frames that full-sized packets need.
+            # ACKs, small packets and later changes of the link need more.
+            asked = re.search(r"`frames: (\d+)`", warnings)
+            needed = int(asked[1]) if asked else MIN_FRAMES
+            self._config["frames"] = min(2 * needed + 1024 * len(labels), MAX_FRAMES)
 
     def _check(self) -> str:
-        """Returns weir's warnings about the configuration."""
+        """Returns weir's warnings about the configuration, and raises WeirError if weir rejects it."""
         with tempfile.NamedTemporaryFile("w", prefix="weir-") as file:
             file.write(_encode(self.name, self._config))
             file.flush()
@@ -59,20 +65,27 @@ class Weir:
             return result.stderr
         cause = re.sub(rf"^weir: {re.escape(file.name)}: (line \d+: )?", "", result.stderr.strip())
         port = re.match(r"ports\[(\d+)\][.: ]*", cause)
-        raise WeirError(f"{self._labels[int(port[1])]}: {cause[port.end():]}" if port else f"{self.name}: {cause}")
+        if port:
+            label = self._labels[int(port[1])]
+            raise WeirError(f"{label}: {cause[port.end():]}")
+        raise WeirError(f"{self.name}: {cause}")
 
     def start(self, node: Node) -> None:
-        """Returns once it forwards. Call stop even if this fails."""
+        """Returns once weir is forwarding. Call stop even if this fails."""
         self._directory = Path(tempfile.mkdtemp(prefix="weir-"))
-        config, log = self._directory / "config.json", self._directory / "log"
+        config = self._directory / "config.json"
+        log = self._directory / "log"
         config.write_text(_encode(self.name, {"listen": f"unix:{self._directory}/api", **self._config}))
         command = ["setpriv", "--pdeathsig", "TERM", self.binary, "run", "--config", str(config)]
         with log.open("w") as out:
             process = _parent.submit(node.popen, command, stdin=subprocess.DEVNULL, stdout=out, stderr=out).result()
         self._process = process
 
-        deadline = time.monotonic() + PATIENCE
-        while not (ready := re.search(r"the API is at (.+)\n", log.read_text())):
+        deadline = time.monotonic() + TIMEOUT
+        while True:
+            ready = re.search(r"the API is at (.+)\n", log.read_text())
+            if ready:
+                break
             if process.poll() is not None or time.monotonic() > deadline:
                 raise WeirError(f"{self.name} did not start: {log.read_text().strip()}")
             time.sleep(0.01)
@@ -83,16 +96,18 @@ class Weir:
         if self._process:
             self._process.terminate()
             try:
-                self._process.wait(PATIENCE)
+                self._process.wait(TIMEOUT)
             except subprocess.TimeoutExpired:
                 self._process.kill()
                 self._process.wait()
         if self._directory:
             shutil.rmtree(self._directory, ignore_errors=True)
-        self._process, self._directory, self.address = None, None, ""
+        self._process = None
+        self._directory = None
+        self.address = ""
 
     def request(self, subject: str, method: str, path: str, body: Keys | None = None) -> Keys:
-        """Calls the API. A refusal is raised as being about the subject."""
+        """Calls the API. If weir refuses, the error's message starts with subject."""
         if not self.address:
             raise WeirError(f"{self.name} is not running")
         token = os.environ.get("WEIR_TOKEN")
@@ -118,17 +133,17 @@ class Weir:
 
 
 class _Connection(http.client.HTTPConnection):
-    """Reaches HOST:PORT or unix:PATH."""
+    """An HTTP connection to HOST:PORT or unix:PATH."""
 
     def __init__(self, address: str) -> None:
         self._path = address.removeprefix("unix:") if address.startswith("unix:") else None
-        super().__init__("localhost" if self._path else address, timeout=PATIENCE)
+        super().__init__("localhost" if self._path else address, timeout=TIMEOUT)
 
     def connect(self) -> None:
         if self._path is None:
             return super().connect()
         self.sock = socket.socket(socket.AF_UNIX)
-        self.sock.settimeout(PATIENCE)
+        self.sock.settimeout(TIMEOUT)
         self.sock.connect(self._path)
 
 

@@ -19,7 +19,7 @@ from .direction import Direction, label, peer, take_over
 from .options import INTERFACE, OFFLOADS, port_keys
 from .process import Keys, Weir, WeirError
 
-_MININETS_OWN = {"inNamespace", "privateDirs", "isSwitch", "dpid", "listenPort"}
+_MININET_OPTIONS = {"inNamespace", "privateDirs", "isSwitch", "dpid", "listenPort"}
 
 
 class WeirSwitch(Switch):
@@ -27,10 +27,10 @@ class WeirSwitch(Switch):
 
     def __init__(self, name: str, binary: str = "weir", **options: Any) -> None:
         self._binary = binary
-        self._keys = {key: value for key, value in options.items() if key not in _MININETS_OWN}
+        self._keys = {key: value for key, value in options.items() if key not in _MININET_OPTIONS}
         self._weirs: list[Weir] = []  # the switch, then its uplinks
         self._splices: dict[Intf, tuple[str, str]] = {}
-        super().__init__(name, **{key: options[key] for key in options.keys() & _MININETS_OWN})
+        super().__init__(name, **{key: options[key] for key in options.keys() & _MININET_OPTIONS})
         atexit.register(self.stop)
 
     @property
@@ -61,10 +61,10 @@ class WeirSwitch(Switch):
         while self._weirs:
             self._weirs.pop().stop()
         if deleteIntfs and self.shell:
-            # Not through the node's shell, which may be busy when a script fails.
+            # pexec avoids the node's shell, which may be busy when a script fails.
             made = [intf.name for intf in self._ports() if intf.link]
             for name in made + [host_side for host_side, _ in self._splices.values()]:
-                self.pexec(["ip", "link", "del", name])  # it may have gone with its other end
+                self.pexec(["ip", "link", "del", name])  # This fails if the other end was deleted first.
             self._splices.clear()
             atexit.unregister(self.stop)
 
@@ -106,7 +106,7 @@ class WeirSwitch(Switch):
                 directions[other] = self._prepare_uplink(intf, other) if _keys(other) else None
         for intf, direction in directions.items():
             if isinstance(intf, TCIntf) and direction:
-                intf.node.pexec(["tc", "qdisc", "del", "dev", intf.name, "root"])  # it fails if there is none
+                intf.node.pexec(["tc", "qdisc", "del", "dev", intf.name, "root"])  # This fails if there is none.
             take_over(intf, direction)
         for weir in self._weirs:
             weir.start(self)
@@ -122,25 +122,31 @@ class WeirSwitch(Switch):
         return Direction(label(sender), uplink, switch_side)
 
     def _prepare(self, name: str, keys: Keys, ports: list[tuple[Intf | None, str]]) -> Weir:
-        """Adds a weir. Each port is the Mininet interface whose options it takes, and its device."""
+        """Adds a weir. Each port is a pair: the Mininet interface whose options it takes, and its device's name."""
         config: Keys = {"spin": False, **keys}
         config["ports"] = [{**(_keys(intf) if intf else {}), "name": device} for intf, device in ports]
-        # With one seed for all, links would lose packets in step.
+        # Each weir gets its own seed, or all links would lose packets in the same pattern.
         config["seed"] = zlib.crc32(f"{keys.get('seed', 1)} {name}".encode())
-        self._weirs.append(Weir(name, self._binary, config, [label(intf) if intf else name for intf, _ in ports]))
-        return self._weirs[-1]
+        labels = [label(intf) if intf else name for intf, _ in ports]
+        weir = Weir(name, self._binary, config, labels)
+        self._weirs.append(weir)
+        return weir
 
     def _splice(self, intf: Intf) -> None:
-        """Gives the switch's end of the link to the uplink, and its name to the end of a new one."""
+        """Renames the switch's end of a link for the uplink, and gives the old name to one end of a new veth."""
         old = json.loads(self._ip("-json", "link", "show", "dev", intf.name))[0]
-        host_side, switch_side, mtu = f"weir{old['ifindex']}h", f"weir{old['ifindex']}s", str(old["mtu"])
+        host_side = f"weir{old['ifindex']}h"
+        switch_side = f"weir{old['ifindex']}s"
+        mtu = str(old["mtu"])
         self._ip("link", "set", "dev", intf.name, "down")
         self._ip("link", "set", "dev", intf.name, "name", host_side)
         self._splices[intf] = host_side, switch_side
         self._ip("link", "add", "name", intf.name, "address", old["address"], "mtu", mtu,
                  "type", "veth", "peer", "name", switch_side, "mtu", mtu)
-        for name in [host_side, switch_side] + ([intf.name] if "UP" in old["flags"] else []):
-            self._ip("link", "set", "dev", name, "up")
+        self._ip("link", "set", "dev", host_side, "up")
+        self._ip("link", "set", "dev", switch_side, "up")
+        if "UP" in old["flags"]:
+            self._ip("link", "set", "dev", intf.name, "up")
 
     def _ip(self, *args: str) -> str:
         out, complaint, status = self.pexec(["ip", *args])
@@ -150,15 +156,16 @@ class WeirSwitch(Switch):
 
 
 def _keys(intf: Intf) -> Keys:
-    """The port's keys for what leaves an interface."""
+    """Returns the keys of the port that shapes what leaves an interface."""
     applied = INTERFACE | OFFLOADS if isinstance(intf, TCIntf) else INTERFACE
     return port_keys(label(intf), {key: value for key, value in intf.params.items() if key not in applied})
 
 
 def _paths(start: Switch, without: Any = None) -> Iterator[list[Switch]]:
     """Yields a shortest path to each switch that frames reach from start, leaving out one link."""
-    paths, seen = [[start]], {start}
-    for path in paths:
+    paths = [[start]]
+    seen = {start}
+    for path in paths:  # The list grows as it is read, which makes this a breadth-first search.
         yield path
         for intf in path[-1].intfList():
             other = peer(intf)
