@@ -36,7 +36,7 @@ It takes over the --tx interface and floods it.`,
 	flags.StringVar(&options.Qdisc, "qdisc", "fq_codel", "weir's queue discipline, as a `SPEC`")
 	flags.StringVar(&options.Tx, "tx", "", "send on this `IFACE`")
 	flags.StringVar(&options.Rx, "rx", "", "receive on this `IFACE`")
-	lineRate := flags.String("line-rate", "10gbit", "the highest `RATE` to offer; results are also given as a share of it")
+	lineRate := flags.String("line-rate", "10gbit", "the highest `RATE` to offer; results also show their share of it")
 	cabledFlags := keyFlags{
 		{"rate", "rate", "with --tx, the `RATE` that the link under test is set to"},
 		{"delay", "delay", "with --tx, the one-way delay `TIME` that the link under test is set to"},

@@ -51,7 +51,8 @@ func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 	}()
 	var out strings.Builder
 	script := readFile(t, "../examples/deadline.py")
-	example := asNobody(&process{Cmd: exec.CommandContext(t.Context(), python, "-I", "-c", script, "127.0.0.1", "5000")})
+	cmd := exec.CommandContext(t.Context(), python, "-I", "-c", script, "127.0.0.1", "5000")
+	example := asNobody(&process{Cmd: cmd})
 	example.Dir = "/"
 	example.Stdout = &out
 	example.Stderr = &out

@@ -158,20 +158,21 @@ func resolveUDP(text string) (netip.AddrPort, error) {
 
 func (r sendResult) print(out io.Writer) error {
 	mbps := float64(r.Bytes) * 8 / 1e6 / r.Elapsed.Seconds()
-	text := fmt.Sprintf("%d bytes in %s, %s Mbit/s, verified",
+	var text strings.Builder
+	fmt.Fprintf(&text, "%d bytes in %s, %s Mbit/s, verified",
 		r.Bytes, notation.MeasuredTime(r.Elapsed), notation.Digits(mbps))
-	text += fmt.Sprintf("; RTT %s, %d retransmissions, %d timeouts",
+	fmt.Fprintf(&text, "; RTT %s, %d retransmissions, %d timeouts",
 		notation.MeasuredTime(r.RTT), r.Retransmissions, r.Timeouts)
 	switch {
 	case r.MetDeadline == nil:
 	case *r.MetDeadline:
-		text += "; deadline met"
+		text.WriteString("; deadline met")
 	default:
-		text += "; deadline MISSED"
+		text.WriteString("; deadline MISSED")
 	}
 	for hop, grant := range r.Grants {
-		text += fmt.Sprintf("\nhop %d last granted %s Mbit/s", hop+1, notation.Digits(float64(grant)/1e6))
+		fmt.Fprintf(&text, "\nhop %d last granted %s Mbit/s", hop+1, notation.Digits(float64(grant)/1e6))
 	}
-	_, err := fmt.Fprintln(out, text)
+	_, err := fmt.Fprintln(out, text.String())
 	return err
 }

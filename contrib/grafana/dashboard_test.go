@@ -109,7 +109,7 @@ func TestTheDashboardOnARealPrometheus(t *testing.T) {
 				value, found := byPort[law.port]
 				inRange := found && law.low <= value && value <= law.high // NaN is not in range.
 				if err == nil && bound && !inRange {
-					err = fmt.Errorf("%s: %v, and %s should be from %g to %g", name, byPort, law.port, law.low, law.high)
+					err = fmt.Errorf("%s: %v, want %s from %g to %g", name, byPort, law.port, law.low, law.high)
 				}
 				return err
 			})

@@ -102,7 +102,8 @@ type queueHistory map[string][]int
 
 func (h queueHistory) add(v View) {
 	for _, port := range v.Ports {
-		lengths := append(h[port.Name], port.BacklogPackets)
+		lengths := h[port.Name]
+		lengths = append(lengths, port.BacklogPackets)
 		h[port.Name] = lengths[max(len(lengths)-historyLength, 0):]
 	}
 }
