@@ -91,3 +91,29 @@ func addCompletion(root *cobra.Command) {
 		shell.Example = fmt.Sprintf("  weir completion %s > weir.%[1]s", shell.Name())
 	}
 }
+
+// group returns a command that only holds subcommands. A word that names none of them is an error.
+func group(name, short, example string) *cobra.Command {
+	return &cobra.Command{
+		Use: name, Short: short, Example: example, Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
+	}
+}
+
+// unlessInterrupted waits for work that only reads, such as from a long trace or a pipe.
+// If ctx ends first, the work is left to end with the process.
+func unlessInterrupted[T any](ctx context.Context, work func() (T, error)) (T, error) {
+	var result, none T
+	done := make(chan error, 1)
+	go func() {
+		var err error
+		result, err = work()
+		done <- err
+	}()
+	select {
+	case err := <-done:
+		return result, err
+	case <-ctx.Done():
+		return none, ctx.Err()
+	}
+}

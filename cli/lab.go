@@ -6,38 +6,35 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 
-	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/report"
+	"github.com/weir-switch/weir/testbed"
 )
 
 func labCommand() *cobra.Command {
 	cmd := group("lab", "Run experiments with real kernel TCP between private hosts",
 		"  weir lab list\n  sudo weir lab run dctcp-queue --quick --out results")
-	cmd.AddCommand(labListCommand(), labPrintCommand(), labRunCommand(), labUpCommand(), labExecCommand(), labDownCommand())
+	cmd.AddCommand(labListCommand(), labPrintCommand(), labRunCommand())
+	cmd.AddCommand(labUpCommand(), labExecCommand(), labDownCommand())
 	return cmd
-}
-
-// group is a command that only has others under it. A word that is none of them is an error.
-func group(name, short, example string) *cobra.Command {
-	return &cobra.Command{
-		Use: name, Short: short, Example: example, Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return cmd.Help() },
-	}
 }
 
 func labListCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "list", Short: "List the built-in experiments", Example: "  weir lab list", Args: exactly(0),
+		Use:     "list",
+		Short:   "List the built-in experiments",
+		Example: "  weir lab list",
+		Args:    exactly(0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			table := tabwriter.NewWriter(cmd.OutOrStdout(), 0, 0, 2, ' ', 0)
 			for _, name := range plan.Builtins() {
-				e, err := plan.Load(name, plan.Options{})
+				e, err := loadPlan(cmd.Context(), name, plan.Options{})
 				if err != nil {
 					return err
 				}
@@ -50,10 +47,13 @@ func labListCommand() *cobra.Command {
 
 func labPrintCommand() *cobra.Command {
 	return &cobra.Command{
-		Use: "print NAME|FILE", Aliases: []string{"show"}, Short: "Check an experiment and print its file",
-		Example: "  weir lab print incast > mine.yaml", Args: exactly(1),
+		Use:     "print NAME|FILE",
+		Aliases: []string{"show"},
+		Short:   "Check an experiment and print its file",
+		Example: "  weir lab print incast > mine.yaml",
+		Args:    exactly(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			if _, err := loadExperiment(cmd.Context(), args[0], plan.Options{}); err != nil {
+			if _, err := loadPlan(cmd.Context(), args[0], plan.Options{}); err != nil {
 				return err
 			}
 			text, err := plan.Text(args[0])
@@ -63,94 +63,96 @@ func labPrintCommand() *cobra.Command {
 	}
 }
 
-func loadExperiment(ctx context.Context, name string, options plan.Options) (*plan.Experiment, error) {
+// loadPlan reads an experiment for a command that does not run it.
+func loadPlan(ctx context.Context, name string, options plan.Options) (*plan.Experiment, error) {
+	options.Metrics = measure.Names()
 	return unlessInterrupted(ctx, func() (*plan.Experiment, error) { return plan.Load(name, options) })
 }
 
-// unlessInterrupted waits for work that only reads, such as from a long trace or a pipe.
-// If ctx ends first, the work is left to end with the process.
-func unlessInterrupted[T any](ctx context.Context, work func() (T, error)) (T, error) {
-	var result, none T
-	done := make(chan error, 1)
-	go func() {
-		var err error
-		result, err = work()
-		done <- err
-	}()
-	select {
-	case err := <-done:
-		return result, err
-	case <-ctx.Done():
-		return none, ctx.Err()
-	}
+func addExperimentFlags(cmd *cobra.Command, vars *map[string]string, seed *string) {
+	cmd.Flags().StringToStringVar(vars, "var", nil, "set one of the experiment's variables, as `NAME=VALUE`")
+	cmd.Flags().StringVar(seed, "seed", "", "use this `NUMBER` in place of the experiment's seed")
 }
 
-func experimentFlags(cmd *cobra.Command) *plan.Options {
-	options := new(plan.Options)
-	cmd.Flags().StringToStringVar(&options.Vars, "var", nil, "set one of its variables, as `NAME=VALUE`")
-	cmd.Flags().StringVar(&options.Seed, "seed", "", "use this `NUMBER` in place of its seed")
-	return options
+// labRun has the flags of weir lab run.
+type labRun struct {
+	options       testbed.ExperimentOptions
+	out           string
+	force, strict bool
 }
 
 func labRunCommand() *cobra.Command {
+	var flags labRun
 	cmd := &cobra.Command{
 		Use:   "run NAME|FILE --out DIR",
 		Short: "Run an experiment and write its report",
 		Long: `Run a built-in experiment or a file, and write report.html, results.json and CSV
-files. If it is interrupted, they have what was measured until then.
-A check that misses is a result and no failure, unless --strict is given.`,
+files. If the run is interrupted, the files have what was measured until then.
+A check that misses makes the command fail only if --strict is given.`,
 		Example: "  sudo weir lab run dctcp-queue --quick --out results",
 		Args:    exactly(1),
 	}
-	options := experimentFlags(cmd)
-	cmd.Flags().BoolVar(&options.Quick, "quick", false, "run its quick form")
-	out := cmd.Flags().StringP("out", "o", "", "write the results to `DIR`")
-	force := cmd.Flags().Bool("force", false, "replace earlier results there")
-	strict := cmd.Flags().Bool("strict", false, "fail if a check misses or the numbers are suspect")
+	addExperimentFlags(cmd, &flags.options.Vars, &flags.options.Seed)
+	cmd.Flags().BoolVar(&flags.options.Quick, "quick", false, "run the experiment's quick form")
+	cmd.Flags().StringVarP(&flags.out, "out", "o", "", "write the results to `DIR`")
+	cmd.Flags().BoolVar(&flags.force, "force", false, "replace earlier results in that directory")
+	cmd.Flags().BoolVar(&flags.strict, "strict", false, "fail if a check misses or the numbers are suspect")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := loadExperiment(cmd.Context(), args[0], *options)
+		e, err := unlessInterrupted(cmd.Context(), func() (*testbed.Experiment, error) {
+			return testbed.LoadExperiment(args[0], flags.options)
+		})
 		if err != nil {
 			return err
 		}
-		if *out == "" {
+		if flags.out == "" {
 			return errors.New("--out is missing: name a directory for the results")
 		}
-		return withPrivateHosts(cmd, func() error {
-			if err := report.Prepare(*out, *force); err != nil {
-				return err
-			}
-			warnings, err := unlessInterrupted(cmd.Context(), func() ([]string, error) { return e.Warnings(), nil })
-			if err != nil {
-				return err
-			}
-			printWarnings(cmd, warnings)
-			runs, runErr := lab.Execute(cmd.Context(), e, job.NewProgress(cmd.ErrOrStderr()))
-			if len(runs) == 0 {
-				return runErr
-			}
-			results := report.Summarize(e, runs, runErr)
-			if err := errors.Join(report.Write(*out, e, results, runs), printResults(cmd.OutOrStdout(), results, *out)); err != nil {
-				return errors.Join(runErr, err)
-			}
-			if runErr == nil && *strict && (results.Suspect || results.Misses() > 0) {
-				return errors.New("a check misses, or the numbers are suspect")
-			}
-			return runErr
-		})
+		return withPrivateHosts(cmd, func() error { return flags.run(cmd, e) })
 	}
 	return cmd
 }
 
-func printResults(out io.Writer, r report.Results, dir string) error {
+func (flags labRun) run(cmd *cobra.Command, e *testbed.Experiment) error {
+	// A directory that cannot take the results must be found out before the run, not after it.
+	if err := report.Prepare(flags.out, flags.force); err != nil {
+		return err
+	}
+	warnings, err := unlessInterrupted(cmd.Context(), func() ([]string, error) { return e.Warnings(), nil })
+	if err != nil {
+		return err
+	}
+	printWarnings(cmd, warnings)
+	results, runErr := e.Run(cmd.Context(), cmd.ErrOrStderr())
+	if results == nil {
+		return runErr
+	}
+	saveErr := results.Save(flags.out, true)
+	printErr := printResults(cmd.OutOrStdout(), results, flags.out)
+	if err := errors.Join(runErr, saveErr, printErr); err != nil {
+		return err
+	}
+	misses := slices.ContainsFunc(results.Checks(), func(c testbed.Check) bool { return !c.Holds })
+	if flags.strict && (misses || len(results.Doubts()) > 0) {
+		return errors.New("a check misses, or the numbers are suspect")
+	}
+	return nil
+}
+
+func printResults(out io.Writer, results *testbed.Results, dir string) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	for _, doubt := range r.Doubts {
+	for _, doubt := range results.Doubts() {
 		fmt.Fprintf(table, "SUSPECT: %s\n", doubt)
 	}
-	if len(r.Checks) > 0 {
+	checks := results.Checks()
+	if len(checks) > 0 {
 		fmt.Fprintln(table, "\tmeasured\tcheck\tpublished\tclaim")
 	}
-	for _, c := range r.Checks {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", map[bool]string{true: "holds", false: "MISSES"}[c.Holds], c.Measured, c.Expected, c.Published, c.Name)
+	for _, c := range checks {
+		verdict := "MISSES"
+		if c.Holds {
+			verdict = "holds"
+		}
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\n", verdict, c.Measured, c.Expected, c.Published, c.Name)
 	}
 	fmt.Fprintf(table, "The report is %s\n", filepath.Join(dir, "report.html"))
 	return table.Flush()

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
@@ -13,9 +14,11 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/live"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/report"
+	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/internal/text/document"
 )
@@ -24,7 +27,7 @@ import (
 // what would have come later moved to the start. Building a network takes an emulated machine
 // seconds for each host, so it has small groups and pools, and one case for each transport.
 func shortForm(t *testing.T, name string, length time.Duration) *plan.Experiment {
-	quick, err := plan.Load(name, plan.Options{Quick: true})
+	quick, err := plan.Load(name, plan.Options{Quick: true, Metrics: measure.Names()})
 	livetest.Must(t, err)
 	root, err := document.Parse(quick.Effective)
 	livetest.Must(t, err)
@@ -40,7 +43,7 @@ func shortForm(t *testing.T, name string, length time.Duration) *plan.Experiment
 	}
 	text, err := root.YAML()
 	livetest.Must(t, err)
-	e, err := plan.Parse(text, ".", plan.Options{})
+	e, err := plan.Parse(text, ".", plan.Options{Metrics: measure.Names()})
 	livetest.Must(t, err)
 
 	seen := map[string]bool{}
@@ -85,15 +88,17 @@ func TestEveryBuiltinExperimentRuns(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			e := shortForm(t, name, length)
 			dir := t.TempDir()
-			runs, err := lab.Execute(t.Context(), e, job.NewProgress(io.Discard))
+			runner, err := live.NewRunner(e)
 			livetest.Must(t, err)
-			livetest.Must(t, report.Write(dir, e, report.Summarize(e, runs, nil), runs))
+			records, err := run.All(t.Context(), e, runner, job.NewProgress(io.Discard))
+			livetest.Must(t, errors.Join(err, runner.Close()))
+			livetest.Must(t, report.Write(dir, e, measure.Summarize(e, records, measure.Circumstances{}), records))
 			results := readResults(t, dir)
 			if len(results.Runs) != len(e.Cases) {
 				t.Fatalf("%d of %d cases ran", len(results.Runs), len(e.Cases))
 			}
-			for i, run := range results.Runs {
-				wantTraffic(t, e.Cases[i], run)
+			for i, trial := range results.Runs {
+				wantTraffic(t, e.Cases[i], trial)
 			}
 			wantAccounts(t, dir)
 			if !strings.Contains(readFile(t, filepath.Join(dir, "report.html")), "<svg") {
@@ -121,18 +126,18 @@ func intendedAlgorithms(c plan.Case) map[string]string {
 }
 
 // wantTraffic fails unless a run had the congestion controls of its case, and delivered something.
-func wantTraffic(t *testing.T, c plan.Case, run report.Run) {
+func wantTraffic(t *testing.T, c plan.Case, trial measure.Trial) {
 	t.Helper()
 	intended := intendedAlgorithms(c)
-	if !maps.Equal(run.Algorithms, intended) {
-		t.Errorf("case %s ran %v, not %v", c.Label, run.Algorithms, intended)
+	if !maps.Equal(trial.Algorithms, intended) {
+		t.Errorf("case %s ran %v, not %v", c.Label, trial.Algorithms, intended)
 	}
 	var goodput float64
-	for _, metrics := range run.Metrics {
+	for _, metrics := range trial.Metrics {
 		goodput += metrics["goodput_mbps"]
 	}
 	if goodput <= 0 {
-		t.Errorf("case %s delivered nothing: %v", c.Label, run.Metrics)
+		t.Errorf("case %s delivered nothing: %v", c.Label, trial.Metrics)
 	}
 }
 

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"os/signal"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"syscall"
 	"text/tabwriter"
@@ -19,12 +21,13 @@ import (
 	"github.com/vishvananda/netns"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/live"
+	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// holderVariable tells a process that it is the one that stays.
+// holderVariable is set in the background process that keeps a standing lab up.
 const holderVariable = "WEIR_HOLDS_A_LAB"
 
 func labName(cmd *cobra.Command) *string {
@@ -45,37 +48,31 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
   sudo weir lab down`,
 		Args: exactly(1),
 	}
-	options := experimentFlags(cmd)
+	var options plan.Options
+	addExperimentFlags(cmd, &options.Vars, &options.Seed)
 	name := labName(cmd)
 	label := cmd.Flags().String("case", "", "the `LABEL` of the case to build (default the first)")
-	allowCapture := cmd.Flags().Bool("allow-capture", false, "let any local user capture its packets, with weir capture")
+	allowCapture := cmd.Flags().
+		Bool("allow-capture", false, "let any local user capture its packets, with weir capture")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := loadExperiment(cmd.Context(), args[0], *options)
+		e, err := loadPlan(cmd.Context(), args[0], options)
 		if err != nil {
 			return err
 		}
 		c, err := e.Case(*label)
-		if err := cmp.Or(err, system.CheckPrivilege(system.Lab...)); err != nil {
+		if err != nil {
+			return err
+		}
+		if err := system.CheckPrivilege(system.Lab...); err != nil {
 			return err
 		}
 		if os.Getenv(holderVariable) != "" {
-			for i, s := range c.Switches {
-				c.Switches[i].Config, err = s.Config.With(map[string]string{"allow_capture": fmt.Sprint(*allowCapture)})
-				if err != nil {
-					return err
-				}
-			}
-			signal.Ignore(syscall.SIGPIPE)
-			return lab.Hold(cmd.Context(), *name, c, e.Seed, func() {
-				if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil { // which ends the pipe to its parent
-					_ = unix.Dup2(int(null.Fd()), unix.Stderr)
-				}
-			})
+			return holdLab(cmd.Context(), *name, c, e.Seed, *allowCapture)
 		}
 		if err := startHolder(); err != nil {
 			return err
 		}
-		standing, err := lab.Find(cmd.Context(), *name)
+		standing, err := live.FindStanding(cmd.Context(), *name)
 		if err != nil {
 			return err
 		}
@@ -84,24 +81,45 @@ and a line to paste, which points "weir set" and "weir show" at it.`,
 	return cmd
 }
 
-// startHolder runs this command again, apart from the terminal, and waits until it is ready or says why not.
+// holdLab is the work of the background process. Its standard error is a pipe
+// to the command that started it, and closing that pipe says that the lab is ready.
+func holdLab(ctx context.Context, name string, c plan.Case, seed int64, allowCapture bool) (err error) {
+	for i, s := range c.Switches {
+		c.Switches[i].Config, err = s.Config.With(map[string]string{"allow_capture": strconv.FormatBool(allowCapture)})
+		if err != nil {
+			return err
+		}
+	}
+	signal.Ignore(syscall.SIGPIPE)
+	closePipe := func() {
+		if null, err := os.OpenFile(os.DevNull, os.O_WRONLY, 0); err == nil {
+			_ = unix.Dup2(int(null.Fd()), unix.Stderr)
+		}
+	}
+	return live.HoldStanding(ctx, name, c, seed, closePipe)
+}
+
+// startHolder runs this command again in the background, and waits until it is ready or says why it is not.
 func startHolder() error {
 	holder := exec.Command("/proc/self/exe", os.Args[1:]...)
 	holder.Args[0] = os.Args[0]
 	holder.Env = append(os.Environ(), holderVariable+"=1")
 	holder.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
-	complaints, err := holder.StderrPipe()
-	if err := cmp.Or(err, holder.Start()); err != nil {
+	stderr, err := holder.StderrPipe()
+	if err != nil {
 		return err
 	}
-	said, err := io.ReadAll(complaints)
-	if len(said) > 0 {
-		return errors.New(strings.TrimPrefix(strings.TrimSpace(string(said)), "weir: "))
+	if err := holder.Start(); err != nil {
+		return err
+	}
+	message, err := io.ReadAll(stderr)
+	if len(message) > 0 {
+		return errors.New(strings.TrimPrefix(strings.TrimSpace(string(message)), "weir: "))
 	}
 	return err
 }
 
-func printStanding(out io.Writer, s lab.Standing) error {
+func printStanding(out io.Writer, s live.Standing) error {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, h := range s.Hosts {
 		fmt.Fprintf(table, "host %s\t%s\n", h.Name, h.Address)
@@ -115,20 +133,21 @@ func printStanding(out io.Writer, s lab.Standing) error {
 
 func labExecCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "exec HOST COMMAND [ARG...]",
-		Short:   "Run a program on a host of a standing lab",
-		Long:    "Run a program on a host of a standing lab. An argument that is just a host's name becomes its address.",
+		Use:   "exec HOST COMMAND [ARG...]",
+		Short: "Run a program on a host of a standing lab",
+		Long: `Run a program on a host of a standing lab. An argument that is just a host's name
+becomes that host's address.`,
 		Example: "  sudo weir lab exec sender1 ping -c 3 receiver",
 		Args:    cobra.MinimumNArgs(2),
 	}
 	name := labName(cmd)
 	cmd.Flags().SetInterspersed(false)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		standing, err := lab.Find(cmd.Context(), *name)
+		standing, err := live.FindStanding(cmd.Context(), *name)
 		if err != nil {
 			return err
 		}
-		hosts := map[string]lab.StandingHost{}
+		hosts := map[string]live.StandingHost{}
 		for _, h := range standing.Hosts {
 			hosts[h.Name] = h
 		}
@@ -148,7 +167,7 @@ func labExecCommand() *cobra.Command {
 	return cmd
 }
 
-// execIn becomes the program, so that its status, signals and terminal are its own.
+// execIn replaces this process with the program, so that the exit status, the signals and the terminal are its own.
 func execIn(namespace string, args []string) error {
 	program, err := exec.LookPath(args[0])
 	if err != nil {
@@ -167,11 +186,14 @@ func execIn(namespace string, args []string) error {
 
 func labDownCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "down", Short: "End a standing lab, and the programs that still run in it", Example: "  sudo weir lab down", Args: exactly(0),
+		Use:     "down",
+		Short:   "End a standing lab, and the programs that still run in it",
+		Example: "  sudo weir lab down",
+		Args:    exactly(0),
 	}
 	name := labName(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		standing, err := lab.Find(cmd.Context(), *name)
+		standing, err := live.FindStanding(cmd.Context(), *name)
 		if err != nil {
 			return err
 		}

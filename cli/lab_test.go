@@ -11,17 +11,17 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/lab/report"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-func readResults(t *testing.T, dir string) (r report.Results) {
+func readResults(t *testing.T, dir string) (r measure.Results) {
 	t.Helper()
 	livetest.Must(t, json.Unmarshal([]byte(readFile(t, filepath.Join(dir, "results.json"))), &r))
 	return r
 }
 
-func runLab(t *testing.T, file string, args ...string) (dir string, r report.Results) {
+func runLab(t *testing.T, file string, args ...string) (dir string, r measure.Results) {
 	t.Helper()
 	dir = t.TempDir()
 	succeed(t, append([]string{"lab", "run", file, "--out", dir}, args...)...)
@@ -84,11 +84,13 @@ checks:
 
 func TestACheckFailsOnTheWrongDiscipline(t *testing.T) {
 	livetest.Begin(t)
-	wrong := strings.NewReplacer("dctcp k 20", "fifo", "10s", "4s", ", weir_inigo", "").Replace(readFile(t, "../examples/first.yaml"))
+	withoutMarking := strings.NewReplacer("dctcp k 20", "fifo", "10s", "4s", ", weir_inigo", "")
+	wrong := withoutMarking.Replace(readFile(t, "../examples/first.yaml"))
 	dir := t.TempDir()
 	stdout, _, status := weir(t, "lab", "run", writeFile(t, "lab.yaml", wrong), "--out", dir, "--strict")
 	r := readResults(t, dir)
-	if status == 0 || r.Checks[0].Holds || !strings.Contains(stdout, "MISSES") || !strings.Contains(readFile(t, dir+"/report.html"), "✗ misses") {
+	page := readFile(t, dir+"/report.html")
+	if status == 0 || r.Checks[0].Holds || !strings.Contains(stdout, "MISSES") || !strings.Contains(page, "✗ misses") {
 		t.Errorf("status %d, %+v", status, r.Checks)
 	}
 }
@@ -97,24 +99,40 @@ func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 	livetest.Begin(t)
 	const sample = "../internal/lab/plan/testdata/every-key.yaml"
 	dir, r := runLab(t, sample, "--quick")
-	for _, run := range r.Runs {
-		m := run.Metrics
-		if m["short"]["completion_s"] == 0 || m["udp"]["delivered"] == 0 || m["left-right"]["queue_max"] == 0 || r.Misses() != 0 ||
-			m["steady"]["transfers"] != 4 || m["mix.one"]["completion_mean_ms"] == 0 || m["queries"]["query_mean_ms"] == 0 || m["due"]["completion_s"] == 0 {
-			t.Errorf("%+v, %+v", run, r.Checks)
+	for _, trial := range r.Runs {
+		for subject, metric := range map[string]string{
+			"short": "completion_s", "due": "completion_s", "udp": "delivered", "left-right": "queue_max",
+			"mix.one": "completion_mean_ms", "queries": "query_mean_ms",
+		} {
+			if trial.Metrics[subject][metric] == 0 {
+				t.Errorf("case %s: %s has no %s", trial.Case, subject, metric)
+			}
+		}
+		if trial.Metrics["steady"]["transfers"] != 4 {
+			t.Errorf("case %s: the periodic workload has %v", trial.Case, trial.Metrics["steady"])
+		}
+	}
+	for _, check := range r.Checks {
+		if !check.Holds {
+			t.Errorf("%+v misses", check)
 		}
 	}
 	for name, want := range map[string]string{
-		"summary.csv": "marked,1,long.2,goodput_mbps,", "flows.csv": "reno,1,probe.1,probe,", "queues.csv": "reno,1,left-right,2.998,",
-		"transfers.csv": `marked,1,steady,4,near[12],far,2048,1.25,`, "ports.csv": `,left-right,1\.\d+,5000000,`,
+		"summary.csv":   "marked,1,long.2,goodput_mbps,",
+		"flows.csv":     "reno,1,probe.1,probe,",
+		"queues.csv":    "reno,1,left-right,2.998,",
+		"transfers.csv": `marked,1,steady,4,near[12],far,2048,1.25,`,
+		"ports.csv":     `,left-right,1\.\d+,5000000,`,
 	} {
 		text := readFile(t, filepath.Join(dir, name))
-		if _, err := csv.NewReader(strings.NewReader(text)).ReadAll(); err != nil || !regexp.MustCompile(want).MatchString(text) {
+		_, err := csv.NewReader(strings.NewReader(text)).ReadAll()
+		if err != nil || !regexp.MustCompile(want).MatchString(text) {
 			t.Errorf("%s: %v, or no %s", name, err, want)
 		}
 	}
 	page := readFile(t, dir+"/report.html")
-	if !strings.Contains(page, "Two switches &lt;in series&gt;") || strings.Count(page, "<svg") < 10 || regexp.MustCompile(`src=|<link|<script`).MatchString(page) {
+	loadsFiles := regexp.MustCompile(`src=|<link|<script`).MatchString(page)
+	if !strings.Contains(page, "Two switches &lt;in series&gt;") || strings.Count(page, "<svg") < 10 || loadsFiles {
 		t.Error("the report lacks its title or plots, or is not self-contained")
 	}
 	succeed(t, "lab", "print", dir+"/experiment.yaml")
@@ -128,8 +146,12 @@ func TestLabWritesItsFilesAndKeepsEarlierOnes(t *testing.T) {
 
 func TestTwoLabsAtOnceAndAnInterruptedOne(t *testing.T) {
 	livetest.Begin(t)
-	file := writeFile(t, "lab.yaml", `{duration: $length, sweep: {length: [1s, 600s]}, hosts: [{name: a}, {name: b, rate: 5mbit}],
-  flows: [{from: a, to: b, cc: weir_dctcp}], checks: [{value: 'goodput_mbps("1s", "tcp")', at_least: 0.1}]}`)
+	file := writeFile(t, "lab.yaml", `
+duration: $length
+sweep: {length: [1s, 600s]}
+hosts: [{name: a}, {name: b, rate: 5mbit}]
+flows: [{from: a, to: b, cc: weir_dctcp}]
+checks: [{value: 'goodput_mbps("1s", "tcp")', at_least: 0.1}]`)
 	labs := map[string]*process{}
 	for range 2 {
 		dir := t.TempDir()
@@ -187,5 +209,6 @@ func TestAStandingLab(t *testing.T) {
 	server.Stdout = &server.stderr
 	livetest.Must(t, server.Start())
 	server.await("listening")
-	want(`snd_tcp_congestion weir_dctcp\s+rcv_tcp_congestion weir_dctcp`, "exec", "a", "iperf3", "-V", "-c", "b", "-n", "1M", "-C", "weir_dctcp")
+	want(`snd_tcp_congestion weir_dctcp\s+rcv_tcp_congestion weir_dctcp`,
+		"exec", "a", "iperf3", "-V", "-c", "b", "-n", "1M", "-C", "weir_dctcp")
 }

@@ -15,6 +15,7 @@ import (
 	"mvdan.cc/sh/v3/syntax"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/queues"
 )
@@ -175,7 +176,7 @@ func checkNames(t *testing.T, h help, cmd *cobra.Command, args []string) error {
 		} else if path.Ext(name) != "" {
 			return nil // The reader supplies this file.
 		}
-		e, err := plan.Load(name, plan.Options{Quick: cmd.Flags().Changed("quick")})
+		e, err := plan.Load(name, plan.Options{Quick: cmd.Flags().Changed("quick"), Metrics: measure.Names()})
 		label := cmd.Flags().Lookup("case")
 		if err == nil && label != nil {
 			_, err = e.Case(label.Value.String())

@@ -11,6 +11,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/weir-switch/weir/control"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
@@ -49,7 +50,7 @@ func TestManualYAMLIsValid(t *testing.T) {
 				continue
 			}
 			_, asConfig := control.ParseConfig([]byte(block.text))
-			_, asExperiment := plan.Parse([]byte(block.text), ".", plan.Options{})
+			_, asExperiment := plan.Parse([]byte(block.text), ".", plan.Options{Metrics: measure.Names()})
 			if asConfig != nil && asExperiment != nil && !page.quotes(block.text) {
 				t.Errorf("%s: this is no configuration (%v), no experiment (%v) and from no linked file:\n%s",
 					page.path, asConfig, asExperiment, block.text)
@@ -107,7 +108,7 @@ func TestManualHasEveryExperimentKey(t *testing.T) {
 		files = append(files, hosts+list+": [{x: 1}]")
 	}
 	for _, file := range files {
-		_, err := plan.Parse([]byte(file), ".", plan.Options{})
+		_, err := plan.Parse([]byte(file), ".", plan.Options{Metrics: measure.Names()})
 		for _, key := range knownKeys(t, err) {
 			if !slices.Contains(spans, key) {
 				t.Errorf("the pages lack the key %s, which is valid in place of x in %q", key, file)

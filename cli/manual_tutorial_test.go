@@ -8,11 +8,13 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
@@ -112,7 +114,7 @@ func TestManualTutorialRunsAsWritten(t *testing.T) {
 
 	wantTutorialRTTs(t, shell.output.String())
 	results := readResults(t, filepath.Join(shell.dir, "results"))
-	if len(results.Checks) == 0 || results.Misses() > 0 {
+	if len(results.Checks) == 0 || slices.ContainsFunc(results.Checks, misses) {
 		t.Errorf("the experiment's checks: %+v", results.Checks)
 	}
 }
@@ -143,3 +145,5 @@ func wantWebPage(t *testing.T, address string) {
 		t.Errorf("%s: %s, %s", address, response.Status, kind)
 	}
 }
+
+func misses(v measure.Verdict) bool { return !v.Holds }

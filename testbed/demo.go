@@ -1,4 +1,3 @@
-// Package testbed runs real kernel TCP through a weir, between private hosts.
 package testbed
 
 import (

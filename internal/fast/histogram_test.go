@@ -1,12 +1,12 @@
 package fast
 
 import (
+	"math"
+	"slices"
 	"testing"
 	"time"
 
 	"pgregory.net/rapid"
-
-	"github.com/weir-switch/weir/internal/lab/measure"
 )
 
 func TestAgreesWithSorting(t *testing.T) {
@@ -26,14 +26,15 @@ func TestAgreesWithSorting(t *testing.T) {
 			}
 		}
 		h.CopyFrom(&live)
+		slices.Sort(values)
 		for _, q := range []float64{0, 0.5, 0.99, 1} {
 			got := h.Quantile(q)
-			want := measure.Quantile(values, q)
+			want := values[max(int(math.Ceil(q*float64(len(values)))), 1)-1] // This is the nearest rank.
 			if (got - want).Abs() > want/100 {
 				t.Fatalf("quantile %v is %d, want %d", q, got, want)
 			}
 		}
-		if h.Max() != measure.Quantile(values, 1) || h.Sum() != sum || h.AtMost(bound) != small {
+		if h.Max() != slices.Max(values) || h.Sum() != sum || h.AtMost(bound) != small {
 			t.Fatalf("max %v, sum %v, %d at most %v", h.Max(), h.Sum(), h.AtMost(bound), bound)
 		}
 	})

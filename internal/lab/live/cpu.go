@@ -1,29 +1,36 @@
-package lab
+package live
 
 import (
 	"fmt"
 	"os"
 )
 
-// cpuTimes are the ticks of all CPUs since the machine started.
+// cpuTimes is the time that all CPUs have spent since the machine started, in ticks.
 type cpuTimes struct{ idle, stolen, total float64 }
 
-// readCPU is zero where /proc/stat cannot be read.
+// readCPU returns zeros if /proc/stat cannot be read.
 func readCPU() cpuTimes {
 	text, _ := os.ReadFile("/proc/stat")
 	return parseCPU(string(text))
 }
 
 func parseCPU(stat string) cpuTimes {
-	var user, nice, system, idle, wait, irq, soft, steal float64
-	_, _ = fmt.Sscanf(stat, "cpu %f %f %f %f %f %f %f %f", &user, &nice, &system, &idle, &wait, &irq, &soft, &steal)
-	return cpuTimes{idle + wait, steal, user + nice + system + idle + wait + irq + soft + steal}
+	var user, nice, system, idle, ioWait, irq, softIRQ, steal float64
+	const format = "cpu %f %f %f %f %f %f %f %f"
+	_, _ = fmt.Sscanf(stat, format, &user, &nice, &system, &idle, &ioWait, &irq, &softIRQ, &steal)
+	return cpuTimes{
+		idle:   idle + ioWait,
+		stolen: steal,
+		total:  user + nice + system + idle + ioWait + irq + softIRQ + steal,
+	}
 }
 
+// sharesSince returns the shares of the CPUs' time that were in use, and that a hypervisor took.
 func (t cpuTimes) sharesSince(before cpuTimes) (busy, stolen float64) {
 	total := t.total - before.total
 	if total == 0 {
 		return 0, 0
 	}
-	return 1 - (t.idle-before.idle)/total, (t.stolen - before.stolen) / total
+	idle := (t.idle - before.idle) / total
+	return 1 - idle, (t.stolen - before.stolen) / total
 }

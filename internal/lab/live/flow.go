@@ -1,4 +1,4 @@
-package lab
+package live
 
 import (
 	"cmp"
@@ -10,57 +10,54 @@ import (
 	"github.com/weir-switch/weir/ecn"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/internal/text/flowsize"
-	"github.com/weir-switch/weir/transport"
 )
 
-// Flow is the measurements of one flow, stream or probe.
-type Flow struct {
-	plan.Traffic
-	Samples    []FlowSample
-	Completion time.Duration // or 0
-	Quenched   bool
-	Sent       int64 // by a stream
+// flow is a flow, UDP stream or probe under way.
+type flow struct {
+	*run.Flow
 
-	// overdue is the part of Sent that a stream which had fallen behind sent after its end.
-	overdue int64
-
+	// mutex guards the samples and the fields below, which the flow's goroutine shares with the sampler.
 	mutex  sync.Mutex
 	active bool
+	// A flow has conn, a stream has stream, and a probe has neither.
 	conn   traffic.Connection
 	stream *traffic.Stream
 }
 
-// FlowSample is a flow's state at a time. A probe has only RTT, and a stream only Delivered.
-type FlowSample struct {
-	At time.Duration
-	traffic.State
-}
-
-func (r *runner) openFlow(ctx context.Context, f *Flow) (err error) {
+func (t *trial) openFlow(ctx context.Context, planned plan.Traffic) (err error) {
+	f := &flow{Flow: &run.Flow{Traffic: planned}}
+	t.opened.AddFunc(f.close)
+	t.flows = append(t.flows, f)
+	t.record.Flows = append(t.record.Flows, f.Flow)
 	switch f.Kind {
 	case plan.UDP:
-		f.stream, err = traffic.OpenStream(r.net.Hosts[f.From], r.net.Hosts[f.To], f.class())
+		f.stream, err = traffic.OpenStream(t.network.hosts[f.From], t.network.hosts[f.To], f.trafficClass())
+		return err
 	case plan.Flow:
-		conn, err := r.connect(ctx, ends{Transport: f.Transport, from: f.From, to: f.To, endless: f.Size == 0})
+		request := t.request(f.Settings, f.From, f.To)
+		request.Endless = f.Size == 0
+		f.conn, err = t.machine.Connect(ctx, request)
 		if err != nil {
 			return err
 		}
-		f.conn = conn
-		r.Algorithms[f.Group], err = r.algorithmOf(conn)
-		return err
+		return t.noteAlgorithm(f.Group, f.conn)
+	default:
+		return nil // A probe opens its sockets when it starts.
 	}
-	return err
 }
 
-func (f *Flow) class() int {
+// trafficClass is the IP header's byte that holds the DSCP and the ECN field.
+func (f *flow) trafficClass() int {
+	class := f.DSCP << 2
 	if f.ECN {
-		return f.DSCP<<2 | int(ecn.ECT0)
+		class |= int(ecn.ECT0)
 	}
-	return f.DSCP << 2
+	return class
 }
 
-func (f *Flow) close() (err error) {
+func (f *flow) close() (err error) {
 	if f.conn != nil {
 		err = f.conn.Close()
 		f.conn = nil
@@ -72,80 +69,92 @@ func (f *Flow) close() (err error) {
 	return err
 }
 
-// drive runs a flow. The context offering ends with the run's time,
-// which a stream that has fallen behind must not prolong.
-func (r *runner) drive(ctx, offering context.Context, f *Flow) error {
-	if !r.until(ctx, f.Start) {
+// runFlow runs a flow from its start to its stop. The context sampling ends with the
+// trial's last sample, so that a stream which has fallen behind cannot prolong the trial.
+func (t *trial) runFlow(ctx, sampling context.Context, f *flow) error {
+	if !t.waitUntil(ctx, f.Start) {
 		return nil
 	}
-	if f.Kind == plan.Probe {
-		return r.probe(ctx, f)
+	switch f.Kind {
+	case plan.Probe:
+		return t.probe(ctx, f)
+	case plan.UDP:
+		// A stream stays active to the end of the trial, because its last packets may wait long in a queue.
+		f.activate(t.now)
+		return f.stream.Send(sampling, f.Rate, f.Payload, f.Stop-f.Start)
+	default:
+		return t.transfer(ctx, f)
 	}
+}
+
+// activate takes the flow's first sample, returns its time, and lets the sampler take more.
+func (f *flow) activate(now func() time.Duration) time.Duration {
 	f.mutex.Lock()
+	defer f.mutex.Unlock()
 	f.active = true
-	f.Samples = []FlowSample{{At: time.Since(r.start)}}
-	f.mutex.Unlock()
-	if f.Kind == plan.UDP {
-		// It is read to the end of the run, as its last packets may wait for long.
-		return f.stream.Send(offering, f.Rate, f.Payload, f.Stop-f.Start)
-	}
-	sending, stop := context.WithDeadline(ctx, r.start.Add(f.Stop))
-	defer stop()
-	done, err := f.conn.Transfer(sending, cmp.Or(f.Size, flowsize.Max), f.Deadline)
+	f.Samples = []run.FlowSample{{At: now()}}
+	return f.Samples[0].At
+}
+
+func (t *trial) transfer(ctx context.Context, f *flow) error {
+	started := f.activate(t.now)
+	ctx, cancel := context.WithDeadline(ctx, t.start.Add(f.Stop))
+	defer cancel()
+	done, err := f.conn.Transfer(ctx, cmp.Or(f.Size, flowsize.Max), f.Deadline)
 
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	at := time.Since(r.start)
-	f.Quenched = done.IsZero() && errors.Is(err, transport.ErrHopeless)
-	if !done.IsZero() {
-		at = done.Sub(r.start)
-		f.Completion = done.Sub(r.start) - f.Samples[0].At
-	}
-	err = errors.Join(failure(err), f.sample(max(at, f.Samples[len(f.Samples)-1].At+1)))
 	f.active = false
+	f.Outcome, err = t.outcome(started, done, err)
+	ended := t.now()
+	if !done.IsZero() {
+		ended = done.Sub(t.start)
+	}
+	// The sampler may have come between the last byte and now, and the samples must stay in order of time.
+	ended = max(ended, f.Last().At+time.Nanosecond)
+	err = errors.Join(err, f.sample(ended))
 	return errors.Join(err, f.close())
 }
 
-func (r *runner) probe(ctx context.Context, f *Flow) error {
-	to := r.net.Hosts[f.To]
-	probe, err := traffic.StartProbe(traffic.ProbeSpec{From: r.net.Hosts[f.From], To: to, Address: to.IPv4, Class: f.class(), Interval: f.Interval})
+func (t *trial) probe(ctx context.Context, f *flow) error {
+	to := t.network.hosts[f.To]
+	probe, err := traffic.StartProbe(traffic.ProbeSpec{
+		From:     t.network.hosts[f.From],
+		To:       to,
+		Address:  to.IPv4,
+		Class:    f.trafficClass(),
+		Interval: f.Interval,
+	})
 	if err != nil {
 		return err
 	}
-	r.until(ctx, f.Stop)
+	t.waitUntil(ctx, f.Stop)
 	for _, trip := range probe.Take() {
-		f.Samples = append(f.Samples, FlowSample{trip.Ended.Sub(r.start), traffic.State{RTT: trip.RTT()}})
+		sample := run.FlowSample{At: trip.Ended.Sub(t.start)}
+		sample.RTT = trip.RTT()
+		f.Samples = append(f.Samples, sample)
 	}
 	return probe.Close()
 }
 
-func (r *runner) read(f *Flow) error {
+// sampleIfActive reads the clock while it holds the mutex, so that the samples are in order of time.
+func (f *flow) sampleIfActive(now func() time.Duration) error {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	if !f.active {
 		return nil
 	}
-	return f.sample(time.Since(r.start))
+	return f.sample(now())
 }
 
-func (f *Flow) sample(at time.Duration) (err error) {
-	now := FlowSample{At: at}
+func (f *flow) sample(at time.Duration) (err error) {
+	sample := run.FlowSample{At: at}
 	if f.stream != nil {
-		now.Delivered = f.stream.Received.Load()
-		f.noteSent(f.stream.Sent.Load())
+		sample.Delivered = f.stream.Received.Load()
+		sample.Sent = f.stream.Sent.Load()
 	} else {
-		now.State, err = f.conn.State()
+		sample.State, err = f.conn.State()
 	}
-	f.Samples = append(f.Samples, now)
+	f.Samples = append(f.Samples, sample)
 	return err
-}
-
-// noteSent takes a stream's count of bytes, for the sample that is about to be added.
-func (f *Flow) noteSent(total int64) {
-	const grace = 5 * time.Millisecond // Go's timers alone are up to a millisecond late
-	n := len(f.Samples)
-	if n > 0 && f.Samples[n-1].At > f.Stop+grace {
-		f.overdue += total - f.Sent
-	}
-	f.Sent = total
 }

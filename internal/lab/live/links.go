@@ -1,4 +1,4 @@
-package lab
+package live
 
 import (
 	"time"
@@ -7,68 +7,70 @@ import (
 	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
-// A schedule or trace starts when the engine is given it. So a run gives its
-// configurations to the engines itself, where the API would let one play on.
+// A schedule or trace starts when the engine is given it, and plays on through any change that keeps it.
+// To decide when one starts, a trial first gives the engine a steady rate, and then the profile.
 
 // holdProfiles gives the ports that have a schedule or trace a steady rate while the hosts
-// connect. That is their peak, so that a link which starts down delays no handshake.
-func (n *Network) holdProfiles() error {
-	peak := func(p dataplane.Profile) int64 { return p.PeakRate(time.Second) }
-	for i, sw := range n.Switches {
-		if sw.Engine().Apply(n.steady(i, everyPort, peak)) == nil {
+// connect. It is their peak rate, so that a link which starts with an outage delays no handshake.
+func (n *network) holdProfiles() error {
+	everyPort := func(string) bool { return true }
+	peakRate := func(p dataplane.Profile) int64 { return p.PeakRate(time.Second) }
+	for _, sw := range n.switches {
+		if sw.holdSteady(everyPort, peakRate) == nil {
 			continue
 		}
-		// A discipline's settings are only known to suit the mean rate.
-		if err := sw.Engine().Apply(n.steady(i, everyPort, dataplane.Profile.MeanRate)); err != nil {
+		// A discipline's settings were checked against the mean rate, and may not suit the peak.
+		if err := sw.holdSteady(everyPort, dataplane.Profile.MeanRate); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-const everyPort = ""
-
-// steady is a switch's configuration with a fixed rate in place of a port's profile.
-func (n *Network) steady(sw int, port string, rate func(dataplane.Profile) int64) dataplane.Config {
-	config := n.configs[sw].Engine()
-	for i, name := range n.configs[sw].Ports() {
-		p := &config.Ports[i]
-		if p.Profile != nil && (port == everyPort || port == name) {
-			p.Rate = rate(p.Profile)
-			p.Profile = nil
+// holdSteady puts a fixed rate in place of the selected ports' profiles, until the configuration is next applied.
+func (s *labSwitch) holdSteady(selected func(port string) bool, rate func(dataplane.Profile) int64) error {
+	config := s.config.Engine()
+	for i, name := range s.config.Ports() {
+		port := &config.Ports[i]
+		if port.Profile != nil && selected(name) {
+			port.Rate = rate(port.Profile)
+			port.Profile = nil
 		}
 	}
-	return config
+	return s.Engine().Apply(config)
 }
 
-// begin puts each switch's configuration in force, with the changes that are due at
-// the start, so that no packet of the run meets the link as it was before them.
-func (n *Network) begin(changes []plan.Change) (err error) {
-	for _, c := range changes {
-		n.configs[c.Switch], err = c.Apply(n.configs[c.Switch])
+// startLinks applies each switch's configuration together with the changes that
+// are due at the start, so that no packet of the trial meets a link as it was before them.
+func (n *network) startLinks(changes []plan.Change) (err error) {
+	for _, change := range changes {
+		sw := n.switches[change.Switch]
+		sw.config, err = change.Apply(sw.config)
 		if err != nil {
 			return err
 		}
 	}
-	for i, sw := range n.Switches {
-		if err := sw.Engine().Apply(n.configs[i].Engine()); err != nil {
+	for _, sw := range n.switches {
+		if err := sw.Engine().Apply(sw.config.Engine()); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// change makes one during the run. A schedule or trace that it gives starts now, even if the port was playing it.
-func (n *Network) change(c plan.Change) (err error) {
-	engine := n.Switches[c.Switch].Engine()
-	if c.StartsProfile() {
-		if err := engine.Apply(n.steady(c.Switch, c.Port, dataplane.Profile.MeanRate)); err != nil {
+// change makes a change during the trial. A schedule or trace that it gives
+// starts from its beginning, even if the port was already following it.
+func (n *network) change(change plan.Change) (err error) {
+	sw := n.switches[change.Switch]
+	if change.StartsProfile() {
+		changedPort := func(port string) bool { return port == change.Port }
+		if err := sw.holdSteady(changedPort, dataplane.Profile.MeanRate); err != nil {
 			return err
 		}
 	}
-	n.configs[c.Switch], err = c.Apply(n.configs[c.Switch])
+	sw.config, err = change.Apply(sw.config)
 	if err != nil {
 		return err
 	}
-	return engine.Apply(n.configs[c.Switch].Engine())
+	return sw.Engine().Apply(sw.config.Engine())
 }

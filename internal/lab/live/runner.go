@@ -1,4 +1,7 @@
-package lab
+// Package live runs a lab's trials on real packets, between hosts in network namespaces of this machine.
+//
+// It also builds such networks for others: for the demo and the benchmarks, and as a standing lab for users' programs.
+package live
 
 import (
 	"cmp"
@@ -10,145 +13,214 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
+	"github.com/weir-switch/weir/internal/lab/transports"
+	"github.com/weir-switch/weir/transport"
 )
 
-// Run is all that was measured in one repetition of one case.
-type Run struct {
-	plan.Case
-	Repetition int
-	// Length is less than Duration if it was cut short.
-	Length    time.Duration
-	Flows     []*Flow
-	Workloads []*Workload
-	Ports     []*Port
-	// Algorithms has the congestion control that each group of flows and each workload got, as its sockets report it.
-	Algorithms map[string]string
-	// Busy is the share of all CPUs' time that was in use. Stolen, which is part of it, went to other virtual machines.
-	Busy, Stolen float64
+// Runner runs one experiment's trials on real packets. It implements run.Runner.
+type Runner struct {
+	machine *transports.Machine
 }
 
-// runner is a run under way.
-type runner struct {
-	*Run
-	*transports
-	net   *Network
-	start time.Time
-	// origins has the start by each switch's clock.
-	origins []time.Duration
+// NewRunner loads every transport that an experiment uses, so that no later trial fails for want of one.
+func NewRunner(e *plan.Experiment) (*Runner, error) {
+	machine := transports.NewMachine()
+	for _, c := range e.Cases {
+		for _, settings := range c.Transports() {
+			if err := machine.Prepare(settings); err != nil {
+				return nil, errors.Join(err, machine.Close())
+			}
+		}
+	}
+	return &Runner{machine}, nil
 }
 
-// execute builds the case and runs it. The result is not nil once traffic has started, even with an error.
-func execute(ctx context.Context, run *Run, seed int64, alone bool, ts *transports) (_ *Run, err error) {
-	var opened job.Cleanup
-	defer opened.CloseInto(&err)
-	r := &runner{Run: run, transports: ts}
-	r.net, err = Build(ctx, run.Case, seed, alone, nil)
+// Close unloads the transports.
+func (r *Runner) Close() error { return r.machine.Close() }
+
+// Run implements run.Runner.
+func (r *Runner) Run(ctx context.Context, planned plan.Trial) (_ *run.Record, err error) {
+	t := &trial{machine: r.machine, record: &run.Record{Trial: planned, Algorithms: map[string]string{}}}
+	defer t.opened.CloseInto(&err)
+	if err := t.open(ctx); err != nil {
+		return nil, err
+	}
+	cpuBefore := readCPU()
+	t.recordQueues()
+	if err := t.startClocks(); err != nil {
+		return nil, err
+	}
+	err = t.send(ctx)
+	t.collectQueues()
+	t.record.Length = min(t.now(), planned.Duration)
+	t.record.CPUBusy, t.record.CPUStolen = readCPU().sharesSince(cpuBefore)
+	for _, w := range t.workloads {
+		err = errors.Join(err, w.readHostLimits())
+	}
+	return t.record, cmp.Or(err, ctx.Err())
+}
+
+// trial is a trial under way.
+type trial struct {
+	record  *run.Record
+	machine *transports.Machine
+	opened  job.Cleanup
+
+	network   *network
+	flows     []*flow
+	workloads []*workload
+	samplers  []*portSampler // There is one for each switch.
+	start     time.Time
+}
+
+// open builds the network and makes every connection, so that no handshake can be lost in a full queue.
+func (t *trial) open(ctx context.Context) (err error) {
+	t.network, err = buildNetwork(ctx, t.record.Trial)
 	if err != nil {
-		return nil, err
-	}
-	opened.Add(r.net)
-	if err := r.net.holdProfiles(); err != nil {
-		return nil, err
-	}
-	if err := r.net.introduce(); err != nil {
-		return nil, err
-	}
-	run.Algorithms = map[string]string{}
-	for _, t := range run.Traffic {
-		f := &Flow{Traffic: t}
-		opened.AddFunc(f.close)
-		if err := r.openFlow(ctx, f); err != nil {
-			return nil, fmt.Errorf("%s: %w", t.Name, err)
-		}
-		run.Flows = append(run.Flows, f)
-	}
-	for _, spec := range run.Case.Workloads {
-		w := &Workload{Workload: spec}
-		opened.AddFunc(w.close)
-		if err := r.openWorkload(ctx, w, seed); err != nil {
-			return nil, fmt.Errorf("%s: %w", w.Name, err)
-		}
-		run.Workloads = append(run.Workloads, w)
-	}
-
-	cpu := readCPU()
-	stopRecording := r.recordQueues()
-	if err := r.begin(); err != nil {
-		return nil, err
-	}
-	group, running := errgroup.WithContext(ctx)
-	offering, stopOffering := context.WithCancel(running)
-	for _, f := range run.Flows {
-		group.Go(func() error { return r.drive(running, offering, f) })
-	}
-	for _, w := range run.Workloads {
-		group.Go(func() error { return r.offer(offering, w) })
-	}
-	group.Go(func() error {
-		defer stopOffering()
-		return r.observe(running)
-	})
-	err = group.Wait()
-	stopRecording()
-	run.Length = min(time.Since(r.start), run.Duration)
-	run.Busy, run.Stolen = readCPU().sharesSince(cpu)
-	for _, w := range run.Workloads {
-		err = errors.Join(err, w.readLimits())
-	}
-	return run, cmp.Or(err, ctx.Err())
-}
-
-// begin starts the links' schedules and traces, and the run's clocks with them.
-func (r *runner) begin() error {
-	due, _ := splitChanges(r.Changes, 0)
-	if err := r.net.begin(due); err != nil {
 		return err
 	}
-	for _, sw := range r.net.Switches {
-		r.origins = append(r.origins, sw.Engine().Stats().Uptime)
+	t.opened.Add(t.network)
+	if err := t.network.holdProfiles(); err != nil {
+		return err
 	}
-	r.start = time.Now()
+	if err := t.network.announceHosts(); err != nil {
+		return err
+	}
+	for _, planned := range t.record.Traffic {
+		if err := t.openFlow(ctx, planned); err != nil {
+			return fmt.Errorf("%s: %w", planned.Name, err)
+		}
+	}
+	for _, planned := range t.record.Case.Workloads {
+		if err := t.openWorkload(ctx, planned); err != nil {
+			return fmt.Errorf("%s: %w", planned.Name, err)
+		}
+	}
 	return nil
 }
 
-// splitChanges parts those that are due by a time from the later ones.
+// request describes a connection between two of the trial's hosts.
+func (t *trial) request(settings transports.Settings, from, to string) transports.Request {
+	return transports.Request{
+		Settings: settings,
+		From:     t.network.hosts[from],
+		To:       t.network.hosts[to],
+		Path:     t.record.Between(from, to),
+	}
+}
+
+// noteAlgorithm records the congestion control that a connection really runs.
+func (t *trial) noteAlgorithm(subject string, conn traffic.Connection) (err error) {
+	t.record.Algorithms[subject], err = t.machine.Algorithm(conn)
+	return err
+}
+
+// startClocks starts the links' schedules and traces, and the trial's own clocks with them.
+func (t *trial) startClocks() error {
+	due, _ := splitChanges(t.record.Changes, 0)
+	if err := t.network.startLinks(due); err != nil {
+		return err
+	}
+	for _, sampler := range t.samplers {
+		sampler.startClock()
+	}
+	t.start = time.Now()
+	return nil
+}
+
+// now is the time since the trial's start.
+func (t *trial) now() time.Duration { return time.Since(t.start) }
+
+// waitUntil waits for a time of the trial, and reports whether it came before ctx ended.
+func (t *trial) waitUntil(ctx context.Context, at time.Duration) bool {
+	return job.Wait(ctx, at-t.now()) == nil
+}
+
+// send runs all traffic, and samples it until the trial's time is up.
+func (t *trial) send(ctx context.Context) error {
+	group, running := errgroup.WithContext(ctx)
+	sampling, endSampling := context.WithCancel(running)
+	for _, f := range t.flows {
+		group.Go(func() error { return t.runFlow(running, sampling, f) })
+	}
+	for _, w := range t.workloads {
+		group.Go(func() error { return t.runWorkload(sampling, w) })
+	}
+	group.Go(func() error {
+		defer endSampling()
+		return t.sample(running)
+	})
+	return group.Wait()
+}
+
+// sample reads the flows and the ports at intervals. It also makes the timed changes, and reads them after each.
+func (t *trial) sample(ctx context.Context) error {
+	end := t.record.Duration
+	interval := samplingInterval(end)
+	_, pending := splitChanges(t.record.Changes, 0)
+	for at := time.Duration(0); t.waitUntil(ctx, at); {
+		var due []plan.Change
+		due, pending = splitChanges(pending, at)
+		if err := t.sampleOnce(due); err != nil {
+			return err
+		}
+		if at == end {
+			break
+		}
+		at = min(at.Truncate(interval)+interval, end)
+		if len(pending) > 0 {
+			at = min(at, pending[0].At)
+		}
+	}
+	return nil
+}
+
+// samplingInterval aims at 200 samples, 10 to 100 ms apart. A long trial gets 3,000, to bound its memory.
+func samplingInterval(duration time.Duration) time.Duration {
+	interval := max(duration/200, 10*time.Millisecond)
+	longest := max(100*time.Millisecond, duration/3000)
+	return min(interval, longest)
+}
+
+func (t *trial) sampleOnce(due []plan.Change) error {
+	for _, change := range due {
+		if err := t.network.change(change); err != nil {
+			return err
+		}
+	}
+	for _, sampler := range t.samplers {
+		sampler.sample(due)
+	}
+	for _, f := range t.flows {
+		if err := f.sampleIfActive(t.now); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// splitChanges separates the changes that are due by a time from the later ones.
 func splitChanges(changes []plan.Change, at time.Duration) (due, later []plan.Change) {
 	n := sort.Search(len(changes), func(i int) bool { return changes[i].At > at })
 	return changes[:n], changes[n:]
 }
 
-// until waits for a time of the run, and reports whether it is still on.
-func (r *runner) until(ctx context.Context, at time.Duration) bool {
-	return job.Wait(ctx, at-time.Since(r.start)) == nil
-}
-
-// observe reads the flows and ports at intervals, and makes the timed changes.
-func (r *runner) observe(ctx context.Context) error {
-	interval := min(max(r.Duration/200, 10*time.Millisecond), max(100*time.Millisecond, r.Duration/3000))
-	_, changes := splitChanges(r.Changes, 0)
-	for at := time.Duration(0); r.until(ctx, at); {
-		var due []plan.Change
-		due, changes = splitChanges(changes, at)
-		for _, c := range due {
-			if err := r.net.change(c); err != nil {
-				return err
-			}
-		}
-		r.readPorts(due)
-		for _, f := range r.Flows {
-			if err := r.read(f); err != nil {
-				return err
-			}
-		}
-		if at == r.Duration {
-			break
-		}
-		at = min((at/interval+1)*interval, r.Duration)
-		if len(changes) > 0 {
-			at = min(at, changes[0].At)
-		}
+// outcome interprets what a connection's Transfer returned, for a transfer that started at a time.
+// It is no failure if the transfer was stopped, or if the transport gave it up.
+func (t *trial) outcome(started time.Duration, done time.Time, err error) (run.Outcome, error) {
+	var outcome run.Outcome
+	gaveUp := errors.Is(err, transport.ErrHopeless)
+	if done.IsZero() {
+		outcome.Quenched = gaveUp
+	} else {
+		outcome.Completion = done.Sub(t.start) - started
 	}
-	return nil
+	if gaveUp || errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded) {
+		return outcome, nil
+	}
+	return outcome, err
 }

@@ -1,4 +1,3 @@
-// Package live puts a running weir between private hosts.
 package live
 
 import (
@@ -28,7 +27,7 @@ func StartSwitch(ctx context.Context, star *netlab.Star, keys map[string]string)
 	return StartConfig(ctx, star.Switch, config, nil)
 }
 
-// SwitchConfig has every port of a star, each with the given keys.
+// SwitchConfig returns a configuration with every port of a star, each with the given keys.
 func SwitchConfig(star *netlab.Star, keys map[string]string) (config control.Config, err error) {
 	config = control.DefaultConfig()
 	for _, host := range star.Hosts {
@@ -40,8 +39,10 @@ func SwitchConfig(star *netlab.Star, keys map[string]string) (config control.Con
 	return config, err
 }
 
-// StartConfig runs a switch in a namespace, with a log if one is given.
-func StartConfig(ctx context.Context, home *namespace.Namespace, config control.Config, logger *log.Logger) (*Switch, error) {
+// StartConfig runs a switch in a namespace. The logger may be nil.
+func StartConfig(
+	ctx context.Context, home *namespace.Namespace, config control.Config, logger *log.Logger,
+) (*Switch, error) {
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err

@@ -1,190 +1,149 @@
-package lab
+package live
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/packet"
-	"github.com/weir-switch/weir/transport"
 )
 
-// Workload is the measurements of one.
-type Workload struct {
-	plan.Workload
-	Transfers []*Transfer
-
-	limits limits
-	lanes  []*lane // by connection
-	mutex  sync.Mutex
-	// asking has the transfers with a deadline that D3 is sending, and whether the last request of each was met.
-	asking map[*Transfer]bool
+// workload is a workload under way.
+type workload struct {
+	*run.Workload
+	// connections is indexed by the transfers' connection numbers.
+	connections []*connection
+	requests    rateRequests
 }
 
-// Transfer is the measurements of one.
-type Transfer struct {
-	plan.Transfer
-	// Started is when it really arrived, a little after At, or 0. Its deadline and Completion count from then.
-	Started    time.Duration
-	Completion time.Duration // or 0
-	Ideal      time.Duration // or 0, if its path changes
-	Waited     bool          // for its connection
-	Quenched   bool
-	// Requests counts those of D3 for a deadline, and Inverted those that were denied while a later deadline was being met.
-	Requests, Inverted int
-}
-
-// lane is a connection, with the transfers that wait for it.
-type lane struct {
+// connection is one of a workload's connections. Its transfers take turns.
+type connection struct {
 	traffic.Connection
-	last    chan struct{} // closed when the latest transfer to arrive has ended
-	current *Transfer     // under the workload's mutex
+	// idle is closed once every transfer that has arrived so far has ended.
+	idle chan struct{}
 }
 
-// connectAtOnce is few enough for the handshakes to fit a small buffer.
-const connectAtOnce = 16
+func newConnection() *connection {
+	c := &connection{idle: make(chan struct{})}
+	close(c.idle)
+	return c
+}
 
-func (r *runner) openWorkload(ctx context.Context, w *Workload, seed int64) error {
+func (c *connection) isIdle() bool {
+	select {
+	case <-c.idle:
+		return true
+	default:
+		return false
+	}
+}
+
+// handshakesAtOnce is few enough to fit a small buffer.
+const handshakesAtOnce = 16
+
+func (t *trial) openWorkload(ctx context.Context, planned plan.Workload) error {
+	w := &workload{Workload: t.record.AddWorkload(planned)}
+	t.opened.AddFunc(w.close)
+	t.workloads = append(t.workloads, w)
+
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(connectAtOnce)
-	paths := map[[2]string]plan.Path{}
-	w.asking = map[*Transfer]bool{}
-	for _, t := range w.Workload.Transfers(seed) {
-		pair := [2]string{t.From, t.To}
-		_, known := paths[pair]
-		if !known {
-			paths[pair] = r.SteadyPath(t.From, t.To)
-		}
-		w.Transfers = append(w.Transfers, &Transfer{Transfer: t, Ideal: paths[pair].Ideal(t.Size)})
-		if t.Connection < len(w.lanes) {
+	group.SetLimit(handshakesAtOnce)
+	for _, transfer := range w.Transfers {
+		if transfer.Connection < len(w.connections) {
 			continue
 		}
-		l := &lane{last: make(chan struct{})}
-		close(l.last)
-		w.lanes = append(w.lanes, l)
-		group.Go(func() error {
-			if ctx.Err() != nil {
-				return ctx.Err()
+		c := newConnection()
+		w.connections = append(w.connections, c)
+		request := t.request(w.Settings, transfer.From, transfer.To)
+		request.Answered = func(answer packet.RateHeader) { w.requests.count(c, answer) }
+		group.Go(func() (err error) {
+			if err := ctx.Err(); err != nil {
+				return err
 			}
-			conn, err := r.connect(ctx, ends{Transport: w.Transport, from: t.From, to: t.To, answered: func(h packet.RateHeader) { w.answered(l, h) }})
-			if err == nil {
-				l.Connection = conn
-			}
+			c.Connection, err = t.machine.Connect(ctx, request)
 			return err
 		})
 	}
-	err := group.Wait()
-	if err != nil || len(w.lanes) == 0 {
+	if err := group.Wait(); err != nil {
 		return err
 	}
-	r.Algorithms[w.Name], err = r.algorithmOf(w.lanes[0])
-	return err
+	if len(w.connections) == 0 {
+		return nil
+	}
+	return t.noteAlgorithm(w.Name, w.connections[0])
 }
 
-// readLimits adds up what held its connections back over the whole run.
-func (w *Workload) readLimits() error {
-	for _, l := range w.lanes {
-		state, err := l.State()
+// readHostLimits adds up the time for which the hosts held the connections back.
+func (w *workload) readHostLimits() error {
+	for _, c := range w.connections {
+		state, err := c.State()
 		if err != nil {
 			return fmt.Errorf("%s: %w", w.Name, err)
 		}
-		w.limits.add(traffic.State{}, state)
+		w.HostLimits.Add(traffic.State{}, state)
 	}
 	return nil
 }
 
-func (w *Workload) close() (err error) {
-	for _, l := range w.lanes {
-		if l.Connection != nil {
-			err = errors.Join(err, l.Close())
+func (w *workload) close() (err error) {
+	for _, c := range w.connections {
+		if c.Connection != nil {
+			err = errors.Join(err, c.Close())
 		}
 	}
-	w.lanes = nil
 	return err
 }
 
-// offer starts each transfer at its time, however the earlier ones are doing. It returns once ctx has ended them all.
-func (r *runner) offer(ctx context.Context, w *Workload) error {
+// runWorkload starts each transfer at its time, whether or not the earlier ones have
+// ended. It returns when all have ended, or when the end of ctx has stopped them.
+func (t *trial) runWorkload(ctx context.Context, w *workload) error {
 	group, ctx := errgroup.WithContext(ctx)
-	var started time.Duration
-	for i, t := range w.Transfers {
-		if i == 0 || t.Arrival != w.Transfers[i-1].Arrival {
-			if !r.until(ctx, t.At) {
+	var arrival int
+	var arrivedAt time.Duration
+	for _, transfer := range w.Transfers {
+		if transfer.Arrival != arrival {
+			if !t.waitUntil(ctx, transfer.At) {
 				break
 			}
-			started = time.Since(r.start)
+			arrival = transfer.Arrival
+			arrivedAt = t.now()
 		}
-		l := w.lanes[t.Connection]
-		before := l.last
+		c := w.connections[transfer.Connection]
+		transfer.Started = arrivedAt
+		transfer.Waited = !c.isIdle()
+		turn := c.idle
 		ended := make(chan struct{})
-		select {
-		case <-before:
-		default:
-			t.Waited = true
-		}
-		t.Started, l.last = started, ended
+		c.idle = ended
 		group.Go(func() error {
 			defer close(ended)
-			<-before
-			return r.transfer(ctx, w, l, t)
+			<-turn
+			return t.runTransfer(ctx, w, c, transfer)
 		})
 	}
 	return group.Wait()
 }
 
-func (r *runner) transfer(ctx context.Context, w *Workload, l *lane, t *Transfer) error {
+func (t *trial) runTransfer(ctx context.Context, w *workload, c *connection, transfer *run.Transfer) error {
 	if ctx.Err() != nil {
-		return nil // it stays unfinished
+		return nil //nolint:nilerr // The trial is over, and the transfer counts as unfinished.
 	}
-	var left time.Duration
-	if t.Deadline != 0 {
-		left = max(t.Started+t.Deadline-time.Since(r.start), 1)
+	var timeLeft time.Duration
+	if transfer.Deadline != 0 {
+		// A deadline that has passed must not become 0, which means none.
+		timeLeft = max(transfer.Started+transfer.Deadline-t.now(), time.Nanosecond)
 	}
-	w.setCurrent(l, t)
-	defer w.setCurrent(l, nil)
-	done, err := l.Transfer(ctx, t.Size, left)
-	if !done.IsZero() {
-		t.Completion = done.Sub(r.start) - t.Started
-	}
-	t.Quenched = t.Completion == 0 && errors.Is(err, transport.ErrHopeless)
-	if failure(err) != nil {
+	w.requests.begin(c, transfer)
+	defer w.requests.end(c)
+	done, err := c.Transfer(ctx, transfer.Size, timeLeft)
+	transfer.Outcome, err = t.outcome(transfer.Started, done, err)
+	if err != nil {
 		return fmt.Errorf("%s: %w", w.Name, err)
 	}
 	return nil
-}
-
-func (w *Workload) setCurrent(l *lane, t *Transfer) {
-	w.mutex.Lock()
-	defer w.mutex.Unlock()
-	delete(w.asking, l.current)
-	l.current = t
-}
-
-// answered counts D3's inversions of priority, as the D²TCP paper does in its table 1.
-func (w *Workload) answered(l *lane, h packet.RateHeader) {
-	w.mutex.Lock()
-	defer w.mutex.Unlock()
-	t := l.current
-	delete(w.asking, t)
-	if h.Desired == 0 || h.Hops == 0 {
-		return
-	}
-	t.Requests++
-	w.asking[t] = slices.Min(h.Granted()) >= packet.RateUnit*int64(h.Desired)
-	if w.asking[t] {
-		return
-	}
-	for other, met := range w.asking {
-		if met && other.To == t.To && other.Started+other.Deadline > t.Started+t.Deadline {
-			t.Inverted++
-			return
-		}
-	}
 }

@@ -1,39 +1,36 @@
-package lab
+package measure
 
 import (
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/weir-switch/weir/internal/lab/measure"
-	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/queues"
-	"github.com/weir-switch/weir/transport"
 )
 
-// Doubts lists the signs that the machine or the method, and not the configured network, shaped a run's results.
-func (r *Run) Doubts() []string {
-	doubts := r.portDoubts()
+// Doubts lists the signs that the machine or the method, and not the configured network, shaped a trial's results.
+func Doubts(r *run.Record) []string {
+	var d doubts
+	d.aboutPorts(r)
+	d.aboutLateness(r)
 	for _, w := range r.Workloads {
-		doubts = append(doubts, r.workloadDoubts(w)...)
+		d.aboutArrivals(r, w)
 	}
-	doubts = append(doubts, r.hostDoubts()...)
-	doubts = append(doubts, r.d3Doubts()...)
-	if r.Busy > 0.95 {
-		doubts = append(doubts, fmt.Sprintf("the CPUs were %.0f%% busy", 100*r.Busy))
-	}
-	if r.Stolen > 0.05 {
-		doubts = append(doubts, fmt.Sprintf("the hypervisor took %.0f%% of the CPUs' time: run again when its host is quieter", 100*r.Stolen))
-	}
-	return doubts
+	d.aboutStreams(r)
+	d.aboutHostLimits(r)
+	d.aboutTransports(r)
+	d.aboutCPUs(r)
+	return d
 }
 
-func (r *Run) portDoubts() (doubts []string) {
-	// One loop serves all ports, so the latest of them stands for the rest.
-	latest := ""
-	late := r.tolerance()
+type doubts []string
+
+func (d *doubts) add(format string, args ...any) { *d = append(*d, fmt.Sprintf(format, args...)) }
+
+// aboutPorts names the ports at which the switch or the device did not keep up.
+func (d *doubts) aboutPorts(r *run.Record) {
 	for _, p := range r.Ports {
 		if len(p.Samples) == 0 {
 			continue
@@ -41,98 +38,57 @@ func (r *Run) portDoubts() (doubts []string) {
 		first := p.Samples[0]
 		last := p.Samples[len(p.Samples)-1]
 		for _, cause := range []string{"rx_ring", "pool", "tx_device"} {
-			n := last.Drops[cause] - first.Drops[cause]
-			if n > 0 {
-				doubts = append(doubts, fmt.Sprintf("port %s dropped %d packets as %s", p.Name, n, cause))
+			dropped := last.Drops[cause] - first.Drops[cause]
+			if dropped > 0 {
+				d.add("port %s dropped %d packets as %s", p.Name, dropped, cause)
 			}
 		}
+		toleratedStall := r.Length / 200
 		skipped := last.Skipped - first.Skipped
-		if skipped > r.Length/200 {
-			doubts = append(doubts, fmt.Sprintf("the switch stood still, and port %s lost %v of sending time", p.Name, skipped.Round(time.Millisecond)))
+		if skipped > toleratedStall {
+			d.add("port %s: the forwarding thread stalled, and the link sent nothing for %s",
+				p.Name, notation.MeasuredTime(skipped))
 		}
-		stall := last.RxStall - first.RxStall
-		if stall > r.Length/200 {
-			doubts = append(doubts, fmt.Sprintf(
-				"the switch stood still, and left the arrivals of port %s unread for up to %s", p.Name, notation.MeasuredTime(stall)))
+		unread := last.RxStall - first.RxStall
+		if unread > toleratedStall {
+			d.add("port %s: the forwarding thread stalled, and arrivals lay unread for up to %s",
+				p.Name, notation.MeasuredTime(unread))
 		}
-		doubts = append(doubts, deviceDoubts(p.Name, first, last)...)
-		if last.Late.P99 > late && last.Late.Count >= 1000 {
-			latest, late = p.Name, last.Late.P99
+		blocked := last.DeviceStall - first.DeviceStall
+		if blocked > 0 {
+			d.add("port %s: the device was slower than the port's rate, and the link sent nothing for %s",
+				p.Name, notation.MeasuredTime(blocked))
+		}
+		starved := last.RxStarved - first.RxStarved
+		if starved > 0 {
+			d.add("port %s: the card ran out of receive buffers %d times, and may have lost packets", p.Name, starved)
 		}
 	}
-	if latest != "" {
-		doubts = append(doubts, fmt.Sprintf("the latest port, %s, sent one packet in a hundred over %v late", latest, late.Round(10*time.Microsecond)))
-	}
-	return doubts
 }
 
-// deviceDoubts says where a port's device did not keep up between two samples.
-func deviceDoubts(port string, first, last PortSample) (doubts []string) {
-	stall := last.DeviceStall - first.DeviceStall
-	if stall > 0 {
-		doubts = append(doubts, fmt.Sprintf(
-			"the device of port %s was slower than its rate, and the link sent nothing for %s",
-			port, notation.MeasuredTime(stall)))
-	}
-	times := last.RxStarved - first.RxStarved
-	if times > 0 {
-		doubts = append(doubts, fmt.Sprintf(
-			"the card of port %s found no buffer to receive into %d times, and may have lost packets", port, times))
-	}
-	return doubts
-}
-
-func (r *Run) workloadDoubts(w *Workload) (doubts []string) {
-	var late []time.Duration
-	var unfinished, waited float64
-	for _, t := range r.Measured(w) {
-		late = append(late, t.Started-t.At)
-		unfinished = unfinished + oneIf(t.Completion == 0 && !t.Quenched)
-		waited = waited + oneIf(t.Waited)
-	}
-	if late == nil {
-		return []string{w.Name + " had no arrival after the warm-up"}
-	}
-	// Go's timers alone are up to a millisecond late.
-	p99 := measure.Quantile(late, 0.99)
-	if p99 > 5*time.Millisecond {
-		doubts = append(doubts, fmt.Sprintf("the hosts started one transfer of %s in a hundred over %v late", w.Name, p99.Round(100*time.Microsecond)))
-	}
-	if unfinished > 0 {
-		doubts = append(doubts, fmt.Sprintf("the times of %s leave out %.0f unfinished transfers of %d: let the run go on after the arrivals", w.Name, unfinished, len(late)))
-	}
-	if waited > float64(len(late))/100 {
-		doubts = append(doubts, fmt.Sprintf("%.0f of %s's %d replies waited for an earlier one on their connection", waited, w.Name, len(late)))
-	}
-	return doubts
-}
-
-// d3Doubts names the ports whose adaptation or leases are too quick for the D3 flows that cross them.
-func (r *Run) d3Doubts() (doubts []string) {
-	check := func(t plan.Transport, from, to string) {
-		if t.CC != string(transport.D3) {
-			return
+// aboutLateness names the port that sent its packets latest, if it was too late.
+// One thread serves all of a switch's ports, so that port stands for the others.
+func (d *doubts) aboutLateness(r *run.Record) {
+	const minPackets = 1000 // With fewer, the 99th percentile is a handful of packets.
+	var latestPort string
+	worst := toleratedLateness(r)
+	for _, p := range r.Ports {
+		if len(p.Samples) == 0 {
+			continue
 		}
-		rtt := r.RTT(from, to)
-		for _, hop := range r.Path(from, to) {
-			// Three RTTs still do, and leave the default its margin for the time of a packet.
-			if s, err := hop.Qdisc.Resolve(hop.Link()); err == nil && strings.HasPrefix(s.String(), "d3 ") && (s.Duration("interval") < 3*rtt || s.Duration("lease") < 2*rtt) {
-				doubts = append(doubts, fmt.Sprintf("d3 at port %s is unstable at an RTT of %v: give it an interval and a lease of four times that", hop.Name, rtt.Round(100*time.Microsecond)))
-			}
+		lateness := p.Samples[len(p.Samples)-1].Late
+		if lateness.P99 > worst && lateness.Count >= minPackets {
+			latestPort = p.Name
+			worst = lateness.P99
 		}
 	}
-	for _, t := range r.Traffic {
-		check(t.Transport, t.From, t.To)
+	if latestPort != "" {
+		d.add("port %s: the 99th percentile of transmit lateness is %s", latestPort, notation.MeasuredTime(worst))
 	}
-	for _, w := range r.Workloads {
-		check(w.Transport, w.From[0], w.To[len(w.To)-1])
-	}
-	return slices.Compact(slices.Sorted(slices.Values(doubts)))
 }
 
-// tolerance is the lateness that does not matter: a millisecond, or a full
-// packet's time on the fastest shaped link if that is longer.
-func (r *Run) tolerance() time.Duration {
+// toleratedLateness is a millisecond, or the time of a full packet on the fastest shaped link if that is longer.
+func toleratedLateness(r *run.Record) time.Duration {
 	var fastest int64
 	for _, p := range r.Ports {
 		for _, s := range p.Samples {
@@ -142,5 +98,28 @@ func (r *Run) tolerance() time.Duration {
 	if fastest == 0 {
 		return time.Millisecond
 	}
-	return max(time.Millisecond, time.Duration(8*queues.MTU*int64(time.Second)/fastest))
+	packetTime := time.Duration(8 * queues.MTU * int64(time.Second) / fastest)
+	return max(time.Millisecond, packetTime)
+}
+
+// aboutTransports gives each transport's own doubts about the paths that it ran on.
+func (d *doubts) aboutTransports(r *run.Record) {
+	var all []string
+	for _, t := range r.Traffic {
+		all = append(all, t.Doubts(r.Between(t.From, t.To))...)
+	}
+	for _, w := range r.Workloads {
+		all = append(all, w.Doubts(r.Between(w.TypicalPair()))...)
+	}
+	slices.Sort(all)
+	*d = append(*d, slices.Compact(all)...)
+}
+
+func (d *doubts) aboutCPUs(r *run.Record) {
+	if r.CPUBusy > 0.95 {
+		d.add("the CPUs were %.0f%% busy", 100*r.CPUBusy)
+	}
+	if r.CPUStolen > 0.05 {
+		d.add("the hypervisor took %.0f%% of the CPUs' time: run again when its host is quieter", 100*r.CPUStolen)
+	}
 }

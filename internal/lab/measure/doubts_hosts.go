@@ -1,89 +1,103 @@
-package lab
+package measure
 
 import (
-	"fmt"
 	"maps"
 	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
+	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// limits is how long TCP connections had data to send, and for how much of that a host held them back.
-type limits struct{ busy, window, buffer time.Duration }
+// toleratedTimerLateness is how late a host may send. Go's timers alone are up to a millisecond late.
+const toleratedTimerLateness = 5 * time.Millisecond
 
-func (l *limits) add(before, after traffic.State) {
-	l.busy += after.Busy - before.Busy
-	l.window += after.WindowLimited - before.WindowLimited
-	l.buffer += after.BufferLimited - before.BufferLimited
+// aboutArrivals says where a workload's transfers did not arrive or end as its metrics assume.
+func (d *doubts) aboutArrivals(r *run.Record, w *run.Workload) {
+	transfers := r.SettledTransfers(w)
+	if len(transfers) == 0 {
+		d.add("%s had no arrival after the warm-up", w.Name)
+		return
+	}
+	var lateness []time.Duration
+	for _, t := range transfers {
+		lateness = append(lateness, t.Started-t.At)
+	}
+	p99 := Quantile(lateness, 0.99)
+	if p99 > toleratedTimerLateness {
+		d.add("%s: the hosts started transfers late, by %s at the 99th percentile", w.Name, notation.MeasuredTime(p99))
+	}
+	unfinished := count(transfers, (*run.Transfer).Unfinished)
+	if unfinished > 0 {
+		d.add("the times of %s leave out %.0f unfinished transfers of %d: let the run go on after the arrivals",
+			w.Name, unfinished, len(transfers))
+	}
+	waited := count(transfers, func(t *run.Transfer) bool { return t.Waited })
+	if waited > float64(len(transfers))/100 {
+		d.add("%.0f of %s's %d replies waited for an earlier one on their connection", waited, w.Name, len(transfers))
+	}
 }
 
-// hostShare is NaN for what is not TCP, or had nothing to send.
-func (l limits) hostShare() float64 { return float64(l.window+l.buffer) / float64(l.busy) }
-
-// limitsOf adds up the limits of flows after the warm-up.
-func (r *Run) limitsOf(flows ...*Flow) (sum limits) {
-	for _, f := range flows {
-		first := slices.IndexFunc(f.Samples, func(s FlowSample) bool { return s.At >= r.Warmup })
-		if first >= 0 {
-			sum.add(f.Samples[first].State, f.Samples[len(f.Samples)-1].State)
-		}
-	}
-	return sum
-}
-
-// doubt says which of its hosts held a sender back, or is empty if that was too seldom to matter.
-func (l limits) doubt(name string) string {
-	// Linux opens a receiver's window a little behind slow start, and counts these times in its ticks.
-	const tolerated, shortest = 0.1, 100 * time.Millisecond
-	if l.window+l.buffer < shortest || l.hostShare() <= tolerated {
-		return ""
-	}
-	cause := "the receiver's window"
-	if l.buffer > l.window {
-		cause = "the sender's buffer"
-	}
-	percent := 100 * l.hostShare()
-	return fmt.Sprintf("%s was limited by %s, not by the network, for %.0f%% of its time", name, cause, percent)
-}
-
-// hostDoubts names the traffic that its hosts held back. In a group, the worst flow stands for the rest.
-func (r *Run) hostDoubts() (doubts []string) {
-	worst := map[string]*Flow{}
+// aboutStreams names the UDP streams whose host could not send at their rate.
+func (d *doubts) aboutStreams(r *run.Record) {
 	for _, f := range r.Flows {
-		own := r.limitsOf(f)
-		rival := worst[f.Group]
-		if own.doubt(f.Name) != "" && (rival == nil || own.hostShare() > r.limitsOf(rival).hostShare()) {
-			worst[f.Group] = f
+		if f.Kind != plan.UDP || len(f.Samples) == 0 {
+			continue
 		}
-		share := r.sentShare(f)
-		if share < 0.95 {
-			doubt := fmt.Sprintf("the host of %s kept up with only %.0f%% of its rate", f.Name, 100*share)
-			doubts = append(doubts, doubt)
+		sendingTime := min(f.Stop, r.Length, f.Last().At) - f.Start
+		dueBytes := float64(f.Rate) / 8 * sendingTime.Seconds()
+		share := float64(sentInTime(f)) / dueBytes
+		if dueBytes >= float64(f.Payload) && share < 0.95 {
+			d.add("the host of %s kept up with only %.0f%% of its rate", f.Name, 100*share)
+		}
+	}
+}
+
+// sentInTime is the bytes that a stream had sent at its first sample after
+// its end. A stream that has fallen behind sends the rest later, which does not count.
+func sentInTime(f *run.Flow) int64 {
+	afterEnd := f.Since(f.Stop + toleratedTimerLateness + time.Nanosecond)
+	if len(afterEnd) == 0 {
+		return f.Last().Sent
+	}
+	return afterEnd[0].Sent
+}
+
+// aboutHostLimits names the TCP traffic that its hosts held back. The worst flow of a group stands for the others.
+func (d *doubts) aboutHostLimits(r *run.Record) {
+	type heldBack struct {
+		name   string
+		limits run.HostLimits
+	}
+	worst := map[string]heldBack{}
+	for _, f := range r.Flows {
+		limits := hostLimits(r, f)
+		rival, hasRival := worst[f.Group]
+		if isHostLimited(limits) && (!hasRival || limits.Share() > rival.limits.Share()) {
+			worst[f.Group] = heldBack{f.Name, limits}
 		}
 	}
 	for _, group := range slices.Sorted(maps.Keys(worst)) {
-		doubts = append(doubts, r.limitsOf(worst[group]).doubt(worst[group].Name))
+		d.addHostLimit(worst[group].name, worst[group].limits)
 	}
 	for _, w := range r.Workloads {
-		doubt := w.limits.doubt(w.Name)
-		if doubt != "" {
-			doubts = append(doubts, doubt)
+		if isHostLimited(w.HostLimits) {
+			d.addHostLimit(w.Name, w.HostLimits)
 		}
 	}
-	return doubts
 }
 
-// sentShare is how much a stream sent in time, of what was due by its last sample. It is 1 for other traffic.
-func (r *Run) sentShare(f *Flow) float64 {
-	if f.Kind != plan.UDP || len(f.Samples) == 0 {
-		return 1
+// isHostLimited tolerates a little, because Linux opens a receiver's window
+// slightly behind slow start, and counts these times in whole ticks.
+func isHostLimited(limits run.HostLimits) bool {
+	return limits.Window+limits.Buffer >= 100*time.Millisecond && limits.Share() > 0.1
+}
+
+func (d *doubts) addHostLimit(name string, limits run.HostLimits) {
+	cause := "the receiver's window"
+	if limits.Buffer > limits.Window {
+		cause = "the sender's buffer"
 	}
-	sending := min(f.Stop, r.Length, f.Samples[len(f.Samples)-1].At) - f.Start
-	due := float64(f.Rate) / 8 * sending.Seconds()
-	if due < float64(f.Payload) {
-		return 1
-	}
-	return float64(f.Sent-f.overdue) / due
+	d.add("%s was limited by %s, not by the network, for %.0f%% of its time", name, cause, 100*limits.Share())
 }

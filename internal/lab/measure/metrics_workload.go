@@ -1,128 +1,222 @@
-package lab
+package measure
 
 import (
-	"maps"
 	"math"
-	"slices"
 	"time"
 
-	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
-// Measured is a workload's transfers that arrived after the warm-up.
-func (r *Run) Measured(w *Workload) []*Transfer {
-	return slices.DeleteFunc(slices.Clone(w.Transfers), func(t *Transfer) bool { return t.At < r.Warmup || t.Started == 0 })
+// transferSet is the subject of a workload metric: those transfers
+// of a workload, or of one of its classes, that arrived after the warm-up.
+type transferSet struct {
+	record    *run.Record
+	workload  *run.Workload
+	transfers []*run.Transfer
 }
 
-// Slowdown is its completion time over the ideal. It is infinite if that is not known.
-func (t *Transfer) Slowdown() float64 { return float64(t.Completion) / float64(t.Ideal) }
-
-// Missed reports whether it missed its deadline, and whether that is known.
-func (r *Run) Missed(t *Transfer) (missed, known bool) {
-	return r.missed(t.Started, t.Completion, t.Deadline, t.Quenched)
+func (s transferSet) within(class plan.Class) transferSet {
+	s.transfers = filter(s.transfers, func(t *run.Transfer) bool { return class.Holds(t.Size) })
+	return s
 }
 
-// missed cannot judge what has no deadline, or was unfinished when the run ended before that.
-func (r *Run) missed(started, completion, deadline time.Duration, stopped bool) (missed, known bool) {
-	return completion == 0 || completion > deadline, deadline != 0 && (completion != 0 || stopped || started+deadline <= r.Length)
+var (
+	ofWorkloads = []plan.Kind{plan.Arrivals, plan.Queries}
+	ofQueries   = []plan.Kind{plan.Queries}
+)
+
+func init() {
+	transferMetrics.register(Metric{
+		Name: "transfers", Of: ofWorkloads, Column: "transfers",
+		About: "The transfers that arrived.",
+	}, func(s transferSet) float64 { return float64(len(s.transfers)) })
+	transferMetrics.register(Metric{
+		Name: "unfinished", Of: ofWorkloads, Column: "unfinished",
+		About: "The transfers that were still under way at the end. Times leave them out, so the run is suspect.",
+	}, func(s transferSet) float64 { return count(s.transfers, (*run.Transfer).Unfinished) })
+	transferMetrics.register(Metric{
+		Name: "offered_load", Of: ofWorkloads, Column: "load",
+		About: "The share of the busiest link that the arrivals asked for. It is absent if a link on the way changes.",
+	}, transferSet.offeredLoad)
+	transferMetrics.register(Metric{
+		Name: "goodput_mbps", Of: ofWorkloads,
+		About: "The rate of the finished transfers' bytes, up to the end of the arrivals or of the last transfer.",
+	}, transferSet.goodput)
+
+	transferMetrics.register(Metric{
+		Name: "completion_mean_ms", Of: ofWorkloads, Column: "completion mean (ms)",
+		About: "The mean completion time, from the arrival until the receiver has checked the last byte.",
+	}, func(s transferSet) float64 { return mean(CompletionTimes(s.transfers)) })
+	transferMetrics.register(Metric{
+		Name: "completion_p50_ms", Of: ofWorkloads,
+		About: "The median completion time.",
+	}, func(s transferSet) float64 { return percentile(CompletionTimes(s.transfers), 50) })
+	transferMetrics.register(Metric{
+		Name: "completion_p99_ms", Of: ofWorkloads, Column: "p99",
+		About: "The 99th percentile of the completion time.",
+	}, func(s transferSet) float64 { return percentile(CompletionTimes(s.transfers), 99) })
+	transferMetrics.register(Metric{
+		Name: "slowdown_mean", Of: ofWorkloads, Column: "over ideal, mean",
+		About: "The mean of the completion time over the ideal, which is the one-way delay plus the time to send " +
+			"the bytes with TCP's headers. It is absent if a link on the way changes.",
+	}, func(s transferSet) float64 { return mean(s.slowdowns()) })
+	transferMetrics.register(Metric{
+		Name: "slowdown_p99", Of: ofWorkloads, Column: "p99",
+		About: "The 99th percentile of the slowdown.",
+	}, func(s transferSet) float64 { return percentile(s.slowdowns(), 99) })
+	transferMetrics.register(Metric{
+		Name: "throughput_mbps", Of: ofWorkloads, Column: "a flow's Mbit/s",
+		About: "The mean of a transfer's size over its completion time.",
+	}, transferSet.meanThroughput)
+
+	transferMetrics.register(Metric{
+		Name: "missed_percent", Of: ofWorkloads, Column: "missed (%)",
+		About: "The percentage of deadlines missed. An unfinished transfer counts once its deadline has passed.",
+	}, transferSet.missedPercent)
+	transferMetrics.register(Metric{
+		Name: "queries_missed_percent", Of: ofQueries, Column: "of queries",
+		About: "The percentage of queries in which a reply missed its deadline.",
+	}, transferSet.queriesMissedPercent)
+	transferMetrics.register(Metric{
+		Name: "quenched", Of: ofWorkloads, Column: "quenched",
+		About: "The transfers that D3 gave up under `quench`. Each misses its deadline, and times leave it out.",
+	}, transferSet.quenched)
+	transferMetrics.register(Metric{
+		Name: "inverted_percent", Of: ofWorkloads, Column: "inverted (%)",
+		About: "The percentage of D3's requests denied while one with a later deadline, to the same host, was met.",
+	}, transferSet.invertedPercent)
+
+	transferMetrics.register(Metric{
+		Name: "query_mean_ms", Of: ofQueries,
+		About: "The mean time until a query's last reply is complete.",
+	}, func(s transferSet) float64 { return mean(s.queryTimes()) })
+	transferMetrics.register(Metric{
+		Name: "query_p99_ms", Of: ofQueries,
+		About: "The 99th percentile of the time until a query's last reply is complete.",
+	}, func(s transferSet) float64 { return percentile(s.queryTimes(), 99) })
 }
 
-func (r *Run) workloadMetrics(w *Workload, into map[string]Values) {
-	transfers := r.Measured(w)
-	into[w.Name] = r.transferMetrics(w, transfers)
-	if w.Kind == plan.Queries {
-		r.queryMetrics(transfers, into[w.Name])
+func isFinished(t *run.Transfer) bool { return t.Completion != 0 }
+
+func megabits(t *run.Transfer) float64 { return float64(t.Size) * 8 / 1e6 }
+
+// CompletionTimes returns those of the transfers that finished, in milliseconds.
+func CompletionTimes(transfers []*run.Transfer) []float64 {
+	finished := filter(transfers, isFinished)
+	return valuesOf(finished, func(t *run.Transfer) float64 { return Milliseconds(t.Completion) })
+}
+
+func (s transferSet) finished() []*run.Transfer { return filter(s.transfers, isFinished) }
+
+func (s transferSet) slowdowns() []float64 { return valuesOf(s.finished(), (*run.Transfer).Slowdown) }
+
+func (s transferSet) meanThroughput() float64 {
+	throughput := func(t *run.Transfer) float64 { return megabits(t) / t.Completion.Seconds() }
+	return mean(valuesOf(s.finished(), throughput))
+}
+
+// arrivalPeriod is the time after the warm-up in which transfers could arrive.
+func (s transferSet) arrivalPeriod() (from, to time.Duration) {
+	return max(s.workload.Start, s.record.Warmup), min(s.workload.Stop, s.record.Length)
+}
+
+func (s transferSet) offeredLoad() float64 {
+	type hostPair struct{ from, to string }
+	offered := map[hostPair]float64{}
+	for _, t := range s.transfers {
+		offered[hostPair{t.From, t.To}] += float64(t.Size)
 	}
-	for _, class := range w.Classes {
-		into[w.Name+"."+class.Name] = r.transferMetrics(w, slices.DeleteFunc(slices.Clone(transfers), func(t *Transfer) bool {
-			return t.Size <= class.Over || t.Size > class.UpTo
-		}))
-	}
-}
-
-func (r *Run) transferMetrics(w *Workload, transfers []*Transfer) Values {
-	v := Values{"transfers": float64(len(transfers)), "unfinished": 0}
-	var times, slowdowns, rates, misses []float64
-	var delivered, requests, inverted float64
-	begin := max(w.Start, r.Warmup)
-	end := min(w.Stop, r.Length)
-	last := end
-	offered := map[[2]string]float64{}
-	for _, t := range transfers {
-		offered[[2]string{t.From, t.To}] += float64(t.Size)
-		requests = requests + float64(t.Requests)
-		inverted = inverted + float64(t.Inverted)
-		missed, known := r.Missed(t)
-		if known {
-			misses = append(misses, 100*oneIf(missed))
-		}
-		if w.Quench {
-			v["quenched"] += oneIf(t.Quenched)
-		}
-		if t.Completion == 0 {
-			v["unfinished"] += oneIf(!t.Quenched)
-			continue
-		}
-		megabits := float64(t.Size) * 8 / 1e6
-		times = append(times, t.Completion.Seconds()*1e3)
-		slowdowns = append(slowdowns, t.Slowdown())
-		rates = append(rates, megabits/t.Completion.Seconds())
-		delivered = delivered + megabits
-		last = max(last, t.Started+t.Completion)
-	}
-	busy := map[string]float64{"": 0}
+	times := plan.LinkTimes{}
 	for pair, bytes := range offered {
-		path := r.SteadyPath(pair[0], pair[1])
-		path.Load(bytes, busy)
+		path := s.record.SteadyPath(pair.from, pair.to)
 		if path == nil {
-			busy[""] = math.NaN()
+			return math.NaN()
 		}
+		times.Add(path, bytes)
 	}
-	v["offered_load"] = slices.Max(slices.Collect(maps.Values(busy))) / (end - begin).Seconds()
-	v["goodput_mbps"] = delivered / (last - begin).Seconds()
-	v["throughput_mbps"] = mean(rates)
-	v["missed_percent"] = mean(misses)
-	v["inverted_percent"] = 100 * inverted / requests
-	v["completion_mean_ms"] = mean(times)
-	v["completion_p50_ms"] = quantile(times, 0.5)
-	v["completion_p99_ms"] = quantile(times, 0.99)
-	v["slowdown_mean"] = mean(slowdowns)
-	v["slowdown_p99"] = quantile(slowdowns, 0.99)
-	return v
+	from, to := s.arrivalPeriod()
+	return times.Busiest() / (to - from).Seconds()
 }
 
-// queryMetrics judges each query by its last reply.
-func (r *Run) queryMetrics(replies []*Transfer, v Values) {
-	times, misses := map[int]float64{}, map[int]float64{}
-	for _, t := range replies {
-		took := t.Completion.Seconds() * 1e3
-		if t.Completion == 0 {
-			took = math.NaN()
-		}
-		times[t.Arrival] = max(times[t.Arrival], took)
-		missed, known := r.Missed(t)
-		if known {
-			misses[t.Arrival] = max(misses[t.Arrival], 100*oneIf(missed))
-		}
+func (s transferSet) goodput() float64 {
+	from, to := s.arrivalPeriod()
+	var delivered float64
+	for _, t := range s.finished() {
+		delivered += megabits(t)
+		to = max(to, t.Started+t.Completion)
 	}
-	finished := slices.DeleteFunc(slices.Collect(maps.Values(times)), math.IsNaN)
-	v["query_mean_ms"] = mean(finished)
-	v["query_p99_ms"] = quantile(finished, 0.99)
-	v["queries_missed_percent"] = mean(slices.Collect(maps.Values(misses)))
+	return delivered / (to - from).Seconds()
 }
 
-func oneIf(condition bool) float64 {
-	if condition {
-		return 1
+// deadlines counts the transfers whose deadline was met, and those whose deadline was missed.
+func (s transferSet) deadlines() (met, missed float64) {
+	for _, t := range s.transfers {
+		switch s.record.TransferDeadline(t) {
+		case run.Met:
+			met++
+		case run.Missed:
+			missed++
+		}
 	}
-	return 0
+	return met, missed
 }
 
-// quantile is NaN if there are no values.
-func quantile(values []float64, q float64) float64 {
-	if len(values) == 0 {
+func (s transferSet) missedPercent() float64 {
+	met, missed := s.deadlines()
+	return 100 * missed / (met + missed)
+}
+
+func (s transferSet) quenched() float64 {
+	if !s.workload.Quench || len(s.transfers) == 0 {
 		return math.NaN()
 	}
-	return measure.Quantile(values, q)
+	return count(s.transfers, func(t *run.Transfer) bool { return t.Quenched })
+}
+
+func (s transferSet) invertedPercent() float64 {
+	var requests, inverted float64
+	for _, t := range s.transfers {
+		requests += float64(t.Requests)
+		inverted += float64(t.Inverted)
+	}
+	return 100 * inverted / requests
+}
+
+// queries splits the set into the replies of each query, which follow each other.
+func (s transferSet) queries() (queries []transferSet) {
+	first := 0
+	for i, t := range s.transfers {
+		isLastReply := i+1 == len(s.transfers) || s.transfers[i+1].Arrival != t.Arrival
+		if isLastReply {
+			queries = append(queries, transferSet{s.record, s.workload, s.transfers[first : i+1]})
+			first = i + 1
+		}
+	}
+	return queries
+}
+
+// queryTimes returns the completion time of the slowest reply of each query whose replies all finished.
+func (s transferSet) queryTimes() (times []float64) {
+	for _, query := range s.queries() {
+		replyTimes := CompletionTimes(query.transfers)
+		if len(replyTimes) == len(query.transfers) {
+			times = append(times, percentile(replyTimes, 100))
+		}
+	}
+	return times
+}
+
+func (s transferSet) queriesMissedPercent() float64 {
+	var judged, late float64
+	for _, query := range s.queries() {
+		met, missed := query.deadlines()
+		if met+missed > 0 {
+			judged++
+		}
+		if missed > 0 {
+			late++
+		}
+	}
+	return 100 * late / judged
 }

@@ -1,41 +1,43 @@
-// Package report turns an experiment's runs into results.json, CSV files and a web page.
-package report
+package measure
 
 import (
 	"fmt"
 	"math"
-	"runtime"
 	"strconv"
 	"time"
 
-	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/lab/plan"
-	"github.com/weir-switch/weir/internal/linux/system"
+	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Results is what results.json holds.
+// Results is all that was measured in an experiment. It is what results.json holds.
 type Results struct {
-	Format     int       `json:"format"`
-	Experiment string    `json:"experiment"`
-	Quick      bool      `json:"quick"`
-	Seed       int64     `json:"seed"`
-	Scale      float64   `json:"scale"`
-	Ended      time.Time `json:"ended"`
-	Version    string    `json:"version"`
-	Kernel     string    `json:"kernel"`
-	Cores      int       `json:"cores"`
-	// Interrupted says why not every run was finished, if so.
-	Interrupted string `json:"interrupted,omitempty"`
+	Format     int     `json:"format"`
+	Experiment string  `json:"experiment"`
+	Quick      bool    `json:"quick"`
+	Seed       int64   `json:"seed"`
+	Scale      float64 `json:"scale"`
+	Circumstances
 	// Suspect is set if the machine may have shaped the numbers, and Doubts says how.
-	Suspect bool     `json:"suspect"`
-	Doubts  []string `json:"doubts"`
-	Checks  []Check  `json:"checks"`
-	Runs    []Run    `json:"runs"`
+	Suspect bool      `json:"suspect"`
+	Doubts  []string  `json:"doubts"`
+	Checks  []Verdict `json:"checks"`
+	Runs    []Trial   `json:"runs"`
 }
 
-// Check is a claim and what came of it.
-type Check struct {
+// Circumstances says where and when an experiment ran, and how it ended.
+type Circumstances struct {
+	Ended   time.Time `json:"ended"`
+	Version string    `json:"version"`
+	Kernel  string    `json:"kernel"`
+	Cores   int       `json:"cores"`
+	// Interrupted is the reason why not every trial was finished, or is empty.
+	Interrupted string `json:"interrupted,omitempty"`
+}
+
+// Verdict is a check and what came of it.
+type Verdict struct {
 	Name      string `json:"name"`
 	Published string `json:"published,omitempty"`
 	Expected  string `json:"expected"`
@@ -44,79 +46,94 @@ type Check struct {
 	Note      string `json:"note,omitempty"`
 }
 
-// Run is the metrics of one run, by subject.
-type Run struct {
-	Case       string                `json:"case"`
-	Repetition int                   `json:"repetition"`
-	Seconds    float64               `json:"seconds"`
-	Busy       float64               `json:"cpu_busy"`
-	Metrics    map[string]lab.Values `json:"metrics"`
-	// Algorithms is the congestion control of each group of flows and each workload.
+// Trial is what was measured in one repetition of one case.
+type Trial struct {
+	Case       string  `json:"case"`
+	Repetition int     `json:"repetition"`
+	Seconds    float64 `json:"seconds"`
+	CPUBusy    float64 `json:"cpu_busy"`
+	// Metrics is indexed by subject.
+	Metrics map[string]Values `json:"metrics"`
+	// Algorithms has the congestion control of each group of flows and each workload.
 	Algorithms map[string]string `json:"cc,omitempty"`
 }
 
-// Summarize works out the results. The cause is what ended the experiment early, or nil.
-func Summarize(e *plan.Experiment, runs []*lab.Run, cause error) Results {
-	r := Results{
-		Format: 1, Experiment: e.Name, Quick: e.Quick, Seed: e.Seed, Scale: e.Scale, Ended: time.Now().UTC().Truncate(time.Second),
-		Version: system.ThisBuild().String(), Kernel: system.Kernel(), Cores: runtime.NumCPU(), Doubts: []string{}, Checks: []Check{},
+// Summarize measures every trial, and judges the experiment's checks.
+func Summarize(e *plan.Experiment, records []*run.Record, circumstances Circumstances) Results {
+	results := Results{
+		Format:        1,
+		Experiment:    e.Name,
+		Quick:         e.Quick,
+		Seed:          e.Seed,
+		Scale:         e.Scale,
+		Circumstances: circumstances,
+		Doubts:        []string{},
+		Checks:        []Verdict{},
 	}
-	if cause != nil {
-		r.Interrupted = cause.Error()
-	}
-	for _, run := range runs {
-		r.Runs = append(r.Runs, Run{
-			run.Label, run.Repetition, run.Length.Seconds(), run.Busy, run.Metrics(), run.Algorithms,
+	for _, r := range records {
+		results.Runs = append(results.Runs, Trial{
+			Case:       r.Label,
+			Repetition: r.Repetition,
+			Seconds:    r.Length.Seconds(),
+			CPUBusy:    r.CPUBusy,
+			Metrics:    Metrics(r),
+			Algorithms: r.Algorithms,
 		})
-		for _, doubt := range run.Doubts() {
-			r.Suspect, r.Doubts = true, append(r.Doubts, fmt.Sprintf("%s: %s", runName(e, run), doubt))
+		for _, doubt := range Doubts(r) {
+			results.Doubts = append(results.Doubts, trialName(e, r.Trial)+": "+doubt)
 		}
 	}
-	for _, c := range e.Checks {
-		measured := e.Measure(c, r.mean)
-		check := Check{Name: c.Name, Published: c.Published, Expected: c.Expected(), Measured: number(measured), Holds: c.Holds(measured)}
-		if rounded, err := strconv.ParseFloat(check.Measured, 64); err == nil && c.Holds(rounded) != check.Holds {
-			check.Measured = strconv.FormatFloat(measured, 'g', 6, 64) // or it would seem to contradict the verdict
-		}
-		if !check.Holds {
-			check.Note = c.Note
-		}
-		r.Checks = append(r.Checks, check)
+	results.Suspect = len(results.Doubts) > 0
+	for _, check := range e.Checks {
+		results.Checks = append(results.Checks, judge(check, check.Evaluate(results.Mean)))
 	}
-	return r
+	return results
 }
 
-// mean is a metric's mean over the repetitions. It is NaN unless each has it.
-func (r Results) mean(label, subject, metric string) float64 {
-	var sum, n float64
-	for _, run := range r.Runs {
-		if value, ok := run.Metrics[subject][metric]; run.Case == label && !ok {
-			return math.NaN()
-		} else if run.Case == label {
-			sum, n = sum+value, n+1
-		}
-	}
-	return sum / n
-}
-
-// Misses counts the checks that do not hold.
-func (r Results) Misses() (n int) {
-	for _, c := range r.Checks {
-		if !c.Holds {
-			n++
-		}
-	}
-	return n
-}
-
-func runName(e *plan.Experiment, run *lab.Run) string {
+func trialName(e *plan.Experiment, trial plan.Trial) string {
 	if e.Repeat == 1 {
-		return run.Label
+		return trial.Label
 	}
-	return fmt.Sprintf("%s, repetition %d", run.Label, run.Repetition)
+	return fmt.Sprintf("%s, repetition %d", trial.Label, trial.Repetition)
 }
 
-func number(x float64) string {
+func judge(check plan.Check, measured float64) Verdict {
+	verdict := Verdict{
+		Name:      check.Name,
+		Published: check.Published,
+		Expected:  check.Expected(),
+		Measured:  Format(measured),
+		Holds:     check.Holds(measured),
+	}
+	// A value near a bound gets more digits, so that rounding does not seem to contradict the verdict.
+	rounded, err := strconv.ParseFloat(verdict.Measured, 64)
+	if err == nil && check.Holds(rounded) != verdict.Holds {
+		verdict.Measured = strconv.FormatFloat(measured, 'g', 6, 64)
+	}
+	if !verdict.Holds {
+		verdict.Note = check.Note
+	}
+	return verdict
+}
+
+// Mean returns a metric's mean over the repetitions of a case. It is NaN unless every repetition has the metric.
+func (r Results) Mean(label, subject, metric string) float64 {
+	var values []float64
+	for _, trial := range r.Runs {
+		if trial.Case != label {
+			continue
+		}
+		value, measured := trial.Metrics[subject][metric]
+		if !measured {
+			return math.NaN()
+		}
+		values = append(values, value)
+	}
+	return mean(values)
+}
+
+// Format writes a measured value for people.
+func Format(x float64) string {
 	switch {
 	case math.IsNaN(x):
 		return "not measured"

@@ -1,4 +1,4 @@
-package report
+package measure
 
 import (
 	"encoding/json"
@@ -6,9 +6,10 @@ import (
 	"math"
 	"os"
 	"reflect"
+	"slices"
 	"testing"
 
-	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
 func TestStoredResultsKeepEveryField(t *testing.T) {
@@ -31,18 +32,50 @@ func wantEveryFieldKept(t *testing.T, sample string) {
 }
 
 func TestAMetricIsTheMeanOfEveryRepetitionOrNotMeasured(t *testing.T) {
-	r := Results{Runs: []Run{
-		{Case: "a", Metrics: map[string]lab.Values{"tcp": {"jain": 0.5, "completion_s": 1}}},
-		{Case: "a", Metrics: map[string]lab.Values{"tcp": {"jain": 1}}},
-		{Case: "b", Metrics: map[string]lab.Values{"tcp": {"jain": 0.25}}},
+	r := Results{Runs: []Trial{
+		{Case: "a", Metrics: map[string]Values{"tcp": {"jain": 0.5, "completion_s": 1}}},
+		{Case: "a", Metrics: map[string]Values{"tcp": {"jain": 1}}},
+		{Case: "b", Metrics: map[string]Values{"tcp": {"jain": 0.25}}},
 	}}
-	got := r.mean("a", "tcp", "jain")
+	got := r.Mean("a", "tcp", "jain")
 	if got != 0.75 {
 		t.Errorf("the mean of 0.5 and 1 is %v", got)
 	}
-	partly := r.mean("a", "tcp", "completion_s")
-	unrun := r.mean("c", "tcp", "jain")
+	partly := r.Mean("a", "tcp", "completion_s")
+	unrun := r.Mean("c", "tcp", "jain")
 	if !math.IsNaN(partly) || !math.IsNaN(unrun) {
 		t.Errorf("%v from one repetition of two, and %v from none", partly, unrun)
+	}
+}
+
+func TestChecksAreJudgedOnTheUnroundedValue(t *testing.T) {
+	e := parse(t, `
+hosts: [{name: a}, {name: b}]
+checks:
+  - {value: 'queue_mean("b") / 3', at_least: 5, note: unused}
+  - {value: 'queue_mean("b") - 0.0001', at_least: 15, note: just under}
+  - {value: 'd3_flows("b")', at_most: 1}`)
+	got := Summarize(e, []*run.Record{twoFlows(t)}, Circumstances{}).Checks
+	want := []Verdict{
+		{Name: e.Checks[0].Value, Expected: "at least 5", Measured: "5", Holds: true},
+		{Name: e.Checks[1].Value, Expected: "at least 15", Measured: "14.9999", Note: "just under"},
+		{Name: e.Checks[2].Value, Expected: "at most 1", Measured: "not measured"},
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("the verdicts are %+v", got)
+	}
+}
+
+func TestADoubtMakesTheResultsSuspectAndNamesItsTrial(t *testing.T) {
+	e := parse(t, "{repeat: 2, hosts: [{name: a}, {name: b}]}")
+	records := []*run.Record{twoFlows(t), twoFlows(t)}
+	if Summarize(e, records, Circumstances{}).Suspect {
+		t.Error("sound trials are suspect")
+	}
+	records[1].Repetition = 2
+	records[1].CPUBusy = 1
+	results := Summarize(e, records, Circumstances{})
+	if !results.Suspect || !slices.Equal(results.Doubts, []string{"run, repetition 2: the CPUs were 100% busy"}) {
+		t.Errorf("suspect is %v, with the doubts %q", results.Suspect, results.Doubts)
 	}
 }

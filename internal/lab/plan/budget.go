@@ -2,17 +2,17 @@ package plan
 
 import "fmt"
 
-// budget counts the bytes that an experiment takes, roughly. Sweeps, groups and
-// variables multiply each other, so a short file can ask for any amount.
+// budget is a rough count of the bytes that an experiment takes. Sweeps, groups and
+// variables multiply each other, so a short file could otherwise ask for any amount.
 type budget struct{ spent int }
 
-const (
-	maxSpent = 256 << 20
+const maxSpent = 256 << 20
 
-	// What each part is charged. A value is not kept, but reading it takes time.
-	valueCost    = 16
+// These are the bytes that each part is charged.
+const (
+	valueCost    = 16 // A value is not kept, but reading it takes time.
 	trafficCost  = 384
-	portCost     = 1024 // for a change to one, too
+	portCost     = 1024 // A change to a port costs the same.
 	workloadCost = 1024
 	checkCost    = 16 << 10
 )

@@ -3,66 +3,142 @@ package plan
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"slices"
 	"time"
 
+	"github.com/weir-switch/weir/internal/lab/transports"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
 // Case is one network with its traffic.
 type Case struct {
-	Label string
-	// Warmup is the part of Duration that the metrics leave out, and Sample the time between readings of a queue.
-	Duration, Warmup, Sample time.Duration
+	Label    string
+	Duration time.Duration
+	// Warmup is the first part of Duration, which the metrics leave out.
+	Warmup time.Duration
+	// Sample is the time between two readings of a queue's length.
+	Sample time.Duration
 
-	Switches  []Switch
-	Hosts     []Host
-	Links     [][2]string // the ports at the ends of each cable between switches
+	Switches []Switch
+	Hosts    []Host
+	// Links has the ports at the two ends of each cable between switches.
+	Links     [][2]string
 	Traffic   []Traffic
 	Workloads []Workload
-	Changes   []Change // in order of time
+	// Changes is in order of time.
+	Changes []Change
 }
 
-// A case's keys are read in this order, as the later refer to the earlier.
-var (
-	networkKeys = []string{"duration", "warmup", "sample", "switches", "hosts", "links"}
-	trafficKeys = []string{"flows", "udp", "probes", "workloads", "queries", "changes"}
-	caseKeys    = slices.Concat(networkKeys, trafficKeys)
+// Kind is a kind of subject. A subject is anything in a case that has a name and metrics.
+type Kind string
+
+// The kinds of subject.
+const (
+	Flow     Kind = "flow"
+	UDP      Kind = "udp"
+	Probe    Kind = "probe"
+	Port     Kind = "port"
+	Arrivals Kind = "workload"
+	Queries  Kind = "queries"
 )
+
+// Subjects returns the kind of each subject, by name: every port, every group
+// of traffic and each of its members, and every workload and each of its classes.
+func (c Case) Subjects() map[string]Kind {
+	subjects := map[string]Kind{}
+	for _, s := range c.Switches {
+		for _, port := range s.Config.Ports() {
+			subjects[port] = Port
+		}
+	}
+	for _, t := range c.Traffic {
+		subjects[t.Group] = t.Kind
+		subjects[t.Name] = t.Kind
+	}
+	for _, w := range c.Workloads {
+		subjects[w.Name] = w.Kind
+		for _, class := range w.Classes {
+			subjects[w.ClassName(class)] = Arrivals
+		}
+	}
+	return subjects
+}
+
+// Transports returns the settings of every flow and workload.
+func (c Case) Transports() (all []transports.Settings) {
+	for _, t := range c.Traffic {
+		if t.Kind == Flow {
+			all = append(all, t.Settings)
+		}
+	}
+	for _, w := range c.Workloads {
+		all = append(all, w.Settings)
+	}
+	return all
+}
 
 // caseReader builds a case.
 type caseReader struct {
 	Case
 	*library
-	groups map[string][]string // hosts by the name that they were declared with
-	names  map[string]bool     // all that a check can refer to
+	// groups has the hosts that each name stands for. A single host is a group of one.
+	groups map[string][]string
+	// names has every name in use.
+	names map[string]bool
 }
 
-const maxSamples = 1 << 20
+// caseKey is a top-level key that describes a case, and its reader.
+type caseKey struct {
+	name string
+	read document.Reader
+}
+
+// networkKeys is in the order of reading, because later keys refer to earlier ones.
+func (r *caseReader) networkKeys() []caseKey {
+	return []caseKey{
+		{"duration", document.Value(&r.Duration, notation.TimeWithin(100*time.Millisecond, 24*time.Hour))},
+		{"warmup", document.Value(&r.Warmup, r.parseWarmup)},
+		{"sample", document.Value(&r.Sample, r.parseSample)},
+		{"switches", document.Each(r.addSwitch)},
+		{"hosts", document.Each(r.addHosts)},
+		{"links", document.Each(r.addLink)},
+	}
+}
+
+// trafficKeys is read after networkKeys.
+func (r *caseReader) trafficKeys() []caseKey {
+	keys := []caseKey{
+		{"flows", document.Each(r.addFlows)},
+		{"udp", document.Each(r.addStreams)},
+		{"probes", document.Each(r.addProbes)},
+	}
+	for _, kind := range workloadKinds {
+		keys = append(keys, caseKey{kind.key, document.Each(r.workloadReader(kind))})
+	}
+	return append(keys, caseKey{"changes", document.Each(r.addChange)})
+}
+
+// caseKeys lists the names of the keys that describe a case.
+func caseKeys() (names []string) {
+	var r caseReader
+	for _, key := range slices.Concat(r.networkKeys(), r.trafficKeys()) {
+		names = append(names, key.name)
+	}
+	return names
+}
 
 func readCase(root *document.Node, vars variables, shared *library) (Case, error) {
 	r := caseReader{library: shared, groups: map[string][]string{}, names: map[string]bool{}}
 	r.Duration = 10 * time.Second
-	readers := document.Fields{
-		"duration": document.Value(&r.Duration, notation.TimeWithin(100*time.Millisecond, 24*time.Hour)),
-		"warmup":   document.Value(&r.Warmup, func(text string) (time.Duration, error) { return notation.TimeWithin(0, r.Duration*9/10)(text) }),
-		"sample": document.Value(&r.Sample, func(text string) (time.Duration, error) {
-			return notation.TimeWithin(max(10*time.Microsecond, r.Duration/maxSamples), r.Duration)(text)
-		}),
-		"switches": document.Each(r.addSwitch), "hosts": document.Each(r.addHosts), "links": document.Each(r.addLink),
-		"flows": document.Each(r.addFlows), "udp": document.Each(r.addStreams), "probes": document.Each(r.addProbe),
-		"workloads": document.Each(r.addArrivals), "queries": document.Each(r.addQueries), "changes": document.Each(r.addChange),
-	}
-	if err := r.read(root, vars, readers, networkKeys); err != nil {
+	if err := r.read(root, vars, r.networkKeys()); err != nil {
 		return Case{}, err
 	}
-	// Traffic is weighed against its path, so every host must have one to every other by now.
+	// Reading traffic needs its path, so every host must be able to reach every other by now.
 	if err := r.checkNetwork(); err != nil {
 		return Case{}, err
 	}
-	if err := r.read(root, vars, readers, trafficKeys); err != nil {
+	if err := r.read(root, vars, r.trafficKeys()); err != nil {
 		return Case{}, err
 	}
 	if r.Sample == 0 {
@@ -72,32 +148,36 @@ func readCase(root *document.Node, vars variables, shared *library) (Case, error
 	return r.Case, r.checkChanges()
 }
 
-func (r *caseReader) read(root *document.Node, vars variables, readers document.Fields, keys []string) error {
+func (r *caseReader) read(root *document.Node, vars variables, keys []caseKey) error {
 	for _, key := range keys {
-		if root.Child(key) == nil {
+		given := root.Child(key.name)
+		if given == nil {
 			continue
 		}
-		n, err := vars.expand(key, root.Child(key), &r.budget)
+		expanded, err := vars.expand(key.name, given, &r.budget)
 		if err != nil {
 			return err
 		}
-		if err := readers[key](key, n); err != nil {
-			return document.At(key, n, err)
+		if err := key.read(key.name, expanded); err != nil {
+			return document.At(key.name, expanded, err)
 		}
 	}
 	return nil
 }
 
-var validName = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9_]*$`)
-
-func parseName(text string) (string, error) {
-	if !validName.MatchString(text) || len(text) > 12 || text == "lo" {
-		return "", fmt.Errorf("%.40q is not a name: that takes a letter and up to 11 more letters, digits or underscores", text)
-	}
-	return text, nil
+func (r *caseReader) parseWarmup(text string) (time.Duration, error) {
+	return notation.TimeWithin(0, r.Duration*9/10)(text)
 }
 
-// claim gives a name its one meaning.
+// maxSamples is the most readings that are kept of one queue.
+const maxSamples = 1 << 20
+
+func (r *caseReader) parseSample(text string) (time.Duration, error) {
+	shortest := max(10*time.Microsecond, r.Duration/maxSamples)
+	return notation.TimeWithin(shortest, r.Duration)(text)
+}
+
+// claim reserves a name, so that it has one meaning in the case.
 func (r *caseReader) claim(name string) error {
 	if r.names[name] {
 		return fmt.Errorf("the name %q is in use: give it another", name)

@@ -12,21 +12,24 @@ import (
 )
 
 // library is what an experiment's cases share. It reads each schedule, trace
-// and table of sizes once, however many cases and ports name it.
+// and table of flow sizes once, however many cases and ports name it.
 type library struct {
 	budget
-	dir     string // where its files lie
+	// dir is where the experiment's files lie, and usedDir says that a file was looked for there.
+	dir     string
 	usedDir bool
-	models  map[paceKeys]*control.Config
-	sizes   map[sizesFile]flowsize.CDF
-	// warnings is what its tables of sizes leave in doubt.
+	// profiles has, for each schedule or trace, a configuration whose only port follows it.
+	profiles map[rateKeys]*control.Config
+	sizes    map[sizesFile]flowsize.CDF
+	// warnings says what the tables of flow sizes left in doubt.
 	warnings []string
 }
 
 func newLibrary(dir string) *library {
-	return &library{dir: dir, models: map[paceKeys]*control.Config{}, sizes: map[sizesFile]flowsize.CDF{}}
+	return &library{dir: dir, profiles: map[rateKeys]*control.Config{}, sizes: map[sizesFile]flowsize.CDF{}}
 }
 
+// resolve returns the path of a file that the experiment names.
 func (l *library) resolve(file string) string {
 	if filepath.IsAbs(file) {
 		return file
@@ -35,83 +38,83 @@ func (l *library) resolve(file string) string {
 	return filepath.Join(l.dir, file)
 }
 
-// paceKeys is the text of the keys that set a port's rate.
-type paceKeys struct{ rate, schedule, trace, traceFile string }
+// rateKeys is the text of the keys that set a port's rate.
+type rateKeys struct{ rate, schedule, trace, traceFile string }
 
 // portEdit is a port's keys, with its schedule or trace already read.
 type portEdit struct {
-	model *control.Config // has the schedule or trace, or is nil
-	keys  map[string]string
+	// profile has the schedule or trace, or is nil if the keys give none.
+	profile *control.Config
+	keys    map[string]string
 }
 
 func (e portEdit) apply(config control.Config, port string) (control.Config, error) {
-	if e.model == nil {
+	if e.profile == nil {
 		return config.WithPort(port, e.keys)
 	}
-	return config.WithPortLike(port, *e.model, e.keys)
+	return config.WithPortLike(port, *e.profile, e.keys)
 }
 
 func (l *library) portEdit(keys map[string]string) (portEdit, error) {
-	pace := paceKeys{keys["rate"], keys["schedule"], keys["trace"], keys["trace_file"]}
-	if pace == (paceKeys{rate: pace.rate}) {
+	rate := rateKeys{keys["rate"], keys["schedule"], keys["trace"], keys["trace_file"]}
+	if rate.schedule == "" && rate.trace == "" && rate.traceFile == "" {
 		return portEdit{keys: keys}, nil
 	}
-	ofPace := map[string]string{}
-	others := maps.Clone(keys)
+	profileKeys := map[string]string{}
+	otherKeys := maps.Clone(keys)
 	for _, key := range []string{"rate", "schedule", "trace", "trace_file"} {
-		text, given := keys[key]
-		if given {
-			ofPace[key] = text
-			delete(others, key)
+		if text, ok := keys[key]; ok {
+			profileKeys[key] = text
+			delete(otherKeys, key)
 		}
 	}
-	if l.models[pace] == nil {
-		model, err := control.DefaultConfig().WithPort("model", ofPace)
+	if l.profiles[rate] == nil {
+		profile, err := control.DefaultConfig().WithPort("model", profileKeys)
 		if err != nil {
 			return portEdit{}, err
 		}
-		if err := l.spend(profileCost(model.Settings().Ports[0])); err != nil {
+		if err := l.spend(profileCost(profile.Settings().Ports[0])); err != nil {
 			return portEdit{}, err
 		}
-		l.models[pace] = &model
+		l.profiles[rate] = &profile
 	}
-	return portEdit{l.models[pace], others}, nil
+	return portEdit{profile: l.profiles[rate], keys: otherKeys}, nil
 }
 
-// profileCost is the memory of a schedule or trace: its text, and what the engine makes of it.
+// profileCost is the bytes that a schedule or trace takes: its text, and the engine's form of it.
 func profileCost(port control.PortSettings) int {
-	const perScheduleByte, perTime = 4, 12
+	const perScheduleByte, perTimestamp = 4, 12
 	cost := perScheduleByte*len(port.Schedule) + len(port.Trace)
 	if trace, err := ratetrace.Parse(port.Trace); err == nil {
 		for range trace.Counts() {
-			cost += perTime
+			cost += perTimestamp
 		}
 	}
 	return cost
 }
 
-// sizesFile is a table of sizes, as a workload reads it.
+// sizesFile is a table of flow sizes, with the settings that a workload reads it by.
 type sizesFile struct {
-	name        string
-	packet, cap int64
+	name                  string
+	packetBytes, maxBytes int64
 }
 
 func (l *library) readSizes(file sizesFile) (flowsize.CDF, error) {
-	if sizes, known := l.sizes[file]; known {
+	if sizes, ok := l.sizes[file]; ok {
 		return sizes, nil
 	}
 	text, err := document.ReadText(l.resolve(file.name))
 	if err != nil {
 		return nil, err
 	}
-	sizes, warnings, err := flowsize.Read(text, file.packet)
+	sizes, warnings, err := flowsize.Read(text, file.packetBytes)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", file.name, err)
 	}
 	for _, warning := range warnings {
 		l.warnings = append(l.warnings, file.name+": "+warning)
 	}
-	const perPoint = 16
-	l.sizes[file] = sizes.Cap(file.cap)
-	return l.sizes[file], l.spend(perPoint * cap(sizes))
+	const bytesPerPoint = 16
+	l.sizes[file] = sizes.Cap(file.maxBytes)
+	return l.sizes[file], l.spend(bytesPerPoint * cap(sizes))
 }

@@ -7,6 +7,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/weir-switch/weir/internal/text/flowsize"
 )
 
 // numbers is a list of those from 1 to n.
@@ -26,7 +28,7 @@ func parseIn(t *testing.T, files map[string]string, text string) *Experiment {
 			t.Fatal(err)
 		}
 	}
-	e, err := Parse([]byte(text), dir, Options{})
+	e, err := Parse([]byte(text), dir, withMetrics)
 	if err := cmp.Or(err, os.RemoveAll(dir)); err != nil {
 		t.Fatal(err)
 	}
@@ -44,6 +46,7 @@ changes: [{at: 1s, port: a, trace_file: trace}]`)
 	if first.MeanRate() != want {
 		t.Errorf("three packets in 4 ms are %d bit/s, not %d", first.MeanRate(), want)
 	}
+	sizesOf := func(c Case) flowsize.CDF { return c.Workloads[0].pattern.(*singleFlows).sizes }
 	for _, c := range e.Cases {
 		changed, err := c.Changes[0].Apply(c.Switches[0].Config) // the files are gone by now
 		if err != nil {
@@ -54,7 +57,7 @@ changes: [{at: 1s, port: a, trace_file: trace}]`)
 				t.Errorf("port %d of the case %s has its own %+v", i, c.Label, port)
 			}
 		}
-		if &c.Workloads[0].Sizes[0] != &e.Cases[0].Workloads[0].Sizes[0] {
+		if &sizesOf(c)[0] != &sizesOf(e.Cases[0])[0] {
 			t.Errorf("the case %s has its own sizes", c.Label)
 		}
 	}
@@ -125,7 +128,7 @@ checks:
   - {value: '-drops("a") * +2 - -1', at_least: -10, at_most: -250%}
   - {value: '0', at_least: −1.5, at_most: +3}`)
 	first, second := e.Checks[0], e.Checks[1]
-	measured := e.Measure(first, func(_, _, _ string) float64 { return 4 })
+	measured := first.Evaluate(func(_, _, _ string) float64 { return 4 })
 	if measured != -7 || !first.Holds(measured) || first.Holds(-11) || first.Holds(-2) {
 		t.Errorf("%v is checked against %s", measured, first.Expected())
 	}

@@ -1,61 +1,76 @@
 package plan
 
 import (
+	"iter"
 	"math"
 	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/lab/transports"
 )
 
-// Every transport's bytes are weighed as TCP's are: so many in a packet, with this much of headers.
-const tcpPayload, tcpHeaders = 1448, 66
+// Loads and ideal times count every transport's bytes as TCP would send
+// them, so that different transports are held to the same standard.
+const (
+	tcpPayload = 1448
+	tcpHeaders = 66
+)
 
-// Path is the ports by which a packet leaves on its way, as they are set at the start.
+// minRTT is what the hosts and the switch need by themselves for a round trip.
+const minRTT = 200 * time.Microsecond
+
+// Path is the output ports that a packet passes on its way, as they are set at the start of a run.
 type Path []Hop
 
-// Hop is one of them.
+// Hop is one port of a path.
 type Hop struct {
 	Name string
 	dataplane.PortConfig
 }
 
 // Path returns the way from one host to another.
-func (c Case) Path(from, to string) Path { return c.pathFrom(c.SwitchOf(from), "", to) }
+func (c Case) Path(from, to string) Path { return c.pathFrom(c.switchOf(from), "", to) }
 
-// SteadyPath is Path, or nil if a link on it changes during the run.
+// SteadyPath is like Path, but returns nil if a link on the way changes during the run.
 func (c Case) SteadyPath(from, to string) Path {
 	path := c.Path(from, to)
 	for _, hop := range path {
-		if hop.Profile != nil || slices.ContainsFunc(c.Changes, func(c Change) bool { return c.Port == hop.Name && (len(c.Keys) > 1 || c.Keys["qdisc"] == "") }) {
+		changesLink := func(change Change) bool { return change.Port == hop.Name && !change.onlySetsQdisc() }
+		if hop.Profile != nil || slices.ContainsFunc(c.Changes, changesLink) {
 			return nil
 		}
 	}
 	return path
 }
 
-// pathFrom searches from a switch, without going back by the port that it came in at.
-func (c Case) pathFrom(sw int, in, to string) Path {
-	config := c.Switches[sw].Config
-	hop := func(name string) Path { return Path{{name, config.Engine().Ports[slices.Index(config.Ports(), name)]}} }
-	if c.SwitchOf(to) == sw {
-		return hop(to)
+// pathFrom searches for a host from a switch, without going back through the port that the search came in by.
+func (c Case) pathFrom(switchIndex int, cameIn, to string) Path {
+	if c.switchOf(to) == switchIndex {
+		return Path{c.hop(switchIndex, to)}
 	}
 	for _, link := range c.Links {
-		for end, port := range link {
+		for end, near := range link {
+			if c.switchOf(near) != switchIndex || near == cameIn {
+				continue
+			}
 			far := link[1-end]
-			if c.SwitchOf(port) == sw && port != in {
-				rest := c.pathFrom(c.SwitchOf(far), far, to)
-				if rest != nil {
-					return append(hop(port), rest...)
-				}
+			rest := c.pathFrom(c.switchOf(far), far, to)
+			if rest != nil {
+				return append(Path{c.hop(switchIndex, near)}, rest...)
 			}
 		}
 	}
 	return nil
 }
 
-// Rate is that of its slowest link, or 0 if none has one.
+func (c Case) hop(switchIndex int, port string) Hop {
+	config := c.Switches[switchIndex].Config
+	index := slices.Index(config.Ports(), port)
+	return Hop{Name: port, PortConfig: config.Engine().Ports[index]}
+}
+
+// Rate is that of the path's slowest link in bit/s, or 0 if no link has a rate.
 func (p Path) Rate() (slowest int64) {
 	for _, hop := range p {
 		rate := hop.Link().Rate
@@ -66,36 +81,76 @@ func (p Path) Rate() (slowest int64) {
 	return slowest
 }
 
-// sending is the seconds for which some packets hold the link.
-func (h Hop) sending(payload, packets float64) float64 {
-	if h.Link().Rate == 0 {
+// sendingSeconds is the time that the hop's link takes to send some bytes of payload in a number of packets.
+func (h Hop) sendingSeconds(payload, packets float64) float64 {
+	rate := h.Link().Rate
+	if rate == 0 {
 		return 0
 	}
-	return 8 * (payload + packets*float64(tcpHeaders+h.Overhead)) / float64(h.Link().Rate)
+	wireBytes := payload + packets*float64(tcpHeaders+h.Overhead)
+	return 8 * wireBytes / float64(rate)
 }
 
-// Ideal is the time that a flow takes alone, if it starts at full speed: all of
-// it on the slowest link, one packet on each other, and the delays.
-func (p Path) Ideal(size int64) (ideal time.Duration) {
-	var onePacket, rest float64
+// Ideal is the completion time of a flow that has the path to itself and starts at full speed. The first
+// packet crosses every link, and the others follow at the rate of the slowest. The delays add to that.
+func (p Path) Ideal(size int64) time.Duration {
+	packets := math.Ceil(float64(size) / tcpPayload)
+	var firstPacket, otherPackets float64
+	var delays time.Duration
 	for _, hop := range p {
-		one := hop.sending(float64(min(size, tcpPayload)), 1)
-		onePacket = onePacket + one
-		rest = max(rest, hop.sending(float64(size), math.Ceil(float64(size)/tcpPayload))-one)
-		ideal += hop.Delay
+		first := hop.sendingSeconds(float64(min(size, tcpPayload)), 1)
+		all := hop.sendingSeconds(float64(size), packets)
+		firstPacket += first
+		otherPackets = max(otherPackets, all-first)
+		delays += hop.Delay
 	}
-	return ideal + time.Duration(math.Round((onePacket+rest)*1e9))
+	return delays + time.Duration(math.Round((firstPacket+otherPackets)*1e9))
 }
 
-// Load is the seconds for which so many bytes, in full packets, hold each port's link.
-func (p Path) Load(bytes float64, into map[string]float64) {
-	for _, hop := range p {
-		into[hop.Name] += hop.sending(bytes, bytes/tcpPayload)
+// LinkTimes has the seconds for which some traffic keeps each link busy, by the name of its port.
+type LinkTimes map[string]float64
+
+// Add adds the time that some bytes take on each link of a path, in full packets.
+func (t LinkTimes) Add(path Path, bytes float64) {
+	for _, hop := range path {
+		t[hop.Name] += hop.sendingSeconds(bytes, bytes/tcpPayload)
 	}
 }
 
-// RTT is that of a full packet and its acknowledgement between idle hosts. It is
-// taken as 200 µs at least, which the hosts and the switch need themselves.
+// Busiest is the longest of the times, or 0 if there are none.
+func (t LinkTimes) Busiest() (seconds float64) {
+	for _, busy := range t {
+		seconds = max(seconds, busy)
+	}
+	return seconds
+}
+
+// RTT is the round-trip time of a full packet and its acknowledgement on an idle network.
 func (c Case) RTT(from, to string) time.Duration {
-	return max(c.Path(from, to).Ideal(tcpPayload)+c.Path(to, from).Ideal(0), 200*time.Microsecond)
+	there := c.Path(from, to).Ideal(tcpPayload)
+	back := c.Path(to, from).Ideal(0)
+	return max(there+back, minRTT)
+}
+
+// Between returns what a transport may know of the way from one host to another.
+// The search for the way is left until a transport asks, since TCP never does.
+func (c *Case) Between(from, to string) transports.Path { return hostPair{c, from, to} }
+
+type hostPair struct {
+	network  *Case
+	from, to string
+}
+
+func (p hostPair) Rate() int64 { return p.network.Path(p.from, p.to).Rate() }
+
+func (p hostPair) RTT() time.Duration { return p.network.RTT(p.from, p.to) }
+
+func (p hostPair) Ports() iter.Seq2[string, dataplane.PortConfig] {
+	return func(yield func(string, dataplane.PortConfig) bool) {
+		for _, hop := range p.network.Path(p.from, p.to) {
+			if !yield(hop.Name, hop.PortConfig) {
+				return
+			}
+		}
+	}
 }

@@ -12,32 +12,31 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-const maxCases, maxAxes = 1000, 100
+const maxCases, maxAxes, maxLabelRunes = 1000, 100, 61
 
-// point is one combination of a sweep's values.
-type point struct {
+// sweepPoint is one combination of a sweep's values.
+type sweepPoint struct {
 	label string
 	vars  variables
 }
 
-// A label goes into CSV files, where one that started with = or - would be a formula.
-// Its length is checked apart, as a counted repeat of these classes takes 8 ms to compile.
+// plainLabel keeps a label safe in a CSV file, where one that starts with = or - would be a formula.
+// It leaves the length to validLabel, because a counted repeat of these classes takes 8 ms to compile.
 var plainLabel = regexp.MustCompile(`^[\pL\pN][\pL\pN _.%+/()-]*$`)
 
 func validLabel(label string) bool {
-	return plainLabel.MatchString(label) && utf8.RuneCountInString(label) <= 61
+	return plainLabel.MatchString(label) && utf8.RuneCountInString(label) <= maxLabelRunes
 }
 
-// readSweep returns every combination of the lists in a mapping. An item is
-// that variable's value, or a mapping of several variables with a label.
-func readSweep(path string, n *document.Node) ([]point, error) {
+// readSweep returns every combination of the items of a mapping's lists. Each list is an axis.
+func readSweep(path string, n *document.Node) ([]sweepPoint, error) {
 	if err := n.Expect(document.Mapping); err != nil {
 		return nil, err
 	}
 	if len(n.Children) > maxAxes {
 		return nil, fmt.Errorf("has %d lists, and may have %d", len(n.Children), maxAxes)
 	}
-	points := []point{{}}
+	points := []sweepPoint{{}}
 	for _, axis := range n.Children {
 		path := document.Join(path, axis.Key)
 		if axis.Kind != document.List || len(axis.Children) == 0 {
@@ -52,34 +51,43 @@ func readSweep(path string, n *document.Node) ([]point, error) {
 		if err != nil {
 			return nil, err
 		}
-		var product []point
-		for _, p := range points {
-			for _, step := range steps {
-				label := strings.TrimPrefix(p.label+"/"+step.label, "/")
-				product = append(product, point{label, p.vars.with(step.vars...)})
-			}
-		}
-		points = product
+		points = combine(points, steps)
 	}
 	return points, nil
 }
 
-func readAxis(path string, axis *document.Node) (steps []point, err error) {
-	for i, item := range axis.Children {
-		own := scope{notation.NormalizeName(axis.Key): item}
-		step := point{item.Text, variables{own}}
-		label := item.Child("label")
-		if label != nil {
-			step.label, own[notation.NormalizeName(axis.Key)] = label.Text, label
-			err = own.read(path, item)
+// combine pairs each point with each step of another axis.
+func combine(points, steps []sweepPoint) (product []sweepPoint) {
+	for _, point := range points {
+		for _, step := range steps {
+			label := strings.TrimPrefix(point.label+"/"+step.label, "/")
+			product = append(product, sweepPoint{label, point.vars.with(step.vars...)})
 		}
-		if !validLabel(step.label) || slices.ContainsFunc(steps, func(p point) bool { return p.label == step.label }) {
+	}
+	return product
+}
+
+// readAxis reads one list. An item is either the value of the list's
+// variable, or a mapping that sets several variables and has a label.
+func readAxis(path string, axis *document.Node) (steps []sweepPoint, err error) {
+	variable := notation.NormalizeName(axis.Key)
+	for i, item := range axis.Children {
+		label := item.Text
+		vars := scope{variable: item}
+		given := item.Child("label")
+		if given != nil {
+			label = given.Text
+			vars[variable] = given
+			err = vars.read(path, item)
+		}
+		taken := slices.ContainsFunc(steps, func(step sweepPoint) bool { return step.label == label })
+		if taken || !validLabel(label) {
 			err = errors.New("needs a short, plain label of its own: write it like {label: small, NAME: VALUE}")
 		}
 		if err != nil {
 			return nil, document.At(document.Index(path, i), item, err)
 		}
-		steps = append(steps, step)
+		steps = append(steps, sweepPoint{label, variables{vars}})
 	}
 	return steps, nil
 }

@@ -4,161 +4,193 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"time"
 
+	"github.com/weir-switch/weir/internal/lab/transports"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Kind is a kind of traffic, or of what else has metrics.
-type Kind string
-
-// The kinds.
-const (
-	Flow     Kind = "flow"
-	UDP      Kind = "udp"
-	Probe    Kind = "probe"
-	Port     Kind = "port"
-	Arrivals Kind = "workload"
-	Queries  Kind = "queries"
-)
-
-// Traffic is one flow, stream or probe.
+// Traffic is one flow, UDP stream or probe.
 type Traffic struct {
 	Kind Kind
-	// Group is the name that it was declared with, and Name has its number too.
+	// Group is the name that it was declared with, and Name is that with its number in the group.
 	Group, Name string
 	From, To    string
 	Start, Stop time.Duration
-	Transport
+	transports.Settings
 
-	Size     int64         // for a flow; 0 is without end
-	Deadline time.Duration // for a flow, from its start, or 0
-	Rate     int64         // for UDP, of payload
-	Payload  int           // for UDP
-	Interval time.Duration // for a probe
+	// Size is a flow's bytes, or 0 if it has no end. Its Deadline counts from its start, and is 0 if it has none.
+	Size     int64
+	Deadline time.Duration
+	// Rate is a stream's bit/s of payload, and Payload is the bytes in each of its datagrams.
+	Rate    int64
+	Payload int
+	// Interval is the time between a probe's echo requests.
+	Interval time.Duration
 }
 
-const maxTraffic = 2000
+const (
+	maxTraffic    = 2000
+	maxUDPPayload = 1472
+)
 
-// Protocol is tcp, pfabric, d3, udp or probe.
+// Protocol is the name of a flow's transport, or else "udp" or "probe".
 func (t Traffic) Protocol() string {
-	switch {
-	case t.Kind != Flow:
-		return string(t.Kind)
-	case t.OverUDP():
-		return t.CC
-	default:
-		return "tcp"
+	if t.Kind == Flow {
+		return t.Settings.Protocol()
 	}
+	return string(t.Kind)
 }
 
 func (r *caseReader) addFlows(path string, n *document.Node) error {
-	t := Traffic{Kind: Flow, Group: "tcp"}
+	group := newTrafficGroup(Traffic{Kind: Flow, Group: "tcp", Settings: transports.Defaults()})
 	sizes := []int64{0}
 	deadlines := []time.Duration{0}
-	before := len(r.Traffic)
-	err := r.addTraffic(path, n, &t, merge(t.keys(), document.Fields{"size": oneOrMore(&sizes, parseSize), "deadline": oneOrMore(&deadlines, parseDeadline)}),
-		func() int { return max(len(sizes), len(deadlines)) })
-	count := len(r.Traffic) - before
-	listed := max(len(sizes), len(deadlines))
-	switch {
-	case err != nil:
+	keys := merge(group.keys(r), group.model.Keys(), document.Fields{
+		"size":     oneOrMore(&sizes, parseSize),
+		"deadline": oneOrMore(&deadlines, parseDeadline),
+	})
+	if err := keys.Read(path, n); err != nil {
 		return err
-	case deadlines[0] != 0 && sizes[0] == 0:
-		return errors.New("a deadline needs a size")
-	case min(len(sizes), len(deadlines)) > 1 && len(sizes) != len(deadlines), 0 < count && count < listed:
-		return fmt.Errorf("has %d sizes and %d deadlines for %d flows: give one or as many of each, and no more than there are flows", len(sizes), len(deadlines), count)
 	}
-	for i := range r.Traffic[before:] {
-		r.Traffic[before+i].Size = sizes[i%len(sizes)]
-		r.Traffic[before+i].Deadline = deadlines[i%len(deadlines)]
+	if err := r.completeTransport(&group.model.Settings, n, group.from, group.to); err != nil {
+		return err
+	}
+	listed := max(len(sizes), len(deadlines))
+	flows, err := r.addTraffic(group, listed)
+	if err != nil {
+		return err
+	}
+	if deadlines[0] != 0 && sizes[0] == 0 {
+		return errors.New("a deadline needs a size")
+	}
+	listsDiffer := len(sizes) > 1 && len(deadlines) > 1 && len(sizes) != len(deadlines)
+	tooFewFlows := 0 < len(flows) && len(flows) < listed
+	if listsDiffer || tooFewFlows {
+		const advice = "give one or as many of each, and no more than there are flows"
+		return fmt.Errorf(
+			"has %d sizes and %d deadlines for %d flows: %s",
+			len(sizes),
+			len(deadlines),
+			len(flows),
+			advice,
+		)
+	}
+	for i := range flows {
+		flows[i].Size = sizes[i%len(sizes)]
+		flows[i].Deadline = deadlines[i%len(deadlines)]
 	}
 	return nil
 }
 
 func (r *caseReader) addStreams(path string, n *document.Node) error {
-	t := Traffic{Kind: UDP, Group: "udp", Payload: 1472}
-	err := r.addTraffic(path, n, &t, merge(t.classKeys(), document.Fields{
-		"rate":    document.Value(&t.Rate, notation.Rate),
-		"payload": document.Value(&t.Payload, notation.Within[int](notation.ParseSize, notation.FormatSize, 1, 1472)),
-	}), func() int { return 1 })
-	if err == nil && t.Rate == 0 {
+	group := newTrafficGroup(Traffic{Kind: UDP, Group: "udp", Payload: maxUDPPayload})
+	keys := merge(group.keys(r), group.model.ClassKeys(), document.Fields{
+		"rate":    document.Value(&group.model.Rate, notation.Rate),
+		"payload": document.Value(&group.model.Payload, sizeWithin[int](1, maxUDPPayload)),
+	})
+	if err := keys.Read(path, n); err != nil {
+		return err
+	}
+	if _, err := r.addTraffic(group, 1); err != nil {
+		return err
+	}
+	if group.model.Rate == 0 {
 		return errors.New("needs a rate")
 	}
+	return nil
+}
+
+func (r *caseReader) addProbes(path string, n *document.Node) error {
+	group := newTrafficGroup(Traffic{Kind: Probe, Group: "probe", Interval: 10 * time.Millisecond})
+	keys := merge(group.keys(r), group.model.ClassKeys(), document.Fields{
+		"interval": document.Value(&group.model.Interval, notation.TimeWithin(time.Millisecond, time.Hour)),
+	})
+	if err := keys.Read(path, n); err != nil {
+		return err
+	}
+	_, err := r.addTraffic(group, 1)
 	return err
 }
 
-func (r *caseReader) addProbe(path string, n *document.Node) error {
-	t := Traffic{Kind: Probe, Group: "probe", Interval: 10 * time.Millisecond}
-	fields := merge(t.classKeys(), document.Fields{"interval": document.Value(&t.Interval, notation.TimeWithin(time.Millisecond, time.Hour))})
-	return r.addTraffic(path, n, &t, fields, func() int { return 1 })
+// trafficGroup is one item of a list of flows, streams or probes, as it was written.
+type trafficGroup struct {
+	// model has what the members have in common.
+	model    Traffic
+	from, to []string
+	// count is negative if it was not given.
+	count int
+	// length is the first member's, or 0 if it runs to the end.
+	// Each member starts later than the last by stagger, and runs less long by shorten.
+	length, stagger, shorten time.Duration
 }
 
-// commonKeys are those of all traffic, workloads too.
-func (r *caseReader) commonKeys(name *string, from, to *[]string, start, length *time.Duration) document.Fields {
+func newTrafficGroup(model Traffic) *trafficGroup { return &trafficGroup{model: model, count: -1} }
+
+func (g *trafficGroup) keys(r *caseReader) document.Fields {
+	withinRun := notation.TimeWithin(0, r.Duration)
 	return document.Fields{
-		"name": document.Value(name, parseName), "from": document.Value(from, r.findHosts), "to": document.Value(to, r.findHosts),
-		"start": document.Value(start, notation.TimeWithin(0, r.Duration)), "duration": document.Value(length, notation.TimeWithin(time.Microsecond, r.Duration)),
+		"name":     document.Value(&g.model.Group, parseName),
+		"from":     document.Value(&g.from, r.findHosts),
+		"to":       document.Value(&g.to, r.findHosts),
+		"start":    document.Value(&g.model.Start, withinRun),
+		"duration": document.Value(&g.length, notation.TimeWithin(time.Microsecond, r.Duration)),
+		"count":    document.Value(&g.count, notation.Whole[int](0, maxTraffic)),
+		"stagger":  document.Value(&g.stagger, withinRun),
+		"shorten":  document.Value(&g.shorten, withinRun),
 	}
 }
 
-// addTraffic reads a group, whose members take their hosts by turns. Unless
-// its count is given, it has one for each host, or as many as least then says.
-func (r *caseReader) addTraffic(path string, n *document.Node, t *Traffic, fields document.Fields, least func() int) error {
-	var from, to []string
-	var length, stagger, shorten time.Duration
-	count := -1
-	inRun := notation.TimeWithin(0, r.Duration)
-	if err := merge(fields, r.commonKeys(&t.Group, &from, &to, &t.Start, &length), document.Fields{
-		"count":   document.Value(&count, notation.Whole[int](0, maxTraffic)),
-		"stagger": document.Value(&stagger, inRun), "shorten": document.Value(&shorten, inRun),
-	}).Read(path, n); err != nil {
-		return err
+// member returns the group's member with an index. The members take the hosts by turns.
+func (g *trafficGroup) member(index int, runDuration time.Duration) Traffic {
+	t := g.model
+	t.Name = fmt.Sprint(t.Group, ".", index+1)
+	t.From = g.from[index%len(g.from)]
+	t.To = g.to[index%len(g.to)]
+	length := cmp.Or(g.length, runDuration-t.Start) - time.Duration(index)*g.shorten
+	t.Start += time.Duration(index) * g.stagger
+	t.Stop = min(t.Start+length, runDuration)
+	return t
+}
+
+var errNoHosts = errors.New("needs from and to")
+
+// addTraffic adds a group's members to the case, and returns them. Unless the
+// group has a count, there is one member for each host, and minCount at least.
+func (r *caseReader) addTraffic(g *trafficGroup, minCount int) ([]Traffic, error) {
+	if g.from == nil || g.to == nil {
+		return nil, errNoHosts
 	}
-	if err := t.settle(r.Case, n, from, to); err != nil {
-		return err
-	}
+	count := g.count
 	if count < 0 {
-		count = max(len(from), len(to), least())
+		count = max(len(g.from), len(g.to), minCount)
 	}
-	if len(r.Traffic)+count > maxTraffic {
-		return fmt.Errorf("a lab may have %d flows", maxTraffic)
+	first := len(r.Traffic)
+	if first+count > maxTraffic {
+		return nil, fmt.Errorf("a lab may have %d flows", maxTraffic)
 	}
 	for i := range count {
-		one := *t
-		one.Name = fmt.Sprint(t.Group, ".", i+1)
-		one.From = from[i%len(from)]
-		one.To = to[i%len(to)]
-		one.Start += time.Duration(i) * stagger
-		one.Stop = min(one.Start+cmp.Or(length, r.Duration-t.Start)-time.Duration(i)*shorten, r.Duration)
-		if one.From == one.To || one.Stop <= one.Start {
-			return fmt.Errorf("%s would go from a host to itself, or have no time to run", one.Name)
+		t := g.member(i, r.Duration)
+		if t.From == t.To || t.Stop <= t.Start {
+			return nil, fmt.Errorf("%s would go from a host to itself, or have no time to run", t.Name)
 		}
-		r.Traffic = append(r.Traffic, one)
+		r.Traffic = append(r.Traffic, t)
 	}
-	return cmp.Or(r.claim(t.Group), r.spend(count*trafficCost))
+	if err := r.claim(g.model.Group); err != nil {
+		return nil, err
+	}
+	return r.Traffic[first:], r.spend(count * trafficCost)
 }
 
-func merge(fields document.Fields, more ...document.Fields) document.Fields {
-	for _, m := range more {
-		maps.Copy(fields, m)
+// completeTransport checks a transport's settings for traffic between two groups of hosts.
+func (r *caseReader) completeTransport(settings *transports.Settings, n *document.Node, from, to []string) error {
+	if from == nil || to == nil {
+		return errNoHosts
 	}
-	return fields
+	return settings.Complete(n, r.Between(typicalPair(from, to)))
 }
 
-// oneOrMore returns a reader of a value, or of a list of them.
-func oneOrMore[T any](values *[]T, parse func(string) (T, error)) document.Reader {
-	return func(path string, n *document.Node) error {
-		*values = nil
-		add := func(path string, n *document.Node) error {
-			*values = append(*values, *new(T))
-			return document.Value(&(*values)[len(*values)-1], parse)(path, n)
-		}
-		if n.Kind != document.List || len(n.Children) == 0 {
-			return add(path, n)
-		}
-		return document.Each(add)(path, n)
-	}
-}
+// typicalPair picks a sender and a receiver that stand for all, since the hosts of a group are alike.
+// It takes them from opposite ends, so that they differ when a group sends to itself.
+func typicalPair(from, to []string) (sender, receiver string) { return from[0], to[len(to)-1] }

@@ -11,102 +11,91 @@ import (
 
 // Transfer is one flow of a workload, or one leaf's reply to a query.
 type Transfer struct {
-	// Arrival counts the workload's arrivals from 1. The replies to a query share it.
+	// Arrival counts the workload's arrivals from 1. The replies to one query share a number.
 	Arrival  int
 	At       time.Duration
 	From, To string
 	Size     int64
-	Deadline time.Duration // from At, or 0
-	// Connection counts from 0, in order of first use. Transfers on one go in turn.
+	// Deadline counts from At, and is 0 if there is none.
+	Deadline time.Duration
+	// Connection numbers the workload's connections from 0, in order of first use.
+	// The transfers on one connection take turns.
 	Connection int
 }
 
-// sources is the hosts that can send to one.
-func (w *Workload) sources(to string) []string {
-	return slices.DeleteFunc(slices.Clone(w.From), func(from string) bool { return from == to })
+// Transfers draws all of the workload's transfers, in order of time. They follow from the
+// seed and the workload's name alone, so every transport and discipline meets the same traffic.
+func (w *Workload) Transfers(seed int64) (all []Transfer) {
+	name := fnv.New64a()
+	_, _ = name.Write([]byte(w.Name)) // Writing to a hash cannot fail.
+	random := rand.New(rand.NewPCG(uint64(seed), name.Sum64()))
+	generate := w.pattern.generator(w, random)
+	for i, a := range w.arrivals(random) {
+		a.number = i + 1
+		a.to = pick(w.To, random)
+		all = append(all, generate(a)...)
+	}
+	return all
 }
 
-// arrival is a time, and where its size lies in the distribution.
+// arrival is a moment at which a workload sends something to one receiver.
 type arrival struct {
-	at    time.Duration
-	share float64
+	number int
+	at     time.Duration
+	to     string
+	// quantile, from 0 to 1, is where the arrival lies in the workload's distribution of sizes.
+	quantile float64
 }
 
+// transfer returns a transfer that belongs to the arrival.
+func (a arrival) transfer(from string, size int64, deadline time.Duration) Transfer {
+	return Transfer{Arrival: a.number, At: a.at, From: from, To: a.to, Size: size, Deadline: deadline}
+}
+
+// The spacings of arrivals.
+const (
+	poisson  = "poisson"
+	balanced = "balanced"
+	periodic = "periodic"
+)
+
+// arrivals draws the time and the quantile of every arrival.
 func (w *Workload) arrivals(random *rand.Rand) (all []arrival) {
-	length := float64(w.Stop - w.Start)
 	if w.Spacing == balanced {
-		// Poisson arrivals of a known number lie evenly at random. Each takes its size from another slice of the distribution.
-		n := int(math.Round(length / float64(w.Interval)))
-		for i := range n {
-			all = append(all, arrival{w.Start + time.Duration(length*random.Float64()), (float64(i) + random.Float64()) / float64(n)})
-		}
-		slices.SortFunc(all, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
-		return all
+		return w.balancedArrivals(random)
 	}
 	for at := w.Start; ; {
 		if w.Spacing == poisson {
-			at += time.Duration(min(random.ExpFloat64()*float64(w.Interval), length))
-		} else if all != nil {
+			// A gap as long as the workload ends it, and a longer one could overflow.
+			gap := random.ExpFloat64() * float64(w.Interval)
+			at += time.Duration(min(gap, float64(w.Stop-w.Start)))
+		} else if len(all) > 0 {
 			at += w.Interval
 		}
 		if at >= w.Stop {
 			return all
 		}
-		all = append(all, arrival{at, random.Float64()})
+		all = append(all, arrival{at: at, quantile: random.Float64()})
 	}
 }
 
-// Transfers draws them all, in order of time. They follow from the seed and the
-// workload's name, so every transport and discipline meets the same.
-func (w *Workload) Transfers(seed int64) (all []Transfer) {
-	name := fnv.New64a()
-	_, _ = name.Write([]byte(w.Name)) // a hash takes everything
-	random := rand.New(rand.NewPCG(uint64(seed), name.Sum64()))
-	stretch := func(deadline time.Duration) time.Duration {
-		return deadline + time.Duration(float64(deadline)*w.Slack*random.Float64())
+// balancedArrivals draws exactly the expected number of arrivals, at uniformly random times as in a
+// Poisson process. Each takes its size from a different slice of the distribution, so a short run offers its load.
+func (w *Workload) balancedArrivals(random *rand.Rand) (all []arrival) {
+	length := float64(w.Stop - w.Start)
+	count := int(math.Round(length / float64(w.Interval)))
+	for slice := range count {
+		at := w.Start + time.Duration(length*random.Float64())
+		quantile := (float64(slice) + random.Float64()) / float64(count)
+		all = append(all, arrival{at: at, quantile: quantile})
 	}
-	kept := keptConnections{pools: map[leafOf][]int{}}
-	for i, a := range w.arrivals(random) {
-		to := w.To[random.IntN(len(w.To))]
-		from := w.sources(to)
-		if w.Kind == Arrivals {
-			all = append(all, Transfer{i + 1, a.at, from[random.IntN(len(from))], to, w.Sizes.Quantile(a.share), stretch(w.Deadline), i})
-			continue
-		}
-		// The leaves start in another order each time, as the first has an advantage.
-		for _, leaf := range random.Perm(w.Leaves) {
-			key := leafOf{to, int(a.share * float64(len(w.Replies))), leaf}
-			reply := w.Replies[key.kind]
-			if w.PerLeaf {
-				reply = w.Replies[random.IntN(len(w.Replies))]
-				key.kind = 0
-			}
-			deadline := stretch(reply.Deadline)
-			all = append(all, Transfer{i + 1, a.at, from[leaf%len(from)], to, reply.Size, deadline, kept.take(key, a.at, max(deadline, w.Hold))})
-		}
-	}
+	slices.SortFunc(all, func(a, b arrival) int { return cmp.Compare(a.at, b.at) })
 	return all
 }
 
-// keptConnections gives each leaf a pool to each root for each kind of query, as a service would have.
-type keptConnections struct {
-	pools map[leafOf][]int
-	free  []time.Duration // from when, by connection
+// withSlack lengthens a deadline by a random share, up to the workload's slack.
+func (w *Workload) withSlack(deadline time.Duration, random *rand.Rand) time.Duration {
+	return deadline + time.Duration(float64(deadline)*w.Slack*random.Float64())
 }
 
-type leafOf struct {
-	root       string
-	kind, leaf int
-}
-
-// take returns the first of a leaf's connections that should be free at a time, or a new one.
-func (k *keptConnections) take(leaf leafOf, at, hold time.Duration) int {
-	for _, connection := range k.pools[leaf] {
-		if k.free[connection] <= at {
-			k.free[connection] = at + hold
-			return connection
-		}
-	}
-	k.pools[leaf], k.free = append(k.pools[leaf], len(k.free)), append(k.free, at+hold)
-	return len(k.free) - 1
-}
+func pick[T any](choices []T, random *rand.Rand) T { return choices[random.IntN(len(choices))] }

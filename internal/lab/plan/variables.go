@@ -11,7 +11,7 @@ import (
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// scope is what $name stands for, by name.
+// scope has the values of some variables, by name.
 type scope map[string]*document.Node
 
 func (s scope) read(_ string, n *document.Node) error {
@@ -21,7 +21,7 @@ func (s scope) read(_ string, n *document.Node) error {
 	return n.Expect(document.Mapping)
 }
 
-// variables is scopes, of which the later hide the earlier. Cases share them.
+// variables is a list of scopes, in which a later scope hides an earlier one. Cases share their scopes.
 type variables []scope
 
 func (v variables) with(more ...scope) variables { return slices.Concat(v, more) }
@@ -40,19 +40,27 @@ func (v variables) find(name string) (*document.Node, error) {
 	return nil, notation.UnknownName("variable", name, slices.Sorted(maps.Keys(all)))
 }
 
-// expand returns a copy of a tree with the variables put in. What they hold is not expanded in turn.
+// expand returns a copy of a tree with each $name replaced by its value. The values are not expanded in turn.
 func (v variables) expand(path string, n *document.Node, b *budget) (*document.Node, error) {
-	return (&expansion{variables: v, budget: b}).tree(path, n)
+	e := expansion{variables: v, budget: b}
+	return e.tree(path, n)
 }
 
-// expansion is the work on one tree.
+// checkExpandedSize refuses a tree that YAML's aliases have made too large.
+func checkExpandedSize(root *document.Node) error {
+	e := expansion{budget: new(budget)}
+	return e.count(root)
+}
+
+// expansion is the state of expanding one tree.
 type expansion struct {
 	variables
 	*budget
-	text int // the tree's bytes so far, each counted as often as it appears
+	// textBytes is the length of the tree's text so far, in which shared text counts each time that it appears.
+	textBytes int
 }
 
-// maxText leaves room for all that a file can spell out.
+// maxText is more than a file can hold without variables or aliases.
 const maxText = 2 * document.MaxBytes
 
 var errTooMuchText = fmt.Errorf(
@@ -85,7 +93,7 @@ func (e *expansion) tree(path string, n *document.Node) (*document.Node, error) 
 	return &result, nil
 }
 
-// substitute puts the variables into a scalar. One that stands alone is shared, not copied.
+// substitute replaces the variables in a scalar. A variable that is the whole scalar is shared, not copied.
 func (e *expansion) substitute(n *document.Node) error {
 	var text strings.Builder
 	for rest := n.Text; ; {
@@ -115,10 +123,10 @@ func (e *expansion) substitute(n *document.Node) error {
 	}
 }
 
-// count charges for a tree, and stops as soon as it is too large.
+// count charges the budget for a tree, and stops as soon as it is too large.
 func (e *expansion) count(n *document.Node) error {
-	e.text += len(n.Key) + len(n.Text)
-	if e.text > maxText {
+	e.textBytes += len(n.Key) + len(n.Text)
+	if e.textBytes > maxText {
 		return errTooMuchText
 	}
 	for _, child := range n.Children {

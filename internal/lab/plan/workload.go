@@ -4,200 +4,187 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
+	"math/rand/v2"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/weir-switch/weir/internal/lab/transports"
 	"github.com/weir-switch/weir/internal/text/document"
 	"github.com/weir-switch/weir/internal/text/flowsize"
 	"github.com/weir-switch/weir/internal/text/notation"
 )
 
-// Workload is flows that arrive one by one, or queries that many leaves answer at once.
+// Workload is traffic that arrives over time. Its pattern decides what is sent at each arrival.
 type Workload struct {
-	Kind Kind // Arrivals or Queries
+	// Kind is Arrivals or Queries, and decides which metrics it has.
+	Kind Kind
 	Name string
-	Transport
+	transports.Settings
 	From, To    []string
 	Start, Stop time.Duration
-	// Interval is the mean time between arrivals.
+	// Interval is the mean time between arrivals, and Spacing says how they are spread.
 	Interval time.Duration
 	Spacing  string
-	// Slack is the share by which a deadline may be longer, at random.
+	// Slack is the largest share by which a deadline is lengthened at random.
 	Slack   float64
 	Classes []Class
 
-	// For Arrivals.
-	Sizes    flowsize.CDF
-	Deadline time.Duration
-
-	// For Queries. Each draws one of the Replies for all its leaves, or with PerLeaf each leaf draws its own.
-	Leaves  int
-	Replies []Reply
-	PerLeaf bool
-	// Hold is how long a reply is expected to keep its connection, unless its deadline is later.
-	Hold time.Duration
+	pattern pattern
 }
 
-// The spacings of arrivals.
-const (
-	poisson  = "poisson"
-	balanced = "balanced"
-	periodic = "periodic"
-)
-
-// Reply is a leaf's answer to a query.
-type Reply struct {
-	Size     int64
-	Deadline time.Duration
-}
-
-// Class is a range of sizes that has metrics of its own.
+// Class is a range of transfer sizes that has metrics of its own.
 type Class struct {
 	Name       string
 	Over, UpTo int64
 }
 
-// Bounds on a workload: each connection is opened before the run, and each transfer is kept.
+// Holds reports whether a size is in the class.
+func (c Class) Holds(size int64) bool { return c.Over < size && size <= c.UpTo }
+
+// ClassName is the name by which checks and results refer to one of the workload's classes.
+func (w *Workload) ClassName(class Class) string { return w.Name + "." + class.Name }
+
+// TypicalPair returns a sender and a receiver that stand for all of the workload's.
+func (w *Workload) TypicalPair() (sender, receiver string) { return typicalPair(w.From, w.To) }
+
+// workloadKind declares a kind of workload. Each kind is one file, which registers it.
+type workloadKind struct {
+	// key is the experiment's top-level key that lists workloads of this kind.
+	key string
+	// kind decides which metrics such a workload has, and is its default name.
+	kind Kind
+	// classes are the default ones.
+	classes    []Class
+	newPattern func() pattern
+}
+
+// pattern is what a workload sends at each arrival. It holds the keys that only its kind of workload has.
+type pattern interface {
+	keys() document.Fields
+	// complete checks the keys once all have been read. The workload was given at path in the file, as n.
+	complete(r *caseReader, w *Workload, path string, n *document.Node) (demand, error)
+	// connections estimates how many connections the workload needs, if it makes so many transfers.
+	connections(w *Workload, transfers float64) float64
+	// generator returns a function that draws the transfers of each arrival, in order of time.
+	generator(w *Workload, random *rand.Rand) func(arrival) []Transfer
+}
+
+// demand describes what a pattern sends at one arrival.
+type demand struct {
+	meanBytes   float64
+	transfers   int
+	hasDeadline bool
+}
+
+var workloadKinds []workloadKind
+
+// registerWorkload adds a kind of workload. It is called from init.
+func registerWorkload(kind workloadKind) { workloadKinds = append(workloadKinds, kind) }
+
+// Every connection is opened before the run, and every transfer is kept until its end, so both are bounded.
 const maxConnections, maxTransfers = 20_000, 1_000_000
 
-var (
-	parseSize     = notation.Within[int64](notation.ParseSize, notation.FormatSize, 1, flowsize.Max)
-	parseDeadline = notation.TimeWithin(time.Microsecond, 24*time.Hour)
-)
-
-func oneOf(words ...string) func(string) (string, error) {
-	return func(text string) (string, error) {
-		word := notation.NormalizeName(text)
-		if slices.Contains(words, word) {
-			return word, nil
+// workloadReader returns the reader of one workload of a kind.
+func (r *caseReader) workloadReader(kind workloadKind) document.Reader {
+	return func(path string, n *document.Node) error {
+		w := Workload{
+			Kind:     kind.kind,
+			Name:     string(kind.kind),
+			Settings: transports.Defaults(),
+			Spacing:  poisson,
+			Classes:  kind.classes,
+			pattern:  kind.newPattern(),
 		}
-		return "", notation.UnknownName("value", text, words)
-	}
-}
-
-func (r *caseReader) addArrivals(path string, n *document.Node) error {
-	w := Workload{Kind: Arrivals, Classes: []Class{{"short", 0, 100 << 10}, {"medium", 100 << 10, 10 << 20}, {"long", 10 << 20, flowsize.Max}}}
-	var sizes, file string
-	most := int64(flowsize.Max)
-	packet := int64(1460)
-	return r.addWorkload(path, n, &w, document.Fields{
-		"sizes": document.Value(&sizes, anyText), "sizes_file": document.Value(&file, anyText),
-		"cap": document.Value(&most, parseSize), "packet": document.Value(&packet, notation.Within[int64](notation.ParseSize, notation.FormatSize, 1, 1<<16)),
-		"deadline": document.Value(&w.Deadline, parseDeadline),
-	}, func() (bytes float64, err error) {
-		switch {
-		case (sizes == "") == (file == ""):
-			return 0, errors.New("needs either sizes or sizes_file")
-		case file != "":
-			w.Sizes, err = r.readSizes(sizesFile{file, packet, most})
-			err = document.At(path+".sizes_file", n.Child("sizes_file"), err)
-		default:
-			w.Sizes, err = namedSizes(sizes, packet)
-			err = document.At(path+".sizes", n.Child("sizes"), err)
-		}
-		if err != nil {
-			return 0, err
-		}
-		w.Sizes = w.Sizes.Cap(most)
-		return w.Sizes.Mean(), nil
-	})
-}
-
-func namedSizes(text string, packet int64) (flowsize.CDF, error) {
-	if table, ok := flowsize.Published[strings.ReplaceAll(notation.NormalizeName(text), "_", "-")]; ok {
-		return flowsize.Parse(table, packet)
-	}
-	if text[0] < '0' || text[0] > '9' {
-		return nil, fmt.Errorf("%w; a file goes under sizes_file", notation.UnknownName("distribution", text, slices.Sorted(maps.Keys(flowsize.Published))))
-	}
-	size, err := parseSize(text)
-	return flowsize.Fixed(size), err
-}
-
-func (r *caseReader) addQueries(path string, n *document.Node) error {
-	w, draw := Workload{Kind: Queries}, ""
-	return r.addWorkload(path, n, &w, document.Fields{
-		"leaves": document.Value(&w.Leaves, notation.Whole[int](1, maxTraffic)), "draw": document.Value(&draw, oneOf("query", "leaf")),
-		"replies": document.Each(func(path string, n *document.Node) error {
-			var reply Reply
-			err := document.Fields{"size": document.Value(&reply.Size, parseSize), "deadline": document.Value(&reply.Deadline, parseDeadline)}.Read(path, n)
-			w.Replies = append(w.Replies, reply)
-			if err == nil && reply.Size == 0 {
-				err = errors.New("needs a size")
-			}
+		if err := r.readWorkload(&w, path, n); err != nil {
 			return err
-		}),
-	}, func() (bytes float64, _ error) {
-		if len(w.Replies) == 0 {
-			return 0, errors.New("needs replies, such as [{size: 10KB, deadline: 30ms}]")
 		}
-		w.Leaves = cmp.Or(w.Leaves, len(w.From))
-		w.PerLeaf = draw == "leaf"
-		for _, reply := range w.Replies {
-			bytes += float64(reply.Size) * float64(w.Leaves) / float64(len(w.Replies))
-		}
-		from := w.From[0]
-		to := w.To[len(w.To)-1]
-		w.Hold = 4*r.RTT(from, to) + 2*r.Path(from, to).Ideal(int64(min(bytes, flowsize.Max)))
-		return bytes, nil
-	})
+		r.Workloads = append(r.Workloads, w)
+		return cmp.Or(r.claim(w.Name), r.spend(workloadCost))
+	}
 }
 
-// addWorkload reads what both kinds have. finish checks the rest, and returns the mean bytes of an arrival.
-func (r *caseReader) addWorkload(path string, n *document.Node, w *Workload, fields document.Fields, finish func() (float64, error)) error {
-	var length time.Duration
+func (r *caseReader) readWorkload(w *Workload, path string, n *document.Node) error {
+	length := r.Duration
 	var load float64
-	w.Name = string(w.Kind)
-	w.Spacing = poisson
-	if err := merge(fields, w.keys(), r.commonKeys(&w.Name, &w.From, &w.To, &w.Start, &length), document.Fields{
-		"load":     document.Value(&load, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 1e-4, 10)),
+	keys := merge(w.pattern.keys(), w.Keys(), document.Fields{
+		"name":     document.Value(&w.Name, parseName),
+		"from":     document.Value(&w.From, r.findHosts),
+		"to":       document.Value(&w.To, r.findHosts),
+		"start":    document.Value(&w.Start, notation.TimeWithin(0, r.Duration)),
+		"duration": document.Value(&length, notation.TimeWithin(time.Microsecond, r.Duration)),
+		"load":     document.Value(&load, numberWithin(1e-4, 10)),
 		"interval": document.Value(&w.Interval, notation.TimeWithin(time.Microsecond, 24*time.Hour)),
 		"arrivals": document.Value(&w.Spacing, oneOf(poisson, balanced, periodic)),
-		"slack":    document.Value(&w.Slack, notation.Within[float64](notation.ParseNumber, notation.FormatNumber, 0, 100)),
+		"slack":    document.Value(&w.Slack, numberWithin(0, 100)),
 		"classes":  w.readClasses,
-	}).Read(path, n); err != nil {
+	})
+	if err := keys.Read(path, n); err != nil {
 		return err
 	}
-	if err := w.settle(r.Case, n, w.From, w.To); err != nil {
+	w.Stop = min(w.Start+length, r.Duration)
+	if err := r.completeTransport(&w.Settings, n, w.From, w.To); err != nil {
 		return err
 	}
-	bytes, err := finish()
-	w.Stop = min(w.Start+cmp.Or(length, r.Duration), r.Duration)
+	perArrival, err := w.pattern.complete(r, w, path, n)
+	if err != nil {
+		return err
+	}
+	lacksSender := func(to string) bool { return len(w.senders(to)) == 0 }
 	switch {
-	case err != nil:
-		return err
 	case (load == 0) == (w.Interval == 0):
 		return errors.New("needs either a load or an interval")
-	case w.Slack != 0 && w.Deadline == 0 && !slices.ContainsFunc(w.Replies, func(r Reply) bool { return r.Deadline != 0 }):
+	case w.Slack != 0 && !perArrival.hasDeadline:
 		return errors.New("slack needs a deadline")
-	case w.Stop == w.Start, slices.ContainsFunc(w.To, func(to string) bool { return len(w.sources(to)) == 0 }):
+	case w.Stop == w.Start, slices.ContainsFunc(w.To, lacksSender):
 		return errors.New("would go from a host to itself, or have no time to run")
-	case load != 0:
-		seconds := w.busiest(r.Case, bytes)
-		if seconds == 0 {
-			return errors.New("a load is a share of a link's rate, and its path has none: give a port one, or use interval")
-		}
-		w.Interval = max(time.Duration(min(seconds/load, 1e9)*1e9), 1)
 	}
-	r.Workloads = append(r.Workloads, *w)
-	return cmp.Or(w.checkCount(), r.claim(w.Name), r.spend(workloadCost))
+	if load != 0 {
+		w.Interval, err = w.intervalFor(load, perArrival, r.Case)
+		if err != nil {
+			return err
+		}
+	}
+	return w.checkSize(perArrival)
+}
+
+// senders lists the hosts that can send to a receiver.
+func (w *Workload) senders(receiver string) []string { return without(w.From, receiver) }
+
+// intervalFor returns the mean time between arrivals that puts a load on the workload's busiest link.
+func (w *Workload) intervalFor(load float64, perArrival demand, c Case) (time.Duration, error) {
+	times := LinkTimes{}
+	bytesPerReceiver := perArrival.meanBytes / float64(len(w.To))
+	for _, to := range w.To {
+		// The hosts of a group are on one switch, so one sender stands for all.
+		times.Add(c.Path(w.senders(to)[0], to), bytesPerReceiver)
+	}
+	if times.Busiest() == 0 {
+		const advice = "give a port one, or use interval"
+		return 0, errors.New("a load is a share of a link's rate, and its path has none: " + advice)
+	}
+	const maxSeconds = 1e9 // More would overflow a Duration.
+	seconds := min(times.Busiest()/load, maxSeconds)
+	return max(time.Duration(seconds*1e9), time.Nanosecond), nil
+}
+
+func (w *Workload) checkSize(perArrival demand) error {
+	arrivals := math.Ceil(float64(w.Stop-w.Start) / float64(w.Interval))
+	transfers := arrivals * float64(perArrival.transfers)
+	connections := w.pattern.connections(w, transfers)
+	if connections > maxConnections || transfers > maxTransfers {
+		return fmt.Errorf(
+			"would make about %.0f transfers on %.0f connections, and may have %d on %d: shorten it, and use repeat",
+			transfers, connections, maxTransfers, maxConnections)
+	}
+	return nil
 }
 
 func (w *Workload) readClasses(path string, n *document.Node) error {
 	w.Classes = nil
 	for _, child := range n.Children {
-		class := Class{UpTo: flowsize.Max}
 		place := document.Join(path, child.Key)
-		err := document.Fields{"over": document.Value(&class.Over, parseSize), "up_to": document.Value(&class.UpTo, parseSize)}.Read(place, child)
-		if err == nil {
-			class.Name, err = parseName(child.Key)
-		}
-		if err == nil && class.Over >= class.UpTo {
-			err = errors.New("holds no size: over must be less than up_to")
-		}
+		class, err := readClass(place, child)
 		if err != nil {
 			return document.At(place, child, err)
 		}
@@ -206,29 +193,21 @@ func (w *Workload) readClasses(path string, n *document.Node) error {
 	return n.Expect(document.Mapping)
 }
 
-// busiest is the seconds for which an arrival holds the link that it holds longest, on average over the pairs of hosts.
-func (w *Workload) busiest(c Case, bytes float64) float64 {
-	seconds := map[string]float64{}
-	for _, to := range w.To {
-		// The hosts of a group are on one switch, so one of them stands for all.
-		c.Path(w.sources(to)[0], to).Load(bytes/float64(len(w.To)), seconds)
+func readClass(path string, n *document.Node) (class Class, err error) {
+	class.UpTo = flowsize.Max
+	keys := document.Fields{
+		"over":  document.Value(&class.Over, parseSize),
+		"up_to": document.Value(&class.UpTo, parseSize),
 	}
-	return slices.Max(slices.Collect(maps.Values(seconds)))
-}
-
-func (w *Workload) checkCount() error {
-	transfers := math.Ceil(float64(w.Stop-w.Start)/float64(w.Interval)) * float64(max(w.Leaves, 1))
-	connections := transfers
-	if w.Kind == Queries {
-		hold := float64(w.Hold)
-		for _, reply := range w.Replies {
-			hold = max(hold, float64(reply.Deadline)*(1+w.Slack))
-		}
-		connections = min(transfers, float64(w.Leaves)*(float64(len(w.To)*len(w.Replies))+hold/float64(w.Interval)))
+	if err := keys.Read(path, n); err != nil {
+		return Class{}, err
 	}
-	if connections > maxConnections || transfers > maxTransfers {
-		return fmt.Errorf("would make about %.0f transfers on %.0f connections, and may have %d on %d: shorten it, and use repeat",
-			transfers, connections, maxTransfers, maxConnections)
+	class.Name, err = parseName(n.Key)
+	if err != nil {
+		return Class{}, err
 	}
-	return nil
+	if class.Over >= class.UpTo {
+		return Class{}, errors.New("holds no size: over must be less than up_to")
+	}
+	return class, nil
 }

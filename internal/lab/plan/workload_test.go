@@ -41,7 +41,8 @@ workloads: [{from: a, to: b, cc: $cc, sizes: 14480, load: 0.5}]`)
 	qt.Near(t, "the share of gaps over the mean", longGaps/float64(len(transfers)), 1/math.E, 0.015)
 	qt.Near(t, "the share of one receiver", toFirst/float64(len(transfers)), 0.5, 0.015)
 	for _, c := range cases[1:] {
-		if !slices.Equal(c.Workloads[0].Transfers(1), transfers) || slices.Equal(c.Workloads[0].Transfers(2), transfers) {
+		w := c.Workloads[0]
+		if !slices.Equal(w.Transfers(1), transfers) || slices.Equal(w.Transfers(2), transfers) {
 			t.Errorf("%s has other arrivals, or the seed does nothing", c.Label)
 		}
 	}
@@ -61,8 +62,10 @@ queries:
 		for _, tr := range query {
 			least := time.Duration(tr.Size) * 20 * time.Microsecond
 			owner, known := owners[tr.Connection]
-			if tr.At != 900*ms+time.Duration(tr.Arrival)*100*ms || tr.Size != query[0].Size || tr.Deadline < least || tr.Deadline > least*3/2 ||
-				used[tr.Connection] || known && (owner.From != tr.From || owner.Size != tr.Size) {
+			onTime := tr.At == 900*ms+time.Duration(tr.Arrival)*100*ms
+			withinSlack := least <= tr.Deadline && tr.Deadline <= least*3/2
+			borrowed := known && (owner.From != tr.From || owner.Size != tr.Size)
+			if !onTime || tr.Size != query[0].Size || !withinSlack || used[tr.Connection] || borrowed {
 				t.Fatalf("%+v", query)
 			}
 			used[tr.Connection], owners[tr.Connection] = true, tr
@@ -99,7 +102,8 @@ func TestBalancedArrivalsOfferTheirLoad(t *testing.T) {
 
 func TestRepliesThatOverlapGetAConnectionEach(t *testing.T) {
 	w := parse(t, `{hosts: [{name: a}, {name: b}],
-  queries: [{from: a, to: b, interval: 15ms, arrivals: periodic, replies: [{size: 1KB, deadline: 50ms}]}]}`)[0].Workloads[0]
+  queries: [{from: a, to: b, interval: 15ms, arrivals: periodic,
+    replies: [{size: 1KB, deadline: 50ms}]}]}`)[0].Workloads[0]
 	for i, tr := range w.Transfers(1) {
 		qt.Near(t, "the connection", tr.Connection, i%4, 0)
 	}

@@ -23,7 +23,19 @@ import (
 
 // palette is Okabe and Ito's, which holds up under colour blindness.
 var palette = []color.RGBA{
-	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255}, {230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255}, {140, 140, 140, 255},
+	{
+		0,
+		114,
+		178,
+		255,
+	},
+	{213, 94, 0, 255},
+	{0, 158, 115, 255},
+	{204, 121, 167, 255},
+	{230, 159, 0, 255},
+	{86, 180, 233, 255},
+	{0, 0, 0, 255},
+	{140, 140, 140, 255},
 }
 
 // series is a line, or a set of bars. Those of one name share a colour.
@@ -90,7 +102,10 @@ func (c *chart) style(name string) int {
 	if i < 0 {
 		i = len(c.Figure.Legend)
 		rgb := palette[i%len(palette)]
-		c.Figure.Legend = append(c.Figure.Legend, Key{name, template.CSS(fmt.Sprintf("#%02x%02x%02x", rgb.R, rgb.G, rgb.B)), i >= len(palette)})
+		c.Figure.Legend = append(
+			c.Figure.Legend,
+			Key{name, template.CSS(fmt.Sprintf("#%02x%02x%02x", rgb.R, rgb.G, rgb.B)), i >= len(palette)},
+		)
 	}
 	return i
 }
@@ -118,7 +133,11 @@ func (c *chart) dots(all ...series) *chart {
 		dots, err := plotter.NewScatter(positive(s.points))
 		c.err = cmp.Or(c.err, err)
 		if err == nil && dots.Len() > 0 {
-			dots.GlyphStyle = draw.GlyphStyle{Color: palette[c.style(s.name)%len(palette)], Radius: 1, Shape: draw.BoxGlyph{}}
+			dots.GlyphStyle = draw.GlyphStyle{
+				Color:  palette[c.style(s.name)%len(palette)],
+				Radius: 1,
+				Shape:  draw.BoxGlyph{},
+			}
 			c.Add(dots)
 		}
 	}
@@ -128,7 +147,10 @@ func (c *chart) dots(all ...series) *chart {
 }
 
 func positive(points plotter.XYs) plotter.XYs {
-	return slices.DeleteFunc(slices.Clone(points), func(p plotter.XY) bool { return !(p.X > 0 && p.Y > 0) || math.IsInf(p.Y, 0) })
+	return slices.DeleteFunc(
+		slices.Clone(points),
+		func(p plotter.XY) bool { return !(p.X > 0 && p.Y > 0) || math.IsInf(p.Y, 0) },
+	)
 }
 
 // logarithmic widens an axis of positive values to whole powers of ten, and marks those.
@@ -140,7 +162,13 @@ func logarithmic(axis *plot.Axis) {
 	high := math.Ceil(math.Log10(axis.Max) + 1e-9)
 	var ticks plot.ConstantTicks
 	for power := low; power <= high; power++ {
-		ticks = append(ticks, plot.Tick{Value: math.Pow(10, power), Label: strconv.FormatFloat(math.Pow(10, power), 'f', max(0, -int(power)), 64)})
+		ticks = append(
+			ticks,
+			plot.Tick{
+				Value: math.Pow(10, power),
+				Label: strconv.FormatFloat(math.Pow(10, power), 'f', max(0, -int(power)), 64),
+			},
+		)
 	}
 	axis.Scale = plot.LogScale{}
 	axis.Tick.Marker = ticks
@@ -204,8 +232,13 @@ func (c *chart) draw(height vg.Length) (*Figure, error) {
 	if _, err := canvas.WriteTo(&svg); err != nil {
 		return nil, err
 	}
-	_, text, _ := strings.Cut(svg.String(), "<svg")                                           // without the XML prologue
-	c.SVG = template.HTML("<svg" + canvas.fitTexts(extraDigits.ReplaceAllString(text, "$1"))) // the library escapes all text
+	_, text, _ := strings.Cut(
+		svg.String(),
+		"<svg",
+	) // without the XML prologue
+	c.SVG = template.HTML(
+		"<svg" + canvas.fitTexts(extraDigits.ReplaceAllString(text, "$1")),
+	) // the library escapes all text
 	return &c.Figure, nil
 }
 

@@ -1,3 +1,4 @@
+// Package report is the last step of a lab: results and samples become results.json, CSV files and a web page.
 package report
 
 import (
@@ -14,20 +15,26 @@ import (
 	"strconv"
 
 	"github.com/weir-switch/weir/internal/job"
-	"github.com/weir-switch/weir/internal/lab"
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
 type output struct {
 	*plan.Experiment
-	results Results
-	runs    []*lab.Run
+	results measure.Results
+	runs    []*run.Record
 }
 
 var files = map[string]func(output, io.Writer) error{
-	"report.html": output.page, "results.json": output.json, "experiment.yaml": output.effective,
-	"summary.csv": output.summaryCSV, "flows.csv": output.flowsCSV, "ports.csv": output.portsCSV, "queues.csv": output.queuesCSV,
-	"transfers.csv": output.transfersCSV,
+	"report.html":     output.page,
+	"results.json":    output.json,
+	"experiment.yaml": output.effective,
+	"summary.csv":     output.summaryCSV,
+	"flows.csv":       output.flowsCSV,
+	"ports.csv":       output.portsCSV,
+	"queues.csv":      output.queuesCSV,
+	"transfers.csv":   output.transfersCSV,
 }
 
 // Prepare makes the directory, and makes sure that the results can go there
@@ -38,7 +45,11 @@ func Prepare(dir string, replace bool) error {
 	}
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		if _, err := os.Lstat(filepath.Join(dir, name)); !replace && !errors.Is(err, fs.ErrNotExist) {
-			return fmt.Errorf("%s has %s from an earlier run: choose another --out, or replace it with --force", dir, name)
+			return fmt.Errorf(
+				"%s has %s from an earlier run: choose another --out, or replace it with --force",
+				dir,
+				name,
+			)
 		}
 	}
 	probe, err := job.CreateFile(filepath.Join(dir, "results.json"))
@@ -49,7 +60,7 @@ func Prepare(dir string, replace bool) error {
 }
 
 // Write writes every file. They appear together.
-func Write(dir string, e *plan.Experiment, results Results, runs []*lab.Run) (err error) {
+func Write(dir string, e *plan.Experiment, results measure.Results, runs []*run.Record) (err error) {
 	var opened job.Cleanup
 	defer opened.CloseInto(&err)
 	var written []*job.File
@@ -74,19 +85,24 @@ func (o output) json(out io.Writer) error {
 }
 
 func (o output) effective(out io.Writer) error {
-	_, err := fmt.Fprintf(out, "# As run by weir %s, on Linux %s. Repeat it with: weir lab run experiment.yaml --out DIR\n%s",
-		o.results.Version, o.results.Kernel, o.Effective)
+	_, err := fmt.Fprintf(
+		out,
+		"# As run by weir %s, on Linux %s. Repeat it with: weir lab run experiment.yaml --out DIR\n%s",
+		o.results.Version,
+		o.results.Kernel,
+		o.Effective,
+	)
 	return err
 }
 
 // table writes a CSV file whose rows start with the case and the repetition.
 // No name in it can be taken for a formula, as each starts with a letter or a digit.
-func (o output) table(out io.Writer, header []string, rows func(i int, run *lab.Run, row func(...any))) error {
+func (o output) table(out io.Writer, header []string, rows func(i int, record *run.Record, row func(...any))) error {
 	w := csv.NewWriter(out)
 	_ = w.Write(append([]string{"case", "repetition"}, header...)) // the writer keeps its first error
-	for i, run := range o.runs {
-		rows(i, run, func(cells ...any) {
-			record := []string{run.Label, strconv.Itoa(run.Repetition)}
+	for i, record := range o.runs {
+		rows(i, record, func(cells ...any) {
+			record := []string{record.Label, strconv.Itoa(record.Repetition)}
 			for _, cell := range cells {
 				if x, ok := cell.(float64); ok {
 					cell = strconv.FormatFloat(x, 'g', 9, 64)
@@ -101,7 +117,7 @@ func (o output) table(out io.Writer, header []string, rows func(i int, run *lab.
 }
 
 func (o output) summaryCSV(out io.Writer) error {
-	return o.table(out, []string{"subject", "metric", "value"}, func(i int, _ *lab.Run, row func(...any)) {
+	return o.table(out, []string{"subject", "metric", "value"}, func(i int, _ *run.Record, row func(...any)) {
 		metrics := o.results.Runs[i].Metrics
 		for _, subject := range slices.Sorted(maps.Keys(metrics)) {
 			for _, metric := range slices.Sorted(maps.Keys(metrics[subject])) {
@@ -112,9 +128,20 @@ func (o output) summaryCSV(out io.Writer) error {
 }
 
 func (o output) flowsCSV(out io.Writer) error {
-	header := []string{"flow", "kind", "time_s", "delivered_bytes", "goodput_mbps", "rtt_ms", "cwnd_packets", "retransmissions", "request_bps", "grant_bps"}
-	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
-		for _, f := range run.Flows {
+	header := []string{
+		"flow",
+		"kind",
+		"time_s",
+		"delivered_bytes",
+		"goodput_mbps",
+		"rtt_ms",
+		"cwnd_packets",
+		"retransmissions",
+		"request_bps",
+		"grant_bps",
+	}
+	return o.table(out, header, func(_ int, record *run.Record, row func(...any)) {
+		for _, f := range record.Flows {
 			for i, s := range f.Samples {
 				rtt := s.RTT.Seconds() * 1e3
 				switch {
@@ -122,10 +149,31 @@ func (o output) flowsCSV(out io.Writer) error {
 					row(f.Name, f.Protocol(), s.At.Seconds(), "", "", rtt, "", "", "", "")
 				case i == 0: // its start
 				case f.Kind == plan.UDP:
-					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), "", "", "", "", "")
+					row(
+						f.Name,
+						f.Protocol(),
+						s.At.Seconds(),
+						s.Delivered,
+						f.Goodput(f.Samples[i-1].At, s.At),
+						"",
+						"",
+						"",
+						"",
+						"",
+					)
 				default:
-					row(f.Name, f.Protocol(), s.At.Seconds(), s.Delivered, f.Goodput(f.Samples[i-1].At, s.At), rtt, s.Window, s.Retransmissions,
-						blankUnless(s.Grant > 0, s.Request), blankUnless(s.Grant > 0, s.Grant))
+					row(
+						f.Name,
+						f.Protocol(),
+						s.At.Seconds(),
+						s.Delivered,
+						f.Goodput(f.Samples[i-1].At, s.At),
+						rtt,
+						s.Window,
+						s.Retransmissions,
+						blankUnless(s.Grant > 0, s.Request),
+						blankUnless(s.Grant > 0, s.Grant),
+					)
 				}
 			}
 		}
@@ -140,21 +188,57 @@ func blankUnless(known bool, cell any) any {
 }
 
 func (o output) transfersCSV(out io.Writer) error {
-	header := []string{"workload", "arrival", "from", "to", "bytes", "planned_s", "started_s", "deadline_ms", "completion_ms", "ideal_ms", "missed", "quenched"}
-	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
-		for _, w := range run.Workloads {
+	header := []string{
+		"workload",
+		"arrival",
+		"from",
+		"to",
+		"bytes",
+		"planned_s",
+		"started_s",
+		"deadline_ms",
+		"completion_ms",
+		"ideal_ms",
+		"missed",
+		"quenched",
+	}
+	return o.table(out, header, func(_ int, record *run.Record, row func(...any)) {
+		for _, w := range record.Workloads {
 			for _, t := range w.Transfers {
-				missed, known := run.Missed(t)
-				row(w.Name, t.Arrival, t.From, t.To, t.Size, t.At.Seconds(), blankUnless(t.Started != 0, t.Started.Seconds()),
-					blankUnless(t.Deadline != 0, t.Deadline.Seconds()*1e3), blankUnless(t.Completion != 0, t.Completion.Seconds()*1e3),
-					t.Ideal.Seconds()*1e3, blankUnless(known && t.Started != 0, missed), t.Quenched)
+				deadline := record.TransferDeadline(t)
+				row(
+					w.Name,
+					t.Arrival,
+					t.From,
+					t.To,
+					t.Size,
+					t.At.Seconds(),
+					blankUnless(t.Started != 0, t.Started.Seconds()),
+					blankUnless(
+						t.Deadline != 0,
+						t.Deadline.Seconds()*1e3,
+					),
+					blankUnless(t.Completion != 0, t.Completion.Seconds()*1e3),
+					t.Ideal.Seconds()*1e3,
+					blankUnless(deadline != run.Undecided && t.Started != 0, deadline == run.Missed),
+					t.Quenched,
+				)
 			}
 		}
 	})
 }
 
 func (o output) portsCSV(out io.Writer) error {
-	header := []string{"port", "time_s", "rate_bps", "tx_packets", "tx_bytes", "sojourn_sum_ns", "sojourn_count", "marks"}
+	header := []string{
+		"port",
+		"time_s",
+		"rate_bps",
+		"tx_packets",
+		"tx_bytes",
+		"sojourn_sum_ns",
+		"sojourn_count",
+		"marks",
+	}
 	var causes []string
 	if len(o.runs) > 0 && len(o.runs[0].Ports[0].Samples) > 0 {
 		causes = slices.Sorted(maps.Keys(o.runs[0].Ports[0].Samples[0].Drops))
@@ -163,8 +247,8 @@ func (o output) portsCSV(out io.Writer) error {
 		header = append(header, "drops_"+cause)
 	}
 	header = append(header, "rx_packets", "flood_copies", "held_packets")
-	return o.table(out, header, func(_ int, run *lab.Run, row func(...any)) {
-		for _, p := range run.Ports {
+	return o.table(out, header, func(_ int, record *run.Record, row func(...any)) {
+		for _, p := range record.Ports {
 			for i, s := range p.Samples {
 				cells := []any{
 					p.Name, s.At.Seconds(), p.Rate(i), s.TxPackets, s.TxBytes,
@@ -180,11 +264,15 @@ func (o output) portsCSV(out io.Writer) error {
 }
 
 func (o output) queuesCSV(out io.Writer) error {
-	return o.table(out, []string{"port", "time_s", "packets", "bytes"}, func(_ int, run *lab.Run, row func(...any)) {
-		for _, p := range run.Ports {
-			for i, s := range p.Queue {
-				row(p.Name, float64(i)*run.Sample.Seconds(), s.Packets, s.Bytes)
+	return o.table(
+		out,
+		[]string{"port", "time_s", "packets", "bytes"},
+		func(_ int, record *run.Record, row func(...any)) {
+			for _, p := range record.Ports {
+				for i, s := range p.Queue {
+					row(p.Name, float64(i)*record.Sample.Seconds(), s.Packets, s.Bytes)
+				}
 			}
-		}
-	})
+		},
+	)
 }

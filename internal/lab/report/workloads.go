@@ -6,8 +6,8 @@ import (
 
 	"gonum.org/v1/plot/plotter"
 
-	"github.com/weir-switch/weir/internal/lab"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
 // byCase is a metric with a bar for each case that has it.
@@ -15,7 +15,7 @@ func (o output) byCase(f *figures, title, unit, subject, metric string) {
 	var labels []string
 	bars := series{name: subject}
 	for _, c := range o.Cases {
-		value := o.results.mean(c.Label, subject, metric)
+		value := o.results.Mean(c.Label, subject, metric)
 		if !math.IsNaN(value) {
 			labels = append(labels, c.Label)
 			bars.points = append(bars.points, plotter.XY{Y: value})
@@ -27,10 +27,10 @@ func (o output) byCase(f *figures, title, unit, subject, metric string) {
 }
 
 // workloadFigures compares the cases' workloads: by deadlines if they have them, and otherwise by size class.
-func (o output) workloadFigures(f *figures, runs []*lab.Run) {
+func (o output) workloadFigures(f *figures, runs []*run.Record) {
 	var seen []string
-	for _, run := range runs {
-		for _, w := range run.Workloads {
+	for _, record := range runs {
+		for _, w := range record.Workloads {
 			if slices.Contains(seen, w.Name) {
 				continue
 			}
@@ -40,7 +40,15 @@ func (o output) workloadFigures(f *figures, runs []*lab.Run) {
 			for _, class := range w.Classes {
 				// A class that holds them all would repeat the whole.
 				name := w.Name + "." + class.Name
-				if o.results.mean(run.Label, name, "transfers") != o.results.mean(run.Label, w.Name, "transfers") {
+				if o.results.Mean(
+					record.Label,
+					name,
+					"transfers",
+				) != o.results.Mean(
+					record.Label,
+					w.Name,
+					"transfers",
+				) {
 					subjects = append(subjects, name)
 				}
 			}
@@ -54,39 +62,46 @@ func (o output) workloadFigures(f *figures, runs []*lab.Run) {
 				o.byCase(f, "A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps")
 			}
 			if len(runs) <= len(palette) {
-				f.add(newChart("Distribution of completion times, "+w.Name, "ms", "cumulative share").logLines(completions(runs, w.Name)...), figureHeight)
+				f.add(
+					newChart(
+						"Distribution of completion times, "+w.Name,
+						"ms",
+						"cumulative share",
+					).logLines(completions(runs, w.Name)...),
+					figureHeight,
+				)
 			}
 		}
 	}
 }
 
-func completions(runs []*lab.Run, workload string) (all []series) {
-	for _, run := range runs {
+func completions(runs []*run.Record, workload string) (all []series) {
+	for _, record := range runs {
 		var times []float64
-		for _, w := range run.Workloads {
-			for _, t := range run.Measured(w) {
+		for _, w := range record.Workloads {
+			for _, t := range record.SettledTransfers(w) {
 				if w.Name == workload && t.Completion != 0 {
 					times = append(times, t.Completion.Seconds()*1e3)
 				}
 			}
 		}
-		all = append(all, series{run.Label, cdf(times)})
+		all = append(all, series{record.Label, cdf(times)})
 	}
 	return all
 }
 
 // deadlineFigures shows how much of its time each flow with a deadline took, if they are few.
-func (o output) deadlineFigures(f *figures, runs []*lab.Run) {
+func (o output) deadlineFigures(f *figures, runs []*run.Record) {
 	const few = 40
 	var labels []string
 	met, missed := series{name: "met"}, series{name: "missed"}
-	for _, run := range runs {
-		for _, flow := range run.Flows {
+	for _, record := range runs {
+		for _, flow := range record.Flows {
 			if flow.Deadline == 0 {
 				continue
 			}
-			took := o.results.mean(run.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
-			labels = append(labels, run.Label+": "+flow.Name)
+			took := o.results.Mean(record.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
+			labels = append(labels, record.Label+": "+flow.Name)
 			met.points = append(met.points, plotter.XY{})
 			missed.points = append(missed.points, plotter.XY{})
 			last := len(labels) - 1
@@ -106,12 +121,12 @@ func (o output) deadlineFigures(f *figures, runs []*lab.Run) {
 }
 
 // transferFigures has a dot for each of a run's flows, or for an even selection of many.
-func transferFigures(f *figures, run *lab.Run) {
+func transferFigures(f *figures, record *run.Record) {
 	const most = 500
 	var all []series
-	for _, w := range run.Workloads {
+	for _, w := range record.Workloads {
 		s := series{name: w.Name}
-		transfers := run.Measured(w)
+		transfers := record.SettledTransfers(w)
 		for i := 0; i < len(transfers) && w.Kind == plan.Arrivals; i += len(transfers)/most + 1 {
 			s.points = append(s.points, plotter.XY{X: float64(transfers[i].Size) / 1024, Y: transfers[i].Slowdown()})
 		}
@@ -121,9 +136,9 @@ func transferFigures(f *figures, run *lab.Run) {
 }
 
 // d3Figures shows what a run's flows were granted, and what its ports had booked.
-func d3Figures(f *figures, run *lab.Run) {
+func d3Figures(f *figures, record *run.Record) {
 	var grants []series
-	for _, flow := range run.Flows[:min(len(run.Flows), len(palette))] {
+	for _, flow := range record.Flows[:min(len(record.Flows), len(palette))] {
 		s := series{name: flow.Name}
 		for _, sample := range flow.Samples {
 			if sample.Grant > 0 {
@@ -133,12 +148,15 @@ func d3Figures(f *figures, run *lab.Run) {
 		grants = append(grants, s)
 	}
 	f.add(newChart("Smallest grant", "time (s)", "Mbit/s").lines(1.2, grants...), figureHeight)
-	for _, p := range run.Ports {
+	for _, p := range record.Ports {
 		books := []series{{name: "allocation"}, {name: "demand"}, {name: "capacity"}}
 		for _, sample := range p.Samples {
 			for i, s := range books {
 				if sample.IsD3() {
-					books[i].points = append(books[i].points, plotter.XY{X: sample.At.Seconds(), Y: sample.QdiscStats[s.name+"_bps"] / 1e6})
+					books[i].points = append(
+						books[i].points,
+						plotter.XY{X: sample.At.Seconds(), Y: sample.QdiscStats[s.name+"_bps"] / 1e6},
+					)
 				}
 			}
 		}

@@ -1,9 +1,11 @@
-package lab
+// Package run is the second step of a lab: a case becomes samples.
+//
+// A Runner carries out one trial and returns its Record. This package has the records, which are plain data,
+// and the order in which an experiment's trials are run. Package live has the Runner for real packets.
+package run
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -13,45 +15,52 @@ import (
 	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
-// Execute runs every repetition of every case. It returns what it has measured
-// even if it fails or ctx ends.
-func Execute(ctx context.Context, e *plan.Experiment, status *job.Progress) (done []*Run, err error) {
-	defer status.Clear()
-	var ts transports
-	defer func() { err = errors.Join(err, ts.Close()) }()
-	if err := ts.load(e); err != nil {
-		return nil, err
-	}
-	total := e.Repeat * len(e.Cases)
-	batches := (total + e.Parallel - 1) / e.Parallel
-	left := e.Length()
-	for i := range batches {
-		var batch []*Run
-		for n := i * e.Parallel; n < min((i+1)*e.Parallel, total); n++ {
-			batch = append(batch, &Run{Case: e.Cases[n%len(e.Cases)], Repetition: n/len(e.Cases) + 1})
-		}
-		what := batch[0].Label
-		if len(batch) > 1 {
-			what = fmt.Sprintf("%s and %d more side by side", what, len(batch)-1)
-		}
-		stop := status.Countdown(left, "[%d/%d] %s", i+1, batches, what)
-		left -= slices.MaxFunc(batch, func(a, b *Run) int { return cmp.Compare(a.Duration, b.Duration) }).Duration
-		group, ctx := errgroup.WithContext(ctx)
-		for j, run := range batch {
-			group.Go(func() (err error) {
-				batch[j], err = execute(ctx, run, e.Seed+int64(run.Repetition-1), len(batch) == 1, &ts)
-				if err != nil {
-					err = fmt.Errorf("case %s: %w", run.Label, err)
-				}
-				return err
-			})
-		}
-		err := group.Wait()
-		stop()
-		done = append(done, slices.DeleteFunc(batch, func(r *Run) bool { return r == nil })...)
+// Runner carries out trials. Several may be under way at once.
+type Runner interface {
+	// Run builds a trial's network, sends its traffic, and returns the samples. If it fails or ctx ends
+	// after the traffic has started, it returns the samples so far together with the error.
+	Run(ctx context.Context, trial plan.Trial) (*Record, error)
+}
+
+// All runs every trial of an experiment. It returns what was recorded even if a trial fails or ctx ends.
+func All(ctx context.Context, e *plan.Experiment, runner Runner, progress *job.Progress) ([]*Record, error) {
+	defer progress.Clear()
+	var all []*Record
+	timeLeft := e.Length()
+	for i := range e.Batches() {
+		batch := e.Batch(i)
+		stopCountdown := progress.Countdown(timeLeft, "[%d/%d] %s", i+1, e.Batches(), describe(batch))
+		records, err := sideBySide(ctx, batch, runner)
+		stopCountdown()
+		all = append(all, records...)
 		if err != nil {
-			return done, err
+			return all, err
 		}
+		timeLeft -= batch.Length()
 	}
-	return done, nil
+	return all, nil
+}
+
+func describe(batch plan.Batch) string {
+	if len(batch) == 1 {
+		return batch[0].Label
+	}
+	return fmt.Sprintf("%s and %d more side by side", batch[0].Label, len(batch)-1)
+}
+
+// sideBySide runs a batch's trials at the same time. The first failure stops the others.
+func sideBySide(ctx context.Context, batch plan.Batch, runner Runner) ([]*Record, error) {
+	records := make([]*Record, len(batch))
+	group, ctx := errgroup.WithContext(ctx)
+	for i, trial := range batch {
+		group.Go(func() (err error) {
+			records[i], err = runner.Run(ctx, trial)
+			if err != nil {
+				return fmt.Errorf("case %s: %w", trial.Label, err)
+			}
+			return nil
+		})
+	}
+	err := group.Wait()
+	return slices.DeleteFunc(records, func(r *Record) bool { return r == nil }), err
 }

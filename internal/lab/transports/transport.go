@@ -1,85 +1,120 @@
-package plan
+// Package transports has the reliable transports that a lab's flows and workloads can use.
+//
+// Each transport is one file, which registers it. The experiment's reader, the runner and the verdict take
+// all that they know of it from there.
+package transports
 
 import (
-	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"regexp"
-	"slices"
-	"strings"
+	"iter"
 	"time"
 
-	"github.com/weir-switch/weir/internal/hosts/cc"
-	"github.com/weir-switch/weir/internal/hosts/udpflow"
+	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/text/document"
-	"github.com/weir-switch/weir/internal/text/notation"
-	"github.com/weir-switch/weir/transport"
+	"github.com/weir-switch/weir/packet"
 )
 
-// Transport is how packets are sent. Streams and probes have only DSCP and ECN.
+// Transport is one way to carry a flow's bytes. Only Name and Connect must be set.
 type Transport struct {
-	DSCP int
-	ECN  bool
-	// CC is one of TCP's congestion controls, or a transport over UDP.
-	CC string
-
-	// These are for the transports over UDP. With 0 they follow from the path.
-	LineRate int64
-	Timeout  time.Duration
-	Window   int
-	Quench   bool
+	// Name is the value of an experiment's cc key that selects the transport.
+	// Any value that names no transport is one of TCP's congestion controls.
+	Name string
+	// Complete refuses settings that cannot work, and fills in those that follow from others.
+	// The keys are what the experiment gave.
+	Complete func(settings *Settings, keys *document.Node, path Path) error
+	// Prepare loads what the transport needs before the first run, so that no run fails for want of it.
+	Prepare func(*Machine, Settings) error
+	// Connect opens a connection that does not send yet.
+	Connect func(context.Context, *Machine, Request) (traffic.Connection, error)
+	// Doubts lists the reasons why the transport would not behave as published on a path.
+	Doubts func(Path) []string
 }
 
-var overUDP = []string{string(transport.PFabric), string(transport.D3)}
+// Path is the way from a sender to its receiver, as it is set at the start of a run.
+type Path interface {
+	// Rate is that of the slowest link in bit/s, or 0 if no link has a rate.
+	Rate() int64
+	// RTT is the round-trip time without queueing.
+	RTT() time.Duration
+	// Ports yields the output ports on the way, by name.
+	Ports() iter.Seq2[string, dataplane.PortConfig]
+}
 
-// OverUDP reports whether it is pFabric's or D3's transport, and not TCP.
-func (t Transport) OverUDP() bool { return slices.Contains(overUDP, t.CC) }
+// Request describes a connection to open.
+type Request struct {
+	Settings
+	From, To *netlab.Host
+	Path     Path
+	// Endless says that the flow has no size, so nothing waits for its last byte.
+	Endless bool
+	// Answered, if it is set, is called with each answer to a rate request.
+	Answered func(packet.RateHeader)
+}
 
-// ExactEcho reports whether its receiver must echo each mark, as DCTCP's does.
-func (t Transport) ExactEcho() bool { return t.needsECN() || t.CC == cc.Inigo && t.ECN }
+var registry = map[string]Transport{}
 
-func (t Transport) needsECN() bool { return t.CC == cc.DCTCP || t.CC == cc.D2TCP }
-
-var validCC = regexp.MustCompile(`^\w{1,15}$`)
-
-func parseCC(text string) (string, error) {
-	name := notation.NormalizeName(text)
-	if validCC.MatchString(name) && (!strings.HasPrefix(name, "weir") || slices.Contains(cc.Names, name)) {
-		return name, nil
+// register adds a transport. It is called from init.
+func register(t Transport) {
+	if _, ok := registry[t.Name]; ok {
+		panic("two transports are named " + t.Name)
 	}
-	return "", notation.UnknownName("congestion control", text, slices.Concat([]string{"reno", "cubic", "bbr"}, cc.Names, overUDP))
+	registry[t.Name] = t
 }
 
-func (t *Transport) classKeys() document.Fields {
-	return document.Fields{"dscp": document.Value(&t.DSCP, notation.Whole[int](0, 63)), "ecn": document.Value(&t.ECN, notation.ParseFlag)}
+// transport returns the transport that the settings select.
+func (s Settings) transport() Transport {
+	if t, ok := registry[s.CC]; ok {
+		return t
+	}
+	return tcp
 }
 
-// keys are those of a reliable transport. Each ignores those of the others, so that a sweep can change cc alone.
-func (t *Transport) keys() document.Fields {
-	t.CC = "cubic"
-	return merge(t.classKeys(), document.Fields{
-		"cc": document.Value(&t.CC, parseCC), "line_rate": document.Value(&t.LineRate, notation.Rate),
-		"timeout": document.Value(&t.Timeout, notation.TimeWithin(time.Microsecond, time.Hour)),
-		"window":  document.Value(&t.Window, notation.Whole[int](1, udpflow.MaxWindow)), "quench": document.Value(&t.Quench, notation.ParseFlag),
-	})
-}
+// Protocol is the name of the transport that the settings select, which is "tcp" for every congestion control.
+func (s Settings) Protocol() string { return s.transport().Name }
 
-// settle checks what n has said, for traffic between all pairs of some hosts.
-func (t *Transport) settle(c Case, n *document.Node, from, to []string) error {
-	switch {
-	case from == nil || to == nil:
-		return errors.New("needs from and to")
-	case t.needsECN() && n.Child("ecn") != nil && !t.ECN:
-		return fmt.Errorf("%s always asks for ECN: to see it without, give the port a discipline that does not mark", t.CC)
-	case !t.OverUDP():
-		t.ECN = t.ECN || t.needsECN()
+// Complete checks the settings once their keys have been read, and fills in what follows from them.
+func (s *Settings) Complete(keys *document.Node, path Path) error {
+	complete := s.transport().Complete
+	if complete == nil {
 		return nil
-	case t.ECN:
-		return fmt.Errorf("%s does not use ECN", t.CC)
 	}
-	// The hosts of a group are alike, so one pair stands for all.
-	if cmp.Or(t.LineRate, c.Path(from[0], to[len(to)-1]).Rate()) < 1000 {
-		return fmt.Errorf("%s needs a line_rate of 1kbit or more, or such a rate on its path", t.CC)
+	return complete(s, keys, path)
+}
+
+// Doubts lists the reasons why the selected transport would not behave as published on a path.
+func (s Settings) Doubts(path Path) []string {
+	doubts := s.transport().Doubts
+	if doubts == nil {
+		return nil
 	}
-	return nil
+	return doubts(path)
+}
+
+// Prepare loads what the selected transport needs. It must be called before Connect.
+func (m *Machine) Prepare(s Settings) error {
+	prepare := s.transport().Prepare
+	if prepare == nil {
+		return nil
+	}
+	return prepare(m, s)
+}
+
+// Connect opens a connection that does not send yet. Connections that one host opens
+// at the same time must agree on ECN, which is a setting of the whole host.
+func (m *Machine) Connect(ctx context.Context, request Request) (traffic.Connection, error) {
+	conn, err := request.transport().Connect(ctx, m, request)
+	if errors.Is(err, unix.EMFILE) {
+		const advice = "each connection takes two, so raise `ulimit -n`, or shorten the run and repeat it"
+		return nil, fmt.Errorf("%w: %s", err, advice)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return conn, nil
 }

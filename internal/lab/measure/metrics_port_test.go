@@ -1,29 +1,15 @@
-package lab
+package measure
 
 import (
 	"testing"
 	"time"
 
 	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
-// runWithPort has port b with a sample each second, which fill completes.
-func runWithPort(t *testing.T, fill func(second int, s *PortSample)) *Run {
-	t.Helper()
-	r := unmeasuredRun(t, `flows: [{from: a, to: b}]`)
-	port := &Port{Name: "b"}
-	for second := range 6 {
-		sample := PortSample{At: time.Duration(second) * time.Second}
-		sample.Drops = map[string]uint64{}
-		fill(second, &sample)
-		port.Samples = append(port.Samples, sample)
-	}
-	r.Ports = []*Port{port}
-	return r
-}
-
 func TestAPortsMarksAndMeanSojournLeaveOutTheWarmUp(t *testing.T) {
-	r := runWithPort(t, func(second int, s *PortSample) {
+	r := recordWithPort(t, func(second int, s *run.PortSample) {
 		if second == 0 {
 			return
 		}
@@ -39,7 +25,7 @@ func TestAPortsMarksAndMeanSojournLeaveOutTheWarmUp(t *testing.T) {
 }
 
 func TestQueuePercentilesAreByNearestRank(t *testing.T) {
-	r := runWithPort(t, func(int, *PortSample) {})
+	r := recordWithPort(t, func(int, *run.PortSample) {})
 	r.Ports[0].Queue = []dataplane.QueueSample{{Packets: 9999, Bytes: 9999}} // in the warm-up
 	for packets := int32(150); packets > 0; packets-- {
 		r.Ports[0].Queue = append(r.Ports[0].Queue, dataplane.QueueSample{Packets: packets, Bytes: 100 * packets})
@@ -51,7 +37,7 @@ func TestQueuePercentilesAreByNearestRank(t *testing.T) {
 }
 
 func TestAD3PortHasItsMediansAndItsLastValues(t *testing.T) {
-	r := runWithPort(t, func(second int, s *PortSample) {
+	r := recordWithPort(t, func(second int, s *run.PortSample) {
 		flows := []float64{99, 5, 4, 3, 2, 1}[second]
 		s.Qdisc = "d3 limit 1000p"
 		s.QdiscStats = map[string]float64{
@@ -65,7 +51,7 @@ func TestAD3PortHasItsMediansAndItsLastValues(t *testing.T) {
 }
 
 func TestUtilisationFollowsAChangeOfRate(t *testing.T) {
-	r := runWithPort(t, func(second int, s *PortSample) {
+	r := recordWithPort(t, func(second int, s *run.PortSample) {
 		s.TxBytes = uint64(second) * 1e6
 		s.Link.Rate = 10e6
 		if second >= 4 {
@@ -73,4 +59,46 @@ func TestUtilisationFollowsAChangeOfRate(t *testing.T) {
 		}
 	})
 	wantMeasured(t, r, map[string]float64{"b utilisation": 4 * 8 / (3*10 + 50.0)})
+}
+
+func TestTheMetricsOfAPort(t *testing.T) {
+	wantMeasured(t, twoFlows(t), map[string]float64{
+		"b utilisation": 0.792, "b queue_mean": 15, "b queue_max": 20,
+		"b drops_limit": 80, "b drop_percent": 1, "b sojourn_mean_ms": 2,
+	})
+}
+
+// The port sends 31.68 Mbit in each second, and the first second is the warm-up.
+func TestUtilisationIsOfWhatTheScheduleAllowedDuringTheRun(t *testing.T) {
+	schedule, err := dataplane.NewSchedule([]dataplane.Step{
+		{Rate: 50e6, For: 1500 * ms}, {Rate: 30e6, For: 2 * time.Second}, {Rate: 1e6, For: time.Minute},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	const fixedRate = -1
+	for _, c := range []struct {
+		// scheduleStarts has, for each sample, the second in which its schedule began.
+		scheduleStarts [4]time.Duration
+		settledRates   [2]int64
+	}{
+		{[4]time.Duration{0, 0, 0, 0}, [2]int64{40e6, 30e6}},
+		{[4]time.Duration{fixedRate, fixedRate, 2, 2}, [2]int64{40e6, 50e6}},
+		{[4]time.Duration{0, 1, fixedRate, fixedRate}, [2]int64{50e6, 40e6}},
+	} {
+		r := twoFlows(t)
+		port := r.Ports[0]
+		for i, second := range c.scheduleStarts {
+			if second != fixedRate {
+				port.Samples[i].Profile = schedule
+				port.Samples[i].ProfileStart = second * time.Second
+			}
+		}
+		capacity := float64(c.settledRates[0] + c.settledRates[1])
+		wantMeasured(t, r, map[string]float64{"b utilisation": 2 * 31.68e6 / capacity})
+		rates := [2]int64{port.Rate(1), port.Rate(2)}
+		if rates != c.settledRates {
+			t.Errorf("the rates are %v, not %v", rates, c.settledRates)
+		}
+	}
 }

@@ -1,0 +1,75 @@
+package live
+
+import (
+	"errors"
+
+	"github.com/vishvananda/netlink"
+
+	"github.com/weir-switch/weir/internal/hosts/netlab"
+	"github.com/weir-switch/weir/internal/lab/plan"
+)
+
+// setUpHost gives a host its planned settings, and turns off what would disturb a measurement.
+func setUpHost(host *netlab.Host, planned plan.Host, all []*netlab.Host) error {
+	return host.Do(func() error {
+		link, err := netlink.LinkByName(netlab.HostInterface)
+		if err != nil {
+			return err
+		}
+		return errors.Join(
+			netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}),
+			// Segmentation offload would send bursts of packets at the speed of the veth.
+			netlink.LinkSetGSOMaxSegs(link, 1),
+			// Saved metrics would let a connection start from what an earlier one had learned.
+			host.Sysctl("net.ipv4.tcp_no_metrics_save", "1"),
+			silenceDiscovery(host, link, all),
+			tuneTCP(host, planned),
+		)
+	})
+}
+
+// silenceDiscovery keeps ARP and IPv6 router solicitations out of the queues.
+func silenceDiscovery(host *netlab.Host, link netlink.Link, all []*netlab.Host) error {
+	for _, other := range all {
+		if other == host {
+			continue
+		}
+		neighbour := netlink.Neigh{
+			LinkIndex:    link.Attrs().Index,
+			State:        netlink.NUD_PERMANENT,
+			IP:           other.IPv4.AsSlice(),
+			HardwareAddr: other.MAC,
+		}
+		if err := netlink.NeighSet(&neighbour); err != nil {
+			return err
+		}
+	}
+	if !host.IPv6.IsValid() {
+		return nil
+	}
+	return host.Sysctl("net.ipv6.conf."+netlab.HostInterface+".router_solicitations", "0")
+}
+
+// tuneTCP sets TCP's initial window and minimum retransmission timeout, which Linux keeps with a route.
+func tuneTCP(host *netlab.Host, planned plan.Host) error {
+	if planned.TCPWindow == 0 && planned.TCPTimeout == 0 {
+		return nil
+	}
+	routes, err := netlink.RouteList(nil, netlink.FAMILY_V4)
+	if err != nil {
+		return err
+	}
+	for _, route := range routes {
+		if !route.Dst.Contains(host.IPv4.AsSlice()) {
+			continue
+		}
+		route.InitCwnd = planned.TCPWindow
+		route.RtoMin = int(planned.TCPTimeout.Milliseconds())
+		route.RtoMinLock = true
+		route.Flags = 0 // The kernel reports flags that it does not accept back.
+		if err := netlink.RouteReplace(&route); err != nil {
+			return err
+		}
+	}
+	return nil
+}

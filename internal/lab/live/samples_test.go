@@ -1,0 +1,80 @@
+package live
+
+import (
+	"testing"
+	"time"
+
+	"github.com/weir-switch/weir/dataplane"
+	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
+	qt "github.com/weir-switch/weir/internal/testing/queuetest"
+	"github.com/weir-switch/weir/packet"
+)
+
+// The runner as a whole is tested on real packets, through the weir lab command and package testbed.
+
+// In proc_stat(5), idle and iowait are the fourth and fifth fields, and steal is the eighth.
+func TestCPUShares(t *testing.T) {
+	before := parseCPU("cpu  10 10 10 10 10 10 10 10 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\n")
+	busy, stolen := parseCPU("cpu  30 10 20 40 20 10 15 35 0 0\n").sharesSince(before)
+	qt.Near(t, "busy", busy, 0.6, 1e-9)
+	qt.Near(t, "stolen", stolen, 0.25, 1e-9)
+}
+
+func TestAnInversionIsADenialWhileALaterDeadlineIsMet(t *testing.T) {
+	var requests rateRequests
+	const desired = 10
+	answer := func(c *connection, smallestGrant uint32) {
+		grants := [packet.MaxHops]packet.Grant{{Rate: 99}, {Rate: smallestGrant}}
+		requests.count(c, packet.RateHeader{Hops: 2, Desired: desired, Grants: grants})
+	}
+	near := newConnection()
+	far := newConnection()
+	urgent := &run.Transfer{Transfer: plan.Transfer{Deadline: 10 * time.Millisecond}}
+	relaxed := &run.Transfer{Transfer: plan.Transfer{Deadline: 20 * time.Millisecond}}
+	requests.begin(near, urgent)
+	requests.begin(far, relaxed)
+	answer(near, desired)
+	answer(far, desired-1)
+	answer(near, desired-1)
+	answer(far, desired)
+	answer(near, desired-1) // This is the only inversion.
+	requests.end(far)
+	answer(near, desired-1)
+	if urgent.Requests != 4 || urgent.Inverted != 1 || relaxed.Inverted != 0 {
+		t.Errorf("%+v and %+v", urgent, relaxed)
+	}
+}
+
+func TestAProfileStartsWithTheTrialOrWithItsChange(t *testing.T) {
+	e, err := plan.Parse([]byte(`{hosts: [{name: a}, {name: b}], changes: [
+  {at: 1s, port: a, schedule: 1mbit for 1s}, {at: 1s, port: b, delay: 1ms},
+  {at: 2s, port: b, schedule: 1mbit for 1s}]}`), ".", plan.Options{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	changes := e.Cases[0].Changes
+	schedule, err := dataplane.NewSchedule([]dataplane.Step{{Rate: 1e6, For: time.Second}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	port := &run.Port{Name: "b"}
+	for second, c := range []struct {
+		changes []plan.Change
+		profile dataplane.Profile
+		want    time.Duration
+	}{
+		{nil, schedule, 0},
+		{changes[:2], schedule, 0},
+		{changes[2:], schedule, 2*time.Second + 1},
+		{nil, schedule, 2*time.Second + 1},
+		{nil, nil, 4*time.Second + 1},
+	} {
+		sample := run.PortSample{At: time.Duration(second)*time.Second + 1, Profile: c.profile}
+		sample.ProfileStart = profileStart(port, sample, c.changes)
+		if sample.ProfileStart != c.want {
+			t.Errorf("at %v the profile began at %v, not %v", sample.At, sample.ProfileStart, c.want)
+		}
+		port.Samples = append(port.Samples, sample)
+	}
+}
