@@ -26,7 +26,7 @@ import (
 
 var be = binary.BigEndian
 
-// vector is one of the page's test vectors.
+// vector is one of the manual's test vectors.
 type vector struct {
 	fields string
 	bytes  []byte
@@ -34,14 +34,14 @@ type vector struct {
 
 func readVectors(t testing.TB) map[string]vector {
 	t.Helper()
-	page, err := os.ReadFile("../docs/reference/rate-header.md")
+	text, err := os.ReadFile("../docs/reference/rate-header-vectors.txt")
 	if err != nil {
 		t.Fatal(err)
 	}
 	vectors := map[string]vector{}
 	// A vector is a line with its name and fields, and then indented lines of hex.
 	pattern := regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`)
-	for _, m := range pattern.FindAllStringSubmatch(string(page), -1) {
+	for _, m := range pattern.FindAllStringSubmatch(string(text), -1) {
 		b, err := hex.DecodeString(strings.Join(strings.Fields(m[3]), ""))
 		if err != nil {
 			t.Fatalf("%s: %v", m[1], err)
@@ -49,12 +49,12 @@ func readVectors(t testing.TB) map[string]vector {
 		vectors[m[1]] = vector{m[2], slices.Clip(b)}
 	}
 	if len(vectors) < 19 {
-		t.Fatalf("only %d vectors were found on the page", len(vectors))
+		t.Fatalf("only %d vectors were found in the file", len(vectors))
 	}
 	return vectors
 }
 
-// fieldsOf writes a header as the page does.
+// fieldsOf writes a header as the vectors do.
 func fieldsOf(h packet.RateHeader) string {
 	s := fmt.Sprintf("kind=%d priority=%d", h.Kind, h.Priority)
 	if h.Kind == packet.NoRequest {

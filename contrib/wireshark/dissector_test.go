@@ -126,18 +126,18 @@ func check(t *testing.T, samples []sample) {
 	}
 }
 
-// vectors returns the test vectors of the rate header's page, each with its bytes and fields.
+// vectors returns the test vectors of the rate header, each with its bytes and fields.
 func vectors(t *testing.T) map[string]sample {
 	t.Helper()
-	page := must(os.ReadFile("../../docs/reference/rate-header.md"))
+	text := must(os.ReadFile("../../docs/reference/rate-header-vectors.txt"))
 	found := map[string]sample{}
 	vector := regexp.MustCompile(`(?m)^(\w+-[\w-]+): ?(.*)\n((?:  .+\n)+)`)
-	for _, m := range vector.FindAllStringSubmatch(string(page), -1) {
+	for _, m := range vector.FindAllStringSubmatch(string(text), -1) {
 		digits := strings.Join(strings.Fields(m[3]), "")
 		found[m[1]] = sample{name: m[1], want: m[2], frame: must(hex.DecodeString(digits))}
 	}
 	if len(found) < 19 {
-		t.Fatalf("only %d vectors were found on the page", len(found))
+		t.Fatalf("only %d vectors were found in the file", len(found))
 	}
 	return found
 }

@@ -4,6 +4,7 @@ package project
 import (
 	"os"
 	"os/exec"
+	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -12,22 +13,35 @@ import (
 
 const module = "github.com/weir-switch/weir/"
 
-// layers is the table of docs/design/architecture.md, from the top.
-func layers(t *testing.T) (names []string) {
+// layers returns the folders in the first column of the architecture page's table, in order.
+func layers(t *testing.T) (folders []string) {
 	page, err := os.ReadFile("../../../docs/design/architecture.md")
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, row := range regexp.MustCompile("(?m)^\\| `([a-z/]+)` \\|").FindAllStringSubmatch(string(page), -1) {
-		names = append(names, row[1])
+	firstCells := regexp.MustCompile("(?m)^\\| `[^|]*").FindAllString(string(page), -1)
+	for _, span := range regexp.MustCompile("`(.*?)`").FindAllStringSubmatch(strings.Join(firstCells, ""), -1) {
+		folders = append(folders, span[1])
 	}
-	return names
+	return folders
+}
+
+// layerOf returns the index of the innermost of the folders that holds a package, or -1.
+func layerOf(name string, folders []string) int {
+	for ; name != "."; name = path.Dir(name) {
+		layer := slices.Index(folders, name)
+		if layer >= 0 {
+			return layer
+		}
+	}
+	return -1
 }
 
 // list returns a line of words for each of the module's packages. It names them by folder, as a pattern of
 // import paths would have Go fetch the go.mod of every module that any dependency mentions.
 func list(t *testing.T, format string, flags ...string) map[string][]string {
-	args := slices.Concat([]string{"list"}, flags, []string{"-f", "{{if .GoFiles}}{{.ImportPath}} " + format + "{{end}}", "../../../..."})
+	template := "{{if .GoFiles}}{{.ImportPath}} " + format + "{{end}}"
+	args := slices.Concat([]string{"list"}, flags, []string{"-f", template, "../../../..."})
 	out, err := exec.CommandContext(t.Context(), "go", args...).Output()
 	if err != nil {
 		t.Fatal(err)
@@ -47,21 +61,38 @@ func isPublic(name string) bool {
 	return !slices.Contains([]string{"internal", "examples", "contrib", "packaging"}, first)
 }
 
-// What a package reaches through internal ones counts too.
-func TestEachPackageImportsOnlyThoseAboveIt(t *testing.T) {
-	order := layers(t)
-	for name, reached := range list(t, `{{join .Deps " "}}`) {
-		place := slices.Index(order, name)
-		if place < 0 && isPublic(name) {
-			t.Errorf("%s is not in docs/design/architecture.md", name)
+func TestEachPackageImportsOnlyThoseBeforeIt(t *testing.T) {
+	folders := layers(t)
+	packages := list(t, `{{join .Imports " "}}`)
+	occupied := map[int]bool{}
+	for name, imports := range packages {
+		if strings.HasPrefix(name, "examples/") {
+			continue // An example is a user's program.
 		}
-		for _, other := range reached {
-			if place >= 0 && slices.Index(order, other) > place {
-				t.Errorf("%s depends on %s, which is below it", name, other)
+		layer := layerOf(name, folders)
+		if layer < 0 {
+			t.Errorf("%s is not in docs/design/architecture.md", name)
+			continue
+		}
+		occupied[layer] = true
+		for _, imported := range imports {
+			_, isOurs := packages[imported]
+			if isOurs && layerOf(imported, folders) > layer {
+				t.Errorf("%s imports %s, which comes after it in docs/design/architecture.md", name, imported)
 			}
-			if strings.HasPrefix(other, "internal/testing/") && !strings.HasPrefix(name, "internal/testing/") {
-				t.Errorf("%s depends on %s, which is for tests", name, other)
-			}
+		}
+	}
+	for layer, folder := range folders {
+		if !occupied[layer] {
+			t.Errorf("docs/design/architecture.md lists %s, which has no package", folder)
+		}
+	}
+}
+
+func TestOnlyTheKernelsInterfacesUseUnsafe(t *testing.T) {
+	for name, imports := range list(t, `{{join .Imports " "}}`) {
+		if slices.Contains(imports, "unsafe") && !strings.HasPrefix(name, "internal/linux/") {
+			t.Errorf("%s imports unsafe", name)
 		}
 	}
 }

@@ -2,6 +2,17 @@
 //
 // Such tables come from simulators, spreadsheets and scripts. [Read] works out a table's delimiter,
 // heading, unit and decimal mark, and warns wherever it has to guess.
+//
+// The delimiter may be a space, tab, comma, semicolon or bar, and a comma that is no delimiter is a decimal mark.
+// A row index, and the mean on the first line of Homa's files, are skipped. An ambiguous table is read as follows:
+//
+//   - A comment that only mentions a unit, or a unit that is not known, leaves the sizes in bytes.
+//   - A title that only mentions a unit, as in "Web search, KB", gives that unit. "From packets" means bytes.
+//   - If lines state different units, the last one outside a comment counts, or else bytes.
+//   - Of several columns of cumulative shares, the leftmost counts, but one of flows comes before one of bytes.
+//   - A row with a spreadsheet's error, such as #N/A, is left out.
+//   - If the rows have no common layout, a size such as 1.000 stands beside whole shares, or a line is over 16 KiB,
+//     each row is cut by itself at spaces, commas and semicolons, and has a decimal point.
 package flowsize
 
 import (
