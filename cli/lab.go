@@ -14,6 +14,7 @@ import (
 	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/report"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/testbed"
 )
 
@@ -77,7 +78,7 @@ func addExperimentFlags(cmd *cobra.Command, vars *map[string]string, seed *strin
 // labRun has the flags of weir lab run.
 type labRun struct {
 	options       testbed.ExperimentOptions
-	out           string
+	seed, out     string
 	force, strict bool
 }
 
@@ -92,15 +93,13 @@ A check that misses makes the command fail only if --strict is given.`,
 		Example: "  sudo weir lab run dctcp-queue --quick --out results",
 		Args:    exactly(1),
 	}
-	addExperimentFlags(cmd, &flags.options.Vars, &flags.options.Seed)
+	addExperimentFlags(cmd, &flags.options.Vars, &flags.seed)
 	cmd.Flags().BoolVar(&flags.options.Quick, "quick", false, "run the experiment's quick form")
 	cmd.Flags().StringVarP(&flags.out, "out", "o", "", "write the results to `DIR`")
 	cmd.Flags().BoolVar(&flags.force, "force", false, "replace earlier results in that directory")
 	cmd.Flags().BoolVar(&flags.strict, "strict", false, "fail if a check misses or the numbers are suspect")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		e, err := unlessInterrupted(cmd.Context(), func() (*testbed.Experiment, error) {
-			return testbed.LoadExperiment(args[0], flags.options)
-		})
+		e, err := flags.load(cmd.Context(), args[0])
 		if err != nil {
 			return err
 		}
@@ -110,6 +109,18 @@ A check that misses makes the command fail only if --strict is given.`,
 		return withPrivateHosts(cmd, func() error { return flags.run(cmd, e) })
 	}
 	return cmd
+}
+
+func (flags labRun) load(ctx context.Context, name string) (*testbed.Experiment, error) {
+	options := flags.options
+	if flags.seed != "" {
+		seed, err := notation.ParseCount(flags.seed)
+		if err != nil {
+			return nil, fmt.Errorf("--seed: %w", err)
+		}
+		options.Seed = &seed
+	}
+	return unlessInterrupted(ctx, func() (*testbed.Experiment, error) { return testbed.LoadExperiment(name, options) })
 }
 
 func (flags labRun) run(cmd *cobra.Command, e *testbed.Experiment) error {

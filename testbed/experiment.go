@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"runtime"
+	"strconv"
 	"time"
 
 	"github.com/weir-switch/weir/internal/job"
@@ -21,10 +22,10 @@ import (
 type ExperimentOptions struct {
 	// Quick selects the experiment's quick form.
 	Quick bool
-	// Vars replaces the values of some of its variables.
+	// Vars replaces the values of some of its variables. Each must be declared under the file's vars.
 	Vars map[string]string
-	// Seed is a whole number that replaces its seed, or is empty.
-	Seed string
+	// Seed replaces its seed, unless it is nil. It may be from 0 to 2⁴⁰.
+	Seed *int64
 }
 
 // Experiment is an experiment that has been read and checked, and can be run any number of times.
@@ -34,12 +35,11 @@ type Experiment struct {
 
 // LoadExperiment reads the built-in experiment of that name, or else the experiment file at that path.
 func LoadExperiment(name string, options ExperimentOptions) (*Experiment, error) {
-	planned, err := plan.Load(name, plan.Options{
-		Quick:   options.Quick,
-		Vars:    options.Vars,
-		Seed:    options.Seed,
-		Metrics: measure.Names(),
-	})
+	planOptions := plan.Options{Quick: options.Quick, Vars: options.Vars, Metrics: measure.Names()}
+	if options.Seed != nil {
+		planOptions.Seed = strconv.FormatInt(*options.Seed, 10)
+	}
+	planned, err := plan.Load(name, planOptions)
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +58,7 @@ func (e *Experiment) Cases() (labels []string) {
 func (e *Experiment) Warnings() []string { return e.plan.Warnings() }
 
 // Run runs every case on real packets, between hosts in private network namespaces. It needs root.
-// It says which case is running on progress, unless that is nil.
+// It writes a status line to progress, which may be nil.
 //
 // If a case fails or ctx ends, Run returns the error together with the results so far.
 // The results are nil only if no traffic was sent.
@@ -101,8 +101,8 @@ type Results struct {
 }
 
 // Metric returns a metric of a subject in the case with a label, as a mean over the repetitions.
-// A subject is a port, a flow, a group of flows or a workload, by its name in the experiment.
-// The result is false if the metric does not exist, or if some repetition could not measure it.
+// A subject is a port, a flow, a group of flows, a workload or one of its classes, named as in a check.
+// The second result is false if the metric does not exist, or if some repetition could not measure it.
 func (r *Results) Metric(label, subject, metric string) (value float64, measured bool) {
 	value = r.measured.Mean(label, subject, metric)
 	if math.IsNaN(value) {

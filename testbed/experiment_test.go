@@ -50,3 +50,23 @@ checks:
 	}
 	livetest.Must(t, results.Save(out, true))
 }
+
+func TestASeedReplacesThatOfTheFile(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "seed.yaml")
+	livetest.Must(t, os.WriteFile(file, []byte("{seed: invalid, hosts: [{name: a}, {name: b}]}"), 0o600))
+	for _, test := range []struct {
+		name  string
+		seed  *int64
+		valid bool
+	}{
+		{"none", nil, false},
+		{"zero", new(int64(0)), true},
+		{"positive", new(int64(7)), true},
+		{"negative", new(int64(-1)), false},
+	} {
+		_, err := testbed.LoadExperiment(file, testbed.ExperimentOptions{Seed: test.seed})
+		if (err == nil) != test.valid {
+			t.Errorf("%s: the error is %v", test.name, err)
+		}
+	}
+}
