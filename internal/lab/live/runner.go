@@ -157,7 +157,7 @@ func (t *trial) send(ctx context.Context) error {
 	return group.Wait()
 }
 
-// sample reads the flows and the ports at intervals. It also makes the timed changes, and reads them after each.
+// sample reads the flows and the ports at intervals. It also makes the timed changes, and takes a sample after each.
 func (t *trial) sample(ctx context.Context) error {
 	end := t.record.Duration
 	interval := samplingInterval(end)

@@ -41,7 +41,8 @@ func init() {
 	}, transferSet.offeredLoad)
 	transferMetrics.register(Metric{
 		Name: "goodput_mbps", Of: ofWorkloads,
-		About: "The rate of the finished transfers' bytes, up to the end of the arrivals or of the last transfer.",
+		About: "The rate of the finished transfers' bytes, up to the end of the arrivals " +
+			"or of the last transfer, whichever is later.",
 	}, transferSet.goodput)
 
 	transferMetrics.register(Metric{
@@ -84,7 +85,8 @@ func init() {
 	}, transferSet.quenched)
 	transferMetrics.register(Metric{
 		Name: "inverted_percent", Of: ofWorkloads, Column: "inverted (%)",
-		About: "The percentage of D3's requests denied while one with a later deadline, to the same host, was met.",
+		About: "The percentage of D3's requests for a deadline that were denied while a request " +
+			"for a later deadline, to the same host, was being met.",
 	}, transferSet.invertedPercent)
 
 	transferMetrics.register(Metric{

@@ -43,9 +43,9 @@ const (
 	Queries  Kind = "queries"
 )
 
-// Subjects returns the kind of each subject, by name: every port, every group
+// subjects returns the kind of each subject, by name: every port, every group
 // of traffic and each of its members, and every workload and each of its classes.
-func (c Case) Subjects() map[string]Kind {
+func (c Case) subjects() map[string]Kind {
 	subjects := map[string]Kind{}
 	for _, s := range c.Switches {
 		for _, port := range s.Config.Ports() {

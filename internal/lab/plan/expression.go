@@ -83,7 +83,7 @@ func (r *experimentReader) compileMetric(call *ast.CallExpr) (expression, error)
 		return nil, err
 	}
 	subject := args[1]
-	subjects := c.Subjects()
+	subjects := c.subjects()
 	kind, known := subjects[subject]
 	if !known {
 		return nil, notation.UnknownName("flow or port", subject, slices.Sorted(maps.Keys(subjects)))

@@ -23,8 +23,8 @@ type Transfer struct {
 	Connection int
 }
 
-// Transfers draws all of the workload's transfers, in order of time. They follow from the
-// seed and the workload's name alone, so every transport and discipline meets the same traffic.
+// Transfers draws all of the workload's transfers, in order of time. The random numbers follow from
+// the seed and the workload's name alone, so every transport and discipline meets the same traffic.
 func (w *Workload) Transfers(seed int64) (all []Transfer) {
 	name := fnv.New64a()
 	_, _ = name.Write([]byte(w.Name)) // Writing to a hash cannot fail.

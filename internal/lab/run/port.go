@@ -14,7 +14,8 @@ import (
 type Port struct {
 	Name    string
 	Samples []PortSample
-	// Queue has the queue's length at every multiple of the case's Sample. It is empty if the port never has a rate.
+	// Queue has the queue's length at every multiple of the case's Sample.
+	// It is empty if the port starts without a rate and no change names it.
 	Queue []dataplane.QueueSample
 }
 

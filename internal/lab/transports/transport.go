@@ -1,7 +1,7 @@
 // Package transports has the reliable transports that a lab's flows and workloads can use.
 //
-// Each transport is one file, which registers it. The experiment's reader, the runner and the verdict take
-// all that they know of it from there.
+// Each transport is one file, which registers it. That file checks the transport's settings for package plan,
+// opens its connections for package live, and lists its doubts for package measure.
 package transports
 
 import (
