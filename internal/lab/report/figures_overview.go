@@ -1,192 +1,129 @@
 package report
 
 import (
-	"cmp"
-	"fmt"
 	"math"
 	"slices"
-	"time"
 
-	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/vg"
-
-	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/run"
 )
 
-const figureHeight = 190
+// This file has the figures that compare the cases. Its functions are given the first trial of each case.
+// Lines show those trials, and bars show means over all repetitions.
 
-// figures collects the charts that have something to show.
-type figures struct {
-	all []*Figure
-	err error
-}
-
-func (f *figures) add(c *chart, height vg.Length) {
-	figure, err := c.draw(height)
-	f.err = cmp.Or(f.err, err)
-	if figure != nil {
-		f.all = append(f.all, figure)
+func (r report) overviewCharts(trials []*run.Record) []*chart {
+	charts := r.workloadCharts(trials)
+	charts = append(charts, r.deadlineBars(trials), r.goodputBars(trials), r.queueBars(trials))
+	// More lines than colours could not be told apart, and each case has figures of its own.
+	if len(trials) <= len(palette) {
+		charts = append(charts, queuesOverTime(trials), queueDistributions(trials), rttDistributions(trials))
 	}
+	return charts
 }
 
-func barsHeight(rows int) vg.Length { return max(figureHeight, vg.Length(14*rows+40)) }
-
-// bottleneck is the port whose queue was longest, or nil.
-func bottleneck(record *run.Record) (longest *run.Port) {
-	most := -1
-	for _, p := range record.Ports {
-		sum := 0
-		for _, s := range p.Queue {
-			sum += int(s.Packets)
-		}
-		if len(p.Queue) > 0 && sum > most {
-			longest, most = p, sum
-		}
-	}
-	return longest
-}
-
-func queueSeries(name string, record *run.Record, p *run.Port, from, to int, unit time.Duration) series {
-	s := series{name: name}
-	for i := from; i < min(to, len(p.Queue)); i++ {
-		s.points = append(
-			s.points,
-			plotter.XY{X: float64(time.Duration(i-from)*record.Sample) / float64(unit), Y: float64(p.Queue[i].Packets)},
-		)
-	}
-	s.points = envelope(s.points)
-	return s
-}
-
-// overview compares the cases. Bars are means over the repetitions, and lines are of the first.
-func (o output) overview() figures {
-	var f figures
-	runs := slices.DeleteFunc(slices.Clone(o.runs), func(r *run.Record) bool { return r.Repetition != 1 })
-	var labels, groups []string
-	var overTime, queues, rtts []series
-	meanQueue := series{name: "at the fullest port"}
-	for _, record := range runs {
+func caseLabels(trials []*run.Record) (labels []string) {
+	for _, record := range trials {
 		labels = append(labels, record.Label)
+	}
+	return labels
+}
+
+// deadlineBars shows what share of its deadline each flow took. It is empty if too many flows have a deadline.
+func (r report) deadlineBars(trials []*run.Record) *chart {
+	const maxRows = 40
+	var labels []string
+	met := barSeries{name: "met"}
+	missed := barSeries{name: "missed"}
+	for _, record := range trials {
+		for _, flow := range record.Flows {
+			if flow.Deadline == 0 {
+				continue
+			}
+			label := record.Label + ": " + flow.Name
+			share := r.results.Mean(record.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
+			var metBar, missedBar float64
+			switch {
+			case math.IsNaN(share):
+				label += ", unfinished"
+			case share <= 1:
+				metBar = share
+			default:
+				missedBar = share
+			}
+			labels = append(labels, label)
+			met.values = append(met.values, metBar)
+			missed.values = append(missed.values, missedBar)
+		}
+	}
+	c := newChart("Completion time over deadline", "", "")
+	if len(labels) > maxRows {
+		return c
+	}
+	return c.bars(labels, met, missed)
+}
+
+// goodputBars stacks the goodputs of each case's groups of flows and streams.
+func (r report) goodputBars(trials []*run.Record) *chart {
+	var goodputs []barSeries
+	for _, group := range groupsWithGoodput(trials) {
+		s := barSeries{name: group}
+		for _, record := range trials {
+			s.values = append(s.values, r.results.Mean(record.Label, group, "goodput_mbps"))
+		}
+		goodputs = append(goodputs, s)
+	}
+	return newChart("Goodput", "Mbit/s", "").bars(caseLabels(trials), goodputs...)
+}
+
+func groupsWithGoodput(trials []*run.Record) (groups []string) {
+	for _, record := range trials {
 		for _, flow := range record.Flows {
 			if flow.Kind != plan.Probe && !slices.Contains(groups, flow.Group) {
 				groups = append(groups, flow.Group)
 			}
 		}
-		rtts = append(rtts, series{record.Label, cdf(measure.RTTs(record.Flows, record.Warmup))})
+	}
+	return groups
+}
+
+func (r report) queueBars(trials []*run.Record) *chart {
+	means := barSeries{name: "at the fullest port"}
+	for _, record := range trials {
 		mean := math.NaN()
-		p := bottleneck(record)
-		if p != nil {
-			var lengths []float64
-			for _, s := range record.SettledQueue(p) {
-				lengths = append(lengths, float64(s.Packets))
-			}
-			overTime = append(overTime, queueSeries(record.Label, record, p, 0, len(p.Queue), time.Second))
-			queues = append(queues, series{record.Label, cdf(lengths)})
-			mean = o.results.Mean(record.Label, p.Name, "queue_mean")
+		if port, ok := bottleneck(record); ok {
+			mean = r.results.Mean(record.Label, port.Name, "queue_mean")
 		}
-		meanQueue.points = append(meanQueue.points, plotter.XY{Y: mean})
+		means.values = append(means.values, mean)
 	}
-	var goodputs []series
-	for _, group := range groups {
-		s := series{name: group}
-		for _, label := range labels {
-			s.points = append(s.points, plotter.XY{Y: o.results.Mean(label, group, "goodput_mbps")})
-		}
-		goodputs = append(goodputs, s)
-	}
-	if len(labels) == 0 {
-		return f
-	}
-	height := barsHeight(len(labels))
-	o.workloadFigures(&f, runs)
-	o.deadlineFigures(&f, runs)
-	f.add(newChart("Goodput", "Mbit/s", "").bars(labels, goodputs...), height)
-	f.add(newChart("Mean queue", "packets", "").bars(labels, meanQueue), height)
-	if len(labels) <= len(palette) { // more lines could not be told apart, and each case has its own below
-		f.add(newChart("Queue over time", "time (s)", "packets").lines(0.8, overTime...), figureHeight)
-		f.add(
-			newChart("Distribution of the queue", "packets", "cumulative share of time").lines(1.5, queues...),
-			figureHeight,
-		)
-		f.add(
-			newChart("Distribution of the RTT", "RTT (ms)", "cumulative share of samples").lines(1.5, rtts...),
-			figureHeight,
-		)
-	}
-	return f
+	return newChart("Mean queue", "packets", "").bars(caseLabels(trials), means)
 }
 
-// details shows one run over time.
-func details(record *run.Record) figures {
-	var f figures
-	var queues, goodputs, windows, rtts []series
-	for _, p := range record.Ports {
-		if slices.ContainsFunc(p.Queue, func(s dataplane.QueueSample) bool { return s.Packets > 0 }) {
-			queues = append(queues, queueSeries(p.Name, record, p, 0, len(p.Queue), time.Second))
+func queuesOverTime(trials []*run.Record) *chart {
+	var queues []series
+	for _, record := range trials {
+		if port, ok := bottleneck(record); ok {
+			queues = append(queues, wholeQueue(record.Label, record, port))
 		}
 	}
-	f.add(newChart("Queue", "time (s)", "packets").lines(0.8, queues...), figureHeight)
-	if p := bottleneck(record); p != nil && len(queues) > 0 {
-		const readings = 200
-		from := len(p.Queue) / 2
-		title := fmt.Sprintf(
-			"Queue, close up from %s s",
-			measure.Format((time.Duration(from) * record.Sample).Seconds()),
-		)
-		f.add(
-			newChart(
-				title,
-				"time (ms)",
-				"packets",
-			).lines(1, queueSeries(p.Name, record, p, from, from+readings, time.Millisecond)),
-			figureHeight,
-		)
-	}
-	for _, flow := range record.Flows {
-		name := flow.Name
-		if len(record.Flows) > len(palette) {
-			name = flow.Group
-		}
-		window, rtt := series{name: name}, series{name: name}
-		for _, s := range flow.Samples {
-			if s.Window > 0 {
-				window.points = append(window.points, plotter.XY{X: s.At.Seconds(), Y: float64(s.Window)})
-			}
-			if s.RTT > 0 {
-				rtt.points = append(rtt.points, plotter.XY{X: s.At.Seconds(), Y: s.RTT.Seconds() * 1e3})
-			}
-		}
-		window.points = envelope(window.points)
-		rtt.points = envelope(rtt.points)
-		windows = append(windows, window)
-		rtts = append(rtts, rtt)
-		goodputs = addGoodput(goodputs, name, record, flow)
-	}
-	f.add(newChart("Goodput", "time (s)", "Mbit/s").lines(1.2, goodputs...), figureHeight)
-	f.add(newChart("Congestion window", "time (s)", "packets").lines(0.8, windows...), figureHeight)
-	f.add(newChart("RTT", "time (s)", "ms").lines(0.8, rtts...), figureHeight)
-	d3Figures(&f, record)
-	transferFigures(&f, record)
-	return f
+	return newChart("Queue over time", "time (s)", "packets").lines(thinLine, queues...)
 }
 
-// addGoodput adds a flow to the series of that name, so that a group shows its sum.
-func addGoodput(all []series, name string, record *run.Record, flow *run.Flow) []series {
-	const steps = 60
-	step := record.Length / steps
-	if flow.Kind == plan.Probe || step == 0 {
-		return all
+func queueDistributions(trials []*run.Record) *chart {
+	var queues []series
+	for _, record := range trials {
+		if port, ok := bottleneck(record); ok {
+			lengths := measure.QueueLengths(record.SettledQueue(port))
+			queues = append(queues, cdf(record.Label, lengths))
+		}
 	}
-	if len(all) == 0 || all[len(all)-1].name != name {
-		all = append(all, series{name, make(plotter.XYs, steps)})
+	return newChart("Distribution of the queue", "packets", "cumulative share of time").lines(thickLine, queues...)
+}
+
+func rttDistributions(trials []*run.Record) *chart {
+	var rtts []series
+	for _, record := range trials {
+		rtts = append(rtts, cdf(record.Label, measure.RTTs(record.Flows, record.Warmup)))
 	}
-	for i := range steps {
-		from := time.Duration(i) * step
-		point := &all[len(all)-1].points[i]
-		point.X, point.Y = (from + step/2).Seconds(), point.Y+flow.Goodput(from, from+step)
-	}
-	return all
+	return newChart("Distribution of the RTT", "RTT (ms)", "cumulative share of samples").lines(thickLine, rtts...)
 }

@@ -2,164 +2,87 @@ package report
 
 import (
 	"math"
-	"slices"
 
-	"gonum.org/v1/plot/plotter"
-
+	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/run"
 )
 
-// byCase is a metric with a bar for each case that has it.
-func (o output) byCase(f *figures, title, unit, subject, metric string) {
+// workloadCharts compares the cases for each workload. It is given the first trial of each case.
+func (r report) workloadCharts(trials []*run.Record) (charts []*chart) {
+	seen := map[string]bool{}
+	for _, record := range trials {
+		for _, w := range record.Workloads {
+			if seen[w.Name] {
+				continue
+			}
+			seen[w.Name] = true
+			charts = append(charts, r.workloadBars(record.Label, w)...)
+			if len(trials) <= len(palette) {
+				charts = append(charts, completionDistributions(trials, w.Name))
+			}
+		}
+	}
+	return charts
+}
+
+// workloadBars compares a workload's metrics among all cases. The case with the label decides which classes are shown.
+func (r report) workloadBars(label string, w *run.Workload) []*chart {
+	charts := []*chart{r.metricBars("Missed deadlines", "%", w.Name, "missed_percent")}
+	for _, subject := range r.classesOrWhole(label, w) {
+		charts = append(charts,
+			r.metricBars("Mean completion time", "ms", subject, "completion_mean_ms"),
+			r.metricBars("99th percentile", "ms", subject, "completion_p99_ms"),
+			r.metricBars("Mean over the ideal", "times", subject, "slowdown_mean"),
+			r.metricBars("99th percentile over the ideal", "times", subject, "slowdown_p99"),
+		)
+	}
+	if w.Kind == plan.Arrivals {
+		charts = append(charts, r.metricBars("A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps"))
+	}
+	return charts
+}
+
+// classesOrWhole names a workload's classes, except any that holds all its transfers in the case with a label.
+// If that leaves none, it names the workload itself.
+func (r report) classesOrWhole(label string, w *run.Workload) (subjects []string) {
+	all := r.results.Mean(label, w.Name, "transfers")
+	for _, class := range w.Classes {
+		name := w.ClassName(class)
+		if r.results.Mean(label, name, "transfers") != all {
+			subjects = append(subjects, name)
+		}
+	}
+	if len(subjects) == 0 {
+		return []string{w.Name}
+	}
+	return subjects
+}
+
+// metricBars has a bar for each case in which a subject has a metric.
+func (r report) metricBars(title, unit, subject, metric string) *chart {
 	var labels []string
-	bars := series{name: subject}
-	for _, c := range o.Cases {
-		value := o.results.Mean(c.Label, subject, metric)
-		if !math.IsNaN(value) {
+	means := barSeries{name: subject}
+	for _, c := range r.experiment.Cases {
+		mean := r.results.Mean(c.Label, subject, metric)
+		if !math.IsNaN(mean) {
 			labels = append(labels, c.Label)
-			bars.points = append(bars.points, plotter.XY{Y: value})
+			means.values = append(means.values, mean)
 		}
 	}
-	if len(labels) > 0 {
-		f.add(newChart(title, unit, "").bars(labels, bars), barsHeight(len(labels)))
-	}
+	return newChart(title, unit, "").bars(labels, means)
 }
 
-// workloadFigures compares the cases' workloads: by deadlines if they have them, and otherwise by size class.
-func (o output) workloadFigures(f *figures, runs []*run.Record) {
-	var seen []string
-	for _, record := range runs {
-		for _, w := range record.Workloads {
-			if slices.Contains(seen, w.Name) {
-				continue
-			}
-			seen = append(seen, w.Name)
-			o.byCase(f, "Missed deadlines", "%", w.Name, "missed_percent")
-			subjects := []string{w.Name}
-			for _, class := range w.Classes {
-				// A class that holds them all would repeat the whole.
-				name := w.Name + "." + class.Name
-				if o.results.Mean(
-					record.Label,
-					name,
-					"transfers",
-				) != o.results.Mean(
-					record.Label,
-					w.Name,
-					"transfers",
-				) {
-					subjects = append(subjects, name)
-				}
-			}
-			for _, subject := range subjects[min(1, len(subjects)-1):] {
-				o.byCase(f, "Mean completion time", "ms", subject, "completion_mean_ms")
-				o.byCase(f, "99th percentile", "ms", subject, "completion_p99_ms")
-				o.byCase(f, "Mean over the ideal", "times", subject, "slowdown_mean")
-				o.byCase(f, "99th percentile over the ideal", "times", subject, "slowdown_p99")
-			}
-			if w.Kind == plan.Arrivals {
-				o.byCase(f, "A flow's mean throughput", "Mbit/s", w.Name, "throughput_mbps")
-			}
-			if len(runs) <= len(palette) {
-				f.add(
-					newChart(
-						"Distribution of completion times, "+w.Name,
-						"ms",
-						"cumulative share",
-					).logLines(completions(runs, w.Name)...),
-					figureHeight,
-				)
-			}
-		}
-	}
-}
-
-func completions(runs []*run.Record, workload string) (all []series) {
-	for _, record := range runs {
-		var times []float64
-		for _, w := range record.Workloads {
-			for _, t := range record.SettledTransfers(w) {
-				if w.Name == workload && t.Completion != 0 {
-					times = append(times, t.Completion.Seconds()*1e3)
-				}
-			}
-		}
-		all = append(all, series{record.Label, cdf(times)})
-	}
-	return all
-}
-
-// deadlineFigures shows how much of its time each flow with a deadline took, if they are few.
-func (o output) deadlineFigures(f *figures, runs []*run.Record) {
-	const few = 40
-	var labels []string
-	met, missed := series{name: "met"}, series{name: "missed"}
-	for _, record := range runs {
-		for _, flow := range record.Flows {
-			if flow.Deadline == 0 {
-				continue
-			}
-			took := o.results.Mean(record.Label, flow.Name, "completion_s") / flow.Deadline.Seconds()
-			labels = append(labels, record.Label+": "+flow.Name)
-			met.points = append(met.points, plotter.XY{})
-			missed.points = append(missed.points, plotter.XY{})
-			last := len(labels) - 1
-			switch {
-			case math.IsNaN(took):
-				labels[last] += ", unfinished"
-			case took <= 1:
-				met.points[last].Y = took
-			default:
-				missed.points[last].Y = took
-			}
-		}
-	}
-	if len(labels) > 0 && len(labels) <= few {
-		f.add(newChart("Completion time over deadline", "", "").bars(labels, met, missed), barsHeight(len(labels)))
-	}
-}
-
-// transferFigures has a dot for each of a run's flows, or for an even selection of many.
-func transferFigures(f *figures, record *run.Record) {
-	const most = 500
+func completionDistributions(trials []*run.Record, workload string) *chart {
 	var all []series
-	for _, w := range record.Workloads {
-		s := series{name: w.Name}
-		transfers := record.SettledTransfers(w)
-		for i := 0; i < len(transfers) && w.Kind == plan.Arrivals; i += len(transfers)/most + 1 {
-			s.points = append(s.points, plotter.XY{X: float64(transfers[i].Size) / 1024, Y: transfers[i].Slowdown()})
-		}
-		all = append(all, s)
-	}
-	f.add(newChart("Completion time over the ideal", "size (KB)", "times").dots(all...), figureHeight)
-}
-
-// d3Figures shows what a run's flows were granted, and what its ports had booked.
-func d3Figures(f *figures, record *run.Record) {
-	var grants []series
-	for _, flow := range record.Flows[:min(len(record.Flows), len(palette))] {
-		s := series{name: flow.Name}
-		for _, sample := range flow.Samples {
-			if sample.Grant > 0 {
-				s.points = append(s.points, plotter.XY{X: sample.At.Seconds(), Y: float64(sample.Grant) / 1e6})
+	for _, record := range trials {
+		for _, w := range record.Workloads {
+			if w.Name == workload {
+				times := measure.CompletionTimes(record.SettledTransfers(w))
+				all = append(all, cdf(record.Label, times))
 			}
 		}
-		grants = append(grants, s)
 	}
-	f.add(newChart("Smallest grant", "time (s)", "Mbit/s").lines(1.2, grants...), figureHeight)
-	for _, p := range record.Ports {
-		books := []series{{name: "allocation"}, {name: "demand"}, {name: "capacity"}}
-		for _, sample := range p.Samples {
-			for i, s := range books {
-				if sample.IsD3() {
-					books[i].points = append(
-						books[i].points,
-						plotter.XY{X: sample.At.Seconds(), Y: sample.QdiscStats[s.name+"_bps"] / 1e6},
-					)
-				}
-			}
-		}
-		f.add(newChart("D3 at "+p.Name, "time (s)", "Mbit/s").lines(1.2, books...), figureHeight)
-	}
+	title := "Distribution of completion times, " + workload
+	return newChart(title, "ms", "cumulative share").logLines(thickLine, all...)
 }

@@ -1,123 +1,69 @@
 package report
 
 import (
-	"cmp"
 	_ "embed"
 	"html/template"
 	"io"
-	"math"
-	"slices"
-	"strings"
 
-	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
+	"github.com/weir-switch/weir/internal/lab/run"
 )
 
 //go:embed page.html
-var pageText string
+var pageTemplate string
 
-type table struct {
-	Headings []string
-	Rows     [][]string
+// page is what the template shows.
+type page struct {
+	Experiment *plan.Experiment
+	Results    measure.Results
+	// Effective is the experiment's file as it ran.
+	Effective string
+	// Overview and Tables compare the cases, and each case then has a section of its own.
+	Overview []Figure
+	Tables   []table
+	Sections []section
 }
 
 type section struct {
 	Name    string
-	Figures []*Figure
+	Figures []Figure
 }
 
-func (o output) page(out io.Writer) error {
-	overview := o.overview()
-	var sections []section
-	for _, record := range o.runs {
-		if record.Repetition == 1 {
-			f := details(record)
-			sections = append(sections, section{record.Label, f.all})
-			overview.err = cmp.Or(overview.err, f.err)
-		}
-	}
-	page, err := template.New("page").Parse(pageText)
-	if err := cmp.Or(err, overview.err); err != nil {
+func (r report) writePage(out io.Writer) error {
+	layout, err := template.New("page").Parse(pageTemplate)
+	if err != nil {
 		return err
 	}
-	return page.Execute(out, map[string]any{
-		"Experiment": o.Experiment,
-		"Results":    o.results,
-		"Effective":  string(o.Effective),
-		"Overview":   overview.all,
-		"Sections":   sections,
-		"Tables": []table{
-			o.metricTable(
-				"workload",
-				measure.WorkloadMetrics(),
-				workloadSubjects,
-			),
-			o.metricTable("flows", measure.FlowMetrics(), flowSubjects),
-			o.metricTable("port", measure.PortMetrics(), portSubjects),
-		},
+	trials := r.firstRepetitions()
+	overview, err := drawAll(r.overviewCharts(trials))
+	if err != nil {
+		return err
+	}
+	var sections []section
+	for _, record := range trials {
+		figures, err := drawAll(trialCharts(record))
+		if err != nil {
+			return err
+		}
+		sections = append(sections, section{record.Label, figures})
+	}
+	return layout.Execute(out, page{
+		Experiment: r.experiment,
+		Results:    r.results,
+		Effective:  string(r.experiment.Effective),
+		Overview:   overview,
+		Tables:     r.tables(),
+		Sections:   sections,
 	})
 }
 
-func flowSubjects(c plan.Case) (groups []string) {
-	for _, t := range c.Traffic {
-		groups = append(groups, t.Group)
-	}
-	return slices.Compact(groups)
-}
-
-func workloadSubjects(c plan.Case) (names []string) {
-	for _, w := range c.Workloads {
-		names = append(names, w.Name)
-		for _, class := range w.Classes {
-			names = append(names, w.Name+"."+class.Name)
+// firstRepetitions returns the first trial of each case. The page's lines and dots show only those.
+func (r report) firstRepetitions() (first []*run.Record) {
+	for _, record := range r.records {
+		if record.Repetition == 1 {
+			first = append(first, record)
 		}
 	}
-	return names
-}
-
-func portSubjects(c plan.Case) (shaped []string) {
-	for _, s := range c.Switches {
-		for i, p := range s.Config.Engine().Ports {
-			name := s.Config.Ports()[i]
-			shapedLater := slices.ContainsFunc(c.Changes, func(c plan.Change) bool {
-				return c.Port == name && c.SetsRate()
-			})
-			if p.Link().Rate != 0 || p.Loss != (dataplane.Loss{}) || shapedLater {
-				shaped = append(shaped, name)
-			}
-		}
-	}
-	return shaped
-}
-
-// metricTable leaves out the columns that nothing has.
-func (o output) metricTable(what string, metrics []measure.Metric, subjects func(plan.Case) []string) table {
-	t := table{Headings: []string{"case", what}}
-	for _, c := range o.Cases {
-		for _, subject := range subjects(c) {
-			if o.results.Mean(c.Label, subject, "transfers") != 0 { // an empty class
-				t.Rows = append(t.Rows, []string{c.Label, subject})
-			}
-		}
-	}
-	for _, metric := range metrics {
-		if metric.Column == "" {
-			continue
-		}
-		cells := make([]string, len(t.Rows))
-		for i, row := range t.Rows {
-			value := o.results.Mean(row[0], row[1], metric.Name)
-			if !math.IsNaN(value) {
-				cells[i] = measure.Format(value)
-			}
-		}
-		if strings.Join(cells, "") != "" {
-			t.Headings = append(t.Headings, metric.Column)
-			for i := range t.Rows {
-				t.Rows[i] = append(t.Rows[i], cells[i])
-			}
-		}
-	}
-	return t
+	return first
 }
