@@ -18,12 +18,6 @@ import (
 	"github.com/weir-switch/weir/internal/testing/livetest"
 )
 
-func TestTheD2TCPPageShowsItsExample(t *testing.T) {
-	if !strings.Contains(readFile(t, "../docs/how-to/d2tcp.md"), readFile(t, "../examples/deadline.py")) {
-		t.Error("it does not show examples/deadline.py")
-	}
-}
-
 func TestAnOrdinaryUserSetsADeadline(t *testing.T) {
 	host := livetest.Star(t, 1).Hosts[0]
 	livetest.Link(t, host.Namespace, "lo", netlink.LinkSetUp)

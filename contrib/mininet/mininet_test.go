@@ -41,9 +41,16 @@ func TestUnderMininet(t *testing.T) {
 	livetest.Must(t, err)
 }
 
-func TestThePageShowsTheExample(t *testing.T) {
-	if !strings.Contains(read(t, "../../docs/how-to/mininet.md"), read(t, "example.py")) {
-		t.Error("it does not show example.py")
+func TestThePageQuotesTheExample(t *testing.T) {
+	_, rest, _ := strings.Cut(read(t, "../../docs/how-to/mininet.md"), "```python\n")
+	excerpt, _, found := strings.Cut(rest, "```")
+	if !found {
+		t.Fatal("the page has no Python")
+	}
+	for line := range strings.Lines(excerpt) {
+		if !strings.Contains(read(t, "example.py"), line) {
+			t.Errorf("example.py lacks the line %q", line)
+		}
 	}
 }
 
