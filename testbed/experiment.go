@@ -120,17 +120,20 @@ type Check struct {
 	Name string
 	// Published is the source's result, Expected the check's range and Measured its value, all as text for people.
 	Published, Expected, Measured string
-	Holds                         bool
+	// Value is the measured value, or NaN if a metric in it was not measured.
+	Value float64
+	Holds bool
 }
 
 // Checks returns the experiment's checks, in the order of its file.
 func (r *Results) Checks() (checks []Check) {
-	for _, verdict := range r.measured.Checks {
+	for i, verdict := range r.measured.Checks {
 		checks = append(checks, Check{
 			Name:      verdict.Name,
 			Published: verdict.Published,
 			Expected:  verdict.Expected,
 			Measured:  verdict.Measured,
+			Value:     r.plan.Checks[i].Evaluate(r.measured.Mean),
 			Holds:     verdict.Holds,
 		})
 	}

@@ -38,7 +38,7 @@ checks:
 		t.Errorf("a probe has a Jain's index of %v", value)
 	}
 	checks := results.Checks()
-	if len(checks) != 2 || !checks[0].Holds || checks[1].Holds || checks[1].Name != "faster" {
+	if len(checks) != 2 || !checks[0].Holds || checks[1].Holds || checks[1].Name != "faster" || checks[1].Value != rtt {
 		t.Errorf("the checks are %+v", checks)
 	}
 

@@ -131,7 +131,7 @@ func (t *trial) runWorkload(ctx context.Context, w *workload) error {
 
 func (t *trial) runTransfer(ctx context.Context, w *workload, c *connection, transfer *run.Transfer) error {
 	if ctx.Err() != nil {
-		return nil //nolint:nilerr // The trial is over, and the transfer counts as unfinished.
+		return nil // The trial is over, and the transfer counts as unfinished.
 	}
 	var timeLeft time.Duration
 	if transfer.Deadline != 0 {

@@ -149,13 +149,15 @@ func flowSeries(name string, flow *run.Flow, value func(run.FlowSample) float64)
 	return s
 }
 
-// grantChart shows the rates that D3 granted to the first flows, for as many as there are colours.
+// grantChart shows the rates that D3 granted, for as many of its flows as there are colours.
 func grantChart(record *run.Record) *chart {
 	mbps := func(s run.FlowSample) float64 { return float64(s.Grant) / 1e6 }
-	shown := min(len(record.Flows), len(palette))
 	var grants []series
-	for _, flow := range record.Flows[:shown] {
-		grants = append(grants, flowSeries(flow.Name, flow, mbps))
+	for _, flow := range record.Flows {
+		granted := flowSeries(flow.Name, flow, mbps)
+		if len(granted.points) > 0 && len(grants) < len(palette) {
+			grants = append(grants, granted)
+		}
 	}
 	return newChart("Smallest grant", "time (s)", "Mbit/s").lines(mediumLine, grants...)
 }

@@ -62,8 +62,11 @@ func checkNoResults(dir string) error {
 	const advice = "choose another --out, or replace it with --force"
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		_, err := os.Lstat(filepath.Join(dir, name))
-		if !errors.Is(err, fs.ErrNotExist) {
+		if err == nil {
 			return fmt.Errorf("%s has %s from an earlier run: %s", dir, name, advice)
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			return err
 		}
 	}
 	return nil

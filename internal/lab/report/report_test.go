@@ -239,3 +239,17 @@ func TestPrepareRefusesEarlierResults(t *testing.T) {
 		t.Error("the earlier results changed before there were new ones")
 	}
 }
+
+func TestGrantsAreShownForFlowsAfterManyWithoutAny(t *testing.T) {
+	var record run.Record
+	for range len(palette) {
+		record.Flows = append(record.Flows, new(run.Flow))
+	}
+	granted := &run.Flow{Traffic: plan.Traffic{Name: "d3.1"}, Samples: make([]run.FlowSample, 1)}
+	granted.Samples[0].Grant = 1e6
+	record.Flows = append(record.Flows, granted)
+	figures, err := drawAll([]*chart{grantChart(&record)})
+	if err != nil || len(figures) != 1 || figures[0].Legend[0].Name != "d3.1" {
+		t.Errorf("the figures are %+v, with the error %v", figures, err)
+	}
+}

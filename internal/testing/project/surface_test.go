@@ -90,7 +90,8 @@ func describe(name string, object types.Object) (lines []string) {
 			field := shape.Field(i)
 			if field.Exported() {
 				key, _, _ := strings.Cut(reflect.StructTag(shape.Tag(i)).Get("json"), ",")
-				lines = append(lines, strings.TrimSpace(fmt.Sprint(name, ".", field.Name(), " ", spell(field.Type()), " ", key)))
+				line := fmt.Sprint(name, ".", field.Name(), " ", spell(field.Type()), " ", key)
+				lines = append(lines, strings.TrimSpace(line))
 			}
 		}
 	case *types.Interface: // on one line, as another method would break those who implement it
