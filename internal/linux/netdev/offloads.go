@@ -2,6 +2,7 @@ package netdev
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/safchain/ethtool"
@@ -42,15 +43,21 @@ func (d Interface) UDPSegmentation() Offloads {
 	return Offloads{AtPeer: true, Features: udpSegmentation}
 }
 
-// StillOn returns those of the offloads that are on.
+// StillOn returns those of the offloads that are on. After an error it returns them all, as any of them may be on.
 func (d Interface) StillOn(o Offloads) (Offloads, error) {
-	err := d.ethtoolAt(o.AtPeer, func(tool *ethtool.Ethtool, name string) error {
-		on, err := tool.Features(name)
-		isOff := func(feature string) bool { return !on[feature] }
-		o.Features = slices.DeleteFunc(slices.Clone(o.Features), isOff)
-		return err
-	})
+	err := d.ethtoolAt(o.AtPeer, o.removeThoseOff)
 	return o, err
+}
+
+// removeThoseOff removes the features that are off on the named interface. After an error it has removed none.
+func (o *Offloads) removeThoseOff(tool *ethtool.Ethtool, name string) error {
+	on, err := tool.Features(name)
+	if err != nil {
+		return err
+	}
+	isOff := func(feature string) bool { return !on[feature] }
+	o.Features = slices.DeleteFunc(slices.Clone(o.Features), isOff)
+	return nil
 }
 
 // SetOffloads turns offloads on or off. A driver may ignore the request, so it is an error if any that were to be
@@ -63,11 +70,17 @@ func (d Interface) SetOffloads(o Offloads, on bool) error {
 		}
 		return tool.Change(name, change)
 	})
-	left, _ := d.StillOn(o)
-	if err == nil && !on && len(left.Features) > 0 {
+	if err != nil || on {
+		return err
+	}
+	left, err := d.StillOn(o)
+	if err != nil {
+		return fmt.Errorf("check that they are off: %w", err)
+	}
+	if len(left.Features) > 0 {
 		return errors.New("the driver keeps them on")
 	}
-	return err
+	return nil
 }
 
 // ethtoolAt runs work on the interface or on its veth peer, under the name and in the namespace that this has now.
