@@ -18,6 +18,9 @@ type packetPort struct {
 	rx     *afpacket.Receiver
 	tx     *afpacket.Sender
 	unsent []*packet.Packet // given to Send, and not yet taken by the device
+	// headPool has one frame, in which a long segment's headers are parsed. So the segment can be counted as the
+	// packets that it stands for even when the switch's pool is empty.
+	headPool *packet.Pool
 	// failingSince is the time of the first ENOBUFS since the device last took a packet, or zero.
 	failingSince time.Time
 }
@@ -39,6 +42,11 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 		return err
 	}
 	port.opened.Add(port.tx)
+	port.headPool, err = packet.NewPool(1)
+	if err != nil {
+		return err
+	}
+	port.opened.Add(port.headPool)
 	port.unsent = make([]*packet.Packet, 0, txWindow)
 	port.info.Driver = Packet
 	port.info.Wake = []int{port.rx.FD}
@@ -65,11 +73,11 @@ func (p *packetPort) Receive(batch []*packet.Packet) int {
 
 // accept copies a received frame into the pool, and does the segmentation or checksum that its host left undone.
 func (p *packetPort) accept(f afpacket.Frame) {
-	if f.SegmentSize != 0 && p.pool.Free() > 0 {
-		head := p.pool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
+	if f.SegmentSize != 0 {
+		head := p.headPool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
 		head.Parse()
 		headers, ok := locateHeaders(head)
-		p.pool.Put(head)
+		p.headPool.Put(head)
 		// In a tunnel, the kernel describes the inner segment, and the headers found are the outer ones.
 		// Such a frame is passed on whole, and is dropped later as too long.
 		tunnelled := f.ChecksumField != 0 && f.ChecksumStart != headers.transport
