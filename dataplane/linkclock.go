@@ -10,7 +10,7 @@ import (
 // linkClock says when a link can take its next packet.
 type linkClock struct {
 	free time.Duration // when the next packet can start
-	done time.Duration // when the last packet's last bit is sent; only with a profile can free be later
+	done time.Duration // when the last packet's last bit is sent, which is never after free
 
 	shape queues.Link // with a profile, its Rate is the mean
 	// At a fixed rate, the link is really free remainder/rate nanoseconds after free. Carrying that

@@ -10,7 +10,7 @@ import (
 )
 
 // lateThreshold is the lateness above which a packet counts in [PortStats.LatePackets].
-const lateThreshold = 1 << 20 * time.Nanosecond
+const lateThreshold = (1 << 20) * time.Nanosecond
 
 // snapshot is the raw state that the loop copies out for [Switch.Stats], which does the arithmetic outside
 // the loop. It is reused, so that the loop touches no fresh memory.

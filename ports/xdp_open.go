@@ -239,7 +239,7 @@ func (s *xdpSetUp) openSocket(queue int, kind socketKind, rings xdpRings, opened
 // isTaken reports whether err means that another XDP program or socket has the interface.
 func isTaken(err error) bool { return errors.Is(err, unix.EBUSY) || errors.Is(err, unix.EEXIST) }
 
-// withRemedy adds advice to an error from setting up XDP, if there is any to give. It returns nil for nil.
+// withRemedy adds advice to an error from setting up XDP, if there is any to give.
 func withRemedy(err error, device netDevice) error {
 	var remedy string
 	switch {

@@ -37,7 +37,7 @@ func (d d3Port) pass(h packet.RateHeader) packet.RateHeader {
 	d.Wait(10 * time.Microsecond)
 	frame := d.Sent[1][len(d.Sent[1])-1].Frame
 	d.Sent[1] = nil
-	frames.Class(d.t, frame)
+	frames.Class(d.t, frame) // fails the test if a checksum is wrong
 	if h.Decode(frame[len(frame)-4-h.Len():]) != nil {
 		d.t.Fatalf("the header is damaged: %x", frame)
 	}
