@@ -12,16 +12,46 @@ import (
 // DefaultListen is the API's address unless another is given.
 const DefaultListen = config.DefaultListen
 
-// Settings is a configuration as the API shows it, with every value in force and its unit. It has a field for each
-// top-level key, such as Listen, Buffer and Ports, and its JSON is a valid configuration file. Its field Warnings is
-// set only in the reply to a change.
+// Settings is a configuration as the API shows it, with every value in force and its unit. Its JSON is a valid
+// configuration file. It has these fields, which docs/reference/configuration.md explains:
+//
+//	Listen       string
+//	Frames       int
+//	Seed         int64
+//	Core         *int // nil unless the forwarding thread is pinned
+//	Spin         bool
+//	AllowCapture bool
+//	Ageing       string
+//	Buffer       BufferSettings
+//	Ports        []PortSettings
+//	Warnings     []string // set only in the reply to a change
 type Settings = config.Settings
 
-// BufferSettings is the shared buffer's part of [Settings]: Size, Policy and Alpha.
+// BufferSettings is the shared buffer's part of [Settings]. It has these fields:
+//
+//	Size     string
+//	Policy   string
+//	Alpha    float64
+//	Warnings []string // set only in the reply to a change
 type BufferSettings = config.BufferSettings
 
-// PortSettings is one port's part of [Settings]. It has a field for each key of a port, such as Rate, Delay and
-// Qdisc, and its method Link describes the link in one line.
+// PortSettings is one port's part of [Settings]. Its method Link describes the link in one line. Its fields include
+// these, and [config.PortSettings] declares them all:
+//
+//	Name         string
+//	Driver       string
+//	Mode         string // the key xdp_mode
+//	Rate         string
+//	Schedule     string // if set, it stands in place of Rate
+//	Trace        string // if set, it stands in place of Rate
+//	Overhead     int
+//	Delay        string
+//	Jitter       string
+//	Distribution string
+//	Reorder      bool
+//	Loss         string
+//	Qdisc        json.RawMessage // an object with the discipline's kind and each of its parameters
+//	Warnings     []string        // set only in the reply to a change
 type PortSettings = config.PortSettings
 
 // Config is a valid configuration of a switch. It is a value: a method that changes it returns a copy.
