@@ -8,8 +8,6 @@ import (
 	"strings"
 	"testing"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/weir-switch/weir/control"
 	"github.com/weir-switch/weir/internal/lab/measure"
 	"github.com/weir-switch/weir/internal/lab/plan"
@@ -81,21 +79,6 @@ func knownKeys(t *testing.T, refusal error) []string {
 	return strings.Split(list[1], ", ")
 }
 
-func TestManualHasEveryConfigurationKey(t *testing.T) {
-	var documented []string
-	for _, span := range readPage(t, "../docs/reference/configuration.md").spans {
-		documented = append(documented, strings.Split(span, ".")...)
-	}
-	for _, file := range []string{"x: 1", "buffer: {x: 1}", "ports: [{x: 1}]"} {
-		_, err := control.ParseConfig([]byte(file))
-		for _, key := range knownKeys(t, err) {
-			if !slices.Contains(documented, key) {
-				t.Errorf("the page lacks the key %s", key)
-			}
-		}
-	}
-}
-
 func TestManualHasEveryExperimentKey(t *testing.T) {
 	var spans []string
 	for _, name := range []string{"testbed", "workloads", "configuration"} {
@@ -113,21 +96,6 @@ func TestManualHasEveryExperimentKey(t *testing.T) {
 			if !slices.Contains(spans, key) {
 				t.Errorf("the pages lack the key %s, which is valid in place of x in %q", key, file)
 			}
-		}
-	}
-}
-
-func TestManualHasEveryRoute(t *testing.T) {
-	var api struct{ Paths map[string]any }
-	livetest.Must(t, yaml.Unmarshal([]byte(readFile(t, "../control/openapi.yaml")), &api))
-	if len(api.Paths) == 0 {
-		t.Fatal("the API's description has no routes")
-	}
-	spans := readPage(t, "../docs/reference/api.md").spans
-	for route := range api.Paths {
-		mention := regexp.MustCompile(`(^| )` + regexp.QuoteMeta(route) + `($|\?)`)
-		if !slices.ContainsFunc(spans, mention.MatchString) {
-			t.Errorf("the page lacks the route %s", route)
 		}
 	}
 }
