@@ -146,7 +146,7 @@ func replayFiles(cmd *cobra.Command, paths replayPaths, options replay.Options) 
 	printWarnings(cmd, reader.Warnings())
 	drops := summary.Drops["pool"]
 	if drops > 0 {
-		warnf(cmd, "%d packets were dropped because the frame pool was empty: raise --frames from %d",
+		warnf(cmd, "%d packets were dropped because the frame pool ran short: raise --frames from %d",
 			drops, options.Frames)
 	}
 	return summary, nil

@@ -155,7 +155,7 @@ var PortKeys = []PortKey{
 		Help:    "The bytes that a packet takes on [the link](#the-link) besides its length.",
 		Type:    "integer",
 		Flag:    "overhead",
-		Usage:   "`BYTES` added to each packet's length on the link (default Ethernet's 24; tc adds 0)",
+		Usage:   "`BYTES` added to each packet's length on the link: 24 by default, as on Ethernet; tc adds none",
 		read: func(p *portReader) document.Reader {
 			return document.Value(&p.Overhead, sizeWithin(0, math.MaxUint16))
 		},

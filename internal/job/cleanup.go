@@ -11,7 +11,7 @@ import (
 // Cleanup is a list of things to close. The zero value is empty.
 type Cleanup []func() error
 
-// Add adds c to the list. Things are closed in the reverse order of their adding.
+// Add adds c to the list. What is added last is closed first.
 func (s *Cleanup) Add(c io.Closer) { s.AddFunc(c.Close) }
 
 // AddFunc is Add for a function.

@@ -47,10 +47,16 @@ func TestEverySpellingOfAFile(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]string{
-		"": "has no line", "100 0.5\n200 0.9": "must be 1", "100 0.5\n50 1": "line 2: neither",
+		"":                        "has no line",
+		"100 0.5\n200 0.9":        "must be 1",
+		"100 0.5\n50 1":           "line 2: neither",
 		"100 0.5\n200 0.4\n300 1": "line 2: neither",
-		"NaN 0.5\n9 1":            "line 1:", "100": "line 1: needs a size", "100,1,0": "needs a size",
-		"1 0.5\nmany 1": "line 2:", "5ms 1": "is not a size", "1e20 1": "1 TiB",
+		"NaN 0.5\n9 1":            "line 1:",
+		"100":                     "line 1: needs a size",
+		"100,1,0":                 "needs a size",
+		"1 0.5\nmany 1":           "line 2:",
+		"5ms 1":                   "is not a size",
+		"1e20 1":                  "1 TiB",
 	} {
 		if _, err := Parse(text, 1460); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: %v, want %s", text, err, want)

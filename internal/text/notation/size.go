@@ -28,6 +28,6 @@ func ParseSize(text string) (int64, error) {
 
 // FormatSize writes a number of bytes.
 func FormatSize(bytes int64) string {
-	return format(bytes, 1, multiple{"GiB", 1 << 30}, multiple{"MiB", 1 << 20},
-		multiple{"KiB", 1 << 10}, multiple{"B", 1})
+	multiples := []multiple{{"GiB", 1 << 30}, {"MiB", 1 << 20}, {"KiB", 1 << 10}, {"B", 1}}
+	return format(bytes, 1, multiples...)
 }
