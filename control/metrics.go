@@ -37,6 +37,7 @@ var (
 	floodCopies    = portMetric("flood_copies_total", "Extra packets made by flooding this port's arrivals.")
 	txPackets      = portMetric("tx_packets_total", "Packets sent.")
 	txBytes        = portMetric("tx_bytes_total", "Bytes sent, without FCS.")
+	paddingBytes   = portMetric("padding_bytes_total", "Bytes that the link added to pad short packets to 60.")
 	marks          = portMetric("marks_total", "Packets marked CE.")
 	drops          = portMetric("drops_total", "Packets dropped.", "cause")
 	backlogPackets = portMetric("backlog_packets", "Queue length in packets.")
@@ -119,6 +120,7 @@ func (s scrape) addPort(p dataplane.PortStats) {
 	s.add(floodCopies, float64(p.FloodCopies), p.Name)
 	s.add(txPackets, float64(p.TxPackets), p.Name)
 	s.add(txBytes, float64(p.TxBytes), p.Name)
+	s.add(paddingBytes, float64(p.PaddingBytes), p.Name)
 	s.add(marks, float64(p.Marks), p.Name)
 	for cause, n := range p.Drops {
 		s.add(drops, float64(n), p.Name, cause)

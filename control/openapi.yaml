@@ -715,8 +715,9 @@ components:
       type: object
       description: The state of one port. Its counters survive changes of discipline.
       required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies,
-        tx_packets, tx_bytes, marks, drops, backlog_packets, backlog_bytes, in_flight_packets, sojourn_ns, late_ns,
-        late_packets, skipped_ns, device_stall_ns, rx_starved, rx_stall_ns, capture_missed_packets, qdisc, qdisc_stats]
+        tx_packets, tx_bytes, padding_bytes, marks, drops, backlog_packets, backlog_bytes, in_flight_packets,
+        sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved, rx_stall_ns,
+        capture_missed_packets, qdisc, qdisc_stats]
       properties:
         name: {type: string, description: The interface.}
         driver: {type: string, description: "The driver in use: `xdp` or `packet`."}
@@ -734,6 +735,10 @@ components:
         flood_copies: {type: integer, format: int64, description: Extra packets made by flooding this port's arrivals.}
         tx_packets: {type: integer, format: int64, description: Packets sent.}
         tx_bytes: {type: integer, format: int64, description: Bytes sent.}
+        padding_bytes:
+          type: integer
+          format: int64
+          description: Bytes that the link added to pad short packets to 60. They take link time, like `overhead`.
         marks:
           type: integer
           format: int64
@@ -782,7 +787,7 @@ components:
         buffer: {type: integer, format: int64, description: The shared buffer refused the packet.}
         aqm: {type: integer, format: int64, description: The discipline signalled congestion.}
         loss: {type: integer, format: int64, description: The link's `loss` setting dropped the packet.}
-        pool: {type: integer, format: int64, description: The frame pool was exhausted. Raise `frames`.}
+        pool: {type: integer, format: int64, description: The frame pool ran short. Raise `frames`.}
         mtu:
           type: integer
           format: int64

@@ -164,6 +164,9 @@ func (out *port) transmit(now time.Duration) {
 				out.drop(p, packet.DropMTU)
 				continue
 			}
+			if p.Len() < minFrame {
+				out.counters.paddingBytes += out.link.padding(p.Len())
+			}
 			out.outbox = append(out.outbox, p)
 		}
 		if !out.queue.Active() || out.link.free > now || !out.hasRoom() {

@@ -57,6 +57,17 @@ func (c *linkClock) occupy(length int) {
 	c.done = c.free
 }
 
+// minFrame is Ethernet's shortest frame, without the FCS.
+const minFrame = 60
+
+// padding returns the bytes that the link adds to a packet that is shorter than minFrame.
+func (c *linkClock) padding(length int) uint64 {
+	if _, ok := c.profile.(*trace); ok {
+		return 0 // A trace charges a packet by its IP length.
+	}
+	return uint64(minFrame - length)
+}
+
 // bitNanoseconds returns a packet's bits on the wire times 1e9. Divided by a rate in bit/s, that is its
 // transmission time in nanoseconds.
 func bitNanoseconds(shape queues.Link, length int) uint64 {

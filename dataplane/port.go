@@ -49,6 +49,7 @@ type port struct {
 // counters holds what the loop counts for a port. [PortStats] explains each field.
 type counters struct {
 	rxPackets, rxBytes, floodCopies, marks uint64
+	paddingBytes                           uint64
 	skipped, deviceStall, rxStall          time.Duration
 	drops                                  [packet.DropMalformed + 1]uint64
 }

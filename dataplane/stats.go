@@ -60,7 +60,10 @@ type PortStats struct {
 	FloodCopies uint64 `json:"flood_copies"`
 	TxPackets   uint64 `json:"tx_packets"`
 	TxBytes     uint64 `json:"tx_bytes"`
-	Marks       uint64 `json:"marks"`
+	// PaddingBytes is what the link added to bring short packets up to Ethernet's minimum of 60 bytes.
+	// It took time on the link, but is not part of TxBytes. A link that follows a trace adds none.
+	PaddingBytes uint64 `json:"padding_bytes"`
+	Marks        uint64 `json:"marks"`
 	// Drops has a key for every [packet.Cause].
 	Drops map[string]uint64 `json:"drops"`
 

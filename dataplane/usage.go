@@ -7,8 +7,8 @@ import (
 )
 
 // Usage returns how many bits some packets take on the link, and how many bits the link can send between two
-// times. The times count from when the link's profile was put in force. With a trace, packets are charged as
-// Mahimahi charges them, and each opportunity counts as one full frame.
+// times. The bytes are the packets' lengths plus their padding. The times count from when the link's profile was put
+// in force. With a trace, packets are charged as Mahimahi charges them, and each opportunity counts as one full frame.
 func (c PortConfig) Usage(packets, bytes uint64, from, to time.Duration) (used, capacity float64) {
 	used = 8 * (float64(bytes) + float64(packets)*float64(c.Overhead))
 	switch profile := c.Profile.(type) {

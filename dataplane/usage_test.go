@@ -50,13 +50,17 @@ func TestALinkThatIsNeverIdleUsesAllItsCapacity(t *testing.T) {
 	const length, fullFrame = 235 * time.Millisecond, 1538 * 8
 	schedule, trace := usageProfiles(t)
 	for _, profile := range []dataplane.Profile{nil, schedule, trace} {
-		for _, size := range []int{100, 1514} {
+		for _, size := range []int{42, 100, 1514} {
 			r := enginetest.Learned(t, 2)
 			r.Shape(1, 2e6, "fifo limit 5000")
 			r.Set(func(c *dataplane.Config) { c.Ports[1].Profile = profile })
-			r.Burst(200_000/size, frames.Spec{To: 1, Length: size})
+			frame := frames.Spec{To: 1, Length: max(size, 60)}.Bytes()[:size] // The builder pads short frames.
+			for range 200_000 / size {
+				r.Inject(0, frame)
+			}
 			r.Wait(length)
-			used, capacity := r.Config.Ports[1].Usage(r.Port(1).TxPackets, r.Port(1).TxBytes, 0, length)
+			sent := r.Port(1)
+			used, capacity := r.Config.Ports[1].Usage(sent.TxPackets, sent.TxBytes+sent.PaddingBytes, 0, length)
 			qt.Near(t, "the bits used", used, capacity, fullFrame)
 		}
 	}

@@ -9,7 +9,7 @@ const (
 	DropBuffer                 // the shared buffer refused the packet
 	DropAQM                    // the discipline signalled congestion
 	DropLoss                   // the link's configured loss
-	DropPool                   // the frame pool had run out
+	DropPool                   // the frame pool ran short
 	DropRxRing                 // the receive ring overflowed, because the switch was too slow
 	DropTxDevice               // the device refused to send the packet
 	DropMTU                    // the packet was too long for a port

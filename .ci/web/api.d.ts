@@ -15,6 +15,7 @@ interface PortStats {
   rate_bps: number;
   tx_packets: number;
   tx_bytes: number;
+  padding_bytes: number;
   marks: number;
   drops: Record<string, number>;
   backlog_packets: number;

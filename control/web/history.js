@@ -22,7 +22,8 @@ const dropped = (port) => Object.values(port.drops).reduce((a, b) => a + b, 0);
  */
 function readingBetween(before, now, seconds, overhead) {
   const packets = now.tx_packets - before.tx_packets;
-  const wireBytes = now.tx_bytes - before.tx_bytes + packets * overhead;
+  const padding = now.padding_bytes - before.padding_bytes;
+  const wireBytes = now.tx_bytes - before.tx_bytes + padding + packets * overhead;
   const sojournSeconds = now.sojourn_ns.sum_s - before.sojourn_ns.sum_s;
   const sojournCount = now.sojourn_ns.count - before.sojourn_ns.count;
   return {

@@ -49,7 +49,8 @@ func printPortRates(table io.Writer, before, now View, history queueHistory) {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t", port.Name, describeRate(port, settings), settings.Delay, kind)
 
 		packets := port.TxPackets - was.TxPackets
-		wireBytes := port.TxBytes - was.TxBytes + packets*uint64(settings.Overhead)
+		padding := port.PaddingBytes - was.PaddingBytes
+		wireBytes := port.TxBytes - was.TxBytes + padding + packets*uint64(settings.Overhead)
 		throughput := perSecond(float64(wireBytes) * 8e-6)
 		fmt.Fprintf(table, "%6s\t%5d\t%s\t", throughput, port.BacklogPackets, history.sparkline(port.Name))
 

@@ -13,7 +13,7 @@ func TestTheLiveViewShowsRatesBetweenTwoSamples(t *testing.T) {
 	sample := func(seconds uint64, queue int) View {
 		port := dataplane.PortStats{
 			Name: "eth2", Qdisc: "dctcp k 20p", Rate: 1e7, BacklogPackets: queue,
-			TxPackets: 500 * seconds, TxBytes: 500 * 976 * seconds,
+			TxPackets: 500 * seconds, TxBytes: 500 * 966 * seconds, PaddingBytes: 500 * 10 * seconds,
 			Marks: 30 * seconds, Drops: map[string]uint64{"aqm": seconds},
 			Sojourn: dataplane.Durations{Count: 500 * seconds, Sum: time.Duration(seconds*seconds) * time.Second},
 		}

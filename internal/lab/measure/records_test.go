@@ -80,7 +80,8 @@ func twoFlows(t *testing.T) *run.Record {
 		packets := uint64(second) * 3960
 		sample := run.PortSample{At: at, Link: queues.Link{Rate: 40e6, Overhead: 24}}
 		sample.TxPackets = packets
-		sample.TxBytes = packets * 976
+		sample.TxBytes = packets * 966
+		sample.PaddingBytes = packets * 10
 		sample.Drops = map[string]uint64{"limit": uint64(second) * 40}
 		sample.Sojourn = dataplane.Durations{Count: packets, SumSeconds: float64(packets) * 0.002}
 		port.Samples = append(port.Samples, sample)

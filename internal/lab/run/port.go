@@ -37,7 +37,8 @@ func (s PortSample) UsageUntil(next PortSample) (sent, capacity float64) {
 	link := dataplane.PortConfig{Rate: s.Link.Rate, Profile: s.Profile, Overhead: s.Link.Overhead}
 	packets := next.TxPackets - s.TxPackets
 	bytes := next.TxBytes - s.TxBytes
-	return link.Usage(packets, bytes, s.At-s.ProfileStart, next.At-s.ProfileStart)
+	padding := next.PaddingBytes - s.PaddingBytes
+	return link.Usage(packets, bytes+padding, s.At-s.ProfileStart, next.At-s.ProfileStart)
 }
 
 // Since returns the samples that were taken at or after a time.
