@@ -11,9 +11,11 @@ import (
 type Connection interface {
 	// Transfer sends size bytes. It returns the time at which the last reached the receiver,
 	// or the zero time if it never did. The deadline counts from now, and 0 means none.
-	// Transfers must not overlap, and none may follow one that failed.
+	// Transfers must not overlap, and none may follow one that failed. A flow without end is one huge
+	// transfer that ctx stops, and the error must then match that of ctx.
 	Transfer(ctx context.Context, size int64, deadline time.Duration) (done time.Time, err error)
-	// State returns the connection's current statistics.
+	// State returns the connection's current statistics, from which goodput is measured.
+	// It is called while a transfer is under way.
 	State() (State, error)
 	// Algorithm returns the name of the TCP congestion control in use, or of the transport over UDP.
 	Algorithm() (string, error)

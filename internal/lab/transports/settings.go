@@ -51,6 +51,9 @@ func (s *Settings) Keys() document.Fields {
 	return keys
 }
 
+// ownNames lists the values of cc that weir itself provides.
+func ownNames() []string { return slices.Concat(cc.Names, slices.Sorted(maps.Keys(registry))) }
+
 // kernelName matches what Linux allows as the name of a congestion control.
 var kernelName = regexp.MustCompile(`^\w{1,15}$`)
 
@@ -58,7 +61,7 @@ var kernelName = regexp.MustCompile(`^\w{1,15}$`)
 func parseCC(text string) (string, error) {
 	name := notation.NormalizeName(text)
 	common := []string{"reno", "cubic", "bbr"}
-	known := slices.Concat(common, cc.Names, slices.Sorted(maps.Keys(registry)))
+	known := slices.Concat(common, ownNames())
 	if slices.Contains(known, name) {
 		return name, nil
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/weir-switch/weir/internal/hosts/cc"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
@@ -43,7 +44,7 @@ func prepareTCP(m *Machine, s Settings) error {
 			return err
 		}
 		if err := traffic.CheckCongestion(name); err != nil {
-			return err
+			return fmt.Errorf("%w; weir's own values of cc are %s", err, strings.Join(ownNames(), ", "))
 		}
 		m.kernelNames[control] = name
 	}

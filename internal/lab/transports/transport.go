@@ -17,6 +17,7 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/hosts/traffic"
 	"github.com/weir-switch/weir/internal/text/document"
+	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -30,7 +31,8 @@ type Transport struct {
 	Complete func(settings *Settings, keys *document.Node, path Path) error
 	// Prepare loads what the transport needs before the first run, so that no run fails for want of it.
 	Prepare func(*Machine, Settings) error
-	// Connect opens a connection that does not send yet.
+	// Connect opens a connection that does not send yet. It must apply the settings' DSCP, and
+	// their ECN unless Complete refuses that.
 	Connect func(context.Context, *Machine, Request) (traffic.Connection, error)
 	// Doubts lists the reasons why the transport would not behave as published on a path.
 	Doubts func(Path) []string
@@ -63,6 +65,9 @@ var registry = map[string]Transport{}
 func register(t Transport) {
 	if _, ok := registry[t.Name]; ok {
 		panic("two transports are named " + t.Name)
+	}
+	if t.Name != notation.NormalizeName(t.Name) {
+		panic("the transport " + t.Name + " must be spelled " + notation.NormalizeName(t.Name))
 	}
 	registry[t.Name] = t
 }
