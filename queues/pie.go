@@ -16,10 +16,11 @@ func init() {
 			"full frames.",
 		Source: "RFC 8033, with three of its options. From p = 0.1 up, a step adds at most 0.02. " +
 			"`ecn` marks only while p ≤ 0.1. Drops are 0.85/p to 8.5/p arrivals apart.",
-		Departures: "weir follows the RFC where Linux does not. It has no extra step above 250 ms, and its decay of " +
-			"0.98 is faster. These two explain about half of the difference in bursts. It compares the last " +
-			"update's delay with half the target, spends the burst allowance at updates, and uses the RFC's rate " +
-			"estimator. Linux waits for a timer tick, so its default `tupdate` acts as 20 ms. " +
+		Departures: "weir follows the RFC where Linux does not. p takes no extra step above 250 ms of delay, and " +
+			"decays faster, by 0.98. These two explain about half of the difference in bursts. " +
+			"weir also compares the last update's delay with half the target, spends the burst allowance at updates, " +
+			"and uses the RFC's rate estimator. " +
+			"Linux waits for a timer tick, so its default `tupdate` acts as 20 ms. " +
 			"The first three rows show that difference, and in the others weir has `tupdate 20ms`." +
 			measuredAgainstLinux +
 			"\n| `pie`, load 1.2 | mean wait | 36.1 ms | 32.2 ms |" +

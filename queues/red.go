@@ -19,7 +19,7 @@ func init() {
 			"with tc's defaults, Linux's `adaptive`, and ns-2's `gentle` and automatic settings.",
 		Departures: "Idle decay is exact, and `bandwidth` defaults to the port's rate instead of 10 Mbit/s. " +
 			"`limit` and `avpkt` have defaults, `gentle` and `weight` are new, and the counter `other` is missing. " +
-			"Only `adaptive` was measured to differ. Set by tc 6.1, it had no measurable effect on Linux. " +
+			"Only `adaptive` was measured to differ: set with tc 6.1, the flag had no measurable effect on Linux. " +
 			"In weir it lowers `probability` on an idle link, so the next overload builds a longer queue." +
 			measuredAgainstLinux +
 			"\n| `red adaptive`, load 1.2 | mean wait | 44.4 ms | 48.3 ms |" +

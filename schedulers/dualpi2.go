@@ -15,7 +15,8 @@ func init() {
 		Help: "L4S: a shallow queue for scalable flows, coupled to a classic one.",
 		Rule: "ECT(1) and CE packets go to the L queue, and the rest to the classic queue. A PI controller sets p " +
 			"from the age of the oldest packet. Classic packets are signalled with probability p². " +
-			"L packets are marked with probability k·p, and always above `step_thresh`. " +
+			"L packets are marked with probability k·p, where k is `coupling_factor`, " +
+			"and always above `step_thresh`. " +
 			"In overload, when k·p exceeds 1, both queues drop with probability p². " +
 			"Only the step applies below two full frames. The L queue has priority, except for `classic_protection`.",
 		Source: "RFC 9332, with Linux's defaults, and Linux's step in place of the ramp.",
