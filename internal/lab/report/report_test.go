@@ -242,7 +242,7 @@ func TestPrepareRefusesEarlierResults(t *testing.T) {
 
 func TestGrantsAreShownForFlowsAfterManyWithoutAny(t *testing.T) {
 	var record run.Record
-	for range len(palette) {
+	for range palette {
 		record.Flows = append(record.Flows, new(run.Flow))
 	}
 	granted := &run.Flow{Traffic: plan.Traffic{Name: "d3.1"}, Samples: make([]run.FlowSample, 1)}
