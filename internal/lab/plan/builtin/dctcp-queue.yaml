@@ -3,7 +3,9 @@ title: DCTCP keeps the link full on a short queue
 about: >-
   Two long flows share a 1 Gbit/s port in a 4 MB dynamic buffer: Cubic on tail drop, and DCTCP with a
   marking threshold of 20 packets.
-source: Gong, "Low latency at both network edges" (2016), section 5.2.2, on Alizadeh et al., "Data Center TCP" (2010)
+source: >-
+  Gong, "The Quest for Low-Latency at Both Network Edges" (2016), section 5.2.2,
+  on Alizadeh et al., "Data Center TCP" (2010)
 duration: 20s
 warmup: 5s
 sample: 100us

@@ -5,7 +5,7 @@ about: >-
   The link stands for 10 Gbit/s with 12 µs of RTT. Sizes are capped at 1,000 packets, so that a run sees enough flows.
   As in the source, TCP gets pFabric's initial window and timeout, which the kernel rounds up to its tick. The source
   gives no K, so DCTCP has its own paper's 65 for that rate, and one case has 15.
-source: Gong, "Towards Low-Latency at Both Network Edges" (2016), chapter 6
+source: Gong, "The Quest for Low-Latency at Both Network Edges" (2016), chapter 6
 scale: 100
 duration: 43s
 vars: {arriving: 40s}

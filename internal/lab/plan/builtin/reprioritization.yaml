@@ -4,7 +4,7 @@ about: >-
   Five Reno flows and five low-priority flows share 4 Mbit/s with 50 ms of RTT. The source does not list its AQMs'
   settings; these are ns-2's defaults as recalled. FQ-CoDel and prio are added, and only prio heeds the background
   flows' DSCP.
-source: Gong, "Low latency at both network edges" (2016), sections 3.2 and 4.4
+source: Gong, "The Quest for Low-Latency at Both Network Edges" (2016), sections 3.2 and 4.4
 duration: 60s
 warmup: 10s
 sample: 10ms

@@ -3,7 +3,7 @@ title: Fairness among flows of different RTTs
 about: >-
   Five Reno and five LEDBAT flows share 4 Mbit/s, one of each with an RTT of 2, 4, 6, 8 and 10 ms. The AQMs are set as
   in reprioritization.
-source: Gong, "Low latency at both network edges" (2016), section 3.2.3
+source: Gong, "The Quest for Low-Latency at Both Network Edges" (2016), section 3.2.3
 duration: 60s
 warmup: 10s
 sample: 10ms
