@@ -17,7 +17,8 @@ import (
 var (
 	switchFlags = keyFlags{
 		{"listen", "listen", "`ADDRESS` of the API, HOST:PORT or unix:PATH (default " + control.DefaultListen + ")"},
-		{"core", "core", "pin the forwarding loop to `CPU`"},
+		{"threads", "threads", "spread the ports over `N` forwarding threads (default 1)"},
+		{"core", "core", "pin the first forwarding thread to `CPU`, and further ones to the next"},
 		{"allow-capture", "allow_capture", "let anyone who can reach the API capture the traffic"},
 		seedFlag,
 	}

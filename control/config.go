@@ -18,7 +18,8 @@ const DefaultListen = config.DefaultListen
 //	Listen       string
 //	Frames       int
 //	Seed         int64
-//	Core         *int // nil unless the forwarding thread is pinned
+//	Threads      int
+//	Core         *int // nil unless the forwarding threads are pinned
 //	Spin         bool
 //	AllowCapture bool
 //	Ageing       string

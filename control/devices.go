@@ -17,8 +17,8 @@ import (
 // devices opens a switch's ports on their interfaces, and keeps them there as interfaces come and go.
 type devices struct {
 	*Server
-	force       bool // see Options.Force
-	pool        *packet.Pool
+	force       bool           // see Options.Force
+	pools       []*packet.Pool // by thread
 	opener      *ports.Opener
 	attachments []attachment // by port
 }
@@ -28,7 +28,8 @@ type attachment struct {
 	config.Device
 	iface      netdev.Interface // as it was when the port was opened
 	info       ports.Info
-	ringFrames int // the frames that were added to the pool for the interface's rings
+	pool       *packet.Pool // that of the port's thread
+	ringFrames int          // the frames that were added to the pool for the interface's rings
 	open       bool
 	noCarrier  bool
 	whyClosed  string // as last logged
@@ -40,12 +41,13 @@ func (s *Server) openEngine(force bool) (*devices, error) {
 	if err := d.makePool(); err != nil {
 		return nil, err
 	}
-	d.opener = ports.NewOpener(d.pool, s.log)
+	d.opener = ports.NewOpener(d.pools[0], s.log)
 
 	var opened []ports.Port
 	var undo job.Cleanup // until the engine owns the ports
 	for i := range d.attachments {
 		a := &d.attachments[i]
+		a.pool = d.pools[i%len(d.pools)]
 		port, err := d.attach(a, a.iface)
 		if err != nil {
 			return nil, errors.Join(err, undo.Close())
@@ -53,7 +55,7 @@ func (s *Server) openEngine(force bool) (*devices, error) {
 		undo.Add(port)
 		opened = append(opened, port)
 	}
-	engine, err := dataplane.New(d.pool, opened, s.config.Engine(), uint64(s.config.Seed))
+	engine, err := dataplane.NewThreaded(d.pools, opened, s.config.Engine(), uint64(s.config.Seed))
 	if err != nil {
 		return nil, errors.Join(err, undo.Close())
 	}
@@ -83,11 +85,19 @@ func (d *devices) makePool() error {
 		return fmt.Errorf("a switch needs two interfaces or more and has %d: "+
 			"name them as in `weir run eth1 eth2`, or under ports in the configuration", len(d.attachments))
 	}
+	threads := d.config.Threads
+	if threads > len(d.attachments) {
+		return fmt.Errorf("threads: %d is more than the %d ports, and each thread needs a port of its own",
+			threads, len(d.attachments))
+	}
+	if threads > 1 {
+		frames += threads * packet.ThreadFrames
+	}
 	pool, err := packet.NewPoolOf(frames, frameSize)
 	if err != nil {
 		return err
 	}
-	d.pool = pool
+	d.pools = pool.Split(threads)
 	d.opened.Add(pool)
 	return nil
 }
@@ -125,7 +135,8 @@ func (d *devices) findUsable(name string) (netdev.Interface, error) {
 
 // attach opens a port on an interface.
 func (d *devices) attach(a *attachment, iface netdev.Interface) (ports.Port, error) {
-	port, err := d.opener.Open(a.Name, ports.Options{Driver: a.Driver, Mode: a.Mode, Frames: a.ringFrames})
+	options := ports.Options{Driver: a.Driver, Mode: a.Mode, Frames: a.ringFrames, Pool: a.pool}
+	port, err := d.opener.Open(a.Name, options)
 	if err != nil {
 		return nil, err
 	}

@@ -116,7 +116,7 @@ func (d *devices) detach(index int, a *attachment) {
 		return
 	}
 	a.open = false
-	if err := d.engine.Replace(index, ports.Unplugged(a.info, d.pool)); err != nil {
+	if err := d.engine.Replace(index, ports.Unplugged(a.info, a.pool)); err != nil {
 		d.log.Printf("warning: port %q: %v", a.Name, err)
 	}
 }

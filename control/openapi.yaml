@@ -437,7 +437,8 @@ components:
           description: Fixed. The number of frames for queues and links.
           oneOf: &whole [{type: integer}, {type: string}]
         seed: {description: Fixed. The seed of every random choice., oneOf: *whole}
-        core: {description: "Fixed. The CPU that the forwarding thread is pinned to, or `any`.", oneOf: *whole}
+        threads: {description: Fixed. The number of forwarding threads., oneOf: *whole}
+        core: {description: "Fixed. The CPU that the first forwarding thread is pinned to, or `any`.", oneOf: *whole}
         spin:
           description: Fixed. Whether the forwarding thread busy-waits between packets.
           oneOf: &flag [{type: boolean}, {type: string}]
@@ -555,7 +556,8 @@ components:
         listen: {type: string, description: "The API's address, HOST:PORT or unix:PATH.", example: "127.0.0.1:7373"}
         frames: {type: integer, description: The number of frames for queues and links.}
         seed: {type: integer, format: int64, description: The seed of every random choice.}
-        core: {type: integer, description: "The CPU that the forwarding thread is pinned to, if any."}
+        threads: {type: integer, description: The number of forwarding threads.}
+        core: {type: integer, description: "The CPU that the first forwarding thread is pinned to, if any."}
         spin: {type: boolean, description: Whether the forwarding thread busy-waits between packets.}
         allow_capture: {type: boolean, description: Whether ports may be captured.}
         ageing: {type: string, description: How long a silent MAC address is remembered., example: 300s}

@@ -84,15 +84,18 @@ func (s *Switch) Apply(config Config) error {
 			prepared[p] = p.queue.Prepare(p.settings, s.randomSource(p))
 		}
 	}
-	s.inLoop(func() {
-		s.buffer.Configure(config.Buffer)
-		s.macs.ageing = config.Ageing
+	s.inAllLoops(func() {
+		for _, l := range s.loops {
+			l.buffer.Configure(config.Buffer)
+			l.macs.ageing = config.Ageing
+		}
 		for i, p := range s.ports {
-			p.link.configure(config.Ports[i], s.now)
+			now := p.loop.now
+			p.link.configure(config.Ports[i], now)
 			if discipline, ok := prepared[p]; ok {
-				p.queue.Install(discipline, s.now)
+				p.queue.Install(discipline, now)
 			}
-			p.wake = s.now
+			p.wake = now
 		}
 	})
 	return nil

@@ -17,22 +17,22 @@ func (s *Switch) Replace(index int, device ports.Port) error {
 	info := device.Info()
 	old := p.device
 	p.noCarrier = false
-	s.inLoop(func() {
+	s.inAllLoops(func() {
 		p.carriedOver = p.deviceCounters()
 		// What the old device has not sent by now counts as dropped.
 		p.carriedOver.TxRefused += uint64(p.carriedOver.TxPending)
 		p.info = info
 		p.use(device)
 		if info.Down {
-			s.macs.forget(index)
+			s.forget(index)
 		}
-		if s.control.live != nil {
-			s.control.live.watch(s.ports)
+		if s.control.live {
+			p.loop.waker.watch(p.loop.ports)
 		}
 	})
 	// Close may block, so it runs outside the loop. The kernel may write to the device's frames until it returns.
 	err := old.Close()
-	s.inLoop(old.Release)
+	s.inLoop(p.loop, old.Release)
 	return err
 }
 
@@ -47,21 +47,28 @@ func (s *Switch) SetCarrier(index int, present bool) {
 	}
 	p.noCarrier = !present
 	if present {
-		s.inLoop(func() { p.use(p.device.(carrierless).Port) })
+		s.inLoop(p.loop, func() { p.use(p.device.(carrierless).Port) })
 		return
 	}
 	var dropping ports.Port = carrierless{Port: p.device, owner: p}
-	s.inLoop(func() {
+	s.inAllLoops(func() {
 		p.use(dropping)
-		s.macs.forget(index)
+		s.forget(index)
 	})
+}
+
+// forget makes every loop forget the addresses behind a port.
+func (s *Switch) forget(port int) {
+	for _, l := range s.loops {
+		l.macs.forget(port)
+	}
 }
 
 // use switches the port to a device, which the next round asks for room.
 func (out *port) use(device ports.Port) {
 	out.device = device
 	out.room = 0
-	out.wake = out.sw.now
+	out.wake = out.loop.now
 }
 
 // carrierless wraps a device that has no carrier, and drops all that is sent. A card in zero-copy mode would
@@ -75,7 +82,7 @@ func (carrierless) Room() int { return math.MaxInt }
 
 func (c carrierless) Send(batch []*packet.Packet) {
 	for _, p := range batch {
-		c.owner.sw.pool.Put(p)
+		c.owner.loop.pool.Put(p)
 	}
 	c.owner.carriedOver.TxRefused += uint64(len(batch))
 }

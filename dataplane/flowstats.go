@@ -42,7 +42,9 @@ func (s *Switch) Flows(port, n int) []FlowStats {
 	var all []flowCopy
 	part := make([]flowCopy, 0, entriesAtOnce)
 	for from := 0; from < untracked; from += entriesAtOnce {
-		s.inLoop(func() { part = out.flows.appendCopies(part[:0], from, from+entriesAtOnce, s.now) })
+		s.inLoop(out.loop, func() {
+			part = out.flows.appendCopies(part[:0], from, from+entriesAtOnce, out.loop.now)
+		})
 		all = append(all, part...)
 	}
 	slices.SortStableFunc(all, func(a, b flowCopy) int { return cmp.Compare(b.bytes, a.bytes) })
@@ -50,9 +52,9 @@ func (s *Switch) Flows(port, n int) []FlowStats {
 
 	stats := []FlowStats{}
 	for chunk := range slices.Chunk(largest, reportsAtOnce) {
-		s.inLoop(func() {
+		s.inLoop(out.loop, func() {
 			for i := range chunk {
-				out.queue.ReportFlow(chunk[i].flow, s.now, chunk[i].qdisc.add)
+				out.queue.ReportFlow(chunk[i].flow, out.loop.now, chunk[i].qdisc.add)
 			}
 		})
 		for _, flow := range chunk {

@@ -20,42 +20,83 @@ const (
 	noAddress        = uint64(1 << 48) // equals no MAC address
 )
 
-// Step runs one round at the given time, which must not be before the last.
-// It returns the time at which the next round is due if nothing arrives. After an arrival, that is at once.
-func (s *Switch) Step(now time.Duration) (next time.Duration) {
-	s.advanceTo(now)
-	next = Never
-	for _, in := range s.ports {
-		received := in.device.Receive(s.batch[:])
+// step runs one round at the given time, and returns when the next is due if nothing arrives.
+func (l *loop) step(now time.Duration) (next time.Duration) {
+	l.advanceTo(now)
+	if l.team != nil {
+		return l.stepInTeam()
+	}
+	busy := l.receive()
+	return l.nextRound(busy)
+}
+
+// stepInTeam is the rest of a round for a loop that shares the switch with others.
+func (l *loop) stepInTeam() (next time.Duration) {
+	l.team.endBatch() // the departures have freed some of the buffer
+	handed := l.team.collect()
+	// A loop that must leave its arrivals unread stays busy, so that it tries again at once.
+	busy := !l.team.hasRoom() || l.receive()
+	return l.nextRound(handed || busy)
+}
+
+// receive forwards a batch from each port, and reports whether any had arrivals.
+func (l *loop) receive() (arrived bool) {
+	for _, in := range l.ports {
+		received := in.device.Receive(l.batch[:])
 		if received == 0 {
 			continue
 		}
-		// Read the clock again. The thread may have been preempted, and a packet's arrival time must not be
-		// earlier than its real arrival.
-		later := s.clock()
-		if later > s.now {
-			s.advanceTo(later)
+		arrived = true
+		l.readClock()
+		if l.team != nil {
+			l.team.beginBatch()
 		}
-		s.forward(s.batch[:received], in, s.now)
-		next = s.now
+		l.forward(l.batch[:received], in, l.now)
+		if l.team != nil {
+			l.team.endBatch()
+		}
 	}
-	for _, out := range s.ports {
-		if out.wake <= s.now {
+	return arrived
+}
+
+// readClock is called when packets have been read. The thread may have been preempted since the round began, and a
+// packet's arrival time must not be earlier than its real arrival.
+func (l *loop) readClock() {
+	later := l.clock()
+	if later > l.now {
+		l.advanceTo(later)
+	}
+}
+
+// nextRound finishes a round, and returns when the next is due. After a busy round that is at once.
+func (l *loop) nextRound(busy bool) time.Duration {
+	next := l.finishRound()
+	if busy {
+		return min(next, l.now)
+	}
+	return next
+}
+
+// finishRound sends what the round's arrivals have made due, and returns when a port next has work.
+func (l *loop) finishRound() (next time.Duration) {
+	next = Never
+	for _, out := range l.ports {
+		if out.wake <= l.now {
 			out.flush()
-			out.wake = out.nextEvent(s.now)
+			out.wake = out.nextEvent(l.now)
 		}
 		next = min(next, out.wake)
 	}
 	return next
 }
 
-// advanceTo moves the switch's time on and sends the packets that are due. Departures go before new arrivals.
-func (s *Switch) advanceTo(now time.Duration) {
-	s.now = now
-	if s.recorder != nil {
-		s.recorder.readBefore(now)
+// advanceTo moves the loop's time on and sends the packets that are due. Departures go before new arrivals.
+func (l *loop) advanceTo(now time.Duration) {
+	l.now = now
+	if l.recorder != nil {
+		l.recorder.readBefore(now)
 	}
-	for _, out := range s.ports {
+	for _, out := range l.ports {
 		if out.wake <= now || out.blocked {
 			out.resume(now)
 			out.transmit(now)
@@ -66,10 +107,11 @@ func (s *Switch) advanceTo(now time.Duration) {
 }
 
 // forward decides where a port's arrivals go.
-func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
+func (l *loop) forward(batch []*packet.Packet, in *port, now time.Duration) {
 	in.counters.rxPackets += uint64(len(batch))
 	in.lastArrival = now
 	var out *port
+	var owner *peer // of out, unless that is this loop
 	source, destination := noAddress, noAddress
 	for _, p := range batch {
 		in.counters.rxBytes += uint64(p.Len())
@@ -88,53 +130,48 @@ func (s *Switch) forward(batch []*packet.Packet, in *port, now time.Duration) {
 		if p.Source() != source || p.Destination() != destination {
 			source = p.Source()
 			destination = p.Destination()
-			s.macs.learn(source, in.index, now)
-			out = nil
-			index, known := s.macs.lookup(destination, now)
-			if known {
-				out = s.ports[index]
-			}
+			l.learn(source, in, now)
+			out, owner = l.lookUp(destination, now)
 		}
-		switch out {
-		case nil:
-			s.flood(p, in, now)
-		case in:
+		switch {
+		case out == nil:
+			l.flood(p, in, now)
+		case out == in:
 			in.drop(p, packet.DropSamePort)
+		case owner != nil:
+			owner.to.packets.Push(parcel{packet: p, port: out})
 		default:
 			out.admit(p, now)
 		}
 	}
 }
 
-// flood offers p to every port except the one that it came from. The last port gets p, and the others get copies.
-func (s *Switch) flood(p *packet.Packet, in *port, now time.Duration) {
-	var last *port
-	for _, out := range s.ports {
-		if out == in {
-			continue
-		}
-		if last != nil {
-			in.counters.floodCopies++
-			duplicate := s.pool.Clone(p)
-			if duplicate == nil {
-				last.counters.drops[packet.DropPool]++
-			} else {
-				last.admit(duplicate, now)
-			}
-		}
-		last = out
+// learn records that an address is behind a port.
+func (l *loop) learn(address uint64, in *port, now time.Duration) {
+	entry := newMACEntry(address, in.index, now)
+	isNews := l.macs.learn(entry)
+	if isNews && l.team != nil {
+		l.team.announce(entry)
 	}
-	if last == nil {
-		in.drop(p, packet.DropSamePort)
-		return
+}
+
+// lookUp returns the port behind which an address is, or nil, and the peer that owns that port, or nil.
+func (l *loop) lookUp(address uint64, now time.Duration) (*port, *peer) {
+	index, known := l.macs.lookup(address, now)
+	switch {
+	case !known:
+		return nil, nil
+	case l.team == nil:
+		return l.allPorts[index], nil
+	default:
+		return l.allPorts[index], l.team.ownerOf[index]
 	}
-	last.admit(p, now)
 }
 
 // admit offers p to the shared buffer and the port's discipline.
 func (out *port) admit(p *packet.Packet, now time.Duration) {
-	if out.sw.tracer != nil {
-		out.sw.tracer.Offered(p, out.queue.Len(), out.queue.Bytes())
+	if out.loop.tracer != nil {
+		out.loop.tracer.Offered(p, out.queue.Len(), out.queue.Bytes())
 	}
 	switch {
 	case p.Len() > out.info.MaxFrame:
@@ -150,7 +187,7 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 			out.transmit(now)
 			out.wake = now
 		}
-		out.sw.peak = max(out.sw.peak, out.sw.buffer.Used())
+		out.loop.peak = max(out.loop.peak, out.loop.buffer.Used())
 	}
 }
 
@@ -180,8 +217,8 @@ func (out *port) transmit(now time.Duration) {
 		}
 		out.flows.leave(p)
 		out.sojourn.Record(start - p.Arrival)
-		if out.sw.tracer != nil {
-			out.sw.tracer.Dequeued(p)
+		if out.loop.tracer != nil {
+			out.loop.tracer.Dequeued(p)
 		}
 		if !out.link.carry(p) {
 			out.drop(p, packet.DropLoss)
@@ -194,7 +231,7 @@ func (out *port) flush() {
 	if len(out.outbox) == 0 {
 		return
 	}
-	sent := out.sw.clock()
+	sent := out.loop.clock()
 	for _, p := range out.outbox {
 		out.late.Record(sent - p.Due)
 	}

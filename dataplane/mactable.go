@@ -15,6 +15,9 @@ const (
 	maxPorts = 1 << 16
 
 	groupBit = 1 << 40 // set in multicast and broadcast addresses
+
+	// refreshPeriod is how much sooner other threads may forget an address than the one that learned it.
+	refreshPeriod = (1 << 19) * time.Nanosecond
 )
 
 // macTable remembers behind which port each address was last seen. It never
@@ -30,6 +33,10 @@ type macTable struct {
 type macEntry struct {
 	addressAndPort uint64 // the address above 16 bits of port, or 0 if the slot was never used
 	seen           time.Duration
+}
+
+func newMACEntry(address uint64, port int, seen time.Duration) macEntry {
+	return macEntry{addressAndPort: address<<16 | uint64(port), seen: seen}
 }
 
 func (e *macEntry) address() uint64 { return e.addressAndPort >> 16 }
@@ -48,18 +55,40 @@ func (t *macTable) window(address uint64) *[macProbes]macEntry {
 	return (*[macProbes]macEntry)(t.slots[hash>>(64-macBits):])
 }
 
-// learn records that an address was seen on a port. A new address takes the first unused or aged slot.
-func (t *macTable) learn(address uint64, port int, now time.Duration) {
+// learn records that an address was seen on a port. It reports whether the tables of other threads need the entry too:
+// that is so if the address is new or has moved, and otherwise once in each refreshPeriod.
+func (t *macTable) learn(entry macEntry) (isNews bool) {
+	address := entry.address()
 	if address&groupBit != 0 || address == 0 || t.ageing == 0 {
+		return false
+	}
+	slot := t.slotFor(address, entry.seen)
+	if slot == nil {
+		t.unlearned++
+		return false
+	}
+	hasMoved := slot.addressAndPort != entry.addressAndPort
+	isNews = hasMoved || slot.seen/refreshPeriod != entry.seen/refreshPeriod
+	*slot = entry
+	return isNews
+}
+
+// merge records what another thread has learned, unless this one has seen the address later.
+func (t *macTable) merge(entry macEntry) {
+	slot := t.slotFor(entry.address(), entry.seen)
+	if slot == nil || slot.address() == entry.address() && slot.seen > entry.seen {
 		return
 	}
-	var slot *macEntry
+	*slot = entry
+}
+
+// slotFor returns the slot that holds an address, or else the first unused or aged one, or nil.
+func (t *macTable) slotFor(address uint64, now time.Duration) (slot *macEntry) {
 	window := t.window(address)
 	for i := range window {
 		e := &window[i]
 		if e.address() == address {
-			slot = e
-			break
+			return e
 		}
 		unused := e.addressAndPort == 0
 		if slot == nil && (unused || now-e.seen > t.ageing) {
@@ -69,11 +98,7 @@ func (t *macTable) learn(address uint64, port int, now time.Duration) {
 			break
 		}
 	}
-	if slot == nil {
-		t.unlearned++
-		return
-	}
-	*slot = macEntry{addressAndPort: address<<16 | uint64(port), seen: now}
+	return slot
 }
 
 // forget ages out the addresses behind a port. It does not empty their slots, because a look-up stops at

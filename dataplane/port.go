@@ -18,7 +18,7 @@ const (
 
 // port is a device, with the queue and the link for the packets that leave by it.
 type port struct {
-	sw     *Switch
+	loop   *loop // its owner
 	index  int
 	device ports.Port
 	info   ports.Info
@@ -57,10 +57,10 @@ type counters struct {
 // drop counts a drop and returns the packet to the pool.
 func (out *port) drop(p *packet.Packet, cause packet.Cause) {
 	out.counters.drops[cause]++
-	if out.sw.tracer != nil {
-		out.sw.tracer.Dropped(p, cause)
+	if out.loop.tracer != nil {
+		out.loop.tracer.Dropped(p, cause)
 	}
-	out.sw.pool.Put(p)
+	out.loop.pool.Put(p)
 }
 
 // Dropped implements [queues.Owner].
@@ -74,8 +74,8 @@ func (out *port) Dropped(p *packet.Packet, cause packet.Cause) {
 func (out *port) Marked(p *packet.Packet) {
 	out.counters.marks++
 	out.flows.accounts[p.Account].marks++
-	if out.sw.tracer != nil {
-		out.sw.tracer.Marked(p)
+	if out.loop.tracer != nil {
+		out.loop.tracer.Marked(p)
 	}
 }
 
@@ -85,7 +85,7 @@ func (out *port) Marked(p *packet.Packet) {
 func (out *port) overPoolShare(arrival *packet.Packet) bool {
 	const alpha, reserve = 16, 2 * batchSize
 	held := (out.queue.Len() + out.link.line.len()) * packet.Parts(arrival.Len())
-	return held > alpha*max(out.sw.pool.Free()-reserve, 0)
+	return held > alpha*max(out.loop.freeFrames()-reserve, 0)
 }
 
 // hasRoom reports whether the device will take one more packet than the outbox holds. The port asks before
@@ -98,7 +98,7 @@ func (out *port) makeRoom() bool {
 	if !out.blocked {
 		out.room = min(out.device.Room(), cap(out.outbox))
 		out.blocked = out.room == 0
-		out.blockedAt = out.sw.now
+		out.blockedAt = out.loop.now
 	}
 	return !out.blocked
 }

@@ -99,7 +99,7 @@ func (m *modelMachine) run(t *testing.T, options RunOptions, arrivals ...time.Du
 		m.start = time.Now()
 		m.end = time.Second
 		m.arrivals = arrivals
-		m.engine.loop(thread, m.sleep, options.NoSpin, &m.stopped)
+		m.engine.loops[0].run(thread, m.start.Add(-m.engine.Now()), m.sleep, options.NoSpin, &m.stopped)
 	})
 }
 
@@ -158,7 +158,7 @@ func TestALongRoundShortensTheSleepAfterIt(t *testing.T) {
 
 func TestTheLiveClockGoesOnFromVirtualTime(t *testing.T) {
 	m := newModelMachine(t, PortConfig{})
-	m.engine.now = time.Hour
+	m.engine.loops[0].now = time.Hour
 	m.run(t, RunOptions{})
 	uptime := m.engine.Stats().Uptime
 	want := time.Hour + time.Second + wakingTime

@@ -32,7 +32,7 @@ func (s *Switch) Stats() Stats {
 	s.control.Lock()
 	defer s.control.Unlock()
 	snap := &s.control.snapshot
-	s.inLoop(func() { snap.take(s) })
+	s.inAllLoops(func() { snap.take(s) })
 	stats := snap.totals
 	for i, p := range s.ports {
 		stats.Ports = append(stats.Ports, snap.ports[i].stats(p))
@@ -44,15 +44,23 @@ func (s *Switch) Stats() Stats {
 }
 
 func (snap *snapshot) take(s *Switch) {
-	for i, p := range s.ports {
-		snap.ports[i].take(p, s.now)
+	first := s.loops[0]
+	totals := &snap.totals
+	*totals = Stats{
+		Uptime:  s.Now(),
+		Changes: s.control.changes,
+		Buffer:  BufferStats{SizeBytes: first.buffer.Size()},
+		Pool:    PoolStats{Frames: first.pool.Frames(), FreeFrames: first.pool.Spare()},
 	}
-	snap.totals = Stats{
-		Uptime:    s.now,
-		Changes:   s.control.changes,
-		Unlearned: s.macs.unlearned,
-		Buffer:    BufferStats{SizeBytes: s.buffer.Size(), UsedBytes: s.buffer.Used(), PeakBytes: s.peak},
-		Pool:      PoolStats{Frames: s.pool.Frames(), FreeFrames: s.pool.Free()},
+	for i, p := range s.ports {
+		snap.ports[i].take(p, p.loop.now)
+		totals.Buffer.UsedBytes += p.queue.Bytes()
+	}
+	// Reading a device's counters may free frames, so the pools are read last.
+	for _, l := range s.loops {
+		totals.Unlearned += l.macs.unlearned
+		totals.Pool.FreeFrames += l.pool.Free()
+		totals.Buffer.PeakBytes = max(totals.Buffer.PeakBytes, totals.Buffer.UsedBytes, l.peak)
 	}
 }
 

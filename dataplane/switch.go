@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
@@ -22,41 +21,49 @@ import (
 // goroutine may call Apply, Replace, SetCarrier, Stats, Flows, Record and Tap.
 // In virtual time, one goroutine must make all the calls.
 type Switch struct {
-	// These belong to the loop.
-	pool     *packet.Pool
-	ports    []*port
-	buffer   *queues.Buffer
-	peak     int // the most bytes that the buffer has held
-	macs     macTable
-	tracer   Tracer
-	recorder *recorder
-	batch    [batchSize]*packet.Packet
-	now      time.Duration        // the time of the current round
-	clock    func() time.Duration // returns now in virtual time, and reads the real clock when live
+	ports []*port
+	loops []*loop // one for each thread
 
-	// Other goroutines take the control lock, and reach the loop through mailbox.
+	// Other goroutines take the control lock, and reach a loop through its mailbox.
 	control struct {
 		sync.Mutex
-		live     *waker // nil unless Run is running
+		live     bool // Run is running
 		seed     uint64
 		changes  uint64
 		snapshot snapshot
 	}
-	mailbox atomic.Pointer[task]
 }
 
 // New builds a switch on devices, which must all use pool. If it succeeds, the switch owns the devices.
 // Equal seeds and inputs give equal results.
 func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*Switch, error) {
+	return NewThreaded([]*packet.Pool{pool}, devices, config, seed)
+}
+
+// NewThreaded is [New] for a switch with a forwarding thread for each of the pools, which come from one
+// [packet.Pool.Split]. The devices are dealt to the threads in turn, so device i must use pool i mod len(pools).
+func NewThreaded(pools []*packet.Pool, devices []ports.Port, config Config, seed uint64) (*Switch, error) {
 	if len(devices) > maxPorts {
 		return nil, fmt.Errorf("a switch has %d ports at most, not %d", maxPorts, len(devices))
 	}
-	s := &Switch{pool: pool, buffer: queues.NewBuffer(config.Buffer, pool)}
-	s.clock = s.Now
+	if len(pools) < 1 || len(pools) > max(len(devices), 1) {
+		return nil, fmt.Errorf("a switch has from one thread to one for each of its %d ports, not %d",
+			len(devices), len(pools))
+	}
+	s := &Switch{ports: make([]*port, len(devices))}
 	s.control.seed = seed
-	s.macs.init(seed)
+	for _, pool := range pools {
+		l := newLoop(pool, config.Buffer, seed)
+		l.allPorts = s.ports
+		s.loops = append(s.loops, l)
+	}
 	for i, device := range devices {
-		s.ports = append(s.ports, s.newPort(i, device))
+		owner := s.loops[i%len(s.loops)]
+		s.ports[i] = s.newPort(owner, i, device)
+		owner.ports = append(owner.ports, s.ports[i])
+	}
+	if len(s.loops) > 1 {
+		formTeams(s.loops)
 	}
 	s.control.snapshot.ports = make([]portSnapshot, len(devices))
 	if err := s.Apply(config); err != nil {
@@ -66,15 +73,15 @@ func New(pool *packet.Pool, devices []ports.Port, config Config, seed uint64) (*
 	return s, nil
 }
 
-func (s *Switch) newPort(index int, device ports.Port) *port {
-	p := &port{sw: s, index: index, device: device, info: device.Info()}
+func (s *Switch) newPort(owner *loop, index int, device ports.Port) *port {
+	p := &port{loop: owner, index: index, device: device, info: device.Info()}
 	p.outbox = make([]*packet.Packet, 0, batchSize)
-	p.queue = queues.NewQueue(s.buffer, p)
+	p.queue = queues.NewQueue(owner.buffer, p)
 	p.flows = new(flowTable)
 	p.link.lossRandom = rand.New(s.randomSource(p))
 	p.link.jitterRandom = rand.New(s.randomSource(p))
 	// The heap has room for every frame, so that it never grows on the packet path.
-	p.link.line = delayLine{firstDue: Never, early: make(dueHeap, 0, s.pool.Frames())}
+	p.link.line = delayLine{firstDue: Never, early: make(dueHeap, 0, owner.pool.Frames())}
 	return p
 }
 
@@ -88,24 +95,43 @@ func (s *Switch) randomSource(p *port) rand.Source {
 
 // Now is the time of the latest round, counted from the switch's start.
 // It is for virtual time.
-func (s *Switch) Now() time.Duration { return s.now }
+func (s *Switch) Now() (now time.Duration) {
+	for _, l := range s.loops {
+		now = max(now, l.now)
+	}
+	return now
+}
+
+// Step runs one round at the given time, which must not be before the last.
+// It returns the time at which the next round is due if nothing arrives. After an arrival, that is at once.
+func (s *Switch) Step(now time.Duration) (next time.Duration) {
+	next = Never
+	for _, l := range s.loops {
+		next = min(next, l.step(now))
+	}
+	return next
+}
 
 // Advance runs the switch in virtual time. The packets that wait in its devices arrive at [Switch.Now],
 // and everything that is due up to until happens exactly on time.
 func (s *Switch) Advance(until time.Duration) {
-	next := s.Step(s.now)
-	for s.now < until || next <= s.now {
-		next = s.Step(max(s.now, min(next, until)))
+	now := s.Now()
+	next := s.Step(now)
+	for now < until || next <= now {
+		now = max(now, min(next, until))
+		next = s.Step(now)
 	}
 }
 
 // Close closes the ports and returns every frame to the pool.
 // The switch must not be running.
 func (s *Switch) Close() (err error) {
+	s.settle()
 	for _, p := range s.ports {
-		p.queue.Drain(s.pool.Put)
+		pool := p.loop.pool
+		p.queue.Drain(pool.Put)
 		for p.link.line.len() > 0 {
-			s.pool.Put(p.link.line.pop())
+			pool.Put(p.link.line.pop())
 		}
 		err = errors.Join(err, p.device.Close())
 		p.device.Release()

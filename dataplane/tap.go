@@ -21,11 +21,11 @@ func (s *Switch) Tap(port int, see func(sent time.Duration, batch []*packet.Pack
 	defer s.control.Unlock()
 	// The loop may be reading out.taps, so each change is made to a copy.
 	with := append(slices.Clone(out.taps), added)
-	s.inLoop(func() { out.taps = with })
+	s.inLoop(out.loop, func() { out.taps = with })
 	return func() {
 		s.control.Lock()
 		defer s.control.Unlock()
 		without := slices.DeleteFunc(slices.Clone(out.taps), func(t *tap) bool { return t == added })
-		s.inLoop(func() { out.taps = without })
+		s.inLoop(out.loop, func() { out.taps = without })
 	}
 }

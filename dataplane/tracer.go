@@ -16,4 +16,8 @@ type Tracer interface {
 }
 
 // Trace sets the switch's tracer. The switch must not be running.
-func (s *Switch) Trace(tracer Tracer) { s.tracer = tracer }
+func (s *Switch) Trace(tracer Tracer) {
+	for _, l := range s.loops {
+		l.tracer = tracer
+	}
+}

@@ -169,8 +169,8 @@ func TestTheLoopWatchesAPortsNewDeviceAndNotItsOldOne(t *testing.T) {
 		}
 		s.control.Lock()
 		defer s.control.Unlock()
-		s.inLoop(func() {
-			for _, polled := range s.control.live.watched[1:] {
+		s.inAllLoops(func() {
+			for _, polled := range s.loops[0].waker.watched[1:] {
 				watched = append(watched, int(polled.Fd))
 			}
 		})
@@ -181,4 +181,30 @@ func TestTheLoopWatchesAPortsNewDeviceAndNotItsOldOne(t *testing.T) {
 	if !slices.Equal(watched, []int{after}) {
 		t.Errorf("it watches the descriptors %v, want only %d", watched, after)
 	}
+}
+
+func TestAPacketFromAnotherThreadEndsASleepOrPreventsIt(t *testing.T) {
+	pools := frames.NewPool(t, 64).Split(2)
+	in := ports.NewMemory("p0", pools[0])
+	devices := []ports.Port{in, ports.NewMemory("p1", pools[1])}
+	s, err := NewThreaded(pools, devices, Config{Ports: make([]PortConfig, 2)}, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	sender, sleeper := s.loops[0], s.loops[1]
+	sleeper.waker = wakerOf(t)
+
+	in.Inject(frames.Spec{To: 1}.Bytes())
+	sender.step(0)
+	untouched := unix.NsecToTimespec(1)
+	sleeper.waker.timeout = untouched
+	sleeper.sleep(time.Second)
+	if sleeper.waker.timeout != untouched || pending(t, sleeper.waker.event) != 0 {
+		t.Error("a thread that was awake was woken, or it slept with a packet waiting")
+	}
+
+	sleeper.asleep.Store(true)
+	in.Inject(frames.Spec{To: 1}.Bytes())
+	sender.step(0)
+	wantWoken(t, sleeper.waker)
 }

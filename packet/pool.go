@@ -5,6 +5,8 @@ import (
 	"math/bits"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/fast"
 )
 
 const (
@@ -27,6 +29,9 @@ type Pool struct {
 	shift   int
 	packets []Packet
 	free    []*Packet // a stack, so that the next frame is the one most likely to be in the cache
+	depot   *depot    // nil unless the pool was split
+
+	_ fast.CacheGap // from the pool of another thread
 }
 
 // NewPool maps a pool of the given number of frames, each of [FrameSize].

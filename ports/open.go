@@ -39,6 +39,8 @@ type Options struct {
 	SendOnly bool
 	// Frames, if set, makes an XDP port's receive rings smaller, so that the port holds about that many frames.
 	Frames int
+	// Pool, if set, is the pool that the port uses. It must come from a [packet.Pool.Split] of the opener's.
+	Pool *packet.Pool
 }
 
 // insistsOnXDP reports whether the options rule out AF_PACKET. Choosing a mode does so too, as only XDP has modes.
@@ -96,7 +98,7 @@ func (o *Opener) takeOver(port *devicePort, device netDevice, options Options, s
 		}
 	}()
 	*port = devicePort{
-		pool:     o.pool,
+		pool:     cmp.Or(options.Pool, o.pool),
 		info:     Info{Name: device.Name, MTU: device.MTU, MaxFrame: device.maxFrame()},
 		splitter: newSplitter(),
 	}

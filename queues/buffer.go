@@ -32,6 +32,8 @@ type Buffer struct {
 	queues     int
 	frames     int // the size of the pool, which bounds the number of waiting packets
 
+	otherQueues, otherBytes int // the part of queues and used that SetOthers gave
+
 	// The policy is kept as flags, so that the packet path compares no strings.
 	dynamic, static bool
 	alpha           float64
@@ -53,6 +55,15 @@ func (b *Buffer) Configure(config BufferConfig) {
 	b.alpha = config.Alpha
 	b.dynamic = config.Policy == Dynamic
 	b.static = config.Policy == Static
+}
+
+// SetOthers makes the buffer count queues that belong to other threads, and the bytes that wait in them.
+// Each thread of a switch has a Buffer of the whole size, and keeps it up to date in this way.
+func (b *Buffer) SetOthers(queues, bytes int) {
+	b.queues += queues - b.otherQueues
+	b.used += bytes - b.otherBytes
+	b.otherQueues = queues
+	b.otherBytes = bytes
 }
 
 // Size is the buffer's capacity in bytes.

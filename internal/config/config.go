@@ -22,7 +22,8 @@ const (
 	// MaxPorts is the most ports that a switch may have.
 	MaxPorts = 256
 
-	anyCore = -1
+	maxThreads = 64
+	anyCore    = -1
 )
 
 // Config is a valid configuration of a switch. It is a value: a method that changes it returns a copy.
@@ -32,7 +33,8 @@ type Config struct {
 	Bound        string // the address that listening resulted in, or "" before the switch starts
 	Frames       int    // the size of the frame pool, or 0 for as many as the ports need
 	Seed         int64
-	Core         int // the CPU that the forwarding thread is pinned to, or anyCore
+	Threads      int
+	Core         int // the CPU that the first forwarding thread is pinned to, or anyCore
 	Spin         bool
 	AllowCapture bool // fixed so that a client of the API cannot turn it on
 
@@ -47,12 +49,13 @@ type Config struct {
 // Default returns a configuration with every default and no port.
 func Default() Config {
 	return Config{
-		Listen: DefaultListen,
-		Seed:   1,
-		Core:   anyCore,
-		Spin:   true,
-		Ageing: dataplane.DefaultAgeing,
-		Buffer: queues.DefaultBuffer(),
+		Listen:  DefaultListen,
+		Seed:    1,
+		Threads: 1,
+		Core:    anyCore,
+		Spin:    true,
+		Ageing:  dataplane.DefaultAgeing,
+		Buffer:  queues.DefaultBuffer(),
 	}
 }
 

@@ -51,9 +51,16 @@ var topKeys = []switchKey{
 		changed: func(running, next Config) bool { return next.Seed != running.Seed },
 	},
 	{
+		name:      "threads",
+		byDefault: "1",
+		help:      "The number of [forwarding threads](#threads), at most one for each port.",
+		read:      func(c *Config) document.Reader { return document.Value(&c.Threads, notation.Whole[int](1, maxThreads)) },
+		changed:   func(running, next Config) bool { return next.Threads != running.Threads },
+	},
+	{
 		name:      "core",
 		byDefault: "any",
-		help:      "The CPU that the forwarding thread is pinned to.",
+		help:      "The CPU that the first forwarding thread is pinned to. Further threads take the next CPUs.",
 		read:      func(c *Config) document.Reader { return document.Value(&c.Core, parseCore) },
 		changed:   func(running, next Config) bool { return next.Core != running.Core },
 	},

@@ -13,6 +13,7 @@ type Settings struct {
 	Listen       string         `json:"listen"`
 	Frames       int            `json:"frames"`
 	Seed         int64          `json:"seed"`
+	Threads      int            `json:"threads"`
 	Core         *int           `json:"core,omitempty"`
 	Spin         bool           `json:"spin"`
 	AllowCapture bool           `json:"allow_capture"`
@@ -38,6 +39,7 @@ func (c Config) Settings() Settings {
 		Listen:       cmp.Or(c.Bound, c.Listen),
 		Frames:       c.poolFrames(),
 		Seed:         c.Seed,
+		Threads:      c.Threads,
 		Spin:         c.Spin,
 		AllowCapture: c.AllowCapture,
 		Ageing:       notation.FormatTime(c.Ageing),

@@ -38,13 +38,20 @@ type Departure struct {
 // New makes a switch with default settings, whose hosts are not yet learned.
 func New(t testing.TB, hosts int) *Rig {
 	t.Helper()
+	return NewThreaded(t, hosts, 1)
+}
+
+// NewThreaded is [New] for a switch with several loops. In virtual time they take turns.
+func NewThreaded(t testing.TB, hosts, threads int) *Rig {
+	t.Helper()
 	r := &Rig{t: t, Sent: make([][]Departure, hosts)}
 	r.Config = dataplane.Config{Buffer: queues.DefaultBuffer(), Ageing: dataplane.DefaultAgeing}
 	pool := frames.NewPool(t, PoolFrames)
 	r.Pool = pool
+	pools := pool.Split(threads)
 	var devices []ports.Port
 	for i := range hosts {
-		port := ports.NewMemory(fmt.Sprint("p", i), pool)
+		port := ports.NewMemory(fmt.Sprint("p", i), pools[i%threads])
 		port.MaxFrame = 9018
 		port.OnSend = func(p *packet.Packet) { r.Sent[i] = append(r.Sent[i], Departure{r.Now(), p.AppendTo(nil)}) }
 		r.Ports = append(r.Ports, port)
@@ -52,14 +59,19 @@ func New(t testing.TB, hosts int) *Rig {
 		r.Config.Ports = append(r.Config.Ports, dataplane.PortConfig{Overhead: dataplane.DefaultOverhead})
 	}
 	var err error
-	r.Switch, err = dataplane.New(pool, devices, r.Config, 1)
+	r.Switch, err = dataplane.NewThreaded(pools, devices, r.Config, 1)
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() {
 		CheckAccounts(t, r.Stats())
-		if err := r.Close(); err != nil || pool.Free() != pool.Frames() {
-			t.Errorf("after Close (%v), %d of %d frames are back in the pool", err, pool.Free(), pool.Frames())
+		err := r.Close()
+		free := pool.Spare()
+		for _, part := range pools {
+			free += part.Free()
+		}
+		if err != nil || free != pool.Frames() {
+			t.Errorf("after Close (%v), %d of %d frames are back in the pool", err, free, pool.Frames())
 		}
 	})
 	return r
@@ -69,8 +81,12 @@ func New(t testing.TB, hosts int) *Rig {
 // frame to itself, which its port counts as a same_port drop.
 func Learned(t testing.TB, hosts int) *Rig {
 	t.Helper()
-	r := New(t, hosts)
-	for host := range hosts {
+	return New(t, hosts).Learn()
+}
+
+// Learn has each host send one frame to itself, and returns r.
+func (r *Rig) Learn() *Rig {
+	for host := range r.Ports {
 		r.Send(frames.Spec{From: host, To: host})
 	}
 	return r

@@ -1,0 +1,55 @@
+package dataplane
+
+import (
+	"sync/atomic"
+	"time"
+
+	"github.com/weir-switch/weir/internal/fast"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/queues"
+)
+
+// loop is the state of one forwarding thread. It owns some of the switch's ports: it alone receives from their
+// devices, and runs their queues and links.
+type loop struct {
+	pool     *packet.Pool
+	ports    []*port // those that it owns
+	allPorts []*port // by index
+	team     *team   // nil if the switch has one thread
+	buffer   *queues.Buffer
+	peak     int // the most bytes that it has seen the buffer hold
+	macs     macTable
+	tracer   Tracer
+	recorder *recorder
+	batch    [batchSize]*packet.Packet
+	now      time.Duration        // the time of the current round
+	clock    func() time.Duration // returns now in virtual time, and reads the real clock when live
+	lastTask *task                // the latest that it has found in its mailbox
+
+	// Other threads use these too.
+	_       fast.CacheGap
+	waker   *waker // nil unless the switch is running
+	mailbox atomic.Pointer[task]
+	asleep  atomic.Bool // kept only in a team
+	_       fast.CacheGap
+	backlog atomic.Int64 // the bytes in its queues, as it last told its team
+	_       fast.CacheGap
+}
+
+func newLoop(pool *packet.Pool, buffer queues.BufferConfig, seed uint64) *loop {
+	l := &loop{pool: pool, buffer: queues.NewBuffer(buffer, pool)}
+	l.clock = l.virtualClock
+	l.macs.init(seed)
+	return l
+}
+
+func (l *loop) virtualClock() time.Duration { return l.now }
+
+// freeFrames returns the number of frames that the ports' queues and links can still draw on.
+// In a team, the frames that each thread keeps at hand are left for receiving.
+func (l *loop) freeFrames() int {
+	if l.team != nil {
+		return l.team.spareFrames
+	}
+	return l.pool.Free()
+}
