@@ -3,7 +3,6 @@ package udpflow
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
@@ -111,8 +110,10 @@ func (d *d3) onAnswer(answer *message, _ int, _ bool, now time.Duration) {
 		d.requestPending = false
 	}
 	d.pacer.advance(now, d.board.hasNext()) // The time until now earns credit at the old rate.
-	limits := append(request.Granted(), d.flow.Rate)
-	d.pacer.rate = float64(slices.Min(limits))
+	d.pacer.rate = float64(d.flow.Rate)
+	for _, grant := range request.Grants[:request.Hops] {
+		d.pacer.rate = min(d.pacer.rate, packet.RateUnit*float64(grant.Rate))
+	}
 	if d.flow.Answered != nil {
 		d.flow.Answered(request)
 	}

@@ -4,7 +4,6 @@ import (
 	"hash/crc32"
 	"io"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/weir-switch/weir/packet"
@@ -29,11 +28,11 @@ type Sink interface {
 
 // Receiver is the receiving end of all the flows that come to one address.
 type Receiver struct {
-	accept          func(from netip.AddrPort, size int64) Sink
-	patience        time.Duration
-	flows           map[flowKey]*incoming
-	ended           []flowKey // the flows that have ended, oldest first
-	outOfOrderBytes int
+	accept   func(from netip.AddrPort, size int64) Sink
+	patience time.Duration
+	flows    map[flowKey]*incoming
+	ended    []flowKey // the flows that have ended, oldest first
+	pool     segmentPool
 }
 
 type flowKey struct {
@@ -49,7 +48,7 @@ type incoming struct {
 	answerKind kind
 	lastHeard  time.Duration
 	next       uint32 // the first segment that has not arrived
-	outOfOrder map[uint32][]byte
+	early      earlySegments
 	crc        uint32 // of the data delivered so far
 	sendersCRC []byte
 }
@@ -62,8 +61,8 @@ func NewReceiver(accept func(from netip.AddrPort, size int64) Sink, patience tim
 
 // Receive handles a datagram, and appends the answer to b. It returns nil if there is no answer.
 func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Duration) (answer []byte) {
-	m, ok := decode(datagram)
-	if !ok || m.kind > kindClose || m.size > MaxSize || m.segmentLen < minSegment {
+	var m message
+	if !m.decode(datagram) || m.kind > kindClose || m.size > MaxSize || m.segmentLen < minSegment {
 		return nil
 	}
 	in := r.findOrAdd(&m, from)
@@ -87,7 +86,7 @@ func (r *Receiver) Receive(b, datagram []byte, from netip.AddrPort, now time.Dur
 	m.header = packet.RateHeader{} // Its priority of 0 is the most urgent.
 	m.kind = in.answerKind
 	m.next = in.next
-	m.size = in.selectiveAcks(m.index)
+	m.size = in.early.selectiveAcks(m.index)
 	return m.append(b)
 }
 
@@ -131,11 +130,11 @@ func (r *Receiver) store(in *incoming, index uint32, segment []byte) {
 		r.buffer(in, index, segment)
 		return
 	}
-	for segment != nil && in.sink != nil {
-		r.deliver(in, segment)
-		segment = in.outOfOrder[in.next]
-		r.outOfOrderBytes -= len(segment)
-		delete(in.outOfOrder, in.next)
+	r.deliver(in, segment)
+	for in.early.has(in.next) {
+		early := in.early.take(in.next)
+		r.deliver(in, early)
+		r.pool.giveBack(early)
 	}
 }
 
@@ -143,18 +142,14 @@ func (r *Receiver) store(in *incoming, index uint32, segment []byte) {
 func (in *incoming) expects(index uint32, length int) bool {
 	_, _, wanted := in.span(index)
 	inWindow := index >= in.next && index-in.next < window && index < in.segmentCount()
-	return inWindow && length == wanted && in.outOfOrder[index] == nil
+	return inWindow && length == wanted && !in.early.has(index)
 }
 
 func (r *Receiver) buffer(in *incoming, index uint32, segment []byte) {
-	if r.outOfOrderBytes+len(segment) > maxOutOfOrderBytes {
-		return
+	kept := r.pool.clone(segment)
+	if kept != nil {
+		in.early.put(index, kept)
 	}
-	if in.outOfOrder == nil {
-		in.outOfOrder = map[uint32][]byte{}
-	}
-	in.outOfOrder[index] = slices.Clone(segment)
-	r.outOfOrderBytes += len(segment)
 }
 
 // deliver writes the next segment to the sink. After the last segment it checks the CRC and ends the flow.
@@ -189,25 +184,11 @@ func (r *Receiver) end(in *incoming, err error) {
 	if err == nil && refusal == nil {
 		in.answerKind = kindVerified
 	}
-	for _, segment := range in.outOfOrder {
-		r.outOfOrderBytes -= len(segment)
+	for _, segment := range in.early.segments {
+		r.pool.giveBack(segment)
 	}
-	in.outOfOrder = nil
+	in.early = earlySegments{}
 	r.ended = append(r.ended, in.key)
-}
-
-// selectiveAcks returns a bitmap in which bit n is set if segment index−n has arrived out of order.
-// It covers 64 segments, so that a later answer makes up for a lost one.
-func (in *incoming) selectiveAcks(index uint32) (bits uint64) {
-	if len(in.outOfOrder) == 0 {
-		return 0
-	}
-	for n := uint32(0); n < 64 && n < index && index-n > in.next; n++ {
-		if in.outOfOrder[index-n] != nil {
-			bits |= 1 << n
-		}
-	}
-	return bits
 }
 
 // Expire ends the flows that have been silent for too long, and forgets those that ended long ago.
@@ -222,6 +203,7 @@ func (r *Receiver) Expire(now time.Duration) {
 			in.lastHeard = now // The flow lingers from now.
 		}
 	}
+	r.pool.shrink()
 }
 
 // Stop ends every flow that is under way with an error.

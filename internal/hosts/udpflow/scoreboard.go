@@ -9,10 +9,10 @@ import (
 type scoreboard struct {
 	layout
 	firstUnacked uint32
-	states       []segmentState // from firstUnacked to the highest segment sent
-	lost         []uint32       // in ascending order
+	states       queue[segmentState] // from firstUnacked to the highest segment sent
+	lost         queue[uint32]       // in ascending order
 	// transmissions is in the order of sending. The first is still in flight, but later ones may not be.
-	transmissions []transmission
+	transmissions queue[transmission]
 
 	inFlight                  int // segments
 	ackedBytes, inFlightBytes int64
@@ -32,15 +32,15 @@ type transmission struct {
 }
 
 // firstUnsent returns the first segment that has never been sent.
-func (b *scoreboard) firstUnsent() uint32 { return b.firstUnacked + uint32(len(b.states)) }
+func (b *scoreboard) firstUnsent() uint32 { return b.firstUnacked + uint32(len(b.states.items)) }
 
 // next returns the segment to send, if there is one. Lost segments go first.
 func (b *scoreboard) next() (index uint32, ok bool) {
-	if len(b.lost) > 0 {
-		return b.lost[0], true
+	if len(b.lost.items) > 0 {
+		return b.lost.items[0], true
 	}
 	index = b.firstUnsent()
-	return index, index < b.segmentCount() && len(b.states) < window
+	return index, index < b.segmentCount() && len(b.states.items) < window
 }
 
 func (b *scoreboard) hasNext() bool {
@@ -51,20 +51,20 @@ func (b *scoreboard) hasNext() bool {
 // markSent records that the segment that next returns has been sent.
 func (b *scoreboard) markSent(now time.Duration) {
 	index, _ := b.next()
-	if len(b.lost) > 0 {
-		b.lost = b.lost[1:]
+	if len(b.lost.items) > 0 {
+		b.lost.pop()
 	} else {
-		b.states = append(b.states, stateToSend)
+		b.states.push(stateToSend)
 	}
 	b.setState(index, stateInFlight)
-	b.transmissions = append(b.transmissions, transmission{index, now})
+	b.transmissions.push(transmission{index, now})
 }
 
 func (b *scoreboard) state(index uint32) segmentState {
 	if index < b.firstUnacked {
 		return stateAcked
 	}
-	return b.states[index-b.firstUnacked]
+	return b.states.items[index-b.firstUnacked]
 }
 
 func (b *scoreboard) setState(index uint32, state segmentState) {
@@ -73,7 +73,7 @@ func (b *scoreboard) setState(index uint32, state segmentState) {
 		b.inFlight--
 		b.inFlightBytes -= int64(length)
 	}
-	b.states[index-b.firstUnacked] = state
+	b.states.items[index-b.firstUnacked] = state
 	switch state {
 	case stateInFlight:
 		b.inFlight++
@@ -89,8 +89,8 @@ func (b *scoreboard) acknowledge(answer *message) (newlyAcked int) {
 		if index >= b.firstUnsent() || b.state(index) == stateAcked {
 			return
 		}
-		if i, found := slices.BinarySearch(b.lost, index); found {
-			b.lost = slices.Delete(b.lost, i, i+1)
+		if i, found := slices.BinarySearch(b.lost.items, index); found {
+			b.lost.remove(i)
 		}
 		b.setState(index, stateAcked)
 		newlyAcked++
@@ -109,9 +109,9 @@ func (b *scoreboard) acknowledge(answer *message) (newlyAcked int) {
 		arrived >>= 1
 	}
 
-	for len(b.states) > 0 && b.states[0] == stateAcked {
+	for len(b.states.items) > 0 && b.states.items[0] == stateAcked {
 		b.firstUnacked++
-		b.states = b.states[1:]
+		b.states.pop()
 	}
 	b.trimTransmissions()
 	return newlyAcked
@@ -119,26 +119,26 @@ func (b *scoreboard) acknowledge(answer *message) (newlyAcked int) {
 
 // trimTransmissions removes transmissions from the front until the first is still in flight.
 func (b *scoreboard) trimTransmissions() {
-	for len(b.transmissions) > 0 && b.state(b.transmissions[0].index) != stateInFlight {
-		b.transmissions = b.transmissions[1:]
+	for len(b.transmissions.items) > 0 && b.state(b.transmissions.items[0].index) != stateInFlight {
+		b.transmissions.pop()
 	}
 }
 
 // oldestInFlight returns when the oldest segment in flight was sent, or Never if there is none.
 func (b *scoreboard) oldestInFlight() time.Duration {
-	if len(b.transmissions) == 0 {
+	if len(b.transmissions.items) == 0 {
 		return Never
 	}
-	return b.transmissions[0].sent
+	return b.transmissions.items[0].sent
 }
 
 // markLost declares every segment lost that was sent by the given time and is still in flight.
 func (b *scoreboard) markLost(sentBy time.Duration) {
 	for b.oldestInFlight() <= sentBy {
-		index := b.transmissions[0].index
+		index := b.transmissions.items[0].index
 		b.setState(index, stateToSend)
-		i, _ := slices.BinarySearch(b.lost, index)
-		b.lost = slices.Insert(b.lost, i, index)
+		i, _ := slices.BinarySearch(b.lost.items, index)
+		b.lost.insert(i, index)
 		b.trimTransmissions()
 	}
 }

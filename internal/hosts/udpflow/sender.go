@@ -41,6 +41,8 @@ type Sender struct {
 	rttVariation time.Duration
 	crc          uint32 // of the data before the first unsent segment
 	buffer       []byte
+	// message is the one being sent or received. A local variable would be allocated, as control is an interface.
+	message message
 
 	ending bool // the outcome is known, and err holds it
 	done   bool // the last datagram has been sent too
@@ -89,7 +91,8 @@ func (s *Sender) Poll(b []byte, now time.Duration) (datagram []byte, wake time.D
 	if now-s.lastHeard >= s.flow.Patience {
 		s.Stop(ErrSilent)
 	}
-	m := message{
+	m := &s.message
+	*m = message{
 		segmentLen: uint16(s.board.segmentLen),
 		flow:       s.flow.ID,
 		size:       uint64(s.flow.Size),
@@ -97,16 +100,16 @@ func (s *Sender) Poll(b []byte, now time.Duration) (datagram []byte, wake time.D
 		sent:       now,
 	}
 	if !s.ending {
-		wake = s.control.plan(&m, now)
+		wake = s.control.plan(m, now)
 	}
 	if m.kind == kindData {
-		if err := s.loadSegment(&m, now); err != nil {
+		if err := s.loadSegment(m, now); err != nil {
 			s.Stop(err)
 		}
 	}
 	if s.ending {
 		m.kind, m.payload = kindClose, nil
-		wake = s.control.finish(&m, now)
+		wake = s.control.finish(m, now)
 		if wake > now {
 			return nil, wake
 		}
@@ -149,8 +152,8 @@ func (s *Sender) loadSegment(m *message, now time.Duration) error {
 
 // Receive handles a datagram from the receiver. The caller must call Poll afterwards.
 func (s *Sender) Receive(datagram []byte, now time.Duration) {
-	m, ok := decode(datagram)
-	if !ok || m.flow != s.flow.ID || m.kind < kindAck || m.sent < 0 || m.sent > now {
+	m := &s.message
+	if !m.decode(datagram) || m.flow != s.flow.ID || m.kind < kindAck || m.sent < 0 || m.sent > now {
 		return
 	}
 	if m.kind == kindRefused {
@@ -159,8 +162,8 @@ func (s *Sender) Receive(datagram []byte, now time.Duration) {
 	s.lastHeard = now
 	s.sampleRTT(now - m.sent)
 	before := s.board.firstUnacked
-	newlyAcked := s.board.acknowledge(&m)
-	s.control.onAnswer(&m, newlyAcked, s.board.firstUnacked > before, now)
+	newlyAcked := s.board.acknowledge(m)
+	s.control.onAnswer(m, newlyAcked, s.board.firstUnacked > before, now)
 	switch {
 	case m.kind == kindVerified && s.board.unackedBytes() == 0:
 		s.Stop(nil)

@@ -82,9 +82,11 @@ func (m *message) append(b []byte) []byte {
 	return append(b, m.payload...)
 }
 
-func decode(datagram []byte) (m message, ok bool) {
+// decode replaces m with a datagram's message, and reports whether that is well-formed.
+func (m *message) decode(datagram []byte) bool {
+	m.header = packet.RateHeader{}
 	if m.header.Decode(datagram) != nil || len(datagram) < m.header.Len()+messageLen {
-		return m, false
+		return false
 	}
 	b := datagram[m.header.Len():]
 	m.kind = kind(b[0])
@@ -95,7 +97,7 @@ func decode(datagram []byte) (m message, ok bool) {
 	m.next = be.Uint32(b[20:])
 	m.sent = time.Duration(be.Uint64(b[24:]))
 	m.payload = b[messageLen:]
-	return m, kindData <= m.kind && m.kind <= kindRefused
+	return kindData <= m.kind && m.kind <= kindRefused
 }
 
 // layout returns the layout of the flow that a sender's message belongs to.
