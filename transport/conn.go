@@ -30,6 +30,8 @@ type Conn struct {
 	ended    bool          // the outcome is known, so progress is final
 	progress Progress
 	outcome  chan result
+	idleRTT  time.Duration // the latest flow's
+	trial    joinTrial
 }
 
 type result struct {
@@ -99,6 +101,7 @@ func (c *Conn) begin(flow *Flow, outcome chan result) error {
 	c.wake = 0
 	c.ended = false
 	c.outcome = outcome
+	c.idleRTT = flow.RTT
 	c.sender = flow.start(c.flowID, min(mtu, math.MaxUint16), family.headers, c.began)
 	c.host.sending = append(c.host.sending, c)
 	return nil
@@ -139,15 +142,19 @@ func (c *Conn) stop(err error) {
 	}
 }
 
+// onSocketError ends the flow if the error is fatal.
+func (c *Conn) onSocketError(err error) { c.stop(c.fatalError(err)) }
+
 func (c *Conn) read() {
-	for range batchSize {
-		n, err := unix.Read(c.fd, c.host.readBuffer)
-		if err != nil {
-			c.stop(c.fatalError(err))
-			return
-		}
+	if err := c.host.reader.Read(c.fd); err != nil {
+		c.onSocketError(err)
+		return
+	}
+	now := c.host.now()
+	for answer := range c.host.reader.Datagrams() {
+		c.trial.onAnswer()
 		if c.sender != nil {
-			c.sender.Receive(c.host.readBuffer[:n], c.host.now())
+			c.sender.Receive(answer, now)
 			c.wake = 0
 		}
 	}
@@ -158,15 +165,8 @@ func (c *Conn) write() {
 	if c.sender == nil {
 		return
 	}
-	for range batchSize {
-		var datagram []byte
-		datagram, c.wake = c.sender.Poll(c.host.writeBuffer, c.host.now())
-		if datagram == nil {
-			break
-		}
-		_, err := unix.Write(c.fd, datagram)
-		c.stop(c.fatalError(err))
-	}
+	c.collectDue()
+	c.flush()
 	ended, _ := c.sender.Ended()
 	if ended {
 		c.updateProgress()
@@ -174,6 +174,25 @@ func (c *Conn) write() {
 	if c.sender.Done() {
 		c.finish()
 	}
+}
+
+// collectDue gives the host's writer the datagrams that are due. It never waits for another.
+func (c *Conn) collectDue() {
+	writer := c.host.writer
+	for !writer.Full() {
+		var datagram []byte
+		datagram, c.wake = c.sender.Poll(writer.Buffer(), c.host.now())
+		if datagram == nil {
+			return
+		}
+		writer.Add(datagram, nil)
+	}
+}
+
+func (c *Conn) flush() {
+	now := c.host.now()
+	sent := c.host.writer.Flush(c.fd, c.trial.allowsJoining(now), c.onSocketError)
+	c.trial.onSent(sent, max(c.idleRTT, c.sender.Progress().RTT), now)
 }
 
 func (c *Conn) finish() {
@@ -203,7 +222,7 @@ func (c *Conn) Close() error { return c.host.remove(c.fd, c) }
 func (c *Conn) fatalError(err error) error {
 	wasAnswered := c.sender != nil && c.sender.Progress().RTT != 0
 	switch {
-	case err == nil, errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EINTR):
+	case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.ENOBUFS), errors.Is(err, unix.EINTR):
 		return nil
 	case errors.Is(err, unix.EMSGSIZE):
 		return nil // The path's MTU is smaller than was known, and the kernel fragments from now on.

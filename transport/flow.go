@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
@@ -36,7 +37,7 @@ const defaultPatience = time.Minute
 // Flow says what to send and how. The first five fields are required.
 type Flow struct {
 	Protocol Protocol
-	// Data is read on the host's thread, and again for each retransmission.
+	// Data is read on the host's thread, and again for each retransmission. An [os.File] is read in blocks.
 	Data io.ReaderAt
 	Size int64 // up to 1 TiB
 	// Rate is the host's line rate in bit/s, counting all headers and Ethernet's 24 bytes of overhead.
@@ -109,6 +110,9 @@ func (f *Flow) start(id uint32, mtu, headers int, now time.Duration) *udpflow.Se
 		Deadline: f.Deadline,
 		Quench:   f.Quench,
 		Answered: f.Answered,
+	}
+	if file, ok := f.Data.(*os.File); ok {
+		flow.Data = newReadAhead(file, f.Size)
 	}
 	if f.Protocol == D3 {
 		return udpflow.NewD3(flow, now)

@@ -16,10 +16,11 @@ import (
 	"github.com/weir-switch/weir/internal/hosts/udpflow"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/system"
+	"github.com/weir-switch/weir/internal/linux/udpbatch"
 )
 
-// batchSize is how many datagrams a socket may read or write before the other sockets have a turn.
-const batchSize = 32
+// batchSize is how many messages a socket may read, or datagrams it may write, before the other sockets have a turn.
+const batchSize = 64
 
 // Host serves any number of sockets on one thread. The thread sleeps in the kernel, to the
 // microsecond, because Go's timers are too coarse to pace packets.
@@ -37,10 +38,11 @@ type Host struct {
 	closed bool
 
 	// Only the thread uses these.
-	sockets                 map[int32]socket
-	sending                 []*Conn
-	readBuffer, writeBuffer []byte
-	stopped                 bool
+	sockets map[int32]socket
+	sending []*Conn
+	reader  *udpbatch.Reader
+	writer  *udpbatch.Writer // empty between two sockets' turns
+	stopped bool
 }
 
 // socket is a Conn or a Listener, as the thread sees it.
@@ -53,10 +55,10 @@ type socket interface {
 // NewHost starts a host. It raises GOMAXPROCS by one, because the host's thread keeps a processor to itself.
 func NewHost() (*Host, error) {
 	h := &Host{
-		epoch:       time.Now(),
-		sockets:     map[int32]socket{},
-		readBuffer:  make([]byte, 1<<16),
-		writeBuffer: make([]byte, 0, 1<<16),
+		epoch:   time.Now(),
+		sockets: map[int32]socket{},
+		reader:  udpbatch.NewReader(batchSize),
+		writer:  udpbatch.NewWriter(batchSize),
 	}
 	if err := h.start(); err != nil {
 		return nil, errors.Join(err, h.opened.Close())
@@ -156,7 +158,8 @@ func (h *Host) send(now time.Duration) time.Duration {
 }
 
 func (h *Host) runCalls() {
-	_, _ = unix.Read(h.wakeup, h.readBuffer[:8]) // Reading resets the eventfd.
+	var count [8]byte
+	_, _ = unix.Read(h.wakeup, count[:]) // Reading resets the eventfd.
 	h.mutex.Lock()
 	calls := h.calls
 	h.calls = nil

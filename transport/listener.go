@@ -36,7 +36,6 @@ type Listener struct {
 	fd      int
 	address netip.AddrPort
 	flows   *udpflow.Receiver
-	control [64]byte // holds a datagram's IP_PKTINFO or IPV6_PKTINFO
 }
 
 // Listen opens a socket in the calling thread's network namespace. If the port is 0,
@@ -72,19 +71,28 @@ func (h *Host) Listen(address netip.AddrPort, receiver Receiver) (*Listener, err
 // Address returns the address and port that the listener is bound to.
 func (l *Listener) Address() netip.AddrPort { return l.address }
 
+// read answers the datagrams that are waiting.
 func (l *Listener) read() {
-	for range batchSize {
-		n, controlLen, _, from, err := unix.Recvmsg(l.fd, l.host.readBuffer, l.control[:], 0)
-		if err != nil {
-			return
-		}
-		answer := l.flows.Receive(l.host.writeBuffer, l.host.readBuffer[:n], addressOf(from), l.host.now())
+	reader, writer := l.host.reader, l.host.writer
+	if err := reader.Read(l.fd); err != nil {
+		return
+	}
+	now := l.host.now()
+	for datagram, from := range reader.Datagrams() {
+		answer := l.flows.Receive(writer.Buffer(), datagram, from.Address(), now)
 		if answer != nil {
-			// Passing the control message back makes the answer leave from the address that the datagram
-			// came to, even on a host with several. The sender treats a failure here as packet loss.
-			_ = unix.Sendmsg(l.fd, answer, l.control[:controlLen], from, 0)
+			writer.Add(answer, from)
+		}
+		if writer.Full() {
+			l.flush()
 		}
 	}
+	l.flush()
+}
+
+// flush sends the answers. They need no [joinTrial]: the last goes alone, and acknowledges what those before it did.
+func (l *Listener) flush() {
+	l.host.writer.Flush(l.fd, true, func(error) {}) // The sender treats a failure as packet loss.
 }
 
 func (l *Listener) expire(now time.Duration) { l.flows.Expire(now) }

@@ -6,6 +6,8 @@ import (
 	"net/netip"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/weir-switch/weir/internal/linux/udpbatch"
 )
 
 // socketBuffer is the size to request for a socket's send and receive buffers.
@@ -26,6 +28,7 @@ func takeSocket(conn *net.UDPConn) (fd int, err error) {
 	}
 	growBuffer(fd, unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
 	growBuffer(fd, unix.SO_SNDBUFFORCE, unix.SO_SNDBUF)
+	udpbatch.AcceptJoined(fd)
 	return fd, nil
 }
 
@@ -51,15 +54,4 @@ func familyOf(address netip.Addr) family {
 	}
 	// The network is "udp" and not "udp6", so that the unspecified address receives IPv4 too.
 	return family{"udp", 40 + 8, unix.IPPROTO_IPV6, unix.IPV6_MTU, unix.IPV6_TCLASS, unix.IPV6_RECVPKTINFO}
-}
-
-func addressOf(socket unix.Sockaddr) netip.AddrPort {
-	switch a := socket.(type) {
-	case *unix.SockaddrInet4:
-		return netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
-	case *unix.SockaddrInet6:
-		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr).Unmap(), uint16(a.Port))
-	default:
-		return netip.AddrPort{}
-	}
 }
