@@ -51,6 +51,7 @@ type BufferSettings = config.BufferSettings
 //	Distribution string
 //	Reorder      bool
 //	Loss         string
+//	Join         bool
 //	Qdisc        json.RawMessage // an object with the discipline's kind and each of its parameters
 //	Warnings     []string        // set only in the reply to a change
 type PortSettings = config.PortSettings

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -28,6 +29,8 @@ type attachment struct {
 	config.Device
 	iface      netdev.Interface // as it was when the port was opened
 	info       ports.Info
+	driver     ports.Driver // Device.Driver, unless chooseDriver has settled that
+	whyDriver  string
 	pool       *packet.Pool // that of the port's thread
 	ringFrames int          // the frames that were added to the pool for the interface's rings
 	open       bool
@@ -73,7 +76,7 @@ func (d *devices) makePool() error {
 		if err != nil {
 			return err
 		}
-		size, err := ports.FrameSizeFor(port.Name, ports.Options{Driver: port.Driver, Mode: port.Mode})
+		size, err := ports.FrameSizeFor(port.Name, ports.Options{Driver: a.driver, Mode: port.Mode})
 		if err != nil {
 			return err
 		}
@@ -112,8 +115,11 @@ func (d *devices) newAttachment(device config.Device) (attachment, error) {
 	if twin >= 0 {
 		return attachment{}, fmt.Errorf("%q and %q are names of one interface", d.attachments[twin].Name, device.Name)
 	}
-	ringFrames, err := ports.FramesFor(device.Name)
-	return attachment{Device: device, iface: iface, ringFrames: ringFrames}, err
+	a := attachment{Device: device, iface: iface}
+	a.driver, a.whyDriver = chooseDriver(device, iface, d.config.Engine().Ports)
+	d.monitor.autoXDPVeth[len(d.attachments)] = isAuto(device) && iface.IsVeth() && a.driver != ports.Packet
+	a.ringFrames, err = ports.FramesFor(device.Name)
+	return a, err
 }
 
 // findUsable returns an interface. Unless forced, it refuses one that carries the machine's default route.
@@ -135,7 +141,7 @@ func (d *devices) findUsable(name string) (netdev.Interface, error) {
 
 // attach opens a port on an interface.
 func (d *devices) attach(a *attachment, iface netdev.Interface) (ports.Port, error) {
-	options := ports.Options{Driver: a.Driver, Mode: a.Mode, Frames: a.ringFrames, Pool: a.pool}
+	options := ports.Options{Driver: a.driver, Mode: a.Mode, Frames: a.ringFrames, Pool: a.pool}
 	port, err := d.opener.Open(a.Name, options)
 	if err != nil {
 		return nil, err
@@ -146,6 +152,7 @@ func (d *devices) attach(a *attachment, iface netdev.Interface) (ports.Port, err
 	}
 	a.iface = iface
 	a.info = port.Info()
+	a.info.Why = cmp.Or(a.whyDriver, a.info.Why)
 	a.open = true
 	a.whyClosed = ""
 	a.noCarrier = false

@@ -11,6 +11,7 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/text/notation"
+	"github.com/weir-switch/weir/ports"
 )
 
 const (
@@ -24,11 +25,13 @@ const (
 type monitor struct {
 	mutex    sync.Mutex
 	watchers []troubleWatcher // one for each of troubles
-	// speedWarnings has each port's warning about its card's speed, as last logged.
+	// speedWarnings has each port's warning about its device's speed, as last logged.
 	speedWarnings [config.MaxPorts]string
 
 	// speeds has the speed of each card's own link in bit/s, or 0 if it is unknown. The mutex does not guard it.
 	speeds [config.MaxPorts]atomic.Int64
+	// autoXDPVeth is set, before the switch starts, for each veth on which `driver: auto` has meant XDP.
+	autoXDPVeth [config.MaxPorts]bool
 }
 
 // troubleWatcher follows one trouble on every port.
@@ -119,21 +122,30 @@ func (t trouble) warning(port string, amount uint64) string {
 	return fmt.Sprintf("port %q "+t.format, port, amount)
 }
 
-// checkSpeeds warns of a rate that the card cannot reach, before any packet has had to wait for the card.
+// checkSpeeds warns of a rate that the device cannot reach, before any packet has had to wait for it.
 func (m *monitor) checkSpeeds(stats *dataplane.Stats, log *log.Logger) {
 	for i, port := range stats.Ports {
-		speed := m.speeds[i].Load()
-		if speed == 0 || port.Rate <= speed {
-			m.speedWarnings[i] = ""
-			continue
+		warning := m.speedWarning(i, port)
+		if warning != "" {
+			stats.Warnings = append(stats.Warnings, warning)
 		}
-		warning := fmt.Sprintf("port %q has a rate of %s, and its card's link runs at %s: the card is the bottleneck",
-			port.Name, notation.FormatRate(port.Rate), notation.FormatRate(speed))
-		stats.Warnings = append(stats.Warnings, warning)
-		if warning != m.speedWarnings[i] {
+		if warning != "" && warning != m.speedWarnings[i] {
 			log.Printf("warning: %s", warning)
-			m.speedWarnings[i] = warning
 		}
+		m.speedWarnings[i] = warning
+	}
+}
+
+func (m *monitor) speedWarning(index int, port dataplane.PortStats) string {
+	speed := m.speeds[index].Load()
+	switch {
+	case m.autoXDPVeth[index] && port.Driver == ports.XDP:
+		return outgrownDriverWarning(port)
+	case speed == 0 || port.Rate <= speed:
+		return ""
+	default:
+		return fmt.Sprintf("port %q has a rate of %s, and its card's link runs at %s: the card is the bottleneck",
+			port.Name, notation.FormatRate(port.Rate), notation.FormatRate(speed))
 	}
 }
 

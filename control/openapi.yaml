@@ -522,6 +522,9 @@ components:
             The jitter's distribution. With `normal`, `jitter` is the standard deviation. The default is `uniform`.
         reorder: {description: Whether a packet with less delay overtakes. The default is false., oneOf: *flag}
         loss: {description: "Such as `0.1%`, `gemodel 1% 25%` for bursts, or 0 (the default).", oneOf: *withUnit}
+        join:
+          description: Whether packets of a flow that are due together may be sent as one segment. The default is true.
+          oneOf: *flag
         qdisc: {$ref: "#/components/schemas/QdiscChange"}
 
     QdiscChange:
@@ -578,7 +581,7 @@ components:
     Port:
       type: object
       description: A port's settings. They apply to the traffic that leaves the switch by that port.
-      required: [name, driver, xdp_mode, rate, overhead, delay, jitter, distribution, reorder, loss, qdisc]
+      required: [name, driver, xdp_mode, rate, overhead, delay, jitter, distribution, reorder, loss, join, qdisc]
       properties:
         name: {type: string, description: The interface.}
         driver:
@@ -605,6 +608,7 @@ components:
         distribution: {type: string, description: "The jitter's distribution: `uniform` or `normal`."}
         reorder: {type: boolean, description: Whether a packet with less delay overtakes.}
         loss: {type: string, description: "A percentage, or `gemodel` and four of them.", example: 0.1%}
+        join: {type: boolean, description: Whether packets of a flow that are due together may be sent as one segment.}
         qdisc: {$ref: "#/components/schemas/Qdisc"}
         warnings: {$ref: "#/components/schemas/Warnings"}
 
@@ -717,8 +721,8 @@ components:
       type: object
       description: The state of one port. Its counters survive changes of discipline.
       required: [name, driver, zero_copy, down, no_carrier, rate_bps, delay_ns, rx_packets, rx_bytes, flood_copies,
-        tx_packets, tx_bytes, padding_bytes, marks, drops, backlog_packets, backlog_bytes, in_flight_packets,
-        sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved, rx_stall_ns,
+        tx_packets, tx_bytes, joined_packets, padding_bytes, marks, drops, backlog_packets, backlog_bytes,
+        in_flight_packets, sojourn_ns, late_ns, late_packets, skipped_ns, device_stall_ns, rx_starved, rx_stall_ns,
         capture_missed_packets, qdisc, qdisc_stats]
       properties:
         name: {type: string, description: The interface.}
@@ -737,6 +741,10 @@ components:
         flood_copies: {type: integer, format: int64, description: Extra packets made by flooding this port's arrivals.}
         tx_packets: {type: integer, format: int64, description: Packets sent.}
         tx_bytes: {type: integer, format: int64, description: Bytes sent.}
+        joined_packets:
+          type: integer
+          format: int64
+          description: Those of `tx_packets` that the device was given joined with others in a long segment.
         padding_bytes:
           type: integer
           format: int64

@@ -40,6 +40,9 @@ type PortConfig struct {
 	Reorder bool
 	Loss    Loss
 	Qdisc   queues.Spec
+	// NoJoin has every packet sent by itself. Otherwise a virtual device may be given consecutive packets of a flow
+	// that are due together as one long segment.
+	NoJoin bool
 }
 
 // Loss is the Gilbert-Elliott model: a link is in a good or a bad state, which may change after
@@ -95,6 +98,7 @@ func (s *Switch) Apply(config Config) error {
 			if discipline, ok := prepared[p]; ok {
 				p.queue.Install(discipline, now)
 			}
+			p.setJoin(!config.Ports[i].NoJoin)
 			p.wake = now
 		}
 	})

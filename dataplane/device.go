@@ -69,6 +69,18 @@ func (out *port) use(device ports.Port) {
 	out.device = device
 	out.room = 0
 	out.wake = out.loop.now
+	out.setJoin(out.join)
+}
+
+// joiningPort is a device that can send consecutive packets of one batch as a long segment. A batch holds only packets
+// that are due, so none leaves early, and none is kept waiting for others.
+type joiningPort interface{ SetJoin(on bool) }
+
+func (out *port) setJoin(on bool) {
+	out.join = on
+	if device, ok := out.device.(joiningPort); ok {
+		device.SetJoin(on)
+	}
 }
 
 // carrierless wraps a device that has no carrier, and drops all that is sent. A card in zero-copy mode would
@@ -92,6 +104,7 @@ func (out *port) deviceCounters() ports.Counters {
 	c := out.device.Counters()
 	c.TxPackets += out.carriedOver.TxPackets
 	c.TxBytes += out.carriedOver.TxBytes
+	c.TxJoined += out.carriedOver.TxJoined
 	c.TxRefused += out.carriedOver.TxRefused
 	c.RxMissed += out.carriedOver.RxMissed
 	c.RxTooLong += out.carriedOver.RxTooLong

@@ -13,6 +13,9 @@ import (
 
 const (
 	batchSize = 64
+	// batchesPerRound bounds what a round reads from one port. It is more than one because a round sends all that is
+	// due, however much that is. A loop that read less than it sent would let a queue build in the receive ring.
+	batchesPerRound = 8
 	// Never is the time of the next event when there is none.
 	Never = time.Duration(math.MaxInt64)
 
@@ -39,24 +42,31 @@ func (l *loop) stepInTeam() (next time.Duration) {
 	return l.nextRound(handed || busy)
 }
 
-// receive forwards a batch from each port, and reports whether any had arrivals.
+// receive forwards each port's arrivals, and reports whether there were any.
 func (l *loop) receive() (arrived bool) {
 	for _, in := range l.ports {
-		received := in.device.Receive(l.batch[:])
-		if received == 0 {
-			continue
+		received := batchSize
+		for i := 0; i < batchesPerRound && received == batchSize; i++ {
+			received = in.device.Receive(l.batch[:])
+			if received > 0 {
+				arrived = true
+				l.forwardBatch(l.batch[:received], in)
+			}
 		}
-		arrived = true
-		l.readClock()
-		if l.team != nil {
-			l.team.beginBatch()
-		}
-		l.forward(l.batch[:received], in, l.now)
-		if l.team != nil {
-			l.team.endBatch()
-		}
+		in.noteUnread(received == batchSize, l.now)
 	}
 	return arrived
+}
+
+func (l *loop) forwardBatch(batch []*packet.Packet, in *port) {
+	l.readClock()
+	if l.team == nil {
+		l.forward(batch, in, l.now)
+		return
+	}
+	l.team.beginBatch()
+	l.forward(batch, in, l.now)
+	l.team.endBatch()
 }
 
 // readClock is called when packets have been read. The thread may have been preempted since the round began, and a

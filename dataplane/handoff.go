@@ -22,11 +22,11 @@ type parcel struct {
 // newHandoff returns a handoff from a loop that owns the given number of ports.
 func newHandoff(ports int) handoff {
 	// The packets' ring covers as long a stall of the receiving loop as two devices' rings do.
-	const packetSlots, addressSlots = 4096, 1024
-	perRound := ports * batchSize
+	const packetSlots = 4096
+	perRound := ports * batchesPerRound * batchSize
 	return handoff{
-		packets:   fast.NewRing[parcel](max(packetSlots, 4*perRound)),
-		addresses: fast.NewRing[macEntry](max(addressSlots, 4*perRound)),
+		packets:   fast.NewRing[parcel](max(packetSlots, 2*perRound)),
+		addresses: fast.NewRing[macEntry](2 * perRound),
 		perRound:  perRound,
 	}
 }
@@ -36,7 +36,7 @@ func (h handoff) hasRoom() bool { return min(h.packets.Room(), h.addresses.Room(
 // publish lets the receiving loop see what was pushed, and reports whether that is worth waking it for.
 // Addresses can wait until their ring fills up, as a loop reads them before it forwards anything.
 func (h handoff) publish() (urgent bool) {
-	crowded := h.addresses.Publish() && h.addresses.Room() < 2*h.perRound
+	crowded := h.addresses.Publish() && h.addresses.Room() < h.perRound+h.perRound/2
 	return h.packets.Publish() || crowded
 }
 

@@ -28,12 +28,14 @@ type port struct {
 	wake   time.Duration // when the port next has work
 
 	lastArrival time.Duration
+	behindSince time.Duration // since when each round has left arrivals unread, or Never
 
 	outbox    []*packet.Packet // the packets to hand to the device in this round
 	room      int              // how many packets the device will take
 	blocked   bool             // the device takes no packets, so the link is paused
 	blockedAt time.Duration
 	taps      []*tap
+	join      bool // the device may join the packets of one batch
 
 	counters      counters
 	carriedOver   ports.Counters // the totals of replaced devices, and the drops while there was no carrier
@@ -76,6 +78,20 @@ func (out *port) Marked(p *packet.Packet) {
 	out.flows.accounts[p.Account].marks++
 	if out.loop.tracer != nil {
 		out.loop.tracer.Marked(p)
+	}
+}
+
+// noteUnread records whether a round has left arrivals unread. If that lasts, a queue stands in the device, where its
+// delay shows in no packet's sojourn time or lateness. So it counts as a stall.
+func (in *port) noteUnread(unread bool, now time.Duration) {
+	if !unread {
+		in.behindSince = Never
+		return
+	}
+	in.behindSince = min(in.behindSince, now)
+	if now-in.behindSince > maxCatchUp {
+		in.counters.rxStall += now - in.behindSince
+		in.behindSince = now
 	}
 }
 

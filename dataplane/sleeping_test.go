@@ -207,3 +207,28 @@ func TestAStallThatKeptArrivalsWaitingIsCounted(t *testing.T) {
 		}
 	}
 }
+
+func TestAQueueThatStandsInTheDeviceCountsAsAStall(t *testing.T) {
+	for name, c := range map[string]struct {
+		rounds int // in which the loop cannot read all that waits
+		want   time.Duration
+	}{"a burst": {10, 0}, "an overload": {34, 33 * time.Millisecond}} {
+		pool := frames.NewPool(t, 1024)
+		in := ports.NewMemory("in", pool)
+		s, err := New(pool, []ports.Port{in}, Config{Ports: make([]PortConfig, 1)}, 1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		frame := frames.Spec{}.Bytes()
+		for round := range 100 {
+			for round < c.rounds && pool.Free() > 0 {
+				in.Inject(frame)
+			}
+			s.Step(time.Duration(round) * time.Millisecond)
+		}
+		got := s.Stats().Ports[0].RxStall
+		if got != c.want {
+			t.Errorf("%s: %v, want %v", name, got, c.want)
+		}
+	}
+}

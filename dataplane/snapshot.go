@@ -89,14 +89,15 @@ func (snap *portSnapshot) stats(p *port) PortStats {
 		Delay:     p.shape.Delay,
 
 		// A frame that was too long to receive did reach the port, so it counts as received and then dropped.
-		RxPackets:    snap.counters.rxPackets + snap.device.RxTooLong,
-		RxBytes:      snap.counters.rxBytes,
-		FloodCopies:  snap.counters.floodCopies,
-		TxPackets:    snap.device.TxPackets,
-		TxBytes:      snap.device.TxBytes,
-		PaddingBytes: snap.counters.paddingBytes,
-		Marks:        snap.counters.marks,
-		Drops:        snap.drops(),
+		RxPackets:     snap.counters.rxPackets + snap.device.RxTooLong,
+		RxBytes:       snap.counters.rxBytes,
+		FloodCopies:   snap.counters.floodCopies,
+		TxPackets:     snap.device.TxPackets,
+		TxBytes:       snap.device.TxBytes,
+		JoinedPackets: snap.device.TxJoined,
+		PaddingBytes:  snap.counters.paddingBytes,
+		Marks:         snap.counters.marks,
+		Drops:         snap.drops(),
 
 		BacklogPackets:  snap.packets,
 		BacklogBytes:    snap.bytes,

@@ -60,6 +60,8 @@ type PortStats struct {
 	FloodCopies uint64 `json:"flood_copies"`
 	TxPackets   uint64 `json:"tx_packets"`
 	TxBytes     uint64 `json:"tx_bytes"`
+	// JoinedPackets counts those of TxPackets that the device was given joined with others in a long segment.
+	JoinedPackets uint64 `json:"joined_packets"`
 	// PaddingBytes is what the link added to bring short packets up to Ethernet's minimum of 60 bytes.
 	// It took time on the link, but is not part of TxBytes. A link that follows a trace adds none.
 	PaddingBytes uint64 `json:"padding_bytes"`
@@ -82,7 +84,8 @@ type PortStats struct {
 	Skipped time.Duration `json:"skipped_ns"`
 	// DeviceStall is the sending time that a link with a rate lost while its device took no packets.
 	DeviceStall time.Duration `json:"device_stall_ns"`
-	// RxStall is the total length of the stalls of over 10 ms after which packets were waiting to be received.
+	// RxStall is the total length of the stalls of over 10 ms after which packets were waiting to be received,
+	// and of such times in which the loop never got to the end of the waiting packets.
 	RxStall time.Duration `json:"rx_stall_ns"`
 	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
 	// Not every card counts the packets that it then loses.

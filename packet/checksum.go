@@ -1,10 +1,6 @@
 package packet
 
-import (
-	"math/bits"
-
-	"github.com/weir-switch/weir/internal/fast"
-)
+import "github.com/weir-switch/weir/internal/fast"
 
 // The offsets of the checksum in the transport headers.
 const (
@@ -45,18 +41,12 @@ func (p *Packet) FinishChecksum() bool {
 
 // sum returns the one's-complement sum of the packet's bytes from start to end, across its parts.
 // Start must be even and lie in the first part.
-func (p *Packet) sum(start, end int) (sum uint16) {
-	odd := false // whether the part starts in the middle of a 16-bit word
+func (p *Packet) sum(start, end int) uint16 {
+	var sum fast.RunningSum
 	for part := p; part != nil && end > 0; part = part.more {
-		data := part.Bytes()[start:min(end, int(part.stored))]
-		partSum := fast.Checksum(data, 0)
-		if odd {
-			partSum = bits.ReverseBytes16(partSum)
-		}
-		sum = fast.FoldChecksum(uint64(sum) + uint64(partSum))
-		odd = odd != (len(data)%2 == 1)
+		sum.Add(part.Bytes()[start:min(end, int(part.stored))])
 		start = 0
 		end -= int(part.stored)
 	}
-	return sum
+	return sum.Sum
 }

@@ -15,9 +15,10 @@ import (
 // and the kernel tells it exactly which checksum and segmentation a host has left undone.
 type packetPort struct {
 	devicePort
-	rx     *afpacket.Receiver
-	tx     *afpacket.Sender
-	unsent []*packet.Packet // given to Send, and not yet taken by the device
+	rx       *afpacket.Receiver
+	tx       *afpacket.Sender
+	unsent   []*packet.Packet // given to Send, and not yet taken by the device
+	messages []int            // the number of packets in each message that was last queued
 	// headPool has one frame, in which a long segment's headers are parsed. So the segment can be counted as the
 	// packets that it stands for even when the switch's pool is empty.
 	headPool *packet.Pool
@@ -37,17 +38,17 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 		return err
 	}
 	port.opened.Add(port.rx)
-	port.tx, err = afpacket.NewSender(device.Index, txWindow, packet.Parts(port.info.MaxFrame))
+	port.tx, err = port.openSender(device)
 	if err != nil {
 		return err
 	}
-	port.opened.Add(port.tx)
 	port.headPool, err = packet.NewPool(1)
 	if err != nil {
 		return err
 	}
 	port.opened.Add(port.headPool)
 	port.unsent = make([]*packet.Packet, 0, txWindow)
+	port.messages = make([]int, 0, txWindow)
 	port.info.Driver = Packet
 	port.info.Wake = []int{port.rx.FD}
 	return nil
@@ -73,18 +74,12 @@ func (p *packetPort) Receive(batch []*packet.Packet) int {
 
 // accept copies a received frame into the pool, and does the segmentation or checksum that its host left undone.
 func (p *packetPort) accept(f afpacket.Frame) {
-	if f.SegmentSize != 0 {
-		head := p.headPool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
-		head.Parse()
-		headers, ok := locateHeaders(head)
-		p.headPool.Put(head)
-		// In a tunnel, the kernel describes the inner segment, and the headers found are the outer ones.
-		// Such a frame is passed on whole, and is dropped later as too long.
-		tunnelled := f.ChecksumField != 0 && f.ChecksumStart != headers.transport
-		if ok && !tunnelled {
-			p.counters.RxMissed += p.splitter.split(f.Bytes, headers, f.SegmentSize, p.pool, &p.arrived)
-			return
-		}
+	if f.SegmentSize != 0 && p.split(f) {
+		return
+	}
+	if f.Unread != 0 {
+		p.counters.RxTooLong++ // a segment that cannot be cut up fits no port
+		return
 	}
 	if f.ChecksumField != 0 {
 		finishChecksumAt(f.Bytes, f.ChecksumStart, f.ChecksumField)
@@ -95,6 +90,28 @@ func (p *packetPort) accept(f afpacket.Frame) {
 		return
 	}
 	p.arrived.PushBack(whole)
+}
+
+// split receives a long segment as the packets that it stands for. It reports false if it cannot tell what they are.
+func (p *packetPort) split(f afpacket.Frame) bool {
+	head := p.headPool.Load(f.Bytes[:min(len(f.Bytes), packet.Capacity)])
+	head.Parse()
+	headers, ok := locateHeaders(head)
+	p.headPool.Put(head)
+	// In a tunnel, the kernel describes the inner segment, and the headers found are the outer ones.
+	tunnelled := f.ChecksumField != 0 && f.ChecksumStart != headers.transport
+	if !ok || tunnelled {
+		return false
+	}
+	payload := len(f.Bytes) + f.Unread - headers.payload
+	p.counters.RxMissed += p.splitter.layOut(f.Bytes, headers, payload, f.SegmentSize, p.pool)
+	if p.rx.ReadEnd(f, payload, p.splitter.gaps) {
+		p.splitter.finish(&p.arrived)
+		return true
+	}
+	p.counters.RxMissed += uint64(p.splitter.packets.Len())
+	release(&p.splitter.packets, p.pool)
+	return true
 }
 
 func (p *packetPort) Room() int {
@@ -113,26 +130,43 @@ func (p *packetPort) Send(batch []*packet.Packet) {
 // transmit sends the unsent packets until none is left or the device is busy.
 func (p *packetPort) transmit() {
 	for len(p.unsent) > 0 {
-		done, errno := p.tx.Send(p.unsent)
-		if errno == unix.EAGAIN || errno == unix.EINTR {
-			return
-		}
-		if errno == unix.ENOBUFS && p.mayBeBusy() {
-			return
-		}
-		if done > 0 {
+		p.queueUnsent()
+		sent, errno := p.tx.Flush()
+		switch {
+		case errno == 0:
 			p.failingSince = time.Time{}
-		}
-		for _, sent := range p.unsent[:done] {
-			p.counters.TxPackets++
-			p.counters.TxBytes += uint64(sent.Len())
-		}
-		if errno != 0 {
+			done := 0
+			for _, packets := range p.messages[:sent] {
+				p.countSent(p.unsent[done : done+packets])
+				done += packets
+			}
+			p.free(done)
+		case errno == unix.EAGAIN || errno == unix.EINTR:
+			return
+		case p.messages[0] > 1:
+			p.joiner.refused()
+		case errno == unix.ENOBUFS && p.mayBeBusy():
+			return
+		default:
 			// The device refused the first packet. Drop it, and go on with the rest.
 			p.counters.TxRefused++
-			done = 1
+			p.free(1)
 		}
-		p.free(done)
+	}
+}
+
+// queueUnsent gives the socket a message for each group of the unsent packets.
+func (p *packetPort) queueUnsent() {
+	p.messages = p.messages[:0]
+	for rest := p.unsent; len(rest) > 0; {
+		n := p.joiner.groupLength(rest)
+		if n == 1 {
+			p.tx.Add(rest[0])
+		} else {
+			p.tx.AddSegment(p.joiner.segmentOf(rest[:n]), rest[:n])
+		}
+		p.messages = append(p.messages, n)
+		rest = rest[n:]
 	}
 }
 

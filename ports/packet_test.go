@@ -15,6 +15,7 @@ func TestEveryPacketOfALongSegmentIsReceivedOrMissed(t *testing.T) {
 			pool.Get()
 		}
 		port := &packetPort{devicePort: devicePort{pool: pool, splitter: newSplitter()}}
+		port.rx = new(afpacket.Receiver)
 		port.headPool = frames.NewPool(t, 1)
 		segment := buildFrame(false, true, 0, 0, true, true, make([]byte, packets*size))
 		port.accept(afpacket.Frame{Bytes: segment, SegmentSize: size})

@@ -46,6 +46,8 @@ type Counters struct {
 	RxTooLong uint64
 	// RxStarved counts the times that a card in zero-copy mode found no frame to receive into.
 	RxStarved uint64
+	// TxJoined counts those of TxPackets that went to the device joined with others in a long segment.
+	TxJoined uint64
 }
 
 // Info describes a port. It does not change.

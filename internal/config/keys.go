@@ -54,8 +54,10 @@ var topKeys = []switchKey{
 		name:      "threads",
 		byDefault: "1",
 		help:      "The number of [forwarding threads](#threads), at most one for each port.",
-		read:      func(c *Config) document.Reader { return document.Value(&c.Threads, notation.Whole[int](1, maxThreads)) },
-		changed:   func(running, next Config) bool { return next.Threads != running.Threads },
+		read: func(c *Config) document.Reader {
+			return document.Value(&c.Threads, notation.Whole[int](1, maxThreads))
+		},
+		changed: func(running, next Config) bool { return next.Threads != running.Threads },
 	},
 	{
 		name:      "core",

@@ -48,6 +48,7 @@ type PortSettings struct {
 	Distribution string `json:"distribution"`
 	Reorder      bool   `json:"reorder"`
 	Loss         string `json:"loss"`
+	Join         bool   `json:"join"`
 	// Qdisc is an object with the discipline's kind and each of its parameters.
 	Qdisc json.RawMessage `json:"qdisc"`
 	// Warnings is set only in the reply to a change.
@@ -90,7 +91,7 @@ var PortKeys = []PortKey{
 	{
 		Name:    "driver",
 		Default: "auto",
-		Help:    "`xdp`, `packet`, or `auto` for XDP where it works. See [Devices](devices.md).",
+		Help:    "`xdp`, `packet`, or `auto` for [the fastest](devices.md#drivers) that works.",
 		Type:    "string",
 		Fixed:   true,
 		Flag:    "driver",
@@ -217,6 +218,17 @@ var PortKeys = []PortKey{
 		read:     func(p *portReader) document.Reader { return document.Value(&p.Loss, parseLoss) },
 		show:     func(p Port, s *PortSettings) { s.Loss = formatLoss(p.Loss) },
 		describe: func(s PortSettings) string { return "loss " + s.Loss },
+	},
+	{
+		Name:     "join",
+		Default:  "true",
+		Help:     "Whether packets that are due together may reach a virtual host as [one segment](devices.md#joining).",
+		Type:     "boolean",
+		Flag:     "join",
+		Usage:    "send packets of a flow that are due together as one segment; --join=false turns that off",
+		read:     func(p *portReader) document.Reader { return document.Value(&p.NoJoin, parseOpposite) },
+		show:     func(p Port, s *PortSettings) { s.Join = !p.NoJoin },
+		describe: func(s PortSettings) string { return phraseIf(!s.Join, "no joining") },
 	},
 	{
 		Name:    "qdisc",

@@ -31,6 +31,9 @@ func Interfaces(names []string) []Finding {
 		f.mtu(d, largestMTU)
 		f.queues(d)
 		f.mode(plan)
+		if d.IsVeth() {
+			f.ok("fast links", "the packet driver instead, if the switch has a rate over 1gbit or none at all")
+		}
 		f.xdpProgram(d)
 		f.offloads(d, plan)
 		f.use(d)

@@ -51,7 +51,7 @@ func (d *doubts) aboutPorts(r *run.Record) {
 		}
 		unread := last.RxStall - first.RxStall
 		if unread > toleratedStall {
-			d.add("port %s: the forwarding thread stalled, and arrivals lay unread for up to %s",
+			d.add("port %s: the forwarding thread fell behind, and arrivals lay unread for up to %s",
 				p.Name, notation.MeasuredTime(unread))
 		}
 		blocked := last.DeviceStall - first.DeviceStall

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/internal/linux/system"
 )
 
@@ -16,15 +17,19 @@ const (
 	offloadHeader = 10
 	vlanTag       = 4
 	macAddresses  = 2 * 6
+	// maxPieces is the most that one system call can read into, the kernel's UIO_MAXIOV.
+	maxPieces = 1024
 )
 
 // These are the offsets of the fields of struct virtio_net_hdr.
-const flagsAt, gsoTypeAt, gsoSizeAt, checksumStartAt, checksumOffsetAt = 0, 1, 4, 6, 8
+const flagsAt, gsoTypeAt, headersLengthAt, gsoSizeAt, checksumStartAt, checksumOffsetAt = 0, 1, 2, 4, 6, 8
 
 // Frame is a received frame. The caller may change its bytes, which are valid until [Receiver.Release].
 type Frame struct {
 	// Bytes is nil if the frame was lost, which the receiver has counted.
 	Bytes []byte
+	// Unread is the length of the end of a long segment that Bytes lacks. See [Receiver.ReadEnd].
+	Unread int
 	// ChecksumField, unless 0, is the offset of an unfinished checksum that covers the bytes from ChecksumStart on.
 	ChecksumStart, ChecksumField int
 	// SegmentSize, unless 0, marks a long segment, and is the payload size of the packets to cut it into.
@@ -39,6 +44,9 @@ type Receiver struct {
 	// buffer and control receive a frame that is read with a system call.
 	buffer  []byte
 	control auxiliaryData
+	// queued is the length, with its offload header, of the current frame if that is still in the socket, or 0.
+	queued int
+	pieces []unix.Iovec
 
 	missed, undescribed uint64 // see Lost
 }
@@ -65,7 +73,7 @@ func newReceiver(ifindex, maxFrame int, withRing bool) (*Receiver, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &Receiver{FD: fd, buffer: make([]byte, offloadHeader+maxFrame)}
+	r := &Receiver{FD: fd, buffer: make([]byte, offloadHeader+maxFrame), pieces: make([]unix.Iovec, 0, maxPieces)}
 	if err := r.setUp(ifindex, withRing); err != nil {
 		return nil, errors.Join(fmt.Errorf("set up a packet socket: %w", err), r.Close())
 	}
@@ -102,15 +110,48 @@ func (r *Receiver) Next() (f Frame, ok bool) {
 		return f, false
 	}
 	h, data := r.ring.slot()
-	if h.Status&unix.TP_STATUS_COPY != 0 {
-		// The frame was too long for its slot, so the kernel queued it on the socket.
+	length := offloadHeader + int(h.Len)
+	// If the frame was too long for its slot, the kernel has also queued it on the socket.
+	isQueued := h.Status&unix.TP_STATUS_COPY != 0
+	if isQueued && data[gsoTypeAt] != unix.VIRTIO_NET_HDR_GSO_NONE {
+		r.queued = length
+		f = decode(data, h.Status, h.Vlan_tpid, h.Vlan_tci)
+		f.Unread = length - len(data)
+		return f, true
+	}
+	if isQueued {
 		data, _ = r.read() // after an error data is empty, and the frame is counted as missed
 	}
-	if len(data) != offloadHeader+int(h.Len) {
+	if len(data) != length {
 		r.missed++
 		return f, true
 	}
 	return decode(data, h.Status, h.Vlan_tpid, h.Vlan_tci), true
+}
+
+// ReadEnd copies the last n bytes of the current frame into pieces, as far as those go, and reports whether it could.
+// What is still in the socket goes straight to the pieces. ReadEnd can be called once for each frame.
+func (r *Receiver) ReadEnd(f Frame, n int, pieces [][]byte) bool {
+	length := r.queued
+	r.queued = 0
+	switch {
+	case f.Unread == 0:
+		fast.Scatter(pieces, f.Bytes[len(f.Bytes)-n:])
+		return true
+	case length > len(r.buffer):
+		r.receive(nil)
+		return false
+	case len(pieces) >= maxPieces:
+		data, _ := r.read()
+		fast.Scatter(pieces, data[max(len(data)-n, 0):])
+		return len(data) == length
+	}
+	r.pieces = append(r.pieces[:0], iovecOf(r.buffer[:length-n]))
+	for _, piece := range pieces {
+		r.pieces = append(r.pieces, iovecOf(piece))
+	}
+	got, _ := r.receive(r.pieces)
+	return got == length
 }
 
 func (r *Receiver) nextFromSocket() (f Frame, ok bool) {
@@ -131,20 +172,26 @@ func (r *Receiver) nextFromSocket() (f Frame, ok bool) {
 
 // read takes a frame, with its offload header, from the socket's own queue.
 func (r *Receiver) read() ([]byte, unix.Errno) {
-	fd := uintptr(r.FD)
-	part := unix.Iovec{Base: &r.buffer[0]}
-	part.SetLen(len(r.buffer))
+	r.pieces = append(r.pieces[:0], iovecOf(r.buffer))
+	length, errno := r.receive(r.pieces)
+	return r.buffer[:min(length, len(r.buffer))], errno
+}
+
+// receive takes a frame from the socket's own queue, copies as much as fits into pieces, and returns its whole length.
+func (r *Receiver) receive(pieces []unix.Iovec) (int, unix.Errno) {
+	const flags = unix.MSG_DONTWAIT | unix.MSG_TRUNC
 	for {
-		message := unix.Msghdr{Iov: &part, Iovlen: 1, Control: (*byte)(unsafe.Pointer(&r.control))}
+		message := unix.Msghdr{Iov: unsafe.SliceData(pieces), Control: (*byte)(unsafe.Pointer(&r.control))}
+		message.SetIovlen(len(pieces))
 		message.SetControllen(int(unsafe.Sizeof(r.control)))
-		n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, fd, uintptr(unsafe.Pointer(&message)), unix.MSG_DONTWAIT)
+		n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(r.FD), uintptr(unsafe.Pointer(&message)), flags)
 		switch errno {
 		case 0:
-			return r.buffer[:n], 0
+			return int(n), 0
 		case unix.ENETDOWN:
 			continue // the kernel reports this once, ahead of any frames that are queued
 		default:
-			return nil, errno
+			return 0, errno
 		}
 	}
 }
@@ -176,6 +223,10 @@ func decode(data []byte, status uint32, vlanType, vlanID uint16) (f Frame) {
 
 // Release gives the kernel back the memory of the frame that Next returned.
 func (r *Receiver) Release() {
+	if r.queued != 0 {
+		r.queued = 0
+		r.receive(nil)
+	}
 	if r.ring.memory != nil {
 		r.ring.advance()
 	}

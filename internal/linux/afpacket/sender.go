@@ -1,6 +1,7 @@
 package afpacket
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"unsafe"
@@ -10,12 +11,30 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// Sender sends packets straight from their frames, many to a system call.
-// A transmit ring would cost one more copy.
+// maxSegmentHeaders bounds the headers of a [Segment].
+const maxSegmentHeaders = 128
+
+// Segment describes the long frame that stands for some consecutive packets.
+type Segment struct {
+	// Headers replace those of the packets, which have the same length.
+	Headers   []byte
+	TCP, IPv6 bool
+	// ChecksumField is the offset of the unfinished checksum, which covers the bytes from ChecksumStart on.
+	ChecksumStart, ChecksumField int
+	// Size is the payload of each packet but the last.
+	Size int
+}
+
+// Sender sends packets straight from their frames, many to a system call. A transmit ring would cost one more copy.
+// Each call of Add or AddSegment queues one message, and Flush sends them.
 type Sender struct {
 	fd       int
 	messages []message
 	parts    []unix.Iovec
+	// heads has, for each message, room for an offload header and a segment's headers.
+	heads [][offloadHeader + maxSegmentHeaders]byte
+	// noOffload is the offload header of a plain packet. It is empty if the socket takes no such headers.
+	noOffload []byte
 }
 
 // message is struct mmsghdr.
@@ -25,35 +44,96 @@ type message struct {
 }
 
 // NewSender opens a sender for up to batch packets at a time, each of up to parts frames.
-func NewSender(ifindex, batch, parts int) (*Sender, error) {
+// Only if segments is set does it take those too.
+func NewSender(ifindex, batch, parts int, segments bool) (*Sender, error) {
 	fd, err := newSocket()
 	if err != nil {
 		return nil, err
 	}
+	s := &Sender{fd: fd, messages: make([]message, 0, batch), parts: make([]unix.Iovec, 0, batch*(1+parts))}
 	// Bypass the device's qdisc, where packets would queue out of the switch's sight.
-	bypassErr := unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1)
-	bindErr := unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: ifindex})
-	if err := errors.Join(bypassErr, bindErr); err != nil {
+	err = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1)
+	if segments {
+		s.heads = make([][offloadHeader + maxSegmentHeaders]byte, batch)
+		s.noOffload = make([]byte, offloadHeader)
+		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1))
+	}
+	err = errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Ifindex: ifindex}))
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("bind a packet socket: %w", err), unix.Close(fd))
 	}
-	return &Sender{fd: fd, messages: make([]message, 0, batch), parts: make([]unix.Iovec, 0, batch*parts)}, nil
+	return s, nil
 }
 
-// Send sends the first packets of a batch, which must not be empty, and returns their number.
-// If it sent none, errno says why.
-func (s *Sender) Send(batch []*packet.Packet) (sent int, errno unix.Errno) {
-	messages, parts := s.messages[:0], s.parts[:0]
-	for _, p := range batch {
-		first := len(parts)
-		for part := p; part != nil; part = part.More() {
-			parts = append(parts, unix.Iovec{Base: unsafe.SliceData(part.Bytes())})
-			parts[len(parts)-1].SetLen(len(part.Bytes()))
-		}
-		messages = append(messages, message{Msghdr: unix.Msghdr{Iov: &parts[first]}})
-		messages[len(messages)-1].SetIovlen(len(parts) - first)
+// Add queues a packet, which must not change until Flush.
+func (s *Sender) Add(p *packet.Packet) {
+	first := len(s.parts)
+	if s.noOffload != nil {
+		s.addBytes(s.noOffload)
 	}
+	s.addFrom(p, 0)
+	s.endMessage(first)
+}
+
+// AddSegment queues the payloads of some packets as one segment.
+func (s *Sender) AddSegment(segment Segment, packets []*packet.Packet) {
+	first := len(s.parts)
+	head := s.heads[len(s.messages)][:offloadHeader]
+	segment.describe(head)
+	s.addBytes(append(head, segment.Headers...))
+	for _, p := range packets {
+		s.addFrom(p, len(segment.Headers))
+	}
+	s.endMessage(first)
+}
+
+// describe writes the segment's offload header.
+func (g Segment) describe(header []byte) {
+	native := binary.NativeEndian
+	header[flagsAt] = unix.VIRTIO_NET_HDR_F_NEEDS_CSUM
+	switch {
+	case !g.TCP:
+		header[gsoTypeAt] = unix.VIRTIO_NET_HDR_GSO_UDP_L4
+	case g.IPv6:
+		header[gsoTypeAt] = unix.VIRTIO_NET_HDR_GSO_TCPV6
+	default:
+		header[gsoTypeAt] = unix.VIRTIO_NET_HDR_GSO_TCPV4
+	}
+	native.PutUint16(header[headersLengthAt:], uint16(len(g.Headers)))
+	native.PutUint16(header[gsoSizeAt:], uint16(g.Size))
+	native.PutUint16(header[checksumStartAt:], uint16(g.ChecksumStart))
+	native.PutUint16(header[checksumOffsetAt:], uint16(g.ChecksumField-g.ChecksumStart))
+}
+
+// addFrom adds a packet's bytes from an offset in its first part.
+func (s *Sender) addFrom(p *packet.Packet, offset int) {
+	s.addBytes(p.Bytes()[offset:])
+	for part := p.More(); part != nil; part = part.More() {
+		s.addBytes(part.Bytes())
+	}
+}
+
+func (s *Sender) addBytes(data []byte) { s.parts = append(s.parts, iovecOf(data)) }
+
+func iovecOf(data []byte) unix.Iovec {
+	vector := unix.Iovec{Base: unsafe.SliceData(data)}
+	vector.SetLen(len(data))
+	return vector
+}
+
+// endMessage makes a message of the parts from first on.
+func (s *Sender) endMessage(first int) {
+	s.messages = append(s.messages, message{Msghdr: unix.Msghdr{Iov: &s.parts[first]}})
+	s.messages[len(s.messages)-1].SetIovlen(len(s.parts) - first)
+}
+
+// Flush sends the first of the queued messages, of which there must be one, and forgets the rest.
+// It returns the number sent. If that is 0, errno says why.
+func (s *Sender) Flush() (sent int, errno unix.Errno) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd),
-		uintptr(unsafe.Pointer(&messages[0])), uintptr(len(messages)), unix.MSG_DONTWAIT, 0, 0)
+		uintptr(unsafe.Pointer(&s.messages[0])), uintptr(len(s.messages)), unix.MSG_DONTWAIT, 0, 0)
+	s.messages = s.messages[:0]
+	s.parts = s.parts[:0]
 	if errno != 0 {
 		return 0, errno
 	}

@@ -22,7 +22,8 @@ func splitFrame(pool *packet.Pool, frame []byte, size int) (segments [][]byte) {
 		return nil
 	}
 	var out packet.List
-	newSplitter().split(frame, headers, size, pool, &out)
+	splitter := newSplitter()
+	splitter.split(frame, headers, size, pool, &out)
 	for p := out.PopFront(); p != nil; p = out.PopFront() {
 		segments = append(segments, p.AppendTo(nil))
 		pool.Put(p)

@@ -36,7 +36,7 @@ func TestTheMSSFillsTheMTU(t *testing.T) {
 func TestSegmentsThatFindNoFrameAreCounted(t *testing.T) {
 	frame := buildFrame(false, true, 0, 0, true, true, make([]byte, 10_000))
 	var out packet.List
-	missed := newSplitter().split(frame, mustLocate(t, frame), 1000, frames.NewPool(t, 3), &out)
+	missed := new(splitter).split(frame, mustLocate(t, frame), 1000, frames.NewPool(t, 3), &out)
 	if out.Len() != 3 || missed != 7 {
 		t.Errorf("of ten segments, %d were made and %d missed", out.Len(), missed)
 	}
