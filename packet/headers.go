@@ -65,12 +65,15 @@ func (p *Packet) IP() []byte {
 
 // endOfIP returns the offset at which the IP header says that its packet ends. Padding may follow.
 func (p *Packet) endOfIP() int {
-	ip := p.IP()
-	if ip[0]>>4 == 6 {
-		return int(p.network) + ipv6Header + int(be.Uint16(ip[4:]))
+	ip := int(p.network)
+	if p.frame[ip]>>4 == 6 {
+		return ip + ipv6Header + int(p.uint16At(ip+4))
 	}
-	return int(p.network) + int(be.Uint16(ip[2:]))
+	return ip + int(p.uint16At(ip+2))
 }
+
+// uint16At reads the field at an offset, which the caller knows to be within the frame.
+func (p *Packet) uint16At(at int) uint16 { return be.Uint16(p.frame[at : at+2]) }
 
 // Transport returns the IP protocol number, and the offset of the transport header in the frame.
 // The offset is 0 if the protocol has no ports or the packet is a fragment.

@@ -12,6 +12,29 @@ const (
 // false for a frame too short to be Ethernet. Any other damage only makes it
 // stop reading: the switch forwards what it does not understand.
 func (p *Packet) Parse() bool {
+	// Most frames are untagged TCP or UDP over IPv4 without options, whose fields are at fixed offsets.
+	const (
+		transport = EthernetHeader + ipv4Header
+		plainIPv4 = etherIPv4<<8 | 4<<4 | ipv4Header/4 // the EtherType, the version and the header's length
+	)
+	frame := p.frame[:transport+4]
+	ip := frame[EthernetHeader:]
+	protocol := ip[9]
+	isPlain := int(p.stored) >= len(frame) && be.Uint32(frame[12:])>>8 == plainIPv4 && !isFragment(ip)
+	if !isPlain || protocol != protoUDP && protocol != protoTCP {
+		return p.parseAny()
+	}
+	p.network = EthernetHeader
+	p.transport = transport
+	p.protocol = protocol
+	p.class = ip[1]
+	addresses := mix(be.Uint64(ip[12:]), 0)
+	p.flow = hashOfIP(addresses, protocol, be.Uint32(frame[transport:]))
+	return true
+}
+
+// parseAny is Parse for a frame of any kind.
+func (p *Packet) parseAny() bool {
 	p.network = 0
 	p.transport = 0
 	p.protocol = 0
@@ -44,8 +67,13 @@ func (p *Packet) Parse() bool {
 	if p.transport != 0 {
 		ports = be.Uint32(frame[p.transport:])
 	}
-	p.flow = mix(addresses, uint64(p.protocol)<<32|uint64(ports))
+	p.flow = hashOfIP(addresses, p.protocol, ports)
 	return true
+}
+
+// hashOfIP returns the flow of an IP packet, given the hash of its addresses.
+func hashOfIP(addresses uint64, protocol uint8, ports uint32) uint64 {
+	return mix(addresses, uint64(protocol)<<32|uint64(ports))
 }
 
 // skipTags returns the EtherType that follows any VLAN tags, the offset of the payload, and the VLAN IDs
@@ -76,10 +104,14 @@ func isIPv4(ip []byte) bool {
 
 func ipv4HeaderLen(ip []byte) int { return int(ip[0]&0xf) * 4 }
 
+func isFragment(ipv4 []byte) bool {
+	const moreFragmentsOrOffset = 0x3fff
+	return be.Uint16(ipv4[6:])&moreFragmentsOrOffset != 0
+}
+
 func (p *Packet) parseIPv4(ip []byte) {
 	p.protocol, p.class = ip[9], ip[1]
-	const moreFragmentsOrOffset = 0x3fff
-	if be.Uint16(ip[6:])&moreFragmentsOrOffset == 0 {
+	if !isFragment(ip) {
 		p.findPorts(ip, ipv4HeaderLen(ip))
 	}
 }

@@ -66,7 +66,8 @@ const (
 	atPrevious = 20
 	atGrants   = 24
 
-	grantSize = 6
+	grantSize     = 6
+	requestLength = atGrants + MaxHops*grantSize
 )
 
 // Len is the length of the encoded header in bytes.
@@ -74,7 +75,7 @@ func (h *RateHeader) Len() int {
 	if h.Kind == NoRequest {
 		return atHops
 	}
-	return atGrants + MaxHops*grantSize
+	return requestLength
 }
 
 // Granted lists the rates that the hops so far have granted, in bit/s.
@@ -117,41 +118,61 @@ func (h *RateHeader) Decode(payload []byte) error {
 	if h.Kind == NoRequest {
 		return nil
 	}
-	const reserved = 0x00ffffff // the three bytes after the hop count
-	if len(payload) < h.Len() || payload[atHops] > MaxHops || be.Uint32(payload[atHops:])&reserved != 0 {
+	if len(payload) < requestLength {
 		return ErrBadRateHeader
 	}
-	h.Hops = payload[atHops]
-	h.Desired = be.Uint32(payload[atDesired:])
-	h.Previous = be.Uint32(payload[atPrevious:])
-	grants := (*[MaxHops * grantSize]byte)(payload[atGrants:])
-	for i := range h.Grants {
-		at := i * grantSize
-		h.Grants[i] = Grant{Rate: be.Uint32(grants[at:]), Lease: be.Uint16(grants[at+4:])}
+	header := (*[requestLength]byte)(payload)
+	const reserved = 0x00ffffff // the three bytes after the hop count
+	if header[atHops] > MaxHops || be.Uint32(header[atHops:])&reserved != 0 {
+		return ErrBadRateHeader
 	}
+	h.Hops = header[atHops]
+	h.Desired = be.Uint32(header[atDesired:])
+	h.Previous = be.Uint32(header[atPrevious:])
+	// A loop would take three times as long, as the compiler would check each offset.
+	h.Grants[0] = decodeGrant(header, 0)
+	h.Grants[1] = decodeGrant(header, 1)
+	h.Grants[2] = decodeGrant(header, 2)
+	h.Grants[3] = decodeGrant(header, 3)
+	h.Grants[4] = decodeGrant(header, 4)
+	h.Grants[5] = decodeGrant(header, 5)
+	h.Grants[6] = decodeGrant(header, 6)
+	h.Grants[MaxHops-1] = decodeGrant(header, MaxHops-1)
 	return nil
+}
+
+// grantAt returns the bytes of a hop's grant.
+func grantAt(header *[requestLength]byte, hop int) *[grantSize]byte {
+	return (*[grantSize]byte)(header[atGrants+hop*grantSize:])
+}
+
+func decodeGrant(header *[requestLength]byte, hop int) Grant {
+	grant := grantAt(header, hop)
+	return Grant{Rate: be.Uint32(grant[:]), Lease: be.Uint16(grant[4:])}
 }
 
 // RateHeader decodes the rate header of a parsed packet into h. A fragment has none.
 func (p *Packet) RateHeader(h *RateHeader) error {
-	frame := p.Bytes()
 	udp := int(p.transport)
-	if p.protocol != protoUDP || udp == 0 || udp+udpHeader > len(frame) {
+	start := udp + udpHeader
+	if p.protocol != protoUDP || udp == 0 || start > int(p.stored) {
 		return ErrNoRateHeader
 	}
 	// The frame may be padded or truncated, and the IP and UDP lengths may disagree. The shortest one counts.
-	endOfUDP := udp + int(be.Uint16(frame[udp+4:]))
-	start := udp + udpHeader
-	end := min(len(frame), p.endOfIP(), endOfUDP)
-	return h.Decode(frame[start:max(start, end)])
+	endOfUDP := udp + int(p.uint16At(udp+4))
+	end := min(int(p.stored), p.endOfIP(), endOfUDP)
+	if end <= start {
+		return ErrNoRateHeader
+	}
+	return h.Decode(p.frame[start:end])
 }
 
 // Answer writes g to the packet's rate header as the next hop's grant, counts the hop and updates the UDP
 // checksum. [Packet.RateHeader] must have found a [Request] or [Release] with fewer than [MaxHops] hops.
 func (p *Packet) Answer(g Grant) {
-	udp := p.Bytes()[p.transport:]
-	header := udp[udpHeader:]
-	slot := header[atGrants+grantSize*int(header[atHops]):][:grantSize]
+	udp := (*[udpHeader + requestLength]byte)(p.Bytes()[p.transport:])
+	header := (*[requestLength]byte)(udp[udpHeader:])
+	slot := grantAt(header, int(header[atHops]))[:]
 
 	// The checksum is updated as in RFC 1624: subtract the old words and add the new ones.
 	const oneHop = 1 << 8 // the hop count is the high byte of its word
