@@ -2,14 +2,17 @@ package fast
 
 import (
 	"math"
-	"math/bits"
 	"time"
 )
 
 const (
 	precision = 6  // each doubling has 64 buckets, so a bucket's midpoint is off by 1/128 at most
 	octaves   = 42 // 2⁴² ns is 73 minutes; longer durations share the last bucket
-	buckets   = (octaves-precision+1)<<precision + 1
+	buckets   = octaves<<precision + 2
+
+	// A bucket's upper edge is a float64 whose mantissa is cut to the precision.
+	cutBits   = 52 - precision
+	firstEdge = 1023 << 52 // the bits of 1.0, which is the upper edge of bucket 1
 )
 
 // Histogram is a distribution of durations, in log-linear buckets. The zero value is empty.
@@ -24,35 +27,41 @@ type Histogram struct {
 	counts [buckets]uint64
 }
 
-// bucketOf splits d like a floating-point number: shift is the exponent, and the leading bits are the mantissa.
-func bucketOf(d time.Duration) int {
+// bucketOf rounds d up to the next edge. The conversion to float64 finds the exponent and the mantissa at once.
+func bucketOf(d time.Duration) uint64 {
 	if d <= 0 {
 		return 0
 	}
-	v := min(uint64(d)-1, 1<<octaves-1)
-	shift := max(bits.Len64(v)-precision-1, 0)
-	return shift<<precision + int(v>>shift) + 1
+	const roundUp = 1<<cutBits - 1
+	aboveFirst := math.Float64bits(float64(d)) - firstEdge
+	return min((aboveFirst+roundUp)>>cutBits+1, buckets-1)
+}
+
+// upperEdge returns a bucket's upper edge, rounded down to whole nanoseconds.
+func upperEdge(bucket int) time.Duration {
+	return time.Duration(math.Float64frombits(uint64(firstEdge + int64(bucket-1)<<cutBits)))
 }
 
 func midpoint(bucket int) time.Duration {
 	if bucket == 0 {
 		return 0
 	}
-	shift := max((bucket-1)>>precision-1, 0)
-	mantissa := bucket - 1 - shift<<precision
-	lowest := time.Duration(mantissa)<<shift + 1
-	width := time.Duration(1) << shift
-	return lowest + width/2
+	below := upperEdge(bucket - 1)
+	width := upperEdge(bucket) - below
+	return below + 1 + width/2
 }
 
 // Record adds a duration that is not negative.
 func (h *Histogram) Record(d time.Duration) {
 	h.counts[bucketOf(d)]++
 	h.count++
-	var carry uint64
-	h.sumLow, carry = bits.Add64(h.sumLow, uint64(d), 0)
-	h.sumHigh += carry
-	h.max = max(h.max, d)
+	h.sumLow += uint64(d)
+	if h.sumLow < uint64(d) {
+		h.sumHigh++
+	}
+	if d > h.max {
+		h.max = d
+	}
 }
 
 // Count is the number of durations recorded.

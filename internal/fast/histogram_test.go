@@ -39,3 +39,23 @@ func TestAgreesWithSorting(t *testing.T) {
 		}
 	})
 }
+
+func TestBucketsAgreeWithCounting(t *testing.T) {
+	var h Histogram
+	// Buckets are 1 ns wide up to 128 ns, and twice as wide after each further doubling.
+	width := time.Duration(1)
+	for below := time.Duration(0); below < 1<<octaves; below += width {
+		if below == 128*width {
+			width *= 2
+		}
+		before := h.Count()
+		h.Record(below + 1)
+		h.Record(below + width)
+		if h.AtMost(below) != before || h.AtMost(below+1) != before+2 {
+			t.Fatalf("no bucket runs from %d to %d ns", below+1, below+width)
+		}
+		if h.Quantile(1) != below+1+width/2 {
+			t.Fatalf("the midpoint of %d to %d ns is %d", below+1, below+width, h.Quantile(1))
+		}
+	}
+}
