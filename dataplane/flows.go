@@ -45,12 +45,17 @@ func (a *flowAccount) forgotten(now time.Duration) bool {
 
 // enter counts a packet that is offered to the queue.
 func (t *flowTable) enter(p *packet.Packet, now time.Duration) {
-	p.Account = uint16(t.find(p, now))
-	a := &t.accounts[p.Account]
+	entry := t.find(p.Flow())
+	if entry == untracked {
+		entry = t.add(p, now)
+	}
+	p.Account = uint16(entry)
+	a := &t.accounts[entry]
+	length := p.Len()
 	a.packets++
-	a.bytes += uint64(p.Len())
+	a.bytes += uint64(length)
 	a.backlogPackets++
-	a.backlogBytes += p.Len()
+	a.backlogBytes += length
 	a.seen = now
 }
 
@@ -61,28 +66,37 @@ func (t *flowTable) leave(p *packet.Packet) {
 	a.backlogBytes -= p.Len()
 }
 
-// find returns the index of the account for p's flow, and adds the flow if it is new.
-func (t *flowTable) find(p *packet.Packet, now time.Duration) int {
-	const lowBits, highBits = 0x0101010101010101, 0x8080808080808080
-	set := int(p.Flow() % flowSets)
-	// A byte of differences is zero where the tag matches, and matches has the high bit of each such byte set.
-	// It may have other bytes' bits set too, which the comparison of the whole hash rules out.
-	differences := t.tags[set] ^ (tagOf(p.Flow()) * lowBits)
-	matches := (differences - lowBits) &^ differences & highBits
-	for ; matches != 0; matches &= matches - 1 {
-		entry := set*flowWays + bits.TrailingZeros64(matches)/8
-		if t.accounts[entry].flow == p.Flow() {
+// find returns the index of a flow's account, or untracked.
+func (t *flowTable) find(flow packet.Flow) int {
+	for matches := t.matches(flow); matches != 0; matches &= matches - 1 {
+		entry := entryOf(setOf(flow), bits.TrailingZeros64(matches)/8)
+		if t.accounts[entry].flow == flow {
 			return entry
 		}
 	}
-	return t.add(p, set, now)
+	return untracked
 }
+
+// matches returns a word with the high bit set in each byte whose entry has the flow's tag.
+// It may have other bytes' bits set too, which the comparison of the whole hash rules out.
+func (t *flowTable) matches(flow packet.Flow) uint64 {
+	const lowBits, highBits = 0x0101010101010101, 0x8080808080808080
+	differences := t.tags[setOf(flow)] ^ (tagOf(flow) * lowBits)
+	return (differences - lowBits) &^ differences & highBits
+}
+
+func setOf(flow packet.Flow) int { return int(flow % flowSets) }
+
+// entryOf returns the index of one of a set's entries. The sets' first entries are the most used. They lie side by
+// side, because at a stride of eight they would compete for an eighth of the processor's cache.
+func entryOf(set, way int) int { return way*flowSets + set }
 
 // tagOf returns one byte of a flow's hash. It is never 0, which is the tag of an entry that was never used.
 func tagOf(flow packet.Flow) uint64 { return uint64(flow>>56) | 0x80 }
 
 // add gives p's flow an entry in the set and returns its index, or returns untracked.
-func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
+func (t *flowTable) add(p *packet.Packet, now time.Duration) int {
+	set := setOf(p.Flow())
 	// A set fills from its lowest tag upwards, so this is the first unused entry.
 	way := flowWays - bits.LeadingZeros64(t.tags[set])/8
 	if way == flowWays {
@@ -92,8 +106,8 @@ func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
 		distance := 1 + t.turn/flowWays%(flowWays-1)
 		first := int(t.turn % flowWays)
 		second := int((t.turn + distance) % flowWays)
-		firstCost := t.accounts[set*flowWays+first].evictionCost(now)
-		secondCost := t.accounts[set*flowWays+second].evictionCost(now)
+		firstCost := t.accounts[entryOf(set, first)].evictionCost(now)
+		secondCost := t.accounts[entryOf(set, second)].evictionCost(now)
 		// When only one entry is eligible it may be a large flow, so evict it only if it is forgotten.
 		if max(firstCost, secondCost) == neverEvict && min(firstCost, secondCost) > 0 {
 			return untracked
@@ -103,7 +117,7 @@ func (t *flowTable) add(p *packet.Packet, set int, now time.Duration) int {
 			way = second
 		}
 	}
-	entry := set*flowWays + way
+	entry := entryOf(set, way)
 	shift := 8 * way
 	t.tags[set] = t.tags[set]&^(0xff<<shift) | tagOf(p.Flow())<<shift
 	t.accounts[entry] = flowAccount{flow: p.Flow()}

@@ -206,15 +206,7 @@ func (out *port) admit(p *packet.Packet, now time.Duration) {
 func (out *port) transmit(now time.Duration) {
 	for {
 		for out.link.nextDelivery() <= now && out.hasRoom() {
-			p := out.link.deliver()
-			if p.Len() > out.info.MaxFrame { // the MTU was lowered while it waited
-				out.drop(p, packet.DropMTU)
-				continue
-			}
-			if p.Len() < minFrame {
-				out.counters.paddingBytes += out.link.padding(p.Len())
-			}
-			out.outbox = append(out.outbox, p)
+			out.post(out.link.deliver())
 		}
 		if !out.queue.Active() || out.link.free > now || !out.hasRoom() {
 			return
@@ -230,10 +222,26 @@ func (out *port) transmit(now time.Duration) {
 		if out.loop.tracer != nil {
 			out.loop.tracer.Dequeued(p)
 		}
-		if !out.link.carry(p) {
+		out.link.occupy(p.Len())
+		if out.link.passes(now) {
+			p.Due = out.link.done
+			out.post(p)
+		} else if !out.link.carry(p) {
 			out.drop(p, packet.DropLoss)
 		}
 	}
+}
+
+// post puts a packet that has crossed the link in the outbox, which must have room.
+func (out *port) post(p *packet.Packet) {
+	if p.Len() > out.info.MaxFrame { // the MTU was lowered while it waited
+		out.drop(p, packet.DropMTU)
+		return
+	}
+	if p.Len() < minFrame {
+		out.counters.paddingBytes += out.link.padding(p.Len())
+	}
+	out.outbox = append(out.outbox, p)
 }
 
 // flush hands the outbox to the device.

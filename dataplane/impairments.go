@@ -12,6 +12,7 @@ type impairments struct {
 	reorder       bool
 	loss          Loss
 	lossy         bool // loss is not zero
+	ideal         bool // there is no delay, jitter or loss
 	badState      bool // the loss model is in its bad state
 	// Loss and jitter have separate generators, so that turning one on does not change the other's draws.
 	lossRandom, jitterRandom *rand.Rand

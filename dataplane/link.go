@@ -27,10 +27,14 @@ type link struct {
 	slip    time.Duration
 }
 
-// carry puts p on the link at the time when the link is free. It reports false if p is lost on the way.
-// A lost packet occupies the link all the same.
+// passes reports whether the packet that has just occupied the link is at the far end by now, with no other
+// before it. Such a packet need not go through the delay line.
+func (l *link) passes(now time.Duration) bool {
+	return l.ideal && l.done <= now && l.line.firstDue == Never
+}
+
+// carry takes the packet that has just occupied the link to the delay line. It reports false if p is lost on the way.
 func (l *link) carry(p *packet.Packet) bool {
-	l.occupy(p.Len())
 	if l.lossy && l.loses() {
 		l.sending = nil
 		return false
@@ -98,6 +102,7 @@ func (l *link) configure(c PortConfig, now time.Duration) {
 		l.lossy = c.Loss != Loss{}
 		l.badState = false
 	}
+	l.ideal = l.delay == 0 && l.jitter == 0 && !l.lossy
 	if busy {
 		l.line.remove(l.sending)
 		l.schedule()

@@ -36,23 +36,16 @@ func (c *linkClock) idleUntil(t time.Duration) {
 
 // occupy advances the clock by the transmission time of a packet that starts when the link is free.
 func (c *linkClock) occupy(length int) {
-	rate := uint64(c.shape.Rate)
-	switch {
-	case c.profile != nil:
-		c.length = length
+	c.length = length
+	if c.profile != nil {
 		c.done, c.free = c.profile.send(&c.position, length, c.shape)
 		return
-	case rate != 0:
-		work := bitNanoseconds(c.shape, length)
-		nanoseconds := work / rate
-		remainder := work%rate + c.remainder
-		if remainder >= rate {
-			nanoseconds++
-			remainder -= rate
-		}
-		c.free += time.Duration(nanoseconds)
-		c.remainder = remainder
-		c.length = length
+	}
+	rate := uint64(c.shape.Rate)
+	if rate != 0 {
+		work := bitNanoseconds(c.shape, length) + c.remainder
+		c.free += time.Duration(work / rate)
+		c.remainder = work % rate
 	}
 	c.done = c.free
 }

@@ -97,7 +97,12 @@ func (pool *Pool) Put(p *Packet) {
 }
 
 // Parts is the number of frames of [FrameSize] that a packet of that length takes.
-func Parts(length int) int { return max(1, (length+Capacity-1)/Capacity) }
+func Parts(length int) int {
+	if length <= Capacity {
+		return 1
+	}
+	return (length + Capacity - 1) / Capacity
+}
 
 // Load returns a new packet that holds a copy of frame, or nil if too few frames are free.
 func (pool *Pool) Load(frame []byte) *Packet {
