@@ -30,13 +30,15 @@ func (l *List) Back() *Packet { return l.tail }
 
 // PushBack appends p.
 func (l *List) PushBack(p *Packet) {
-	p.next, p.prev = nil, l.tail
-	if l.tail == nil {
-		l.head = p
-	} else {
-		l.tail.next = p
+	// Whether a flow's list is empty is hard to predict, so this and PopFront compile to conditional moves.
+	head, last := l.head, l.tail
+	p.prev = last
+	if last == nil {
+		head, last = p, p
 	}
-	l.tail = p
+	last.next = p
+	p.next = nil
+	l.head, l.tail = head, p
 	l.packets++
 	l.bytes += p.Len()
 }
@@ -48,10 +50,11 @@ func (l *List) PopFront() *Packet {
 		return nil
 	}
 	// The new head keeps a stale prev. Clearing it would write to a descriptor that may not be in the cache.
-	l.head = p.next
-	if l.head == nil {
-		l.tail = nil
+	tail := l.tail
+	if p == tail {
+		tail = nil
 	}
+	l.head, l.tail = p.next, tail
 	l.packets--
 	l.bytes -= p.Len()
 	return p

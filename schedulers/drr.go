@@ -26,27 +26,44 @@ func init() {
 type drr struct {
 	fair
 	slots  flowMap // from a flow to the index of its queue
+	free   []int32 // a stack of the unused queues
 	active round   // the queues that hold packets
 }
 
 func newDRR(env *queues.Env, s queues.Settings) queues.Discipline {
 	flows := env.Capacity(s.Threshold("limit")) // each packet may be of another flow
-	return &drr{fair: newFair(env, s, flows), slots: newFlowMap(flows)}
+	return &drr{fair: newFair(env, s, flows), slots: newFlowMap(flows), free: freeStack(flows)}
+}
+
+// freeStack returns the numbers from n-1 down to 0, so that popping takes the
+// lowest first. Low numbers keep a [fast.Tournament] shallow.
+func freeStack(n int) []int32 {
+	stack := make([]int32, n)
+	for i := range stack {
+		stack[i] = int32(n - 1 - i)
+	}
+	return stack
 }
 
 func (d *drr) Enqueue(p *packet.Packet, _ time.Duration) {
 	d.add(p, d.quantum)
-	d.trim(d.Evict)
+	if d.overLimit() {
+		d.trim(d.Evict)
+	}
 }
 
 // add queues p. If that makes its flow active, the flow starts with the given credit.
 func (d *drr) add(p *packet.Packet, credit int) {
-	q := &d.queues[d.slots.slot(p.Flow())]
-	if q.next == nil {
-		q.deficit = credit
-		d.active.join(q)
+	slot := d.slots.find(p.Flow())
+	if slot == none {
+		last := len(d.free) - 1
+		slot = int(d.free[last])
+		d.free = d.free[:last]
+		d.slots.assign(slot, p.Flow())
+		d.queues[slot].deficit = credit
+		d.active.join(&d.queues[slot])
 	}
-	d.push(q, p)
+	d.push(&d.queues[slot], p)
 }
 
 func (d *drr) Dequeue(time.Duration) *packet.Packet {
@@ -73,7 +90,8 @@ func (d *drr) Evict() *packet.Packet {
 func (d *drr) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 	if q.packets.Len() == 1 {
 		d.active.leave(q)
-		d.slots.release(p.Flow())
+		d.slots.vacate(q.index)
+		d.free = append(d.free, int32(q.index))
 	}
 	return d.take(q, p)
 }
@@ -97,7 +115,8 @@ func (d *drr) Report(_ time.Duration, add func(string, float64)) {
 }
 
 func (d *drr) ReportFlow(flow packet.Flow, _ time.Duration, add func(string, float64)) {
-	if d.slots.has(flow) {
-		add("deficit_bytes", float64(d.queues[d.slots.slot(flow)].deficit))
+	slot := d.slots.find(flow)
+	if slot != none {
+		add("deficit_bytes", float64(d.queues[slot].deficit))
 	}
 }

@@ -65,6 +65,7 @@ type fair struct {
 	queues         []flowQueue
 	packets, bytes int
 	lengths        fast.Tournament // finds the longest queue
+	changed        fast.Changes    // the queues whose key in lengths is out of date
 	byPackets      bool            // lengths counts packets, not bytes
 }
 
@@ -75,6 +76,7 @@ func newFair(env *queues.Env, s queues.Settings, n int) fair {
 		quantum: s.Int("quantum"),
 		queues:  make([]flowQueue, n),
 		lengths: fast.NewTournament(n),
+		changed: fast.NewChanges(n),
 	}
 	for i := range f.queues {
 		f.queues[i].index = i
@@ -85,7 +87,18 @@ func newFair(env *queues.Env, s queues.Settings, n int) fair {
 func (f *fair) overLimit() bool { return f.limit.Exceeded(f.packets, f.bytes) }
 
 // longest returns the longest queue. Some queue must hold a packet.
-func (f *fair) longest() *flowQueue { return &f.queues[f.lengths.Winner()] }
+func (f *fair) longest() *flowQueue {
+	for _, i := range f.changed.Take() {
+		waiting := &f.queues[i].packets
+		length := min(waiting.Bytes(), math.MaxUint32)
+		if f.byPackets {
+			length = waiting.Len()
+		}
+		// The low half of the key breaks a tie in favour of the lower index.
+		f.lengths.Set(int(i), uint64(length)<<32|uint64(^uint32(i)))
+	}
+	return &f.queues[f.lengths.Winner()]
+}
 
 func (f *fair) push(q *flowQueue, p *packet.Packet) {
 	q.packets.PushBack(p)
@@ -103,12 +116,7 @@ func (f *fair) take(q *flowQueue, p *packet.Packet) *packet.Packet {
 func (f *fair) resized(q *flowQueue, packets, bytes int) {
 	f.packets += packets
 	f.bytes += bytes
-	length := min(q.packets.Bytes(), math.MaxUint32)
-	if f.byPackets {
-		length = q.packets.Len()
-	}
-	// The low half of the key breaks a tie in favour of the lower index.
-	f.lengths.Set(q.index, uint64(length)<<32|uint64(^uint32(q.index)))
+	f.changed.Add(q.index)
 }
 
 // trim drops what evict chooses until the limit holds.

@@ -6,69 +6,60 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// flowMap gives each active flow a slot, which is an index into its user's
-// tables. It is a hash table with linear probing. It is at most a quarter full,
-// and never allocates once it is made.
+// none is the slot that ends a chain, and that of a flow without one.
+const none = -1
+
+// flowMap finds the slot that a flow was given, which is an index into its user's tables. It is a hash table whose
+// chains run through the slots. It has at least four buckets for each slot, and never allocates once it is made.
 type flowMap struct {
-	cells []flowCell
-	free  []int32 // a stack of the unused slots, which starts with the lowest on top
+	buckets []int32 // the first slot of each chain
+	slots   []flowSlot
 }
 
-type flowCell struct {
+type flowSlot struct {
 	flow packet.Flow // already a hash
-	slot int32
-	used bool
+	next int32       // in its chain
 }
 
-// newFlowMap returns a map with room for the given number of flows.
-func newFlowMap(flows int) flowMap {
-	return flowMap{cells: make([]flowCell, 4<<bits.Len(uint(flows-1))), free: freeStack(flows)}
-}
-
-// freeStack returns the numbers from n-1 down to 0, so that popping takes the
-// lowest first. Low numbers keep a [fast.Tournament] shallow.
-func freeStack(n int) []int32 {
-	stack := make([]int32, n)
-	for i := range stack {
-		stack[i] = int32(n - 1 - i)
+// newFlowMap returns a map whose slots are all vacant.
+func newFlowMap(slots int) flowMap {
+	m := flowMap{buckets: make([]int32, 4<<bits.Len(uint(slots-1))), slots: make([]flowSlot, slots)}
+	for i := range m.buckets {
+		m.buckets[i] = none
 	}
-	return stack
+	return m
 }
 
-// find returns the index of the flow's cell, or else of the empty cell where it belongs.
-func (m *flowMap) find(flow packet.Flow) packet.Flow {
-	mask := packet.Flow(len(m.cells) - 1)
-	i := flow & mask
-	for m.cells[i].used && m.cells[i].flow != flow {
-		i = (i + 1) & mask
+// len is the number of slots.
+func (m *flowMap) len() int { return len(m.slots) }
+
+func (m *flowMap) bucket(flow packet.Flow) *int32 {
+	return &m.buckets[int(flow)&(len(m.buckets)-1)]
+}
+
+// find returns the flow's slot, or none.
+func (m *flowMap) find(flow packet.Flow) int {
+	slot := *m.bucket(flow)
+	for slot != none && m.slots[slot].flow != flow {
+		slot = m.slots[slot].next
 	}
-	return i
+	return int(slot)
 }
 
-func (m *flowMap) has(flow packet.Flow) bool { return m.cells[m.find(flow)].used }
-
-// slot returns the flow's slot. A flow that has none gets a free one.
-func (m *flowMap) slot(flow packet.Flow) int {
-	c := &m.cells[m.find(flow)]
-	if !c.used {
-		last := len(m.free) - 1
-		*c = flowCell{flow, m.free[last], true}
-		m.free = m.free[:last]
-	}
-	return int(c.slot)
+// assign gives a vacant slot to a flow that has none.
+func (m *flowMap) assign(slot int, flow packet.Flow) {
+	bucket := m.bucket(flow)
+	m.slots[slot] = flowSlot{flow: flow, next: *bucket}
+	*bucket = int32(slot)
 }
 
-// release frees the slot of a flow that has one.
-func (m *flowMap) release(flow packet.Flow) {
-	hole := m.find(flow)
-	mask := packet.Flow(len(m.cells) - 1)
-	m.free = append(m.free, m.cells[hole].slot)
-	// A search stops at an empty cell, so move back each later entry whose search passes the hole.
-	for i := (hole + 1) & mask; m.cells[i].used; i = (i + 1) & mask {
-		if (i-m.cells[i].flow)&mask >= (i-hole)&mask {
-			m.cells[hole] = m.cells[i]
-			hole = i
+// vacate takes a slot from the flow that has it, if any does.
+func (m *flowMap) vacate(slot int) {
+	vacated := &m.slots[slot]
+	for link := m.bucket(vacated.flow); *link != none; link = &m.slots[*link].next {
+		if int(*link) == slot {
+			*link = vacated.next
+			return
 		}
 	}
-	m.cells[hole].used = false
 }

@@ -108,7 +108,9 @@ func newFQCoDel(env *queues.Env, s queues.Settings) queues.Discipline {
 
 func (f *fqCoDel) Enqueue(p *packet.Packet, _ time.Duration) {
 	f.add(p)
-	f.dropOverLimit(f.dropBatch)
+	if f.overEitherLimit() {
+		f.dropOverLimit(f.dropBatch)
+	}
 }
 
 func (f *fqCoDel) Adopt(p *packet.Packet, _ time.Duration) {
@@ -126,10 +128,12 @@ func (f *fqCoDel) add(p *packet.Packet) {
 	}
 }
 
+func (f *fqCoDel) overEitherLimit() bool { return f.overLimit() || f.bytes > f.memoryLimit }
+
 // dropOverLimit drops from the head of the longest queue until both limits hold.
 // Each step takes half of that queue's bytes, but at most batch packets.
 func (f *fqCoDel) dropOverLimit(batch int) {
-	for f.overLimit() || f.bytes > f.memoryLimit {
+	for f.overEitherLimit() {
 		q := f.longest()
 		overMemory := f.bytes > f.memoryLimit
 		keep := q.packets.Bytes() - q.packets.Bytes()/2
@@ -159,10 +163,14 @@ func (f *fqCoDel) Dequeue(now time.Duration) *packet.Packet {
 			f.oldFlows.join(q)
 			continue
 		}
-		p := f.dequeueFrom(q, now)
-		if p != nil {
-			q.deficit -= p.Len()
-			return p
+		if q.packets.Len() == 0 {
+			f.states[q.index].FoundEmpty()
+		} else {
+			p := f.dequeueFrom(q, now)
+			if p != nil {
+				q.deficit -= p.Len()
+				return p
+			}
 		}
 		// The queue is empty. A new queue must pass through the old list, or a paced
 		// flow could stay new for ever and starve the others.
@@ -178,9 +186,7 @@ func (f *fqCoDel) dequeueFrom(q *flowQueue, now time.Duration) *packet.Packet {
 	packets := q.packets.Len()
 	bytes := q.packets.Bytes()
 	p := f.law.Dequeue(&f.states[q.index], &q.packets, f.bytes-bytes, now)
-	if packets > 0 {
-		f.resized(q, q.packets.Len()-packets, q.packets.Bytes()-bytes)
-	}
+	f.resized(q, q.packets.Len()-packets, q.packets.Bytes()-bytes)
 	return p
 }
 

@@ -58,31 +58,25 @@ func (f *pFabric) Enqueue(p *packet.Packet, now time.Duration) {
 		f.renumber()
 	}
 	f.arrivals++
-	f.insert(p, f.rank(p, now), f.arrivals)
-	f.trim()
+	f.insert(p, rankOf(f.priority(p, now), f.arrivals))
+	if f.overLimit() {
+		f.trim()
+	}
 }
 
+func (f *pFabric) overLimit() bool { return f.limit.Exceeded(f.packets, f.bytes) }
+
 func (f *pFabric) trim() {
-	for f.limit.Exceeded(f.packets(), f.bytes) {
+	for f.overLimit() {
 		f.env.Drop(f.Evict(), packet.DropLimit)
 	}
 }
 
 // Dequeue sends the earliest packet of the most urgent flow. A flow's later
 // packets are often more urgent, and would otherwise starve its earlier ones.
-func (f *pFabric) Dequeue(time.Duration) *packet.Packet {
-	if f.packets() == 0 {
-		return nil
-	}
-	return f.remove(f.mostUrgent().flow.Front())
-}
+func (f *pFabric) Dequeue(time.Duration) *packet.Packet { return f.popUrgent() }
 
-func (f *pFabric) Evict() *packet.Packet {
-	if f.packets() == 0 {
-		return nil
-	}
-	return f.remove(f.leastUrgent().packet)
-}
+func (f *pFabric) Evict() *packet.Packet { return f.popLeastUrgent() }
 
 func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	next := fresh.(*pFabric)
@@ -105,8 +99,8 @@ func (f *pFabric) Report(_ time.Duration, add func(string, float64)) {
 	if f.byHeader {
 		add("malformed_headers", float64(f.malformed))
 	}
-	if f.packets() > 0 {
-		add("most_urgent", float64(f.mostUrgent().priority))
-		add("least_urgent", float64(f.leastUrgent().priority))
+	if f.packets > 0 {
+		add("most_urgent", float64(f.mostUrgent().rank.priority()))
+		add("least_urgent", float64(f.leastUrgent().rank.priority()))
 	}
 }

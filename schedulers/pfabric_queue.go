@@ -9,97 +9,191 @@ import (
 	"github.com/weir-switch/weir/packet"
 )
 
-// priorityQueue is pFabric's storage. It finds the most and the least urgent
-// packet in logarithmic time, and keeps each flow's packets in order of arrival.
+// priorityQueue is pFabric's storage. It keeps each flow's packets in order of arrival, and finds the most
+// urgent flow in time logarithmic in the number of flows, however many packets they have. It ranks the packets
+// themselves only when it is asked for the least urgent.
 type priorityQueue struct {
-	entries     []priorityEntry // a waiting packet's Scratch is the index of its entry
-	free        []int32         // a stack of the unused entries
-	most, least fast.Tournament // over the entries, for the most and the least urgent
-	slots       flowMap         // from a flow to its index in flows
-	flows       []packet.List
-	bytes       int
-	arrivals    uint32 // the order of the latest arrival
+	packets, bytes int
+	arrivals       uint32 // the order of the latest arrival
+
+	slots flowCache // from a flow to its index in flows
+	flows []priorityFlow
+	most  fast.Tournament // over the flows, for the most urgent
+
+	entries []priorityEntry // a waiting packet's Scratch is the index of its entry
+	indices []int32         // from position packets on, those of the unused entries
+	least   fast.Tournament // over the entries, for the least urgent
+	changed fast.Changes    // the entries whose key in least is out of date
 }
 
+// priorityFlow holds the waiting packets of one flow.
+//
+// A packet is a leader if it is more urgent than all later packets of its flow. So the first leader is the
+// flow's most urgent packet, the next leader succeeds it when it is sent, and the newest packet is the last leader.
+type priorityFlow struct {
+	waiting packet.List
+	// ring closes the leaders' entries to a ring. It comes before the first and after the last, and has rank 0.
+	ring priorityEntry
+}
+
+// priorityEntry holds a waiting packet's rank, and while the packet is a leader, its place among the leaders.
 type priorityEntry struct {
-	packet   *packet.Packet
-	flow     *packet.List
-	priority uint32
-	order    uint32 // of arrival, which breaks a tie between priorities
+	packet         *packet.Packet
+	rank           rank // 0 if the entry is unused
+	earlier, later *priorityEntry
+	laterRank      rank // a copy of later.rank, which in a long queue is seldom in the processor's cache
 }
 
-// Orders run from 1 to maxOrder. So neither a key nor its complement is ever
-// zero, which a [fast.Tournament] takes for an empty slot.
-const maxOrder = math.MaxUint32 - 1
+// precede makes e the leader before later.
+func (e *priorityEntry) precede(later *priorityEntry, laterRank rank) {
+	e.later, e.laterRank = later, laterRank
+	later.earlier = e
+}
+
+// urgency returns the flow's key in a [fast.Tournament], which is zero if the flow has no packets.
+func (f *priorityFlow) urgency() uint64 { return -uint64(f.ring.laterRank) }
+
+// rank is a packet's priority above its order of arrival, which breaks a tie. The smaller is the more urgent.
+// Orders run from 1 to maxOrder, so no packet has rank 0.
+type rank uint64
+
+const maxOrder = math.MaxUint32
+
+func rankOf(priority, order uint32) rank { return rank(priority)<<32 | rank(order) }
+
+func (r rank) priority() uint32 { return uint32(r >> 32) }
+
+func (r rank) order() uint32 { return uint32(r) }
 
 func newPriorityQueue(capacity int) priorityQueue {
-	return priorityQueue{
+	slots := newFlowCache(capacity)
+	q := priorityQueue{
+		slots:   slots,
+		flows:   make([]priorityFlow, slots.len()),
+		most:    fast.NewTournament(slots.len()),
 		entries: make([]priorityEntry, capacity),
-		free:    freeStack(capacity),
-		most:    fast.NewTournament(capacity),
+		indices: make([]int32, capacity),
 		least:   fast.NewTournament(capacity),
-		slots:   newFlowMap(capacity),
-		flows:   make([]packet.List, capacity),
+		changed: fast.NewChanges(capacity),
 	}
+	for i := range q.flows {
+		ring := &q.flows[i].ring
+		ring.precede(ring, 0)
+	}
+	for i := range q.indices {
+		q.indices[i] = int32(i)
+	}
+	return q
 }
 
-func (q *priorityQueue) packets() int { return len(q.entries) - len(q.free) }
+// mostUrgent returns the entry of the most urgent packet. The queue must not be empty.
+func (q *priorityQueue) mostUrgent() *priorityEntry { return q.flows[q.most.Winner()].ring.later }
 
-func (q *priorityQueue) mostUrgent() *priorityEntry { return &q.entries[q.most.Winner()] }
+// leastUrgent returns the entry of the least urgent packet. The queue must not be empty.
+func (q *priorityQueue) leastUrgent() *priorityEntry {
+	for _, i := range q.changed.Take() {
+		q.least.Set(int(i), uint64(q.entries[i].rank))
+	}
+	return &q.entries[q.least.Winner()]
+}
 
-func (q *priorityQueue) leastUrgent() *priorityEntry { return &q.entries[q.least.Winner()] }
+func (q *priorityQueue) isIdle(slot int) bool { return q.flows[slot].waiting.Len() == 0 }
 
-func (q *priorityQueue) insert(p *packet.Packet, priority, order uint32) {
-	last := len(q.free) - 1
-	p.Scratch = q.free[last]
-	q.free = q.free[:last]
-	flow := &q.flows[q.slots.slot(p.Flow())]
-	flow.PushBack(p)
-	q.entries[p.Scratch] = priorityEntry{p, flow, priority, order}
-	key := uint64(priority)<<32 | uint64(order)
-	q.most.Set(int(p.Scratch), ^key)
-	q.least.Set(int(p.Scratch), key)
+// insert adds p after the other packets of its flow.
+func (q *priorityQueue) insert(p *packet.Packet, r rank) {
+	slot := q.slots.find(p.Flow())
+	if slot == none {
+		slot = q.slots.add(p.Flow(), q.isIdle)
+	}
+	flow := &q.flows[slot]
+	flow.waiting.PushBack(p)
+
+	index := q.indices[q.packets]
+	q.packets++
 	q.bytes += p.Len()
+	p.Scratch = index
+	entry := &q.entries[index]
+	entry.packet, entry.rank = p, r
+
+	// The leaders that are less urgent than p cease to be leaders.
+	earlier := flow.ring.earlier
+	for earlier.rank > r {
+		earlier = earlier.earlier
+	}
+	earlier.precede(entry, r)
+	entry.precede(&flow.ring, 0)
+	q.most.Set(slot, flow.urgency())
+	q.changed.Add(int(index))
 }
 
-// remove takes p out of the queue and returns it.
-func (q *priorityQueue) remove(p *packet.Packet) *packet.Packet {
-	flow := q.entries[p.Scratch].flow
-	flow.Remove(p)
-	if flow.Len() == 0 {
-		q.slots.release(p.Flow())
+// popUrgent removes and returns the earliest packet of the most urgent flow, or nil.
+func (q *priorityQueue) popUrgent() *packet.Packet {
+	if q.packets == 0 {
+		return nil
 	}
-	q.most.Set(int(p.Scratch), 0)
-	q.least.Set(int(p.Scratch), 0)
-	q.free = append(q.free, p.Scratch)
-	q.bytes -= p.Len()
+	slot := q.most.Winner()
+	flow := &q.flows[slot]
+	p := flow.waiting.PopFront()
+	q.release(p)
+	leader := flow.ring.later
+	if leader.packet == p {
+		flow.ring.precede(leader.later, leader.laterRank)
+		q.most.Replay(slot, flow.urgency())
+	}
 	return p
+}
+
+// popLeastUrgent removes and returns the least urgent packet, or nil.
+func (q *priorityQueue) popLeastUrgent() *packet.Packet {
+	if q.packets == 0 {
+		return nil
+	}
+	entry := q.leastUrgent()
+	p := entry.packet
+	slot := q.slots.find(p.Flow())
+	flow := &q.flows[slot]
+	flow.waiting.Remove(p)
+	q.release(p)
+	// No packet is less urgent than p. So p is a leader only if it is the last one, and no packet becomes
+	// a leader in its place.
+	if entry == flow.ring.earlier {
+		entry.earlier.precede(&flow.ring, 0)
+		q.most.Set(slot, flow.urgency())
+	}
+	return p
+}
+
+// release frees the entry of a packet that has left its flow.
+func (q *priorityQueue) release(p *packet.Packet) {
+	index := p.Scratch
+	q.packets--
+	q.bytes -= p.Len()
+	q.indices[q.packets] = index
+	q.entries[index].rank = 0
+	q.changed.Add(int(index))
 }
 
 // renumber numbers the waiting packets from 1 again when the orders run out.
 // It allocates, but runs only once in four billion arrivals.
 func (q *priorityQueue) renumber() {
-	var waiting []priorityEntry
-	for i := range q.flows {
-		for p := q.flows[i].Front(); p != nil; p = q.flows[i].Front() {
-			waiting = append(waiting, q.entries[p.Scratch])
-			q.remove(p)
-		}
+	waiting := slices.DeleteFunc(slices.Clone(q.entries), func(e priorityEntry) bool { return e.rank == 0 })
+	slices.SortFunc(waiting, func(a, b priorityEntry) int { return cmp.Compare(a.rank.order(), b.rank.order()) })
+	for q.packets > 0 {
+		q.popUrgent()
 	}
-	slices.SortFunc(waiting, func(a, b priorityEntry) int { return cmp.Compare(a.order, b.order) })
 	q.arrivals = 0
 	for _, entry := range waiting {
 		q.arrivals++
-		q.insert(entry.packet, entry.priority, q.arrivals)
+		q.insert(entry.packet, rankOf(entry.rank.priority(), q.arrivals))
 	}
 }
 
 // moveTo moves the waiting packets to an empty queue. It leaves q unusable.
 func (q *priorityQueue) moveTo(next *priorityQueue) {
 	for i := range q.flows {
-		for p := q.flows[i].PopFront(); p != nil; p = q.flows[i].PopFront() {
-			entry := q.entries[p.Scratch]
-			next.insert(p, entry.priority, entry.order)
+		waiting := &q.flows[i].waiting
+		for p := waiting.PopFront(); p != nil; p = waiting.PopFront() {
+			next.insert(p, q.entries[p.Scratch].rank)
 		}
 	}
 	next.arrivals = q.arrivals

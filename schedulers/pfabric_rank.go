@@ -30,7 +30,7 @@ func (r *ranker) ranksLike(other *ranker) bool {
 	return r.byHeader == other.byHeader && r.plain == other.plain && (r.sent == nil) == (other.sent == nil)
 }
 
-func (r *ranker) rank(p *packet.Packet, now time.Duration) uint32 {
+func (r *ranker) priority(p *packet.Packet, now time.Duration) uint32 {
 	switch {
 	case r.sent != nil:
 		return r.sent.add(p, now)
@@ -70,8 +70,10 @@ func resolvesAddresses(p *packet.Packet) bool {
 // set is full evicts the flow that has been idle for longest.
 type sentBytes struct {
 	forget time.Duration
-	sets   [1 << 14][4]sentEntry
+	sets   [1 << 14]sentSet
 }
+
+type sentSet [4]sentEntry
 
 type sentEntry struct {
 	tag   uint32 // the upper half of the flow's hash; its lowest bits choose the set
@@ -83,16 +85,10 @@ type sentEntry struct {
 func (t *sentBytes) add(p *packet.Packet, now time.Duration) uint32 {
 	set := &t.sets[p.Flow()%packet.Flow(len(t.sets))]
 	tag := uint32(p.Flow() >> 32)
-	// Take the flow's own entry, or else an unused one, or else the least recently used.
-	entry := &set[0]
-	for i := range set {
-		if set[i].tag == tag {
-			entry = &set[i]
-			break
-		}
-		if set[i].bytes == 0 || entry.bytes != 0 && set[i].seen < entry.seen {
-			entry = &set[i]
-		}
+	// A set fills from its last entry, so that is where most flows are.
+	entry := &set[len(set)-1]
+	if entry.tag != tag || entry.bytes == 0 {
+		entry = set.find(tag)
 	}
 	before := entry.bytes
 	if entry.tag != tag || now-entry.seen >= t.forget {
@@ -101,4 +97,18 @@ func (t *sentBytes) add(p *packet.Packet, now time.Duration) uint32 {
 	total := min(uint64(before)+uint64(p.Len()), math.MaxUint32)
 	*entry = sentEntry{tag: tag, bytes: uint32(total), seen: now}
 	return before
+}
+
+// find returns the entry with the tag, or else an unused one, or else the least recently used.
+func (set *sentSet) find(tag uint32) *sentEntry {
+	entry := &set[0]
+	for i := range set {
+		if set[i].tag == tag {
+			return &set[i]
+		}
+		if set[i].bytes == 0 || entry.bytes != 0 && set[i].seen < entry.seen {
+			entry = &set[i]
+		}
+	}
+	return entry
 }

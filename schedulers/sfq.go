@@ -100,12 +100,18 @@ func (f *sfq) add(p *packet.Packet) {
 		f.active.join(q)
 	}
 	f.push(q, p)
-	f.trimDepth(q)
-	f.trim(f.Evict)
+	if f.overDepth(q) || f.overLimit() {
+		f.trimDepth(q)
+		f.trim(f.Evict)
+	}
+}
+
+func (f *sfq) overDepth(q *flowQueue) bool {
+	return f.depth.Exceeded(q.packets.Len(), q.packets.Bytes())
 }
 
 func (f *sfq) trimDepth(q *flowQueue) {
-	for f.depth.Exceeded(q.packets.Len(), q.packets.Bytes()) {
+	for f.overDepth(q) {
 		f.env.Drop(f.evictFrom(q), packet.DropLimit)
 	}
 }
@@ -144,9 +150,15 @@ func (f *sfq) remove(q *flowQueue, p *packet.Packet) *packet.Packet {
 	return f.take(q, p)
 }
 
-// perturbIfDue changes the hash. It also rehashes the waiting packets, or a flow's
-// later packets could overtake those in its old bucket.
 func (f *sfq) perturbIfDue(now time.Duration) {
+	if f.perturb.Period != 0 {
+		f.rehashIfDue(now)
+	}
+}
+
+// rehashIfDue changes the hash. It also rehashes the waiting packets, or a flow's
+// later packets could overtake those in its old bucket.
+func (f *sfq) rehashIfDue(now time.Duration) {
 	f.perturb.Start(now)
 	if !f.perturb.Due(now) {
 		return

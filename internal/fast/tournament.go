@@ -2,72 +2,111 @@ package fast
 
 import "math/bits"
 
-// Tournament is a winner tree, which finds the slot with the greatest key.
+// Tournament is a winner tree, which finds the slot with the greatest key. The keys must differ from each other,
+// and a key of zero stands for an empty slot.
 //
-// Set takes constant time, because the tree is updated only when Winner is
-// called. Each changed slot then costs time logarithmic in the highest slot ever
-// used, so callers should use low slots first.
+// A change costs time logarithmic in the highest slot ever used, so callers should use low slots first. No branch
+// depends on a comparison of keys, because the processor could not predict it.
 type Tournament struct {
-	nodes   []node // node i has the children 2i and 2i+1; the leaves are the second half
-	leaves  int
-	root    int     // the root of the smallest leftmost subtree that covers every slot used so far
-	changed []int32 // the slots that were set since the last call of Winner
-	pending []bool  // for each slot, whether it is in changed
+	keys []uint64 // of the slots
+	used int      // all the slots that were ever set, ORed together
+
+	// The matches form a tree. Match 1 is the final, and the winners of matches 2i and 2i+1 meet in match i.
+	// The second half of the matches is the first round, in which neighbouring slots meet.
+	winningKeys []uint64
+	winners     []int32
+
+	// changed lists the slots that were set since the matches were played. If it is full, any may have been.
+	changed []int32
 }
 
-type node struct {
-	key  uint64
-	slot int
-}
+// replayShare decides when it is cheaper to play all matches than those of each changed slot: when the changes
+// are more than the matches divided by it.
+const replayShare = 8
 
 // NewTournament returns a tree of empty slots.
 func NewTournament(slots int) Tournament {
-	leaves := 1 << bits.Len(uint(slots-1))
+	most := max(1<<bits.Len(uint(slots-1)), 2)
 	return Tournament{
-		nodes:   make([]node, 2*leaves),
-		leaves:  leaves,
-		root:    leaves,
-		changed: make([]int32, 0, slots),
-		pending: make([]bool, slots),
+		keys:        make([]uint64, most),
+		winningKeys: make([]uint64, 2, most),
+		winners:     make([]int32, 2, most),
+		changed:     make([]int32, 0, most),
 	}
 }
 
-// Set gives a slot a key, which must differ from all other keys. A key of zero empties the slot.
+// Set gives a slot a key. It takes constant time, because the matches wait for the next call of Winner.
 func (t *Tournament) Set(slot int, key uint64) {
-	t.nodes[t.leaves+slot] = node{key, slot}
-	if !t.pending[slot] {
-		t.pending[slot] = true
+	t.keys[slot] = key
+	t.used |= slot
+	if len(t.changed) < cap(t.changed) {
 		t.changed = append(t.changed, int32(slot))
 	}
 }
 
 // Winner returns the slot with the greatest key. Some slot must be in use.
 func (t *Tournament) Winner() int {
-	for _, slot := range t.changed {
-		// Move the root up until its subtree covers the slot.
-		for t.leaves>>bits.Len32(uint32(slot)) < t.root {
-			t.nodes[t.root/2] = t.nodes[t.root]
-			t.root /= 2
-		}
-		t.pending[slot] = false
-		t.replay(t.leaves + int(slot))
+	if len(t.changed) > 0 {
+		t.catchUp()
 	}
-	t.changed = t.changed[:0]
-	return t.nodes[t.root].slot
+	return int(t.winners[1])
 }
 
-// replay recomputes the winners on the path from leaf i to the root. It never
-// stops early, and its comparison compiles to conditional moves, because the
-// processor could predict neither branch.
-func (t *Tournament) replay(i int) {
-	nodes, top := t.nodes, 2*t.root
-	key, slot := nodes[i].key, nodes[i].slot
-	for i >= top {
-		rival := nodes[i^1]
-		if rival.key > key {
-			key, slot = rival.key, rival.slot
+func (t *Tournament) catchUp() {
+	if t.used >= len(t.winners) || len(t.changed) > len(t.winners)/replayShare {
+		t.playAll()
+	} else {
+		for _, slot := range t.changed {
+			t.Replay(int(slot), t.keys[slot])
 		}
-		i >>= 1
-		nodes[i] = node{key, slot}
+	}
+	t.changed = t.changed[:0]
+}
+
+// Replay is Set for a slot that was set before the last call of Winner. It plays the slot's matches at once,
+// which is faster if Winner is to be called next.
+func (t *Tournament) Replay(slot int, key uint64) {
+	t.keys[slot] = key
+	keys := t.winningKeys
+	winners := t.winners[:len(keys)]
+	winner := int32(slot)
+	rivalKey := t.keys[slot^1]
+	rival := winner ^ 1
+	for match := uint(len(keys)+slot) / 2; ; match /= 2 {
+		if rivalKey > key {
+			key, winner = rivalKey, rival
+		}
+		keys[match], winners[match] = key, winner
+		if match == 1 {
+			return
+		}
+		match ^= 1
+		rivalKey, rival = keys[match], winners[match]
+	}
+}
+
+// playAll makes the tree large enough for the slots in use, and plays every match.
+func (t *Tournament) playAll() {
+	size := max(1<<bits.Len(uint(t.used)), 2)
+	keys := t.winningKeys[:size]
+	winners := t.winners[:size]
+	t.winningKeys, t.winners = keys, winners
+	for slot := 0; slot < size; slot += 2 {
+		key := t.keys[slot]
+		winner := int32(slot)
+		rivalKey := t.keys[slot+1]
+		if rivalKey > key {
+			key, winner = rivalKey, winner+1
+		}
+		match := uint(size+slot) / 2
+		keys[match], winners[match] = key, winner
+	}
+	for match := size/2 - 1; match > 0; match-- {
+		key, winner := keys[2*match], winners[2*match]
+		rivalKey, rival := keys[2*match+1], winners[2*match+1]
+		if rivalKey > key {
+			key, winner = rivalKey, rival
+		}
+		keys[match], winners[match] = key, winner
 	}
 }

@@ -88,6 +88,12 @@ func (l *Law) Dequeue(s *State, q *packet.List, others int, now time.Duration) *
 	return p
 }
 
+// FoundEmpty has the effect of [Law.Dequeue] on an empty queue, and is faster.
+func (s *State) FoundEmpty() {
+	s.firstAboveTime = 0
+	s.dropping = false
+}
+
 // doDequeue takes the head of q, and reports whether the sojourn time has been
 // at or above the target for a whole interval.
 func (l *Law) doDequeue(s *State, q *packet.List, others int, now time.Duration) (p *packet.Packet, okToDrop bool) {
