@@ -100,6 +100,10 @@ func (d *devices) reconcilePort(index int, a *attachment) error {
 			a.Name, iface.MTU, iface.Queues)
 		d.detach(index, a)
 	}
+	if a.open && a.info.Bursts && iface.HasQdisc() {
+		d.log.Printf("port %q: its interface has been given a qdisc, so it is opened again to bypass that", a.Name)
+		d.detach(index, a)
+	}
 	if !a.open {
 		iface, err = d.reopen(index, a)
 		if err != nil {

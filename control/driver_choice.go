@@ -44,6 +44,6 @@ func outgrownDriverWarning(port dataplane.PortStats) string {
 	if port.Rate <= xdpVethRate {
 		return ""
 	}
-	const format = "port %q has a rate of %s, which TCP may not reach on a veth under XDP: restart with `driver: packet`"
+	const format = "port %q has a rate of %s, which TCP may not reach under XDP: restart with `driver: packet`"
 	return fmt.Sprintf(format, port.Name, notation.FormatRate(port.Rate))
 }

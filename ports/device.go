@@ -22,38 +22,22 @@ type devicePort struct {
 	card     *netdev.MissedCounter // nil unless the port receives from a network card
 
 	splitter splitter
-	joiner   joiner
 	arrived  packet.List // received packets that Receive has not yet returned
+	shortcuts
 }
 
 func (d *devicePort) Info() Info { return d.info }
 
 func (d *devicePort) Close() error { return d.opened.Close() }
 
-// openSender opens a packet socket to send through, and finds out which segments the device takes. A card gets none:
-// it costs no trip through a host's stack, and may cut segments up in its own way.
+// openSender opens a packet socket to send through.
 func (d *devicePort) openSender(device netDevice) (*afpacket.Sender, error) {
-	if !device.IsCard() {
-		d.joiner.device = device.Segmentation()
-		d.joiner.device.UDP = d.joiner.device.UDP && afpacket.DescribesUDPSegments()
-	}
-	sender, err := afpacket.NewSender(device.Index, txWindow, packet.Parts(d.info.MaxFrame), !device.IsCard())
+	sender, err := afpacket.NewSender(device.Index, txWindow, packet.Parts(d.info.MaxFrame), device.hasShortcuts())
 	if err != nil {
 		return nil, err
 	}
 	d.opened.Add(sender)
 	return sender, nil
-}
-
-// countSent counts the packets of one message that a packet socket has sent.
-func (d *devicePort) countSent(message []*packet.Packet) {
-	d.counters.TxPackets += uint64(len(message))
-	if len(message) > 1 {
-		d.counters.TxJoined += uint64(len(message))
-	}
-	for _, p := range message {
-		d.counters.TxBytes += uint64(p.Len())
-	}
 }
 
 // countCardDrops makes the port's counters include the packets that the card drops before any socket sees them.

@@ -1,8 +1,5 @@
 package ports
 
-// This file does the reverse of split.go. On a virtual device, sending a frame runs the receiving host's network stack,
-// which costs far more than the switch does. Packets that are sent together as one long segment pay for that once.
-
 import (
 	"bytes"
 
@@ -33,9 +30,6 @@ type joiner struct {
 	expected [maxJoinedHeaders]byte
 }
 
-// SetJoin allows or forbids joining. The port's caller may allow it only if it sends parsed packets.
-func (d *devicePort) SetJoin(on bool) { d.joiner.on = on }
-
 // groupLength returns how many packets at the start of a batch go into one segment, or 1.
 func (j *joiner) groupLength(batch []*packet.Packet) int {
 	if j.resting > 0 {
@@ -43,7 +37,7 @@ func (j *joiner) groupLength(batch []*packet.Packet) int {
 		return 1
 	}
 	first := batch[0]
-	if !j.on || len(batch) == 1 || batch[1].Flow() != first.Flow() {
+	if len(batch) == 1 || batch[1].Flow() != first.Flow() {
 		return 1
 	}
 	h, ok := locateHeaders(first)

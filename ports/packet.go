@@ -15,10 +15,9 @@ import (
 // and the kernel tells it exactly which checksum and segmentation a host has left undone.
 type packetPort struct {
 	devicePort
-	rx       *afpacket.Receiver
-	tx       *afpacket.Sender
-	unsent   []*packet.Packet // given to Send, and not yet taken by the device
-	messages []int            // the number of packets in each message that was last queued
+	rx     *afpacket.Receiver
+	tx     *afpacket.Sender
+	unsent []*packet.Packet // given to Send, and not yet taken by the device
 	// headPool has one frame, in which a long segment's headers are parsed. So the segment can be counted as the
 	// packets that it stands for even when the switch's pool is empty.
 	headPool *packet.Pool
@@ -42,13 +41,15 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	if err != nil {
 		return err
 	}
+	if device.hasShortcuts() {
+		port.openShortcuts(device, port.tx)
+	}
 	port.headPool, err = packet.NewPool(1)
 	if err != nil {
 		return err
 	}
 	port.opened.Add(port.headPool)
 	port.unsent = make([]*packet.Packet, 0, txWindow)
-	port.messages = make([]int, 0, txWindow)
 	port.info.Driver = Packet
 	port.info.Wake = []int{port.rx.FD}
 	return nil
@@ -122,7 +123,11 @@ func (p *packetPort) Room() int {
 	return txWindow
 }
 
-func (p *packetPort) Send(batch []*packet.Packet) {
+func (p *packetPort) Send(batch []*packet.Packet) { p.send(batch, p) }
+
+func (p *packetPort) isIdle() bool { return len(p.unsent) == 0 }
+
+func (p *packetPort) sendSingly(batch []*packet.Packet) {
 	p.unsent = append(p.unsent, batch...)
 	p.transmit()
 }
@@ -130,43 +135,21 @@ func (p *packetPort) Send(batch []*packet.Packet) {
 // transmit sends the unsent packets until none is left or the device is busy.
 func (p *packetPort) transmit() {
 	for len(p.unsent) > 0 {
-		p.queueUnsent()
-		sent, errno := p.tx.Flush()
+		sent, errno := p.tx.Send(p.unsent)
 		switch {
 		case errno == 0:
 			p.failingSince = time.Time{}
-			done := 0
-			for _, packets := range p.messages[:sent] {
-				p.countSent(p.unsent[done : done+packets])
-				done += packets
-			}
-			p.free(done)
+			p.finish(p.unsent[:sent])
+			p.unsent = slices.Delete(p.unsent, 0, sent)
 		case errno == unix.EAGAIN || errno == unix.EINTR:
 			return
-		case p.messages[0] > 1:
-			p.joiner.refused()
 		case errno == unix.ENOBUFS && p.mayBeBusy():
 			return
 		default:
 			// The device refused the first packet. Drop it, and go on with the rest.
 			p.counters.TxRefused++
-			p.free(1)
+			p.discard(1)
 		}
-	}
-}
-
-// queueUnsent gives the socket a message for each group of the unsent packets.
-func (p *packetPort) queueUnsent() {
-	p.messages = p.messages[:0]
-	for rest := p.unsent; len(rest) > 0; {
-		n := p.joiner.groupLength(rest)
-		if n == 1 {
-			p.tx.Add(rest[0])
-		} else {
-			p.tx.AddSegment(p.joiner.segmentOf(rest[:n]), rest[:n])
-		}
-		p.messages = append(p.messages, n)
-		rest = rest[n:]
 	}
 }
 
@@ -180,8 +163,8 @@ func (p *packetPort) mayBeBusy() bool {
 	return time.Since(p.failingSince) < longestBusy
 }
 
-// free removes the first n unsent packets and returns their frames to the pool.
-func (p *packetPort) free(n int) {
+// discard removes the first n unsent packets and returns their frames to the pool.
+func (p *packetPort) discard(n int) {
 	for _, done := range p.unsent[:n] {
 		p.pool.Put(done)
 	}
@@ -202,6 +185,6 @@ func (p *packetPort) Counters() Counters {
 }
 
 func (p *packetPort) Release() {
-	p.free(len(p.unsent))
+	p.discard(len(p.unsent))
 	release(&p.arrived, p.pool)
 }

@@ -64,6 +64,8 @@ type Info struct {
 	MTU, MaxFrame int
 	// PartialChecksums is set if received packets may need [packet.Packet.FinishChecksum].
 	PartialChecksums bool
+	// Bursts is set if the port delivers the packets of a batch to a veth's host together.
+	Bursts bool
 	// Wake lists file descriptors to poll. At least one is readable while a packet waits in the kernel.
 	Wake []int
 }
@@ -76,6 +78,9 @@ func (i Info) Describe() string {
 		text += fmt.Sprintf(", %s mode, zero-copy", i.Mode)
 	case i.Driver == XDP:
 		text += fmt.Sprintf(", %s mode, copying", i.Mode)
+	}
+	if i.Bursts {
+		text += ", sending in bursts"
 	}
 	queues := len(i.Wake)
 	if queues > 1 {

@@ -25,7 +25,7 @@ type splitter struct {
 func newSplitter() splitter { return splitter{gaps: make([][]byte, 0, 1024)} }
 
 // layOut makes the packets for a segment that starts with head and has the given payload. Each is to carry size bytes
-// of it. It returns the number of packets for which the pool had no frames, which are the last ones. It may change head.
+// of it. It returns the number of packets at the end for which the pool had no frames. It may change head.
 func (s *splitter) layOut(head []byte, h frameHeaders, payload, size int, pool *packet.Pool) (missed uint64) {
 	head, h = h.withoutJumboOption(head)
 	s.headers = h

@@ -1,7 +1,6 @@
 package ports
 
 import (
-	"github.com/weir-switch/weir/internal/linux/afpacket"
 	"github.com/weir-switch/weir/internal/linux/xsk"
 	"github.com/weir-switch/weir/packet"
 )
@@ -23,8 +22,6 @@ type xdpPort struct {
 	prefetchSum byte // stored so that the compiler keeps the reads in prefetch
 
 	tx txQueue
-	// segments sends joined packets, which AF_XDP cannot do. It is nil if the port never joins.
-	segments *afpacket.Sender
 }
 
 // xdpProgram is the part of [xsk.Redirect] that a running port reads.

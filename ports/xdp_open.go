@@ -70,12 +70,12 @@ func (s *xdpSetUp) run() (err error) {
 	if err != nil {
 		return err
 	}
-	// A veth with one queue delivers each frame as it is sent, so two sockets can take turns and keep the order.
-	if s.device.IsVeth() && s.device.Queues == 1 && !s.options.SendOnly {
-		s.port.segments, err = s.port.openSender(s.device)
+	if s.device.hasShortcuts() {
+		segments, err := s.port.openSender(s.device)
 		if err != nil {
 			return err
 		}
+		s.port.openShortcuts(s.device, segments)
 	}
 	return s.openBestSockets()
 }

@@ -33,41 +33,9 @@ func (x *xdpPort) Room() int {
 	return room
 }
 
-func (x *xdpPort) Send(batch []*packet.Packet) {
-	single := 0 // the packets at the start of the batch that join no other
-	for x.segments != nil && single < len(batch) {
-		n := x.joiner.groupLength(batch[single:])
-		if n == 1 {
-			single++
-			continue
-		}
-		x.sendSingly(batch[:single])
-		x.sendJoined(batch[single : single+n])
-		batch = batch[single+n:]
-		single = 0
-	}
-	x.sendSingly(batch)
-}
+func (x *xdpPort) Send(batch []*packet.Packet) { x.send(batch, x) }
 
-// sendJoined sends a group as one segment, or else singly.
-func (x *xdpPort) sendJoined(group []*packet.Packet) {
-	// The segment must not overtake packets that are still in the ring.
-	if x.counters.TxPending > 0 {
-		x.sendSingly(group)
-		return
-	}
-	x.segments.AddSegment(x.joiner.segmentOf(group), group)
-	_, errno := x.segments.Flush()
-	if errno != 0 {
-		x.joiner.refused()
-		x.sendSingly(group)
-		return
-	}
-	x.countSent(group)
-	for _, p := range group {
-		x.pool.Put(p)
-	}
-}
+func (x *xdpPort) isIdle() bool { return x.counters.TxPending == 0 }
 
 func (x *xdpPort) sendSingly(batch []*packet.Packet) {
 	for _, p := range batch {

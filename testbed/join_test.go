@@ -12,8 +12,10 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 	"github.com/safchain/ethtool"
+	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
 	"github.com/weir-switch/weir/packet"
@@ -175,9 +177,9 @@ func TestADeviceThatStopsTakingSegmentsGetsSinglePackets(t *testing.T) {
 
 func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 	for rate, want := range map[string]string{
-		"0":       "driver packet, as .* no port has a rate",
+		"0":       "driver packet, .* no port has a rate",
 		"1gbit":   "driver xdp, native mode",
-		"1.1gbit": "driver packet, as .* over 1gbit",
+		"1.1gbit": "driver packet, .* over 1gbit",
 	} {
 		t.Run(rate, func(t *testing.T) {
 			l := newLab(t, 2, keys{"rate": rate})
@@ -189,5 +191,21 @@ func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 				t.Errorf("after a change to 10gbit, the log is\n%s", l.log)
 			}
 		})
+	}
+}
+
+func TestAQdiscOnAPortNeverHoldsItsPackets(t *testing.T) {
+	l := silentLab(t, keys{"join": "false"})
+	livetest.Link(t, l.star.Switch, l.hosts[1].Port, func(link netlink.Link) error {
+		attrs := netlink.QdiscAttrs{LinkIndex: link.Attrs().Index, Parent: netlink.HANDLE_ROOT}
+		return netlink.QdiscAdd(&netlink.Tbf{QdiscAttrs: attrs, Rate: 1000, Limit: 2000, Buffer: 1 << 26})
+	})
+	if system.KernelAtLeast(6, 6) {
+		l.log.Await(t, `(?s)sending in bursts.*has been given a qdisc.*"p2": driver packet, as`)
+		l.waitForDown(false)
+	}
+	got := l.deliver(frames.Stream{}, randomPayload())
+	if got.frames < streamPackets/2 {
+		t.Errorf("the host got %d frames", got.frames)
 	}
 }

@@ -222,7 +222,7 @@ var PortKeys = []PortKey{
 	{
 		Name:     "join",
 		Default:  "true",
-		Help:     "Whether packets that are due together may reach a virtual host as [one segment](devices.md#joining).",
+		Help:     "Whether packets that are due together may be sent as [one segment](devices.md#joining).",
 		Type:     "boolean",
 		Flag:     "join",
 		Usage:    "send packets of a flow that are due together as one segment; --join=false turns that off",

@@ -26,13 +26,12 @@ type Segment struct {
 }
 
 // Sender sends packets straight from their frames, many to a system call. A transmit ring would cost one more copy.
-// Each call of Add or AddSegment queues one message, and Flush sends them.
 type Sender struct {
 	fd       int
 	messages []message
 	parts    []unix.Iovec
-	// heads has, for each message, room for an offload header and a segment's headers.
-	heads [][offloadHeader + maxSegmentHeaders]byte
+	// head holds a segment's offload header and its own headers.
+	head [offloadHeader + maxSegmentHeaders]byte
 	// noOffload is the offload header of a plain packet. It is empty if the socket takes no such headers.
 	noOffload []byte
 }
@@ -54,7 +53,6 @@ func NewSender(ifindex, batch, parts int, segments bool) (*Sender, error) {
 	// Bypass the device's qdisc, where packets would queue out of the switch's sight.
 	err = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_QDISC_BYPASS, 1)
 	if segments {
-		s.heads = make([][offloadHeader + maxSegmentHeaders]byte, batch)
 		s.noOffload = make([]byte, offloadHeader)
 		err = errors.Join(err, unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1))
 	}
@@ -65,26 +63,31 @@ func NewSender(ifindex, batch, parts int, segments bool) (*Sender, error) {
 	return s, nil
 }
 
-// Add queues a packet, which must not change until Flush.
-func (s *Sender) Add(p *packet.Packet) {
-	first := len(s.parts)
-	if s.noOffload != nil {
-		s.addBytes(s.noOffload)
+// Send sends the first packets of a batch, which must not be empty, and returns their number.
+// If it sent none, errno says why.
+func (s *Sender) Send(batch []*packet.Packet) (sent int, errno unix.Errno) {
+	for _, p := range batch {
+		first := len(s.parts)
+		if s.noOffload != nil {
+			s.addBytes(s.noOffload)
+		}
+		s.addFrom(p, 0)
+		s.endMessage(first)
 	}
-	s.addFrom(p, 0)
-	s.endMessage(first)
+	return s.flush()
 }
 
-// AddSegment queues the payloads of some packets as one segment.
-func (s *Sender) AddSegment(segment Segment, packets []*packet.Packet) {
-	first := len(s.parts)
-	head := s.heads[len(s.messages)][:offloadHeader]
+// SendSegment sends the payloads of some packets as one segment.
+func (s *Sender) SendSegment(segment Segment, packets []*packet.Packet) unix.Errno {
+	head := s.head[:offloadHeader]
 	segment.describe(head)
 	s.addBytes(append(head, segment.Headers...))
 	for _, p := range packets {
 		s.addFrom(p, len(segment.Headers))
 	}
-	s.endMessage(first)
+	s.endMessage(0)
+	_, errno := s.flush()
+	return errno
 }
 
 // describe writes the segment's offload header.
@@ -127,9 +130,8 @@ func (s *Sender) endMessage(first int) {
 	s.messages[len(s.messages)-1].SetIovlen(len(s.parts) - first)
 }
 
-// Flush sends the first of the queued messages, of which there must be one, and forgets the rest.
-// It returns the number sent. If that is 0, errno says why.
-func (s *Sender) Flush() (sent int, errno unix.Errno) {
+// flush sends as many of the messages as the kernel takes, and forgets the rest.
+func (s *Sender) flush() (sent int, errno unix.Errno) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd),
 		uintptr(unsafe.Pointer(&s.messages[0])), uintptr(len(s.messages)), unix.MSG_DONTWAIT, 0, 0)
 	s.messages = s.messages[:0]

@@ -1,0 +1,106 @@
+package ports
+
+// On a virtual device, sending a frame runs the network stack of the host that receives it, which costs far more than
+// the switch does. This file has two ways to pay less for the packets of one batch. Those of one flow can be joined
+// into a segment, and the others can be delivered in one burst.
+
+import (
+	"github.com/weir-switch/weir/internal/linux/afpacket"
+	"github.com/weir-switch/weir/internal/linux/tcx"
+	"github.com/weir-switch/weir/packet"
+)
+
+// minBurst is the fewest packets for which a burst saves more than it costs.
+const minBurst = 4
+
+// shortcuts holds what a port needs to join packets and to send bursts. The zero value does neither.
+type shortcuts struct {
+	joiner   joiner
+	segments *afpacket.Sender // nil if the port never joins
+	burster  *tcx.Burster     // nil if the port sends no bursts
+}
+
+// singleSender is a driver's own way to send.
+type singleSender interface {
+	sendSingly(batch []*packet.Packet)
+	// isIdle reports whether the device has taken all earlier packets. A shortcut must not overtake any.
+	isIdle() bool
+}
+
+// hasShortcuts reports whether the device delivers each frame as it is sent, so that several sockets can take turns
+// on it and keep the order. A card has no host's stack to spare, and may cut segments up in its own way.
+func (d netDevice) hasShortcuts() bool { return !d.IsCard() && d.Queues == 1 }
+
+// openShortcuts lets the port join packets through a socket that takes segments, and send bursts if that works.
+func (d *devicePort) openShortcuts(device netDevice, segments *afpacket.Sender) {
+	d.segments = segments
+	d.joiner.device = device.Segmentation()
+	d.joiner.device.UDP = d.joiner.device.UDP && afpacket.DescribesUDPSegments()
+	if !device.IsVeth() || device.HasQdisc() {
+		return
+	}
+	// This fails before Linux 6.6, and without the privileges for BPF. The port is then only slower.
+	burster, err := tcx.NewBurster(device.Index)
+	if err == nil {
+		d.opened.Add(burster)
+		d.burster = burster
+		d.info.Bursts = true
+	}
+}
+
+// SetJoin allows or forbids joining. The port's caller may allow it only if it sends parsed packets.
+func (d *devicePort) SetJoin(on bool) { d.joiner.on = on && d.segments != nil }
+
+// send sends a batch in order, by the shortcuts where it can, and otherwise by the driver.
+func (d *devicePort) send(batch []*packet.Packet, driver singleSender) {
+	apart := 0 // the packets at the start of the batch that join no other
+	for d.joiner.on && apart < len(batch) {
+		n := d.joiner.groupLength(batch[apart:])
+		if n == 1 {
+			apart++
+			continue
+		}
+		d.sendApart(batch[:apart], driver)
+		d.sendJoined(batch[apart:apart+n], driver)
+		batch = batch[apart+n:]
+		apart = 0
+	}
+	d.sendApart(batch, driver)
+}
+
+// sendApart sends packets that stay apart.
+func (d *devicePort) sendApart(batch []*packet.Packet, driver singleSender) {
+	for d.burster != nil && len(batch) >= minBurst && driver.isIdle() {
+		sent := d.burster.Send(batch)
+		d.finish(batch[:sent])
+		batch = batch[sent:]
+		if sent < tcx.MaxBurst {
+			break // the driver finds out what is wrong with the next packet, if there is one
+		}
+	}
+	driver.sendSingly(batch)
+}
+
+// sendJoined sends a group as one segment, or else apart.
+func (d *devicePort) sendJoined(group []*packet.Packet, driver singleSender) {
+	if !driver.isIdle() {
+		driver.sendSingly(group)
+		return
+	}
+	if d.segments.SendSegment(d.joiner.segmentOf(group), group) != 0 {
+		d.joiner.refused()
+		d.sendApart(group, driver)
+		return
+	}
+	d.counters.TxJoined += uint64(len(group))
+	d.finish(group)
+}
+
+// finish counts packets that the device has taken, and frees them.
+func (d *devicePort) finish(sent []*packet.Packet) {
+	d.counters.TxPackets += uint64(len(sent))
+	for _, p := range sent {
+		d.counters.TxBytes += uint64(p.Len())
+		d.pool.Put(p)
+	}
+}
