@@ -7,6 +7,8 @@ import (
 	"slices"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/job"
@@ -99,6 +101,10 @@ func (d *devices) makePool() error {
 	pool, err := packet.NewPoolOf(frames, frameSize)
 	if err != nil {
 		return err
+	}
+	if d.config.Spin {
+		// The first use of a page would stall a forwarding thread. XDP faults all pages in anyway, when it pins them.
+		_ = unix.Madvise(pool.Memory(), unix.MADV_POPULATE_WRITE) // Linux has this from 5.14
 	}
 	d.pools = pool.Split(threads)
 	d.opened.Add(pool)

@@ -98,6 +98,7 @@ func (s *Switch) Apply(config Config) error {
 			if discipline, ok := prepared[p]; ok {
 				p.queue.Install(discipline, now)
 			}
+			p.isSlow = p.shape.Rate != 0 && p.shape.Rate <= slowLinkRate
 			p.setJoin(!config.Ports[i].NoJoin)
 			p.wake = now
 		}

@@ -13,9 +13,9 @@ import (
 
 const (
 	batchSize = 64
-	// batchesPerRound bounds what a round reads from one port. It is more than one because a round sends all that is
-	// due, however much that is. A loop that read less than it sent would let a queue build in the receive ring.
-	batchesPerRound = 8
+	// roundSize bounds what a round reads from one port. It is several batches because a round sends all that is due,
+	// however much that is. A loop that read less than it sent would let a queue build in the receive ring.
+	roundSize = 8 * batchSize
 	// Never is the time of the next event when there is none.
 	Never = time.Duration(math.MaxInt64)
 
@@ -45,15 +45,19 @@ func (l *loop) stepInTeam() (next time.Duration) {
 // receive forwards each port's arrivals, and reports whether there were any.
 func (l *loop) receive() (arrived bool) {
 	for _, in := range l.ports {
-		received := batchSize
-		for i := 0; i < batchesPerRound && received == batchSize; i++ {
-			received = in.device.Receive(l.batch[:])
+		total := 0
+		more := true
+		for more && total < roundSize {
+			batch := l.batch[:l.readSize(total)]
+			received := in.device.Receive(batch)
 			if received > 0 {
 				arrived = true
-				l.forwardBatch(l.batch[:received], in)
+				l.forwardBatch(batch[:received], in)
 			}
+			total += received
+			more = received == len(batch)
 		}
-		in.noteUnread(received == batchSize, l.now)
+		in.noteUnread(more, l.now)
 	}
 	return arrived
 }
@@ -90,12 +94,16 @@ func (l *loop) nextRound(busy bool) time.Duration {
 // finishRound sends what the round's arrivals have made due, and returns when a port next has work.
 func (l *loop) finishRound() (next time.Duration) {
 	next = Never
+	l.slowDeparture = Never
 	for _, out := range l.ports {
 		if out.wake <= l.now {
 			out.flush()
 			out.wake = out.nextEvent(l.now)
 		}
 		next = min(next, out.wake)
+		if out.isSlow {
+			l.slowDeparture = min(l.slowDeparture, out.wake)
+		}
 	}
 	return next
 }

@@ -23,7 +23,7 @@ type parcel struct {
 func newHandoff(ports int) handoff {
 	// The packets' ring covers as long a stall of the receiving loop as two devices' rings do.
 	const packetSlots = 4096
-	perRound := ports * batchesPerRound * batchSize
+	perRound := ports * roundSize
 	return handoff{
 		packets:   fast.NewRing[parcel](max(packetSlots, 2*perRound)),
 		addresses: fast.NewRing[macEntry](2 * perRound),

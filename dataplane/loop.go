@@ -12,19 +12,20 @@ import (
 // loop is the state of one forwarding thread. It owns some of the switch's ports: it alone receives from their
 // devices, and runs their queues and links.
 type loop struct {
-	pool     *packet.Pool
-	ports    []*port // those that it owns
-	allPorts []*port // by index
-	team     *team   // nil if the switch has one thread
-	buffer   *queues.Buffer
-	peak     int // the most bytes that it has seen the buffer hold
-	macs     macTable
-	tracer   Tracer
-	recorder *recorder
-	batch    [batchSize]*packet.Packet
-	now      time.Duration        // the time of the current round
-	clock    func() time.Duration // returns now in virtual time, and reads the real clock when live
-	lastTask *task                // the latest that it has found in its mailbox
+	pool          *packet.Pool
+	ports         []*port // those that it owns
+	allPorts      []*port // by index
+	team          *team   // nil if the switch has one thread
+	buffer        *queues.Buffer
+	peak          int // the most bytes that it has seen the buffer hold
+	macs          macTable
+	tracer        Tracer
+	recorder      *recorder
+	batch         [batchSize]*packet.Packet
+	now           time.Duration        // the time of the current round
+	clock         func() time.Duration // returns now in virtual time, and reads the real clock when live
+	slowDeparture time.Duration        // when a port with a slow link next has work, as of the last round
+	lastTask      *task                // the latest that it has found in its mailbox
 
 	// Other threads use these too.
 	_       fast.CacheGap
@@ -37,13 +38,27 @@ type loop struct {
 }
 
 func newLoop(pool *packet.Pool, buffer queues.BufferConfig, seed uint64) *loop {
-	l := &loop{pool: pool, buffer: queues.NewBuffer(buffer, pool)}
+	l := &loop{pool: pool, slowDeparture: Never, buffer: queues.NewBuffer(buffer, pool)}
 	l.clock = l.virtualClock
 	l.macs.init(seed)
 	return l
 }
 
 func (l *loop) virtualClock() time.Duration { return l.now }
+
+// slowLinkRate is the rate up to which a link's packets are far enough apart to be sent one by one, each on time.
+const slowLinkRate = 1e9
+
+// readSize returns how many packets to read next from a port that has given some in this round already.
+// Just before a departure on a slow link, a whole batch would make that packet late, so the loop reads a few at a time.
+// It stops doing so if it is behind, as whole batches cost less.
+func (l *loop) readSize(already int) int {
+	const few, batchTime = 8, 64 * time.Microsecond // at worst
+	if l.slowDeparture-l.now < batchTime && already < 2*batchSize {
+		return few
+	}
+	return batchSize
+}
 
 // freeFrames returns the number of frames that the ports' queues and links can still draw on.
 // In a team, the frames that each thread keeps at hand are left for receiving.

@@ -25,6 +25,7 @@ type port struct {
 	queue  *queues.Queue
 	flows  *flowTable
 	link   link
+	isSlow bool          // the link has a rate of at most slowLinkRate
 	wake   time.Duration // when the port next has work
 
 	lastArrival time.Duration
@@ -83,15 +84,15 @@ func (out *port) Marked(p *packet.Packet) {
 
 // noteUnread records whether a round has left arrivals unread. If that lasts, a queue stands in the device, where its
 // delay shows in no packet's sojourn time or lateness. So it counts as a stall.
-func (in *port) noteUnread(unread bool, now time.Duration) {
+func (out *port) noteUnread(unread bool, now time.Duration) {
 	if !unread {
-		in.behindSince = Never
+		out.behindSince = Never
 		return
 	}
-	in.behindSince = min(in.behindSince, now)
-	if now-in.behindSince > maxCatchUp {
-		in.counters.rxStall += now - in.behindSince
-		in.behindSince = now
+	out.behindSince = min(out.behindSince, now)
+	if now-out.behindSince > maxCatchUp {
+		out.counters.rxStall += now - out.behindSince
+		out.behindSince = now
 	}
 }
 

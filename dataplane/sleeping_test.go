@@ -232,3 +232,38 @@ func TestAQueueThatStandsInTheDeviceCountsAsAStall(t *testing.T) {
 		}
 	}
 }
+
+// busyPort takes half a microsecond for each packet that it receives, on a clock that it gives the loop.
+type busyPort struct {
+	*ports.Memory
+	now time.Duration
+}
+
+func (p *busyPort) Receive(batch []*packet.Packet) int {
+	n := p.Memory.Receive(batch)
+	p.now += time.Duration(n) * time.Microsecond / 2
+	return n
+}
+
+func TestABurstOfArrivalsDelaysADepartureOnASlowLinkByAFewPacketsOnly(t *testing.T) {
+	pool := frames.NewPool(t, 1024)
+	in := &busyPort{Memory: ports.NewMemory("in", pool)}
+	config := Config{Buffer: queues.DefaultBuffer(), Ports: []PortConfig{{}, {Rate: slowRate}}}
+	s, err := New(pool, []ports.Port{in, ports.NewMemory("out", pool)}, config, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.loops[0].clock = func() time.Duration { return in.now }
+	frame := frames.Spec{To: 1, Length: 1514}.Bytes()
+	in.Inject(frame)
+	s.Step(0)
+	for range batchSize {
+		in.Inject(frame)
+	}
+	in.now = frameTime
+	s.Step(in.now)
+	late := s.Stats().Ports[1].Late
+	if late.Count != 1 || late.Max > 4*time.Microsecond {
+		t.Errorf("the first packet's lateness is %+v", late)
+	}
+}
