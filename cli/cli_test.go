@@ -201,13 +201,15 @@ func TestBench(t *testing.T) {
 	livetest.Begin(t)
 	t.Setenv("PATH", "") // so that testpmd is absent
 	var r perf.Report
-	livetest.Must(t, json.Unmarshal([]byte(succeed(t, "bench", "--quick", "--json", "--sizes", "64,mix")), &r))
-	complete := len(r.Throughput) == 2*3 && len(r.TCP) == 3 && len(r.Timing) == 6*2 && r.Scraped != nil
+	report := succeed(t, "bench", "--quick", "--json", "--sizes", "mix", "--line-rate", "10mbit")
+	livetest.Must(t, json.Unmarshal([]byte(report), &r))
+	complete := len(r.Throughput) == 5 && len(r.TCP) == 5 && len(r.Timing) == 2*4 && r.Scraped != nil
 	if !complete || !strings.Contains(r.Contenders[3].Absent, "not installed") {
 		t.Fatalf("%+v", r)
 	}
 	for _, row := range r.Throughput {
-		if row.Peak.Mpps.Min <= 0 || (row.Peak.WeirRatio == nil) != (row.Contender == "weir") {
+		if row.Peak.Mpps.Min <= 0 || (row.Peak.WeirRatio == nil) != (row.Contender == "weir") ||
+			(row.Peak.XDPRatio == nil) != (row.Contender == "weir-xdp") || row.CPU <= 0 {
 			t.Errorf("%+v", row)
 		}
 	}
@@ -216,7 +218,7 @@ func TestBench(t *testing.T) {
 	}
 	var table strings.Builder
 	livetest.Must(t, r.Print(&table))
-	if !strings.Contains(table.String(), "testpmd  ABSENT") {
+	if !strings.Contains(table.String(), "testpmd   ABSENT") {
 		t.Error(table.String())
 	}
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/system"
 )
 
 // endpoint is an interface that the test frames are sent from or received on.
@@ -35,6 +36,8 @@ type bed struct {
 	shape func(context.Context, shaping) error
 	pause func(paused bool)
 
+	isTokenBucket bool // its shaping needs a burst
+
 	generator *generator // closed before the TCP test, which needs the interface
 	sink      *sink
 	announced time.Time // when the receiver last announced its address
@@ -48,6 +51,14 @@ type shaping struct {
 	delay  time.Duration
 }
 
+// driverInUse returns a remark on the driver that weir has chosen, or "" for another contender.
+func (b *bed) driverInUse() string {
+	if b.weir == nil {
+		return ""
+	}
+	return fmt.Sprintf(" (it runs on %s)", b.weir.Engine().Stats().Ports[1].Driver)
+}
+
 // setPaused stops or resumes a contender that busy-polls, so that it takes no CPU during the others' trials.
 func (b *bed) setPaused(paused bool) {
 	if b.pause != nil {
@@ -55,8 +66,8 @@ func (b *bed) setPaused(paused bool) {
 	}
 }
 
-// connect opens the sender and the receiver, and waits until frames get through.
-func (b *bed) connect(ctx context.Context) (err error) {
+// openEnds opens the sender and the receiver.
+func (b *bed) openEnds() (err error) {
 	for _, e := range []*endpoint{&b.tx, &b.rx} {
 		if err := e.find(); err != nil {
 			return err
@@ -72,6 +83,14 @@ func (b *bed) connect(ctx context.Context) (err error) {
 		return err
 	}
 	b.opened.Add(b.generator)
+	return nil
+}
+
+// connect opens the sender and the receiver, and waits until frames get through.
+func (b *bed) connect(ctx context.Context) error {
+	if err := b.openEnds(); err != nil {
+		return err
+	}
 	defer b.setPaused(true)
 
 	const timeout = 10 * time.Second
@@ -103,6 +122,8 @@ type trial struct {
 	sent, received uint64
 	// offered and delivered are in packets a second, and leave out the warm-up.
 	offered, delivered float64
+	// cpu is the time that all CPUs together were in use for each delivered packet.
+	cpu time.Duration
 	// arrivals is a sample of the frames that arrived after the warm-up.
 	arrivals []arrival
 }
@@ -127,14 +148,17 @@ func (b *bed) offer(ctx context.Context, l load, duration time.Duration) (t tria
 	err = job.Wait(ctx, warmUp)
 
 	b.sink.record(l.sampleShift)
+	cpuBefore := system.ReadCPU()
 	began := time.Now()
 	sent := b.generator.sent.Load()
 	received := b.sink.packets()
 	err = cmp.Or(err, job.Wait(ctx, duration))
-	seconds := time.Since(began).Seconds()
-	t.offered = float64(b.generator.sent.Load()-sent) / seconds
-	t.delivered = float64(b.sink.packets()-received) / seconds
+	elapsed := time.Since(began)
+	packets := b.sink.packets() - received
+	t.offered = float64(b.generator.sent.Load()-sent) / elapsed.Seconds()
+	t.delivered = float64(packets) / elapsed.Seconds()
 	ended := monotonic()
+	t.cpu = system.ReadCPU().BusySince(cpuBefore, elapsed) / time.Duration(max(packets, 1))
 	t.sent = stop()
 
 	if l.after != nil {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
+	"strconv"
 
 	"github.com/vishvananda/netlink"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/weir-switch/weir/internal/lab/live"
 	"github.com/weir-switch/weir/internal/linux/namespace"
 	"github.com/weir-switch/weir/internal/text/notation"
+	"github.com/weir-switch/weir/ports"
 )
 
 // contender is a switch to measure. Its start function builds it in an empty bed.
@@ -23,6 +25,9 @@ type contender struct {
 	start       func(context.Context, *bed) error
 }
 
+// These are the names of weir's variants.
+const weirOnXDP, weirOnTwoThreads = "weir-xdp", "weir-2"
+
 // contenders lists weir and then its peers, or only the cabled device if there is one.
 func (b *bench) contenders() []contender {
 	if b.Tx != "" {
@@ -30,10 +35,12 @@ func (b *bench) contenders() []contender {
 	}
 	rate := notation.FormatRate(b.LineRate)
 	return []contender{
-		{"weir", "as weir run starts it, with rate " + rate + " and " + b.Qdisc, b.startWeir},
+		{"weir", "as weir run starts it, with rate " + rate + " and " + b.Qdisc, b.weirWith(ports.AnyDriver, 1)},
 		{"htb", "a Linux bridge with HTB at " + rate + ", a 1 ms burst and a FIFO", startHTB},
 		{"bridge", "a Linux bridge with no queue", startBridge},
 		{"testpmd", "DPDK testpmd on AF_XDP, with no queue", startTestPMD},
+		{weirOnXDP, "weir with --driver xdp", b.weirWith(ports.XDP, 1)},
+		{weirOnTwoThreads, "weir with --threads 2", b.weirWith(ports.AnyDriver, 2)},
 	}
 }
 
@@ -60,12 +67,25 @@ func (b *bed) makeHosts() (err error) {
 	return nil
 }
 
-func (b *bench) startWeir(ctx context.Context, bed *bed) (err error) {
+// weirWith returns the start function of a variant of weir.
+func (b *bench) weirWith(driver ports.Driver, threads int) func(context.Context, *bed) error {
+	return func(ctx context.Context, bed *bed) error { return b.startWeir(ctx, bed, driver, threads) }
+}
+
+func (b *bench) startWeir(ctx context.Context, bed *bed, driver ports.Driver, threads int) error {
 	if err := bed.makeHosts(); err != nil {
 		return err
 	}
-	portKeys := map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc}
-	bed.weir, err = live.StartSwitch(ctx, bed.star, portKeys)
+	portKeys := map[string]string{"rate": notation.FormatRate(b.LineRate), "qdisc": b.Qdisc, "driver": string(driver)}
+	config, err := live.SwitchConfig(bed.star, portKeys)
+	if err != nil {
+		return err
+	}
+	config, err = config.With(map[string]string{"threads": strconv.Itoa(threads)})
+	if err != nil {
+		return err
+	}
+	bed.weir, err = live.StartConfig(ctx, bed.star.Switch, config, nil)
 	if err != nil {
 		return err
 	}
@@ -127,6 +147,7 @@ func startHTB(ctx context.Context, bed *bed) error {
 	if err != nil {
 		return fmt.Errorf("add HTB: %w", err)
 	}
+	bed.isTokenBucket = true
 	bed.shape = func(_ context.Context, s shaping) error {
 		// HTB does not count Ethernet's overhead, so it needs a lower bit rate for the same packet rate.
 		if s.length != 0 {

@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	flows = 64 // The frames take turns among this many UDP source ports.
+	// The frames take turns among this many UDP source ports, so no two that follow each other can be joined.
+	flows, firstSourcePort = 64, 49152
 
 	// A test frame's UDP payload starts with magic, followed by the timestamp of its sending.
 	magic   = 0x77656972
@@ -28,7 +29,7 @@ const (
 	stampAt = magicAt + 4
 )
 
-// generator sends UDP frames from an AF_XDP socket.
+// generator sends UDP frames through one of weir's own ports.
 type generator struct {
 	pool     *packet.Pool
 	port     ports.Port
@@ -89,7 +90,7 @@ type template struct {
 func (g *generator) templates(sizes frameSizes) (all []template) {
 	for flow := range layers.UDPPort(flows) {
 		for _, length := range sizes.lengths {
-			all = append(all, g.template(49152+flow, length))
+			all = append(all, g.template(firstSourcePort+flow, length))
 		}
 	}
 	return all
@@ -138,6 +139,15 @@ func (g *generator) start(l load) (stop func() uint64, err error) {
 	return stop, <-started
 }
 
+// stamped returns a frame with a timestamp.
+func (g *generator) stamped(t *template, now time.Duration) *packet.Packet {
+	p := g.pool.Get()
+	frame := p.Resize(t.length)
+	copy(frame, t.head[:])
+	binary.NativeEndian.PutUint64(frame[stampAt:], uint64(now))
+	return p
+}
+
 // send paces frames with a token bucket, in which one credit is one frame.
 func (g *generator) send(thread *system.Thread, templates []template, pps float64, stopping *atomic.Bool) {
 	batch := make([]*packet.Packet, 64)
@@ -156,10 +166,7 @@ func (g *generator) send(thread *system.Thread, templates []template, pps float6
 			continue
 		}
 		for i := range n {
-			batch[i] = g.pool.Get()
-			frame := batch[i].Resize(templates[next].length)
-			copy(frame, templates[next].head[:])
-			binary.NativeEndian.PutUint64(frame[stampAt:], uint64(now))
+			batch[i] = g.stamped(&templates[next], now)
 			next = (next + 1) % len(templates)
 		}
 		g.port.Send(batch[:n])

@@ -26,7 +26,7 @@ type Options struct {
 	Quick bool
 	// Only, if not empty, names the parts to run: throughput, tcp, timing or scraping.
 	Only []string
-	// Peers, if not nil, names the switches to compare with: htb, bridge or testpmd.
+	// Peers, if not nil, names the switches to compare with: htb, bridge, testpmd, weir-xdp or weir-2.
 	Peers []string
 	// Sizes are frame sizes with FCS, such as "64", or "mix".
 	Sizes []string
@@ -170,6 +170,7 @@ func (b *bench) setUp(ctx context.Context, opened *job.Cleanup) error {
 		entry := Contender{Name: c.name, Setup: c.setup}
 		switch {
 		case err == nil:
+			entry.Setup += bed.driverInUse()
 			b.beds = append(b.beds, bed)
 		case len(b.beds) == 0 || ctx.Err() != nil:
 			return err
@@ -182,6 +183,11 @@ func (b *bench) setUp(ctx context.Context, opened *job.Cleanup) error {
 		b.report.Contenders = append(b.report.Contenders, entry)
 	}
 	return nil
+}
+
+// xdpBed returns the index of the bed in which weir is made to use XDP, or -1.
+func (b *bench) xdpBed() int {
+	return slices.IndexFunc(b.beds, func(bed *bed) bool { return bed.name == weirOnXDP })
 }
 
 // interleave measures each bed once a round, and returns the results by bed.

@@ -3,6 +3,7 @@ package perf
 import (
 	"fmt"
 	"io"
+	"slices"
 	"text/tabwriter"
 
 	"github.com/weir-switch/weir/internal/text/notation"
@@ -35,14 +36,23 @@ func (r Report) printThroughput(w io.Writer) {
 	if len(r.Throughput) == 0 {
 		return
 	}
-	const columns = "bytes\t\tMpps\tGbit/s\tof line\tweir / this"
+	const columns = "bytes\t\tMpps\tGbit/s\tof line\tweir / this\tweir-xdp / this"
 	fmt.Fprintln(w, "\nPeak rate under a flood")
-	fmt.Fprintln(w, columns+"\tlimited by")
+	fmt.Fprintln(w, columns+"\tCPU / packet\tlimited by")
 	for _, t := range r.Throughput {
-		fmt.Fprintf(w, "%s\t%s\t%s\t%s\n", t.Size, t.Contender, t.Peak.text(), t.Limit)
+		fmt.Fprintf(
+			w,
+			"%s\t%s\t%s\t%s\t%s\n",
+			t.Size,
+			t.Contender,
+			t.Peak.text(),
+			notation.MeasuredTime(t.CPU),
+			t.Limit,
+		)
 	}
 	fmt.Fprintln(w, "Where the sender is the limit, at most 1% was lost, and the switch may be faster.")
 	fmt.Fprintln(w, "On veth the sender's core also runs the switch's receive path, and all of a bridge.")
+	fmt.Fprintln(w, "The CPU time is that of all cores, with the sender, the receiver and any spinning.")
 
 	fmt.Fprintln(w, "\nHighest rate with at most 0.1% loss, and the latency at that rate")
 	fmt.Fprintln(w, columns+"\tp50\tp99\tp99.9")
@@ -55,7 +65,7 @@ func (r Report) printTCP(w io.Writer) {
 	if len(r.TCP) == 0 {
 		return
 	}
-	fmt.Fprintln(w, "\nGoodput of one TCP flow")
+	fmt.Fprintln(w, "\nGoodput of one Cubic flow. weir counts Ethernet's overhead in its rate, and HTB does not.")
 	fmt.Fprintln(w, "\tGbit/s\tweir / this")
 	for _, t := range r.TCP {
 		fmt.Fprintf(w, "%s\t%s\t%s\n", t.Contender, t.Gbps.text(2), t.WeirRatio.text(2))
@@ -76,6 +86,12 @@ func (r Report) printTiming(w io.Writer) {
 		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n",
 			notation.FormatRate(t.Rate), t.Size, name, t.Delivered.text(4), t.GapError.text())
 	}
+	if slices.ContainsFunc(r.Timing, func(t Timing) bool { return t.Contender == bareLoopName }) {
+		fmt.Fprintln(
+			w,
+			"The bare loop only spins and sends each frame when it is due, so its errors are the machine's.",
+		)
+	}
 }
 
 func (r Report) printDelay(w io.Writer) {
@@ -90,7 +106,14 @@ func (r Report) printDelay(w io.Writer) {
 
 func (r Rate) text() string {
 	mpps := notation.Digits(r.Mpps.Median)
-	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", mpps, r.Gbps, 100*r.LineShare, r.WeirRatio.text(2))
+	return fmt.Sprintf(
+		"%s\t%.2f\t%.1f%%\t%s\t%s",
+		mpps,
+		r.Gbps,
+		100*r.LineShare,
+		r.WeirRatio.text(2),
+		r.XDPRatio.text(2),
+	)
 }
 
 func (s *Spread) text(decimals int) string {

@@ -39,6 +39,9 @@ type Throughput struct {
 	// the bottleneck of that rate: "switch", "sender" or "line".
 	Peak  Rate   `json:"peak"`
 	Limit string `json:"limit"`
+	// CPU is the time that all the machine's CPUs together were in use under the flood, for each packet delivered.
+	// It includes the sender and the receiver, which are the same for every contender, and any time spent spinning.
+	CPU time.Duration `json:"cpu_ns_per_packet"`
 	// Sustained is the highest rate with at most 0.1% loss, and Latency is measured at that rate.
 	Sustained Rate        `json:"sustained"`
 	Latency   Percentiles `json:"latency_ns"`
@@ -51,6 +54,8 @@ type Rate struct {
 	LineShare float64 `json:"line_share"`
 	// WeirRatio is weir's rate divided by this one, taken within each round.
 	WeirRatio *Spread `json:"weir_ratio,omitempty"`
+	// XDPRatio is the same for the contender weir-xdp.
+	XDPRatio *Spread `json:"xdp_ratio,omitempty"`
 }
 
 // TCP is the goodput of one flow.

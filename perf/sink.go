@@ -2,16 +2,14 @@ package perf
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"time"
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
-	"github.com/cilium/ebpf/link"
 	"golang.org/x/sys/unix"
 
-	"github.com/weir-switch/weir/internal/job"
+	"github.com/weir-switch/weir/internal/linux/tcx"
 )
 
 // These are byte offsets in the memory that the sink shares with its BPF program. Every field has 64 bits.
@@ -32,56 +30,28 @@ func (a arrival) latency() time.Duration { return a.received - a.sent }
 
 // sink counts and times test frames as they enter the receiving host. It drops
 // them there, so that the host's network stack does not count against any contender.
-type sink struct {
-	memory []byte
-	job.Cleanup
-}
+type sink struct{ *tcx.Program }
 
-func newSink(rx endpoint) (*sink, error) {
-	s := new(sink)
-	if err := s.open(rx); err != nil {
-		err = fmt.Errorf("set up the receiver, which needs root and Linux 6.6: %w", err)
-		return nil, errors.Join(err, s.Close())
+func newSink(rx endpoint) (s *sink, err error) {
+	s = new(sink)
+	err = rx.Do(func() (err error) {
+		s.Program, err = tcx.Attach(tcx.Spec{
+			Name:      "weir_sink",
+			Device:    rx.iface.Index,
+			Direction: ebpf.AttachTCXIngress,
+			Size:      sinkSize,
+			Build:     sinkProgram,
+		})
+		return err
+	})
+	if err != nil {
+		return nil, fmt.Errorf("set up the receiver, which needs root and Linux 6.6: %w", err)
 	}
 	return s, nil
 }
 
-func (s *sink) open(rx endpoint) error {
-	shared, err := ebpf.NewMap(&ebpf.MapSpec{
-		Type:       ebpf.Array,
-		KeySize:    4,
-		ValueSize:  sinkSize,
-		MaxEntries: 1,
-		Flags:      unix.BPF_F_MMAPABLE,
-	})
-	if err != nil {
-		return err
-	}
-	s.Add(shared)
-	s.memory, err = unix.Mmap(shared.FD(), 0, sinkSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
-	if err != nil {
-		return err
-	}
-	s.AddFunc(func() error { return unix.Munmap(s.memory) })
-	spec := &ebpf.ProgramSpec{Name: "weir_sink", Type: ebpf.SchedCLS, Instructions: sinkProgram(shared)}
-	program, err := ebpf.NewProgram(spec)
-	if err != nil {
-		return err
-	}
-	s.Add(program)
-	return rx.Do(func() error {
-		options := link.TCXOptions{Interface: rx.iface.Index, Program: program, Attach: ebpf.AttachTCXIngress}
-		attached, err := link.AttachTCX(options)
-		if err == nil {
-			s.Add(attached)
-		}
-		return err
-	})
-}
-
 func sinkProgram(shared *ebpf.Map) asm.Instructions {
 	const (
-		tcxNext, tcxDrop = -1, 2
 		// The magic and the timestamp are copied to these stack offsets, which align the timestamp.
 		magicCopy = -12
 		stampCopy = -8
@@ -121,27 +91,27 @@ func sinkProgram(shared *ebpf.Map) asm.Instructions {
 		asm.LoadMem(asm.R0, asm.RFP, stampCopy, asm.DWord),
 		asm.StoreMem(asm.R6, arrivalsAt+8, asm.R0, asm.DWord),
 
-		asm.Mov.Imm(asm.R0, tcxDrop).WithSymbol("drop"),
+		asm.Mov.Imm(asm.R0, tcx.Drop).WithSymbol("drop"),
 		asm.Return(),
-		asm.Mov.Imm(asm.R0, tcxNext).WithSymbol("pass"),
+		asm.Mov.Imm(asm.R0, tcx.Next).WithSymbol("pass"),
 		asm.Return(),
 	}
 }
 
-func (s *sink) word(at int) uint64 { return binary.NativeEndian.Uint64(s.memory[at:]) }
+func (s *sink) word(at int) uint64 { return binary.NativeEndian.Uint64(s.Memory[at:]) }
 
 func (s *sink) packets() uint64 { return s.word(countAt) }
 
 // erase ends a recording and forgets it.
 func (s *sink) erase() {
-	binary.NativeEndian.PutUint64(s.memory[firstAt:], 1<<63) // This puts every arrival's index out of range.
-	clear(s.memory[arrivalsAt:])
+	binary.NativeEndian.PutUint64(s.Memory[firstAt:], 1<<63) // This puts every arrival's index out of range.
+	clear(s.Memory[arrivalsAt:])
 }
 
 // record starts to record arrivals, after erase.
 func (s *sink) record(sampleShift uint) {
-	binary.NativeEndian.PutUint64(s.memory[sampleShiftAt:], uint64(sampleShift))
-	binary.NativeEndian.PutUint64(s.memory[firstAt:], s.packets())
+	binary.NativeEndian.PutUint64(s.Memory[sampleShiftAt:], uint64(sampleShift))
+	binary.NativeEndian.PutUint64(s.Memory[firstAt:], s.packets())
 }
 
 // arrivals returns the first unbroken run of recorded arrivals, up to the given time.

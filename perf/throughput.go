@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/weir-switch/weir/internal/lab/measure"
 )
@@ -60,6 +61,7 @@ func (b *bench) throughputAt(ctx context.Context, sizes frameSizes) error {
 			Contender: bed.name,
 			Peak:      b.rateOf(sizes, floods, i),
 			Limit:     limitOf(floods[i], sizes.pps(b.LineRate)),
+			CPU:       measure.Median(each(floods[i], func(t trial) time.Duration { return t.cpu })),
 			Sustained: b.rateOf(sizes, sustained, i),
 			Latency:   latencyOf(sustained[i]),
 		})
@@ -103,6 +105,10 @@ func (b *bench) rateOf(sizes frameSizes, trials [][]trial, bed int) Rate {
 	rate := Rate{Mpps: spreadOf(mpps), Gbps: bitRate / 1e9, LineShare: bitRate / float64(b.LineRate)}
 	if bed > 0 {
 		rate.WeirRatio = ratioOf(each(trials[0], delivered), pps)
+	}
+	xdp := b.xdpBed()
+	if xdp >= 0 && bed != xdp {
+		rate.XDPRatio = ratioOf(each(trials[xdp], delivered), pps)
 	}
 	return rate
 }

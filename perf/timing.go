@@ -2,6 +2,7 @@ package perf
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"time"
 
@@ -19,9 +20,18 @@ type timingCase struct {
 }
 
 // timing measures how accurately the contenders that can shape a link keep its rate, and then weir's delay.
-func (b *bench) timing(ctx context.Context) error {
-	hasNoRate := func(bed *bed) bool { return bed.shape == nil && b.Rate == 0 }
-	beds := slices.DeleteFunc(slices.Clone(b.beds), hasNoRate)
+func (b *bench) timing(ctx context.Context) (err error) {
+	// One link is the work of one thread, however many the switch has.
+	isLeftOut := func(bed *bed) bool { return bed.shape == nil && b.Rate == 0 || bed.name == weirOnTwoThreads }
+	beds := slices.DeleteFunc(slices.Clone(b.beds), isLeftOut)
+	if b.Tx == "" {
+		bare, bareErr := b.newBareBed()
+		if bareErr != nil {
+			return fmt.Errorf("set up the bare loop: %w", bareErr)
+		}
+		defer bare.opened.CloseInto(&err)
+		beds = append(beds, bare)
+	}
 	cases := []timingCase{
 		{10e6, largest},
 		{100e6, largest},
@@ -48,8 +58,7 @@ func (b *bench) timing(ctx context.Context) error {
 func (b *bench) timeLink(ctx context.Context, beds []*bed, c timingCase) error {
 	bursts := map[*bed]int{}
 	trials, err := interleave(beds, b.rounds, func(bed *bed) (_ []arrival, err error) {
-		isTokenBucket := bed.shape != nil && bed.weir == nil
-		if isTokenBucket && bursts[bed] == 0 {
+		if bed.isTokenBucket && bursts[bed] == 0 {
 			bursts[bed], err = b.leastBurst(ctx, bed, c)
 			if err != nil {
 				return nil, err

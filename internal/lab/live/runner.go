@@ -18,6 +18,7 @@ import (
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/run"
 	"github.com/weir-switch/weir/internal/lab/transports"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/transport"
 )
 
@@ -49,7 +50,7 @@ func (r *Runner) Run(ctx context.Context, planned plan.Trial) (_ *run.Record, er
 	if err := t.open(ctx); err != nil {
 		return nil, err
 	}
-	cpuBefore := readCPU()
+	cpuBefore := system.ReadCPU()
 	t.recordQueues()
 	if err := t.startClocks(); err != nil {
 		return nil, err
@@ -57,7 +58,7 @@ func (r *Runner) Run(ctx context.Context, planned plan.Trial) (_ *run.Record, er
 	err = t.send(ctx)
 	t.collectQueues()
 	t.record.Length = min(t.now(), planned.Duration)
-	t.record.CPUBusy, t.record.CPUStolen = readCPU().sharesSince(cpuBefore)
+	t.record.CPUBusy, t.record.CPUStolen = system.ReadCPU().SharesSince(cpuBefore)
 	for _, w := range t.workloads {
 		err = errors.Join(err, w.readHostLimits())
 	}

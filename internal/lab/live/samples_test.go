@@ -7,19 +7,10 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/lab/plan"
 	"github.com/weir-switch/weir/internal/lab/run"
-	qt "github.com/weir-switch/weir/internal/testing/queuetest"
 	"github.com/weir-switch/weir/packet"
 )
 
 // The runner as a whole is tested on real packets, through the weir lab command and package testbed.
-
-// In proc_stat(5), idle and iowait are the fourth and fifth fields, and steal is the eighth.
-func TestCPUShares(t *testing.T) {
-	before := parseCPU("cpu  10 10 10 10 10 10 10 10 0 0\ncpu0 1 1 1 1 1 1 1 1 0 0\n")
-	busy, stolen := parseCPU("cpu  30 10 20 40 20 10 15 35 0 0\n").sharesSince(before)
-	qt.Near(t, "busy", busy, 0.6, 1e-9)
-	qt.Near(t, "stolen", stolen, 0.25, 1e-9)
-}
 
 func TestAnInversionIsADenialWhileALaterDeadlineIsMet(t *testing.T) {
 	var requests rateRequests
