@@ -81,10 +81,10 @@ func (f *flowCopy) stats() FlowStats {
 // appendCopies appends the flows in a range of entries, except the forgotten ones.
 func (t *flowTable) appendCopies(into []flowCopy, from, to int, now time.Duration) []flowCopy {
 	for i := from; i < to; i++ {
-		entry := entryOf(i/flowWays, i%flowWays)
-		a := &t.accounts[entry]
+		account := t.sets[i/flowWays].accounts[i%flowWays]
+		a := &t.accounts[account]
 		if !a.forgotten(now) {
-			into = append(into, flowCopy{flowAccount: *a, name: t.names[entry], idle: now - a.seen})
+			into = append(into, flowCopy{flowAccount: *a, name: t.names[account], idle: now - a.seen})
 		}
 	}
 	return into

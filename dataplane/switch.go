@@ -77,7 +77,7 @@ func (s *Switch) newPort(owner *loop, index int, device ports.Port) *port {
 	p := &port{loop: owner, index: index, device: device, info: device.Info(), behindSince: Never}
 	p.outbox = make([]*packet.Packet, 0, batchSize)
 	p.queue = queues.NewQueue(owner.buffer, p)
-	p.flows = new(flowTable)
+	p.flows = newFlowTable()
 	p.link.lossRandom = rand.New(s.randomSource(p))
 	p.link.jitterRandom = rand.New(s.randomSource(p))
 	// The heap has room for every frame, so that it never grows on the packet path.
