@@ -128,9 +128,7 @@ func (l *loop) advanceTo(now time.Duration) {
 func (l *loop) forward(batch []*packet.Packet, in *port, now time.Duration) {
 	in.counters.rxPackets += uint64(len(batch))
 	in.lastArrival = now
-	var out *port
-	var owner *peer // of out, unless that is this loop
-	source, destination := noAddress, noAddress
+	last := route{source: noAddress}
 	for _, p := range batch {
 		in.counters.rxBytes += uint64(p.Len())
 		if !p.Parse() {
@@ -145,23 +143,35 @@ func (l *loop) forward(batch []*packet.Packet, in *port, now time.Duration) {
 			p.FinishChecksum()
 		}
 		// A packet with the same addresses as the one before it in the batch goes to the same port.
-		if p.Source() != source || p.Destination() != destination {
-			source = p.Source()
-			destination = p.Destination()
-			l.learn(source, in, now)
-			out, owner = l.lookUp(destination, now)
+		if p.Source() != last.source || p.Destination() != last.destination {
+			l.findRoute(&last, p, in, now)
 		}
 		switch {
-		case out == nil:
+		case last.out == nil:
 			l.flood(p, in, now)
-		case out == in:
+		case last.out == in:
 			in.drop(p, packet.DropSamePort)
-		case owner != nil:
-			owner.to.packets.Push(parcel{packet: p, port: out})
+		case last.owner != nil:
+			last.owner.to.packets.Push(parcel{packet: p, port: last.out})
 		default:
-			out.admit(p, now)
+			last.out.admit(p, now)
 		}
 	}
+}
+
+// route is where the packets with a pair of addresses go.
+type route struct {
+	source, destination uint64
+	out                 *port // nil if the destination is unknown
+	owner               *peer // of out, unless that is this loop
+}
+
+// findRoute learns p's source, and sets r to p's route.
+func (l *loop) findRoute(r *route, p *packet.Packet, in *port, now time.Duration) {
+	r.source = p.Source()
+	r.destination = p.Destination()
+	l.learn(r.source, in, now)
+	r.out, r.owner = l.lookUp(r.destination, now)
 }
 
 // learn records that an address is behind a port.

@@ -34,6 +34,7 @@ func (l *link) passes(now time.Duration) bool {
 }
 
 // carry takes the packet that has just occupied the link to the delay line. It reports false if p is lost on the way.
+// A lost packet has occupied the link all the same.
 func (l *link) carry(p *packet.Packet) bool {
 	if l.lossy && l.loses() {
 		l.sending = nil
