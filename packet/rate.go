@@ -129,7 +129,7 @@ func (h *RateHeader) Decode(payload []byte) error {
 	h.Hops = header[atHops]
 	h.Desired = be.Uint32(header[atDesired:])
 	h.Previous = be.Uint32(header[atPrevious:])
-	// A loop would take three times as long, as the compiler would check each offset.
+	// A loop would take twice the instructions, as the compiler would compute and check each offset.
 	h.Grants[0] = decodeGrant(header, 0)
 	h.Grants[1] = decodeGrant(header, 1)
 	h.Grants[2] = decodeGrant(header, 2)

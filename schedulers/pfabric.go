@@ -58,25 +58,23 @@ func (f *pFabric) Enqueue(p *packet.Packet, now time.Duration) {
 		f.renumber()
 	}
 	f.arrivals++
-	f.insert(p, rankOf(f.priority(p, now), f.arrivals))
-	if f.overLimit() {
+	r := rankOf(f.priority(p, now), f.arrivals)
+	switch {
+	case !f.limit.Exceeded(f.packets+1, f.bytes+p.Len()):
+		f.insert(p, r)
+	case f.packets > 0 && r > f.leastUrgent().rank: // p would be the first to be dropped
+		f.env.Drop(p, packet.DropLimit)
+	default:
+		f.insert(p, r)
 		f.trim()
 	}
 }
 
-func (f *pFabric) overLimit() bool { return f.limit.Exceeded(f.packets, f.bytes) }
-
 func (f *pFabric) trim() {
-	for f.overLimit() {
+	for f.limit.Exceeded(f.packets, f.bytes) {
 		f.env.Drop(f.Evict(), packet.DropLimit)
 	}
 }
-
-// Dequeue sends the earliest packet of the most urgent flow. A flow's later
-// packets are often more urgent, and would otherwise starve its earlier ones.
-func (f *pFabric) Dequeue(time.Duration) *packet.Packet { return f.popUrgent() }
-
-func (f *pFabric) Evict() *packet.Packet { return f.popLeastUrgent() }
 
 func (f *pFabric) Retune(fresh queues.Discipline, _ time.Duration) bool {
 	next := fresh.(*pFabric)

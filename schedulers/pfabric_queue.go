@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
@@ -41,17 +42,16 @@ type priorityEntry struct {
 	packet         *packet.Packet
 	rank           rank // 0 if the entry is unused
 	earlier, later *priorityEntry
-	laterRank      rank // a copy of later.rank, which in a long queue is seldom in the processor's cache
 }
 
 // precede makes e the leader before later.
-func (e *priorityEntry) precede(later *priorityEntry, laterRank rank) {
-	e.later, e.laterRank = later, laterRank
+func (e *priorityEntry) precede(later *priorityEntry) {
+	e.later = later
 	later.earlier = e
 }
 
 // urgency returns the flow's key in a [fast.Tournament], which is zero if the flow has no packets.
-func (f *priorityFlow) urgency() uint64 { return -uint64(f.ring.laterRank) }
+func (f *priorityFlow) urgency() uint64 { return -uint64(f.ring.later.rank) }
 
 // rank is a packet's priority above its order of arrival, which breaks a tie. The smaller is the more urgent.
 // Orders run from 1 to maxOrder, so no packet has rank 0.
@@ -78,7 +78,7 @@ func newPriorityQueue(capacity int) priorityQueue {
 	}
 	for i := range q.flows {
 		ring := &q.flows[i].ring
-		ring.precede(ring, 0)
+		ring.precede(ring)
 	}
 	for i := range q.indices {
 		q.indices[i] = int32(i)
@@ -120,14 +120,15 @@ func (q *priorityQueue) insert(p *packet.Packet, r rank) {
 	for earlier.rank > r {
 		earlier = earlier.earlier
 	}
-	earlier.precede(entry, r)
-	entry.precede(&flow.ring, 0)
+	earlier.precede(entry)
+	entry.precede(&flow.ring)
 	q.most.Set(slot, flow.urgency())
 	q.changed.Add(int(index))
 }
 
-// popUrgent removes and returns the earliest packet of the most urgent flow, or nil.
-func (q *priorityQueue) popUrgent() *packet.Packet {
+// Dequeue sends the earliest packet of the most urgent flow. A flow's later
+// packets are often more urgent, and would otherwise starve its earlier ones.
+func (q *priorityQueue) Dequeue(time.Duration) *packet.Packet {
 	if q.packets == 0 {
 		return nil
 	}
@@ -137,14 +138,14 @@ func (q *priorityQueue) popUrgent() *packet.Packet {
 	q.release(p)
 	leader := flow.ring.later
 	if leader.packet == p {
-		flow.ring.precede(leader.later, leader.laterRank)
+		flow.ring.precede(leader.later)
 		q.most.Replay(slot, flow.urgency())
 	}
 	return p
 }
 
-// popLeastUrgent removes and returns the least urgent packet, or nil.
-func (q *priorityQueue) popLeastUrgent() *packet.Packet {
+// Evict gives up the least urgent packet.
+func (q *priorityQueue) Evict() *packet.Packet {
 	if q.packets == 0 {
 		return nil
 	}
@@ -157,7 +158,7 @@ func (q *priorityQueue) popLeastUrgent() *packet.Packet {
 	// No packet is less urgent than p. So p is a leader only if it is the last one, and no packet becomes
 	// a leader in its place.
 	if entry == flow.ring.earlier {
-		entry.earlier.precede(&flow.ring, 0)
+		entry.earlier.precede(&flow.ring)
 		q.most.Set(slot, flow.urgency())
 	}
 	return p
@@ -179,7 +180,7 @@ func (q *priorityQueue) renumber() {
 	waiting := slices.DeleteFunc(slices.Clone(q.entries), func(e priorityEntry) bool { return e.rank == 0 })
 	slices.SortFunc(waiting, func(a, b priorityEntry) int { return cmp.Compare(a.rank.order(), b.rank.order()) })
 	for q.packets > 0 {
-		q.popUrgent()
+		q.Dequeue(0)
 	}
 	q.arrivals = 0
 	for _, entry := range waiting {

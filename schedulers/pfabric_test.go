@@ -78,12 +78,15 @@ func TestAPriorityQueueAgreesWithAList(t *testing.T) {
 				model = append(model, priorityEntry{packet: p, rank: r})
 			}
 			for range random.IntN(len(model) + 1) {
-				pop, popModel := q.popUrgent, model.popUrgent
+				var got, want *packet.Packet
 				if random.IntN(4) == 0 {
-					pop, popModel = q.popLeastUrgent, model.popLeastUrgent
+					got = q.Evict()
+					want = model.popLeastUrgent()
+				} else {
+					got = q.Dequeue(0)
+					want = model.popUrgent()
 				}
-				want := popModel()
-				if pop() != want {
+				if got != want {
 					t.Fatalf("seed %d: the wrong packet left after %d arrivals", seed, order-1)
 				}
 				pool.Put(want)

@@ -20,8 +20,7 @@ type Tournament struct {
 	changed []int32
 }
 
-// replayShare decides when it is cheaper to play all matches than those of each changed slot: when the changes
-// are more than the matches divided by it.
+// Once more than one slot in replayShare has changed, it is cheaper to play all matches than those of each slot.
 const replayShare = 8
 
 // NewTournament returns a tree of empty slots.
@@ -52,6 +51,7 @@ func (t *Tournament) Winner() int {
 	return int(t.winners[1])
 }
 
+// catchUp plays the matches that Set has left.
 func (t *Tournament) catchUp() {
 	if t.used >= len(t.winners) || len(t.changed) > len(t.winners)/replayShare {
 		t.playAll()
@@ -72,15 +72,17 @@ func (t *Tournament) Replay(slot int, key uint64) {
 	winner := int32(slot)
 	rivalKey := t.keys[slot^1]
 	rival := winner ^ 1
-	for match := uint(len(keys)+slot) / 2; ; match /= 2 {
+	match := uint(len(keys) + slot) // as if the slots were a round before the first
+	for {
 		if rivalKey > key {
 			key, winner = rivalKey, rival
 		}
+		match /= 2
 		keys[match], winners[match] = key, winner
 		if match == 1 {
 			return
 		}
-		match ^= 1
+		match ^= 1 // the other match whose winner goes on to the same one
 		rivalKey, rival = keys[match], winners[match]
 	}
 }
@@ -88,25 +90,33 @@ func (t *Tournament) Replay(slot int, key uint64) {
 // playAll makes the tree large enough for the slots in use, and plays every match.
 func (t *Tournament) playAll() {
 	size := max(1<<bits.Len(uint(t.used)), 2)
-	keys := t.winningKeys[:size]
-	winners := t.winners[:size]
-	t.winningKeys, t.winners = keys, winners
-	for slot := 0; slot < size; slot += 2 {
-		key := t.keys[slot]
-		winner := int32(slot)
-		rivalKey := t.keys[slot+1]
-		if rivalKey > key {
-			key, winner = rivalKey, winner+1
+	t.winningKeys = t.winningKeys[:size]
+	t.winners = t.winners[:size]
+	playFirstRound(t.keys[:size], t.winningKeys[size/2:], t.winners[size/2:])
+	playLaterRounds(t.winningKeys, t.winners)
+}
+
+func playFirstRound(slotKeys, keys []uint64, winners []int32) {
+	winners = winners[:len(keys)] // so that the compiler checks one index, not two
+	for match := range keys {
+		left, right := slotKeys[2*match], slotKeys[2*match+1]
+		winner := int32(2 * match)
+		if right > left {
+			winner++
 		}
-		match := uint(size+slot) / 2
-		keys[match], winners[match] = key, winner
+		keys[match] = max(left, right)
+		winners[match] = winner
 	}
-	for match := size/2 - 1; match > 0; match-- {
-		key, winner := keys[2*match], winners[2*match]
-		rivalKey, rival := keys[2*match+1], winners[2*match+1]
+}
+
+func playLaterRounds(keys []uint64, winners []int32) {
+	winners = winners[:len(keys)]
+	for right := len(keys) - 1; right > 1; right -= 2 {
+		key, winner := keys[right-1], winners[right-1]
+		rivalKey, rival := keys[right], winners[right]
 		if rivalKey > key {
 			key, winner = rivalKey, rival
 		}
-		keys[match], winners[match] = key, winner
+		keys[right/2], winners[right/2] = key, winner
 	}
 }
