@@ -2,6 +2,7 @@ package testbed_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -202,7 +203,12 @@ func TestAQdiscOnAPortNeverHoldsItsPackets(t *testing.T) {
 	})
 	if system.KernelAtLeast(6, 6) {
 		l.log.Await(t, `(?s)sending in bursts.*has been given a qdisc.*"p2": driver packet, as`)
-		l.waitForDown(false)
+		livetest.Eventually(t, func() error {
+			if l.stats().Ports[1].Down {
+				return errors.New("the port has not been opened again")
+			}
+			return nil
+		})
 	}
 	got := l.deliver(frames.Stream{}, randomPayload())
 	if got.frames < streamPackets/2 {
