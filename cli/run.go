@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"syscall"
@@ -55,6 +56,7 @@ delay and discipline apply to the traffic that leaves it. SIGHUP reloads the fil
 		if err != nil {
 			return err
 		}
+		debug.FreeOSMemory() // opening the ports leaves megabytes of garbage
 		logger.Printf("forwarding; the API is at %s", server.Address())
 		if !strings.HasPrefix(server.Address(), "unix:") {
 			logger.Printf("watch it at http://%s/", reachable(server.Address()))

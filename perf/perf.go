@@ -52,10 +52,12 @@ type plan struct {
 	searchRounds int // of the search for the sustained rate
 	searchSteps  int // trials in one search
 	trial        time.Duration
+	// minGaps is the fewest gaps that a trial of timing sees. With few, one stall decides the 99th percentile.
+	minGaps float64
 }
 
 var (
-	fullPlan  = plan{rounds: 7, searchRounds: 3, searchSteps: 6, trial: 300 * time.Millisecond}
+	fullPlan  = plan{rounds: 7, searchRounds: 3, searchSteps: 6, trial: 300 * time.Millisecond, minGaps: 2000}
 	quickPlan = plan{rounds: 3, searchRounds: 1, searchSteps: 4, trial: 100 * time.Millisecond}
 )
 

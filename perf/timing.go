@@ -64,7 +64,8 @@ func (b *bench) timeLink(ctx context.Context, beds []*bed, c timingCase) error {
 				return nil, err
 			}
 		}
-		return b.floodLink(ctx, bed, c, bursts[bed], 3*b.trial/2)
+		duration := max(3*b.trial/2, time.Duration(b.minGaps*c.gap()))
+		return b.floodLink(ctx, bed, c, bursts[bed], duration)
 	})
 	if err != nil {
 		return err
