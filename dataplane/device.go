@@ -72,14 +72,22 @@ func (out *port) use(device ports.Port) {
 	out.setJoin(out.join)
 }
 
-// joiningPort is a device that can send consecutive packets of one batch as a long segment. A batch holds only packets
-// that are due, so none leaves early, and none is kept waiting for others.
-type joiningPort interface{ SetJoin(on bool) }
+// segmentPort is a device that can receive and send long segments. It may join consecutive packets of one batch.
+// A batch holds only packets that are due, so none leaves early, and none is kept waiting for others.
+type segmentPort interface {
+	SetJoin(on bool)
+	// DeferChecksums lets the device leave the checksums of a segment's packets to the port that sends them.
+	DeferChecksums()
+}
 
+// setJoin tells the device what the port allows.
 func (out *port) setJoin(on bool) {
 	out.join = on
-	if device, ok := out.device.(joiningPort); ok {
+	device, ok := out.device.(segmentPort)
+	out.finishesChecksums = ok
+	if ok {
 		device.SetJoin(on)
+		device.DeferChecksums()
 	}
 }
 

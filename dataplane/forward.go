@@ -16,6 +16,8 @@ const (
 	// roundSize bounds what a round reads from one port. It is several batches because a round sends all that is due,
 	// however much that is. A loop that read less than it sent would let a queue build in the receive ring.
 	roundSize = 8 * batchSize
+	// outboxSize bounds what a port hands its device at once. A loop that is late can then join longer segments.
+	outboxSize = 128
 	// Never is the time of the next event when there is none.
 	Never = time.Duration(math.MaxInt64)
 
@@ -268,8 +270,12 @@ func (out *port) flush() {
 		return
 	}
 	sent := out.loop.clock()
+	mayDefer := out.finishesChecksums && len(out.taps) == 0
 	for _, p := range out.outbox {
 		out.late.Record(sent - p.Due)
+		if p.ChecksumDeferred() && !mayDefer {
+			p.FinishChecksum()
+		}
 	}
 	for _, tap := range out.taps {
 		tap.see(sent, out.outbox)

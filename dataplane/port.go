@@ -31,12 +31,13 @@ type port struct {
 	lastArrival time.Duration
 	behindSince time.Duration // since when each round has left arrivals unread, or Never
 
-	outbox    []*packet.Packet // the packets to hand to the device in this round
-	room      int              // how many packets the device will take
-	blocked   bool             // the device takes no packets, so the link is paused
-	blockedAt time.Duration
-	taps      []*tap
-	join      bool // the device may join the packets of one batch
+	outbox            []*packet.Packet // the packets to hand to the device in this round
+	room              int              // how many packets the device will take
+	blocked           bool             // the device takes no packets, so the link is paused
+	blockedAt         time.Duration
+	taps              []*tap
+	finishesChecksums bool // the device takes packets whose checksums are deferred
+	join              bool // the device may join the packets of one batch
 
 	counters      counters
 	carriedOver   ports.Counters // the totals of replaced devices, and the drops while there was no carrier

@@ -8,9 +8,16 @@ const (
 	tcpChecksumAt = 16
 )
 
+// DeferChecksum notes that a TCP or UDP packet is intact, and that its checksum has yet to be computed.
+// That saves the work if the packet is dropped, or is sent as part of a segment.
+func (p *Packet) DeferChecksum() { p.deferred = true }
+
+// ChecksumDeferred reports whether the packet needs [Packet.FinishChecksum] because of [Packet.DeferChecksum].
+func (p *Packet) ChecksumDeferred() bool { return p.deferred }
+
 // FinishChecksum completes a TCP or UDP checksum that the sending host offloaded to its device, as a host
 // behind a veth does, and reports whether it did. Such a partial checksum is recognised by being just the
-// sum of the pseudo-header. Any other checksum is left alone, even if it is wrong.
+// sum of the pseudo-header. Any other checksum is left alone, even if it is wrong, unless it was deferred.
 func (p *Packet) FinishChecksum() bool {
 	start := int(p.transport)
 	if start == 0 || p.protocol != protoTCP && p.protocol != protoUDP {
@@ -31,9 +38,11 @@ func (p *Packet) FinishChecksum() bool {
 		addresses = ip[8:40]
 	}
 	pseudoHeader := fast.Checksum(addresses, uint32(p.protocol)+uint32(end-start))
-	if be.Uint16(frame[field:]) != pseudoHeader {
+	if be.Uint16(frame[field:]) != pseudoHeader && !p.deferred {
 		return false
 	}
+	p.deferred = false
+	be.PutUint16(frame[field:], pseudoHeader)
 	checksum := fast.ComplementChecksum(p.sum(start, end), p.protocol == protoUDP)
 	be.PutUint16(frame[field:], checksum)
 	return true

@@ -27,6 +27,7 @@ type Packet struct {
 	network   uint8  // the offset of the IP header, or 0
 	transport uint16 // the offset of a transport header that has ports, or 0
 	protocol  uint8  // the IP protocol number
+	deferred  bool   // see DeferChecksum
 	index     uint32 // the index of its frame in the pool
 	length    uint32 // the bytes in all parts
 	stored    uint16 // the bytes in this part
@@ -49,6 +50,7 @@ func (p *Packet) More() *Packet { return p.more }
 // calling [Packet.Parse]. A frame holds at least [Capacity] bytes. If n is more than the frame holds, the
 // excess counts towards the packet's length but is not stored.
 func (p *Packet) Resize(n int) []byte {
+	p.deferred = false
 	p.length = uint32(n)
 	p.stored = uint16(min(n, int(p.capacity)))
 	return p.Bytes()

@@ -141,6 +141,7 @@ func (pool *Pool) Clone(src *Packet) *Packet {
 	p.transport = src.transport
 	p.protocol = src.protocol
 	p.class = src.class
+	p.deferred = src.deferred
 	return p
 }
 

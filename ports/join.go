@@ -99,6 +99,9 @@ func (j *joiner) isNth(p, first *packet.Packet, h frameHeaders, n int) bool {
 	if hasNoChecksum || !bytes.Equal(expected, frame[:h.payload]) {
 		return false
 	}
+	if p.ChecksumDeferred() {
+		return true
+	}
 	// A segment's checksum is never checked, so joining would hide a wrong one.
 	return fast.FoldChecksum(uint64(pseudoHeader)+uint64(h.transportSum(p))) == 0xffff
 }

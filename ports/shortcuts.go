@@ -51,6 +51,10 @@ func (d *devicePort) openShortcuts(device netDevice, segments *afpacket.Sender) 
 // SetJoin allows or forbids joining. The port's caller may allow it only if it sends parsed packets.
 func (d *devicePort) SetJoin(on bool) { d.joiner.on = on && d.segments != nil }
 
+// DeferChecksums lets the port receive packets whose checksums are deferred: see [packet.Packet.DeferChecksum].
+// The caller must parse them. It must also finish them, unless it sends them through a port that has this method.
+func (d *devicePort) DeferChecksums() { d.splitter.defersChecksums = true }
+
 // send sends a batch in order, by the shortcuts where it can, and otherwise by the driver.
 func (d *devicePort) send(batch []*packet.Packet, driver singleSender) {
 	apart := 0 // the packets at the start of the batch that join no other
@@ -70,6 +74,11 @@ func (d *devicePort) send(batch []*packet.Packet, driver singleSender) {
 
 // sendApart sends packets that stay apart.
 func (d *devicePort) sendApart(batch []*packet.Packet, driver singleSender) {
+	for _, p := range batch {
+		if p.ChecksumDeferred() {
+			p.FinishChecksum()
+		}
+	}
 	for d.burster != nil && len(batch) >= minBurst && driver.isIdle() {
 		sent := d.burster.Send(batch)
 		d.finish(batch[:sent])
@@ -84,7 +93,7 @@ func (d *devicePort) sendApart(batch []*packet.Packet, driver singleSender) {
 // sendJoined sends a group as one segment, or else apart.
 func (d *devicePort) sendJoined(group []*packet.Packet, driver singleSender) {
 	if !driver.isIdle() {
-		driver.sendSingly(group)
+		d.sendApart(group, driver)
 		return
 	}
 	if d.segments.SendSegment(d.joiner.segmentOf(group), group) != 0 {

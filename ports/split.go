@@ -16,9 +16,10 @@ const maxHostFrame = 1<<19 + 128
 // splitter cuts up a long segment in three steps, so that the payload can go straight to its place in the pool:
 // layOut makes the packets, the caller copies the payload into the gaps, and finish completes them.
 type splitter struct {
-	headers frameHeaders
-	packets packet.List
-	gaps    [][]byte // where the payload belongs, in order
+	headers         frameHeaders
+	packets         packet.List
+	gaps            [][]byte // where the payload belongs, in order
+	defersChecksums bool
 }
 
 // newSplitter returns a splitter that allocates only for a segment of unusually many packets, and then only once.
@@ -57,13 +58,17 @@ func (s *splitter) layOut(head []byte, h frameHeaders, payload, size int, pool *
 	return 0
 }
 
-// finish computes the checksums of the packets, whose gaps have been filled, and moves them to out.
+// finish computes or defers the checksums of the packets, whose gaps have been filled, and moves them to out.
 func (s *splitter) finish(out *packet.List) {
 	h := s.headers
 	for s.packets.Len() > 0 {
 		p := s.packets.PopFront()
-		checksum := fast.ComplementChecksum(h.transportSum(p), !h.tcp)
-		be.PutUint16(p.Bytes()[h.checksumField():], checksum)
+		if s.defersChecksums {
+			p.DeferChecksum()
+		} else {
+			checksum := fast.ComplementChecksum(h.transportSum(p), !h.tcp)
+			be.PutUint16(p.Bytes()[h.checksumField():], checksum)
+		}
 		out.PushBack(p)
 	}
 }
