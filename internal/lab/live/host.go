@@ -2,6 +2,7 @@ package live
 
 import (
 	"errors"
+	"time"
 
 	"github.com/vishvananda/netlink"
 
@@ -9,8 +10,30 @@ import (
 	"github.com/weir-switch/weir/internal/lab/plan"
 )
 
+// segmentPackets returns how many packets a host may send as one segment. A segment is a burst at the speed of the
+// veth, so it is one packet wherever the hosts can keep up that way. On faster networks it is what the fastest link
+// sends in burstTime.
+func segmentPackets(trial plan.Trial) int {
+	const singlePacketRate, burstTime, fullFrameBits, most = 1e9, 50 * time.Microsecond, 8 * 1538, 64
+	rate := fastestRate(trial)
+	if rate <= singlePacketRate {
+		return 1
+	}
+	return min(int(float64(rate)*burstTime.Seconds()/fullFrameBits), most)
+}
+
+// fastestRate returns the highest rate that any port starts with.
+func fastestRate(trial plan.Trial) (rate int64) {
+	for _, planned := range trial.Switches {
+		for _, port := range planned.Config.Engine().Ports {
+			rate = max(rate, port.Link().Rate)
+		}
+	}
+	return rate
+}
+
 // setUpHost gives a host its planned settings, and turns off what would disturb a measurement.
-func setUpHost(host *netlab.Host, planned plan.Host, all []*netlab.Host) error {
+func setUpHost(host *netlab.Host, planned plan.Host, all []*netlab.Host, segment int) error {
 	return host.Do(func() error {
 		link, err := netlink.LinkByName(netlab.HostInterface)
 		if err != nil {
@@ -18,8 +41,7 @@ func setUpHost(host *netlab.Host, planned plan.Host, all []*netlab.Host) error {
 		}
 		return errors.Join(
 			netlink.LinkSetUp(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "lo"}}),
-			// Segmentation offload would send bursts of packets at the speed of the veth.
-			netlink.LinkSetGSOMaxSegs(link, 1),
+			netlink.LinkSetGSOMaxSegs(link, segment),
 			// Saved metrics would let a connection start from what an earlier one had learned.
 			host.Sysctl("net.ipv4.tcp_no_metrics_save", "1"),
 			silenceDiscovery(host, link, all),

@@ -4,12 +4,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"strconv"
 	"sync"
 
 	"github.com/weir-switch/weir/control"
-	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/lab/plan"
@@ -49,7 +47,7 @@ func (n *network) build(ctx context.Context, trial plan.Trial) error {
 		}
 	}
 	for _, h := range trial.Hosts {
-		if err := setUpHost(n.hosts[h.Name], h, star.Hosts); err != nil {
+		if err := setUpHost(n.hosts[h.Name], h, star.Hosts, segmentPackets(trial)); err != nil {
 			return fmt.Errorf("set up the host %s: %w", h.Name, err)
 		}
 	}
@@ -79,11 +77,7 @@ func (n *network) build(ctx context.Context, trial plan.Trial) error {
 // shouldSpin reports whether the switch should poll without sleeping. That pays on a fast link, where a
 // wake-up is a large part of a packet's time. It takes a whole core, so it is only for a switch that runs alone.
 func shouldSpin(trial plan.Trial) bool {
-	if !trial.Alone || len(trial.Switches) != 1 {
-		return false
-	}
-	isFast := func(port dataplane.PortConfig) bool { return port.Link().Rate >= 50e6 }
-	return slices.ContainsFunc(trial.Switches[0].Config.Engine().Ports, isFast)
+	return trial.Alone && len(trial.Switches) == 1 && fastestRate(trial) >= 50e6
 }
 
 // addingHost makes trials that start side by side add their hosts in turn. The first veth on

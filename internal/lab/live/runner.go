@@ -50,6 +50,7 @@ func (r *Runner) Run(ctx context.Context, planned plan.Trial) (_ *run.Record, er
 	if err := t.open(ctx); err != nil {
 		return nil, err
 	}
+	t.record.SegmentPackets = segmentPackets(planned)
 	cpuBefore := system.ReadCPU()
 	t.recordQueues()
 	if err := t.startClocks(); err != nil {

@@ -15,6 +15,7 @@ func Doubts(r *run.Record) []string {
 	var d doubts
 	d.aboutPorts(r)
 	d.aboutLateness(r)
+	d.aboutMeanLateness(r)
 	for _, w := range r.Workloads {
 		d.aboutArrivals(r, w)
 	}
@@ -66,10 +67,12 @@ func (d *doubts) aboutPorts(r *run.Record) {
 	}
 }
 
+// minLatePackets is the fewest packets by which lateness is judged. With fewer, one stall would decide.
+const minLatePackets = 1000
+
 // aboutLateness names the port that sent its packets latest, if it was too late.
 // One thread serves all of a switch's ports, so that port stands for the others.
 func (d *doubts) aboutLateness(r *run.Record) {
-	const minPackets = 1000 // With fewer, the 99th percentile is a handful of packets.
 	var latestPort string
 	worst := toleratedLateness(r)
 	for _, p := range r.Ports {
@@ -77,13 +80,36 @@ func (d *doubts) aboutLateness(r *run.Record) {
 			continue
 		}
 		lateness := p.Samples[len(p.Samples)-1].Late
-		if lateness.P99 > worst && lateness.Count >= minPackets {
+		if lateness.P99 > worst && lateness.Count >= minLatePackets {
 			latestPort = p.Name
 			worst = lateness.P99
 		}
 	}
 	if latestPort != "" {
 		d.add("port %s: the 99th percentile of transmit lateness is %s", latestPort, notation.MeasuredTime(worst))
+	}
+}
+
+// aboutMeanLateness names the ports at which lateness is a noticeable part of a round trip. On a fast link that
+// happens far below a millisecond, and a transport that keeps a short queue then leaves the link idle.
+func (d *doubts) aboutMeanLateness(r *run.Record) {
+	const toleratedShare, toleratedPackets = 0.1, 10
+	for _, p := range r.Ports {
+		if len(p.Samples) == 0 {
+			continue
+		}
+		last := p.Samples[len(p.Samples)-1]
+		if last.Link.Rate == 0 || last.Late.Count < minLatePackets {
+			continue
+		}
+		late := last.Late.SumSeconds / float64(last.Late.Count)
+		queueing := last.Sojourn.SumSeconds / float64(last.Sojourn.Count)
+		roundTrip := 2*last.Link.Delay.Seconds() + queueing
+		packetTime := 8 * queues.MTU / float64(last.Link.Rate)
+		if late > toleratedShare*roundTrip && late > toleratedPackets*packetTime {
+			d.add("port %s: the mean transmit lateness is %s, which is over a tenth of a round trip",
+				p.Name, notation.MeasuredTime(time.Duration(late*float64(time.Second))))
+		}
 	}
 }
 

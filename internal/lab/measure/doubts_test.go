@@ -52,6 +52,15 @@ func TestARunIsSuspectFromJustBeyondEachBound(t *testing.T) {
 			r.Ports[0].Samples[2].Link.Rate = 1514 * 8 * 100 // at its fastest, 10 ms for a full frame
 			last(r).Late = dataplane.Durations{Count: 1000, P99: 10*time.Millisecond + time.Duration(excess)}
 		},
+		"lateness beside a round trip": func(r *run.Record, excess int) {
+			last(r).Link.Delay = ms
+			last(r).Sojourn = dataplane.Durations{Count: 1000, SumSeconds: 0.5}
+			last(r).Late = dataplane.Durations{Count: 1000, SumSeconds: 0.2499 + 0.0002*float64(excess)}
+		},
+		"lateness beside a packet's time": func(r *run.Record, excess int) {
+			last(r).Sojourn = dataplane.Durations{Count: 1000}
+			last(r).Late = dataplane.Durations{Count: 1000, SumSeconds: 0.121 + 0.0002*float64(excess)}
+		},
 		"late arrivals": func(r *run.Record, excess int) {
 			for _, transfer := range r.Workloads[0].Transfers[:3] {
 				transfer.Started += 5*time.Millisecond + time.Duration(excess)

@@ -3,7 +3,9 @@ package measure
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/weir-switch/weir/internal/lab/plan"
@@ -56,6 +58,10 @@ type Trial struct {
 	Metrics map[string]Values `json:"metrics"`
 	// Algorithms has the congestion control of each group of flows and each workload.
 	Algorithms map[string]string `json:"cc,omitempty"`
+	// Drivers lists those that the switches' ports used, and SegmentPackets is the most packets that a host could send
+	// as one segment. Both follow from the rates.
+	Drivers        []string `json:"drivers,omitempty"`
+	SegmentPackets int      `json:"segment_packets,omitempty"`
 }
 
 // Summarize measures every trial, and judges the experiment's checks.
@@ -72,12 +78,14 @@ func Summarize(e *plan.Experiment, records []*run.Record, circumstances Circumst
 	}
 	for _, r := range records {
 		results.Runs = append(results.Runs, Trial{
-			Case:       r.Label,
-			Repetition: r.Repetition,
-			Seconds:    r.Length.Seconds(),
-			CPUBusy:    r.CPUBusy,
-			Metrics:    Metrics(r),
-			Algorithms: r.Algorithms,
+			Case:           r.Label,
+			Repetition:     r.Repetition,
+			Seconds:        r.Length.Seconds(),
+			CPUBusy:        r.CPUBusy,
+			Metrics:        Metrics(r),
+			Algorithms:     r.Algorithms,
+			Drivers:        driversOf(r),
+			SegmentPackets: r.SegmentPackets,
 		})
 		for _, doubt := range Doubts(r) {
 			results.Doubts = append(results.Doubts, trialName(e, r.Trial)+": "+doubt)
@@ -88,6 +96,31 @@ func Summarize(e *plan.Experiment, records []*run.Record, circumstances Circumst
 		results.Checks = append(results.Checks, judge(check, check.Evaluate(results.Mean)))
 	}
 	return results
+}
+
+func driversOf(r *run.Record) (drivers []string) {
+	for _, p := range r.Ports {
+		if len(p.Samples) > 0 {
+			drivers = append(drivers, string(p.Samples[0].Driver))
+		}
+	}
+	slices.Sort(drivers)
+	return slices.Compact(drivers)
+}
+
+// Setups says, for people, each way in which the lab set up its switches and hosts.
+func (r Results) Setups() string {
+	var setups []string
+	for _, trial := range r.Runs {
+		setup := "driver " + strings.Join(trial.Drivers, " and ")
+		if trial.SegmentPackets > 1 {
+			setup += fmt.Sprintf(" with hosts' segments of up to %d packets", trial.SegmentPackets)
+		}
+		if len(trial.Drivers) > 0 && !slices.Contains(setups, setup) {
+			setups = append(setups, setup)
+		}
+	}
+	return strings.Join(setups, ", or ")
 }
 
 func trialName(e *plan.Experiment, trial plan.Trial) string {

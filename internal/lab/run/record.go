@@ -16,6 +16,8 @@ type Record struct {
 	Ports     []*Port
 	// Algorithms has the congestion control of each group of flows and each workload, as its sockets reported it.
 	Algorithms map[string]string
+	// SegmentPackets is the most packets that a host could send as one segment.
+	SegmentPackets int
 	// CPUBusy is the share of all CPUs' time that was in use. It includes CPUStolen,
 	// the share that a hypervisor gave to other virtual machines.
 	CPUBusy, CPUStolen float64
