@@ -90,27 +90,43 @@ func (d *doubts) aboutLateness(r *run.Record) {
 	}
 }
 
-// aboutMeanLateness names the ports at which lateness is a noticeable part of a round trip. On a fast link that
+// aboutMeanLateness names the ports through which lateness adds noticeably to a round trip. On a fast link that
 // happens far below a millisecond, and a transport that keeps a short queue then leaves the link idle.
 func (d *doubts) aboutMeanLateness(r *run.Record) {
 	const toleratedShare, toleratedPackets = 0.1, 10
 	for _, p := range r.Ports {
-		if len(p.Samples) == 0 {
+		there := meanLateness(p)
+		if there == 0 || p.Samples[len(p.Samples)-1].Link.Rate == 0 {
 			continue
+		}
+		back := 0.0 // the answers leave by another port
+		for _, other := range r.Ports {
+			if other != p {
+				back = max(back, meanLateness(other))
+			}
 		}
 		last := p.Samples[len(p.Samples)-1]
-		if last.Link.Rate == 0 || last.Late.Count < minLatePackets {
-			continue
-		}
-		late := last.Late.SumSeconds / float64(last.Late.Count)
 		queueing := last.Sojourn.SumSeconds / float64(last.Sojourn.Count)
 		roundTrip := 2*last.Link.Delay.Seconds() + queueing
 		packetTime := 8 * queues.MTU / float64(last.Link.Rate)
+		late := there + back
 		if late > toleratedShare*roundTrip && late > toleratedPackets*packetTime {
-			d.add("port %s: the mean transmit lateness is %s, which is over a tenth of a round trip",
+			d.add("port %s: transmit lateness adds %s to a round trip on average, which is over a tenth of it",
 				p.Name, notation.MeasuredTime(time.Duration(late*float64(time.Second))))
 		}
 	}
+}
+
+// meanLateness is in seconds. It is 0 for a port that sent too few packets to tell.
+func meanLateness(p *run.Port) float64 {
+	if len(p.Samples) == 0 {
+		return 0
+	}
+	late := p.Samples[len(p.Samples)-1].Late
+	if late.Count < minLatePackets {
+		return 0
+	}
+	return late.SumSeconds / float64(late.Count)
 }
 
 // toleratedLateness is a millisecond, or the time of a full packet on the fastest shaped link if that is longer.

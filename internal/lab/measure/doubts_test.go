@@ -55,7 +55,10 @@ func TestARunIsSuspectFromJustBeyondEachBound(t *testing.T) {
 		"lateness beside a round trip": func(r *run.Record, excess int) {
 			last(r).Link.Delay = ms
 			last(r).Sojourn = dataplane.Durations{Count: 1000, SumSeconds: 0.5}
-			last(r).Late = dataplane.Durations{Count: 1000, SumSeconds: 0.2499 + 0.0002*float64(excess)}
+			last(r).Late = dataplane.Durations{Count: 1000, SumSeconds: 0.1499 + 0.0002*float64(excess)}
+			back := run.PortSample{}
+			back.Late = dataplane.Durations{Count: 1000, SumSeconds: 0.1}
+			r.Ports = append(r.Ports, &run.Port{Name: "back", Samples: []run.PortSample{back}})
 		},
 		"lateness beside a packet's time": func(r *run.Record, excess int) {
 			last(r).Sojourn = dataplane.Durations{Count: 1000}
