@@ -55,7 +55,7 @@ func asNobody(p *process, capabilities ...uintptr) *process {
 
 func TestTooFewPrivileges(t *testing.T) {
 	star := livetest.Star(t, 2)
-	args := []string{"run", "p1", "p2", "--listen", "unix:@weir"}
+	args := []string{"run", "p1", "p2", "--rate", "1mbit", "--listen", "unix:@weir"}
 	p := asNobody(newProcess(t, args...))
 	livetest.Must(t, star.Switch.Do(p.Start))
 	p.await("too few privileges.*sudo")

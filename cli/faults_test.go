@@ -92,7 +92,7 @@ func TestDoctor(t *testing.T) {
 	}
 	examine(newProcess(t, "doctor", "--json", "p1", "p2", "p3", "p9"),
 		"p9 interface fail", "p1 use fail", "p1 use warn",
-		"p2 link warn", "p2 mtu warn", "p2 use warn", "p3 xdp program fail")
+		"p2 link warn", "p2 mtu warn", "p2 use warn", "p3 use fail")
 	examine(newProcess(t, "doctor", "--json", "br0"), "br0 link warn", "br0 driver mode warn")
 	examine(asNobody(newProcess(t, "doctor", "--json", "br0")),
 		"privileges fail", "kernel warn", "locked memory warn", "br0 link warn", "br0 driver mode warn")

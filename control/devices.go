@@ -148,6 +148,7 @@ func (d *devices) findUsable(name string) (netdev.Interface, error) {
 // attach opens a port on an interface.
 func (d *devices) attach(a *attachment, iface netdev.Interface) (ports.Port, error) {
 	options := ports.Options{Driver: a.driver, Mode: a.Mode, Frames: a.ringFrames, Pool: a.pool}
+	options.Exclusive = isAuto(a.Device)
 	port, err := d.opener.Open(a.Name, options)
 	if err != nil {
 		return nil, err
@@ -174,7 +175,7 @@ func (d *devices) logAttached(a *attachment) {
 			a.Name, master, a.iface.Shell())
 	}
 	addresses, _ := a.iface.Addresses() // a failure costs only this warning
-	if len(addresses) > 0 && a.info.Driver == ports.XDP {
+	if len(addresses) > 0 && a.info.Exclusive {
 		d.log.Printf("warning: port %q has this machine's address %s, which stops working while weir runs",
 			a.Name, addresses[0])
 	}

@@ -1,11 +1,7 @@
 package ports
 
 import (
-	"errors"
 	"fmt"
-	"net"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/weir-switch/weir/internal/job"
 	"github.com/weir-switch/weir/internal/linux/afpacket"
@@ -67,15 +63,4 @@ func (d *devicePort) deviceCounters() Counters {
 type netDevice struct {
 	netdev.Interface
 	budget int // the frames that the port may hold, or 0 for no limit
-}
-
-// claim keeps a second weir off the device until the result is closed. The lock is an abstract Unix socket, because
-// its name is local to the network namespace and is freed when the process ends.
-func (d netDevice) claim() (*net.UnixConn, error) {
-	address := &net.UnixAddr{Name: fmt.Sprint("@weir-port-", d.Index)}
-	claim, err := net.ListenUnixgram("unixgram", address)
-	if errors.Is(err, unix.EADDRINUSE) {
-		err = errors.New("another weir has it: stop that one first")
-	}
-	return claim, err
 }

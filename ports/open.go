@@ -39,6 +39,9 @@ type Options struct {
 	SendOnly bool
 	// Frames, if set, makes an XDP port's receive rings smaller, so that the port holds about that many frames.
 	Frames int
+	// Exclusive keeps an AF_PACKET port's arrivals from the machine's own network stack, as XDP always does.
+	// It needs Linux 6.6 and the privileges of XDP, and has no effect without them.
+	Exclusive bool
 	// Pool, if set, is the pool that the port uses. It must come from a [packet.Pool.Split] of the opener's.
 	Pool *packet.Pool
 }
@@ -80,7 +83,7 @@ func (o *Opener) open(device netDevice, options Options) (Port, error) {
 		}
 	}
 	port := new(packetPort)
-	setUp := func() error { return o.openPacket(port, device) }
+	setUp := func() error { return o.openPacket(port, device, options) }
 	if err := o.takeOver(&port.devicePort, device, options, setUp); err != nil {
 		return nil, cmp.Or(xdpErr, err)
 	}
@@ -102,7 +105,7 @@ func (o *Opener) takeOver(port *devicePort, device netDevice, options Options, s
 		info:     Info{Name: device.Name, MTU: device.MTU, MaxFrame: device.maxFrame()},
 		splitter: newSplitter(),
 	}
-	claim, err := device.claim()
+	claim, err := device.Claim()
 	if err != nil {
 		return err
 	}

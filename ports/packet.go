@@ -8,6 +8,7 @@ import (
 
 	"github.com/weir-switch/weir/internal/linux/afpacket"
 	"github.com/weir-switch/weir/internal/linux/system"
+	"github.com/weir-switch/weir/internal/linux/tcx"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -25,7 +26,7 @@ type packetPort struct {
 	failingSince time.Time
 }
 
-func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
+func (o *Opener) openPacket(port *packetPort, device netDevice, options Options) (err error) {
 	if err := system.CheckPrivilege(system.Packet...); err != nil {
 		return err
 	}
@@ -43,6 +44,12 @@ func (o *Opener) openPacket(port *packetPort, device netDevice) (err error) {
 	}
 	if device.hasShortcuts() {
 		port.openShortcuts(device, port.tx)
+	}
+	if options.Exclusive {
+		if dropper, err := tcx.DropArrivals(device.Index); err == nil {
+			port.opened.Add(dropper)
+			port.info.Exclusive = true
+		}
 	}
 	port.headPool, err = packet.NewPool(1)
 	if err != nil {

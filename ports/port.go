@@ -64,6 +64,8 @@ type Info struct {
 	MTU, MaxFrame int
 	// PartialChecksums is set if received packets may need [packet.Packet.FinishChecksum].
 	PartialChecksums bool
+	// Exclusive is set if the machine's own network stack gets none of the port's arrivals.
+	Exclusive bool
 	// Bursts is set if the port delivers the packets of a batch to a veth's host together.
 	Bursts bool
 	// Wake lists file descriptors to poll. At least one is readable while a packet waits in the kernel.

@@ -61,6 +61,7 @@ func (s *xdpSetUp) run() (err error) {
 	// Closing goes in reverse order, so the program is detached before the card gets its queues back.
 	s.port.opened.Add(s.redirect)
 	s.port.info.Driver = XDP
+	s.port.info.Exclusive = true
 	s.port.info.PartialChecksums = s.device.Virtual
 	if err := s.attach(); err != nil {
 		return err

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"net"
 	"slices"
 	"testing"
 	"time"
@@ -176,6 +177,16 @@ func TestADeviceThatStopsTakingSegmentsGetsSinglePackets(t *testing.T) {
 	}
 }
 
+// wantNoAnswerFromTheMachine gives the switch's own namespace the address of host 1, and checks that only the host
+// answers for it.
+func (l lab) wantNoAnswerFromTheMachine() {
+	address := &net.IPNet{IP: l.hosts[1].IPv4.AsSlice(), Mask: net.CIDRMask(24, 32)}
+	livetest.Link(l.t, l.star.Switch, l.hosts[0].Port, func(link netlink.Link) error {
+		return netlink.AddrAdd(link, &netlink.Addr{IPNet: address})
+	})
+	waitForTrips(l.t, l.probe(0, 1, l.hosts[1].IPv4, 100), 1)
+}
+
 func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 	for rate, want := range map[string]string{
 		"0":       "driver packet, .* no port has a rate",
@@ -185,6 +196,9 @@ func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 		t.Run(rate, func(t *testing.T) {
 			l := newLab(t, 2, keys{"rate": rate})
 			l.log.Await(t, want)
+			if system.KernelAtLeast(6, 6) {
+				l.wantNoAnswerFromTheMachine()
+			}
 			l.set(keys{"rate": "10gbit"})
 			l.stats()
 			warned := bytes.Contains([]byte(l.log.String()), []byte("restart with `driver: packet`"))

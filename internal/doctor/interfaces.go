@@ -113,6 +113,9 @@ func (f *findings) use(d netdev.Interface) {
 	if err := errors.Join(routeErr, addressErr); err != nil {
 		f.add("use", Warn, "cannot tell: "+err.Error(), "")
 	}
+	if d.IsClaimed() {
+		f.add("use", Fail, "is a port of a running weir", "stop that one first")
+	}
 	if carries {
 		const detail = "carries this machine's default route, so weir would cut it off"
 		f.add("use", Fail, detail, "use another interface, or `weir run --force`")

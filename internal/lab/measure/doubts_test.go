@@ -105,7 +105,7 @@ func TestEachDoubtNamesItsPlaceAndSize(t *testing.T) {
 		{func(_ *run.Record, s *run.PortSample) { s.Skipped = 120 * ms }, stalled + "the link sent nothing for 120 ms"},
 		{
 			func(_ *run.Record, s *run.PortSample) { s.RxStall = 500 * ms },
-			stalled + "arrivals lay unread for up to 500 ms",
+			"port b: the forwarding thread fell behind, and arrivals lay unread for up to 500 ms",
 		},
 		{
 			func(_ *run.Record, s *run.PortSample) { s.DeviceStall += 2 * ms },

@@ -35,11 +35,11 @@ func finding(t *testing.T, findings []doctor.Finding, check string) doctor.Findi
 	return findings[i]
 }
 
-// startAsPredicted starts a switch with no flag, and checks that it runs in the mode that weir doctor predicted.
+// startAsPredicted starts a switch that names no driver, and checks that it runs in the mode that weir doctor predicted.
 func (b *bench) startAsPredicted(t *testing.T) *weir {
 	findings, _ := b.runDoctor(t, "p1", "p2")
 	predicted := finding(t, findings, "driver mode").Detail
-	w := b.start(t)
+	w := b.start(t, "--rate", "1gbit")
 	mode := modeOf(w.stats(t).Ports[0])
 	words := map[string]string{
 		"zero-copy": ": native XDP, zero-copy", "native": ": native XDP, copying",
