@@ -1,6 +1,7 @@
 package udpbatch
 
 import (
+	"cmp"
 	"encoding/binary"
 	"iter"
 	"slices"
@@ -81,7 +82,6 @@ func (r *Reader) Datagrams() iter.Seq2[[]byte, *Peer] {
 // parse completes the slot's peer, and returns the length at which to cut its message into datagrams.
 func (s *slot) parse(h *header) (datagramLen int) {
 	s.from.nameLen = h.Namelen
-	datagramLen = maxMessage
 	for control := s.control[:h.Controllen]; len(control) >= unix.SizeofCmsghdr; {
 		about, data, rest, err := unix.ParseOneSocketControlMessage(control)
 		if err != nil {
@@ -96,5 +96,5 @@ func (s *slot) parse(h *header) (datagramLen int) {
 		}
 		control = rest
 	}
-	return datagramLen
+	return cmp.Or(datagramLen, maxMessage)
 }
