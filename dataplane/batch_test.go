@@ -7,8 +7,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/testing/enginetest"
 	"github.com/weir-switch/weir/internal/testing/frames"
+	"github.com/weir-switch/weir/internal/testing/livetest"
+	"github.com/weir-switch/weir/packet"
+	"github.com/weir-switch/weir/ports"
 )
 
 func TestEachFrameOfABatchGoesByItsOwnAddresses(t *testing.T) {
@@ -70,5 +74,49 @@ func TestChecksumsAreFinishedOnlyForADeviceThatLeavesThemPartial(t *testing.T) {
 		if !bytes.Equal(got, want) {
 			t.Errorf("partial checksums %v: sent %x, want %x", leavesPartial, got, want)
 		}
+	}
+}
+
+// deferringDevice receives packets whose checksums are deferred, and wrong until they are finished.
+type deferringDevice struct {
+	*ports.Memory
+	join, defers bool
+}
+
+func (d *deferringDevice) SetJoin(on bool) { d.join = on }
+
+func (d *deferringDevice) DeferChecksums() { d.defers = true }
+
+func (d *deferringDevice) Receive(batch []*packet.Packet) int {
+	const tcpChecksum = 50
+	n := d.Memory.Receive(batch)
+	for _, p := range batch[:n] {
+		p.Bytes()[tcpChecksum]++
+		p.DeferChecksum()
+	}
+	return n
+}
+
+func TestADeferredChecksumIsFinishedForAnyoneWhoCannotDoThat(t *testing.T) {
+	r := enginetest.New(t, 3)
+	var devices [2]*deferringDevice
+	for i := range devices {
+		devices[i] = &deferringDevice{Memory: r.Ports[i]}
+		livetest.Must(t, r.Replace(i, devices[i]))
+	}
+	frame := frames.Spec{To: frames.Broadcast, TCP: true, Length: 4000}.Bytes()
+	r.Inject(0, frame)
+	stop := r.Tap(1, func(time.Duration, []*packet.Packet) {})
+	r.Inject(0, frame)
+	stop()
+	isFinished := func(port, n int) bool { return bytes.Equal(r.Sent[port][n].Frame, frame) }
+	if isFinished(1, 0) || !isFinished(2, 0) || !isFinished(1, 1) {
+		t.Errorf("finished for a device that can: %v; for one that cannot: %v; for a capture: %v",
+			isFinished(1, 0), isFinished(2, 0), isFinished(1, 1))
+	}
+
+	r.Set(func(c *dataplane.Config) { c.Ports[1].NoJoin = true })
+	if !devices[0].join || devices[1].join || !devices[0].defers {
+		t.Errorf("the devices were told %+v and %+v", devices[0], devices[1])
 	}
 }

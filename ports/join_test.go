@@ -159,3 +159,35 @@ func TestAGroupFitsItsDevice(t *testing.T) {
 		}
 	}
 }
+
+// sentFrames is a driver that keeps what it is given.
+type sentFrames [][]byte
+
+func (*sentFrames) isIdle() bool { return true }
+
+func (s *sentFrames) sendSingly(batch []*packet.Packet) {
+	for _, p := range batch {
+		*s = append(*s, p.AppendTo(nil))
+	}
+}
+
+// Over a veth nothing else would show this, as TCP would only send the packets again.
+func TestPacketsWithDeferredChecksumsLeaveAloneAsTheirHostWouldHaveSentThem(t *testing.T) {
+	payload := bytes.Repeat([]byte("0123456789abcdefg"), 1001)
+	for _, stream := range []frames.Stream{{PushLast: true}, {IPv6: true, UDP: true}} {
+		segment := stream.Packets(payload, len(payload))[0]
+		headers, _ := locateHeaders(parsed(t, [][]byte{segment})[0])
+		port := devicePort{pool: frames.NewPool(t, 64)}
+		port.DeferChecksums()
+		port.splitter.split(segment, headers, 3001, port.pool, &port.arrived)
+		batch := make([]*packet.Packet, port.arrived.Len())
+		for _, p := range batch[:take(&port.arrived, batch)] {
+			p.Parse()
+		}
+		var sent sentFrames
+		port.send(batch, &sent)
+		if !slices.EqualFunc(sent, stream.Packets(payload, 3001), bytes.Equal) {
+			t.Errorf("%+v: the first of %d packets starts %.90x", stream, len(sent), sent[0])
+		}
+	}
+}

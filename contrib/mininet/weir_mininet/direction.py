@@ -10,7 +10,7 @@ from .options import INTERFACE, port_keys
 from .process import Keys, Weir, WeirError
 
 _UNSHAPED = {"rate": 0, "overhead": 24, "delay": 0, "jitter": 0, "distribution": "uniform", "reorder": False,
-             "loss": 0, "qdisc": "fifo"}
+             "loss": 0, "join": True, "qdisc": "fifo"}
 
 
 @dataclass
