@@ -114,6 +114,7 @@ func TestWhatASegmentCannotExpressIsSentSingly(t *testing.T) {
 	tcp := frames.Stream{}.Packets(make([]byte, 500), 100)
 	unchecked := frames.Stream{UDP: true}.Packets(make([]byte, 200), 100)
 	for _, frame := range unchecked {
+		copy(frame[42:], frame[40:42]) // so that the sum is still right
 		clear(frame[40:42])
 	}
 	padded := frames.Stream{UDP: true}.Packets(make([]byte, 4), 2)
