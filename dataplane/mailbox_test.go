@@ -4,7 +4,8 @@ import "testing"
 
 // The second loop has seen the task, and then stalls before it gets to the end of a round.
 func TestALoopStopsWaitingForAStalledOneAndTheTaskRunsOnce(t *testing.T) {
-	running, stalled := new(loop), new(loop)
+	running := new(loop)
+	stalled := new(loop)
 	runs := 0
 	posted := &task{work: func() { runs++ }, loops: []*loop{running, stalled}, done: make(chan struct{})}
 	running.mailbox.Store(posted)
