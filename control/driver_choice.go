@@ -6,6 +6,7 @@ import (
 	"github.com/weir-switch/weir/dataplane"
 	"github.com/weir-switch/weir/internal/config"
 	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/text/notation"
 	"github.com/weir-switch/weir/ports"
 )
@@ -16,7 +17,8 @@ const xdpVethRate = 1e9
 
 // chooseDriver settles `driver: auto` for a veth on a fast switch, and says why. It returns any other driver as it is.
 func chooseDriver(device config.Device, iface netdev.Interface, links []dataplane.PortConfig) (ports.Driver, string) {
-	if !isAuto(device) || !iface.IsVeth() {
+	// On older kernels the packet driver is no full substitute, as it cannot keep frames from the machine's own stack.
+	if !isAuto(device) || !iface.IsVeth() || !system.KernelAtLeast(6, 6) {
 		return device.Driver, ""
 	}
 	var fastest int64

@@ -7,6 +7,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"runtime"
 	"sync"
 
 	"github.com/weir-switch/weir/dataplane"
@@ -73,6 +74,10 @@ func (s *Server) start(options Options) error {
 		return err
 	}
 	s.warn(s.config.Warnings())
+	if s.config.Threads > runtime.NumCPU() {
+		s.log.Printf("warning: %d threads share %d CPUs, so they will make each other's packets late",
+			s.config.Threads, runtime.NumCPU())
+	}
 	devices.awaitCarriers()
 	if err := devices.follow(); err != nil {
 		return err

@@ -119,4 +119,10 @@ func TestADeferredChecksumIsFinishedForAnyoneWhoCannotDoThat(t *testing.T) {
 	if !devices[0].join || devices[1].join || !devices[0].defers {
 		t.Errorf("the devices were told %+v and %+v", devices[0], devices[1])
 	}
+	for rate, joins := range map[int64]bool{1e6: false, 1e9: false, 1e9 + 1: true} {
+		r.Shape(0, rate, "fifo")
+		if devices[0].join != joins {
+			t.Errorf("a link of %d bit/s joins: %v", rate, devices[0].join)
+		}
+	}
 }

@@ -41,7 +41,7 @@ type PortConfig struct {
 	Loss    Loss
 	Qdisc   queues.Spec
 	// NoJoin has every packet sent by itself. Otherwise a virtual device may be given consecutive packets of a flow
-	// that are due together as one long segment.
+	// that are due together as one long segment, if the rate is 0 or over 1 Gbit/s.
 	NoJoin bool
 }
 
@@ -99,7 +99,8 @@ func (s *Switch) Apply(config Config) error {
 				p.queue.Install(discipline, now)
 			}
 			p.isSlow = p.shape.Rate != 0 && p.shape.Rate <= slowLinkRate
-			p.setJoin(!config.Ports[i].NoJoin)
+			// Jitter, a trace or a stall makes packets due together on any link. A slow one has no need to join them.
+			p.setJoin(!config.Ports[i].NoJoin && !p.isSlow)
 			p.wake = now
 		}
 	})

@@ -48,7 +48,6 @@ func (l *loop) clone(p *packet.Packet) *packet.Packet {
 	if p == nil {
 		return nil
 	}
-	l.pool.Balance() // one batch may need more copies than a thread has frames at hand
 	return l.pool.Clone(p)
 }
 

@@ -59,7 +59,7 @@ func (l *loop) receive() (arrived bool) {
 			total += received
 			more = received == len(batch)
 		}
-		in.noteUnread(more, l.now)
+		in.counters.rxStall += in.unread.note(more, l.now)
 	}
 	return arrived
 }

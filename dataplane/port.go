@@ -29,7 +29,7 @@ type port struct {
 	wake   time.Duration // when the port next has work
 
 	lastArrival time.Duration
-	behindSince time.Duration // since when each round has left arrivals unread, or Never
+	unread      unreadWatch // of its device
 
 	outbox            []*packet.Packet // the packets to hand to the device in this round
 	room              int              // how many packets the device will take
@@ -80,20 +80,6 @@ func (out *port) Marked(p *packet.Packet) {
 	out.flows.accounts[p.Account].marks++
 	if out.loop.tracer != nil {
 		out.loop.tracer.Marked(p)
-	}
-}
-
-// noteUnread records whether a round has left arrivals unread. If that lasts, a queue stands in the device, where its
-// delay shows in no packet's sojourn time or lateness. So it counts as a stall.
-func (out *port) noteUnread(unread bool, now time.Duration) {
-	if !unread {
-		out.behindSince = Never
-		return
-	}
-	out.behindSince = min(out.behindSince, now)
-	if now-out.behindSince > maxCatchUp {
-		out.counters.rxStall += now - out.behindSince
-		out.behindSince = now
 	}
 }
 

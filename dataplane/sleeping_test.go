@@ -267,3 +267,33 @@ func TestABurstOfArrivalsDelaysADepartureOnASlowLinkByAFewPacketsOnly(t *testing
 		t.Errorf("the first packet's lateness is %+v", late)
 	}
 }
+
+func TestAQueueThatStandsBetweenTwoThreadsCountsAsAStall(t *testing.T) {
+	pools := frames.NewPool(t, 1<<14).Split(2)
+	in := ports.NewMemory("in", pools[0])
+	out := ports.NewMemory("out", pools[1])
+	config := Config{Buffer: queues.DefaultBuffer(), Ageing: time.Hour, Ports: make([]PortConfig, 2)}
+	s, err := NewThreaded(pools, []ports.Port{in, out}, config, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	out.Inject(frames.Spec{From: 1, To: 1}.Bytes())
+	s.Step(0)
+	frame := frames.Spec{To: 1}.Bytes()
+	handOver := func(now time.Duration) {
+		for range roundSize - 1 {
+			in.Inject(frame)
+		}
+		s.loops[0].step(now)
+	}
+	handOver(0)
+	for round := range 34 {
+		now := time.Duration(round) * time.Millisecond
+		handOver(now)
+		s.loops[1].step(now)
+	}
+	got := s.Stats().Ports[1].RxStall
+	if got != 33*time.Millisecond {
+		t.Errorf("a backlog stood for 33 ms, and %v are counted", got)
+	}
+}

@@ -74,7 +74,7 @@ func NewThreaded(pools []*packet.Pool, devices []ports.Port, config Config, seed
 }
 
 func (s *Switch) newPort(owner *loop, index int, device ports.Port) *port {
-	p := &port{loop: owner, index: index, device: device, info: device.Info(), behindSince: Never}
+	p := &port{loop: owner, index: index, device: device, info: device.Info()}
 	p.outbox = make([]*packet.Packet, 0, outboxSize)
 	p.queue = queues.NewQueue(owner.buffer, p)
 	p.flows = newFlowTable()

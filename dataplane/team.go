@@ -12,21 +12,23 @@ type team struct {
 	peers   []*peer
 	ownerOf []*peer // by the index of a port; nil for the loop's own
 
-	othersPorts, othersBytes int // what the peers have of the buffer, as last read
-	spareFrames              int // see [packet.Pool.Spare]
+	lastOut                  *port // the port that was last handed a packet, which is charged for a backlog between the loops
+	othersPorts, othersBytes int   // what the peers have of the buffer, as last read
+	spareFrames              int   // see [packet.Pool.Spare]
 }
 
 // peer is another loop, and the ways to and from it.
 type peer struct {
 	loop     *loop
 	to, from handoff
+	unread   unreadWatch // of from
 }
 
 // formTeams connects every loop with every other.
 func formTeams(loops []*loop) {
 	for _, l := range loops {
 		ports := len(l.allPorts)
-		l.team = &team{self: l, ownerOf: make([]*peer, ports), othersPorts: ports - len(l.ports)}
+		l.team = &team{self: l, ownerOf: make([]*peer, ports), lastOut: l.ports[0], othersPorts: ports - len(l.ports)}
 	}
 	for i, a := range loops {
 		for _, b := range loops[:i] {
@@ -93,12 +95,14 @@ func (t *team) announce(entry macEntry) {
 func (t *team) collect() (found bool) {
 	for _, p := range t.peers {
 		// The packets are counted first, so that the address of each one's sender is learned before it is forwarded.
-		ready := min(p.from.packets.Ready(), p.from.perRound)
+		waiting := p.from.packets.Ready()
+		ready := min(waiting, p.from.perRound)
 		p.from.learnInto(&t.self.macs)
 		found = found || ready > 0
-		for ; ready > 0; ready -= batchSize {
-			t.admit(p.from, min(ready, batchSize))
+		for left := ready; left > 0; left -= batchSize {
+			t.admit(p.from, min(left, batchSize))
 		}
+		t.lastOut.counters.rxStall += p.unread.note(waiting > ready, t.self.now)
 	}
 	return found
 }
@@ -114,6 +118,7 @@ func (t *team) admit(from handoff, n int) {
 			l.floodOwnPorts(parcel.packet, nil, l.now)
 			continue
 		}
+		t.lastOut = parcel.port
 		parcel.port.lastArrival = l.now
 		parcel.port.admit(parcel.packet, l.now)
 	}

@@ -107,7 +107,8 @@ func Parts(length int) int {
 // Load returns a new packet that holds a copy of frame, or nil if too few frames are free.
 func (pool *Pool) Load(frame []byte) *Packet {
 	capacity := pool.FrameSize() - unix.XDP_PACKET_HEADROOM
-	if pool.Free()*capacity < max(len(frame), 1) {
+	needed := max(len(frame), 1)
+	if pool.Free()*capacity < needed && pool.Gather(Parts(needed))*capacity < needed {
 		return nil
 	}
 	p := pool.Get()

@@ -27,12 +27,15 @@ func (pool *Pool) Split(n int) []*Pool {
 	}
 	frames := pool.Frames()
 	pool.depot = &depot{free: make([]*Packet, 0, frames), lot: max(min(ThreadFrames/3, frames/(8*n)), 1)}
-	share := pool.Free() / n
+	moveFrames(&pool.depot.free, &pool.free, pool.Free())
+	pool.depot.count.Store(int64(len(pool.depot.free)))
 	for len(pools) < n {
 		other := *pool
 		other.free = make([]*Packet, 0, frames)
-		moveFrames(&other.free, &pool.free, share)
 		pools = append(pools, &other)
+	}
+	for _, each := range pools {
+		each.Balance()
 	}
 	return pools
 }
@@ -59,6 +62,26 @@ func (pool *Pool) Balance() (spare int) {
 	}
 	d.count.Store(int64(len(d.free)))
 	return len(d.free)
+}
+
+// Gather returns [Pool.Free], after it has tried to raise that to at least n with the spare frames of a split.
+func (pool *Pool) Gather(n int) (free int) {
+	if len(pool.free) < n {
+		pool.draw(n)
+	}
+	return len(pool.free)
+}
+
+// draw takes enough spare frames for n to be free, and a lot more so that it is seldom needed.
+func (pool *Pool) draw(n int) {
+	if pool.Spare() == 0 {
+		return
+	}
+	d := pool.depot
+	d.Lock()
+	defer d.Unlock()
+	moveFrames(&pool.free, &d.free, min(n+d.lot-pool.Free(), len(d.free)))
+	d.count.Store(int64(len(d.free)))
 }
 
 // Spare returns the number of free frames that none of the pools of a split holds. [Pool.Free] leaves them out.

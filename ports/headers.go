@@ -31,6 +31,7 @@ func isIPv6(ip []byte) bool { return ip[0]>>4 == 6 }
 type frameHeaders struct {
 	network, transport, payload int
 	tcp                         bool
+	repeatsCWR                  bool // in a segment: see [afpacket.Frame.RepeatsCWR]
 }
 
 // locateHeaders finds the headers of a parsed packet. It fails unless the packet is TCP or UDP and has all its headers

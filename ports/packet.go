@@ -111,6 +111,7 @@ func (p *packetPort) split(f afpacket.Frame) bool {
 	if !ok || tunnelled {
 		return false
 	}
+	headers.repeatsCWR = f.RepeatsCWR
 	payload := len(f.Bytes) + f.Unread - headers.payload
 	p.counters.RxMissed += p.splitter.layOut(f.Bytes, headers, payload, f.SegmentSize, p.pool)
 	if p.rx.ReadEnd(f, payload, p.splitter.gaps) {

@@ -5,6 +5,8 @@ package ports
 // into a segment, and the others can be delivered in one burst.
 
 import (
+	"slices"
+
 	"github.com/weir-switch/weir/internal/linux/afpacket"
 	"github.com/weir-switch/weir/internal/linux/tcx"
 	"github.com/weir-switch/weir/packet"
@@ -79,7 +81,7 @@ func (d *devicePort) sendApart(batch []*packet.Packet, driver singleSender) {
 			p.FinishChecksum()
 		}
 	}
-	for d.burster != nil && len(batch) >= minBurst && driver.isIdle() {
+	for d.burster != nil && d.wantsBurst(batch) && driver.isIdle() {
 		sent := d.burster.Send(batch)
 		d.finish(batch[:sent])
 		batch = batch[sent:]
@@ -88,6 +90,13 @@ func (d *devicePort) sendApart(batch []*packet.Packet, driver singleSender) {
 		}
 	}
 	driver.sendSingly(batch)
+}
+
+// wantsBurst reports whether a burst is the better way to send a batch. A small batch goes that way too if a packet
+// needs the room for a VLAN tag, which a packet socket grants only to 802.1Q's.
+func (d *devicePort) wantsBurst(batch []*packet.Packet) bool {
+	needsRoom := func(p *packet.Packet) bool { return p.Len() > d.info.MTU+packet.EthernetHeader }
+	return len(batch) >= minBurst || d.info.Driver == Packet && slices.ContainsFunc(batch, needsRoom)
 }
 
 // sendJoined sends a group as one segment, or else apart.

@@ -42,8 +42,8 @@ func (s *splitter) layOut(head []byte, h frameHeaders, payload, size int, pool *
 		copy(frame, head[:h.payload])
 		h.advance(frame, n, offset)
 		h.setPayload(frame, length)
-		// CWR belongs on the first packet only, and FIN and PSH on the last.
-		if h.tcp && n > 0 {
+		// Classic ECN's CWR belongs on the first packet only, and FIN and PSH on the last.
+		if h.tcp && n > 0 && !h.repeatsCWR {
 			frame[h.transport+tcpFlags] &^= tcpCWR
 		}
 		if h.tcp && offset+length < payload {
@@ -85,7 +85,8 @@ func (s *splitter) split(frame []byte, h frameHeaders, size int, pool *packet.Po
 // allocate returns a packet of the given length with undefined contents, or nil if too few frames are free.
 func allocate(pool *packet.Pool, length int) *packet.Packet {
 	capacity := pool.FrameSize() - unix.XDP_PACKET_HEADROOM
-	if pool.Free()*capacity < length {
+	parts := (length + capacity - 1) / capacity
+	if pool.Gather(parts) < parts {
 		return nil
 	}
 	p := pool.Get()

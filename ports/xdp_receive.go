@@ -123,7 +123,8 @@ func (x *xdpPort) refill(q *rxQueue) {
 	// The kernel publishes its consumer index late, so the ring can look fuller than it is.
 	usedSlots := int(q.Fill.Head - q.Fill.Taken())
 	freeSlots := q.Fill.Size() - usedSlots
-	n := min(x.rxFrames-q.frames, freeSlots, x.pool.Free())
+	wanted := min(x.rxFrames-q.frames, freeSlots)
+	n := min(wanted, x.pool.Gather(wanted))
 	for range n {
 		q.Fill.Push(x.lend(x.pool.Get()))
 	}

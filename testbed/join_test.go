@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/hosts/netlab"
 	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/testing/frames"
 	"github.com/weir-switch/weir/internal/testing/livetest"
@@ -138,14 +140,12 @@ func TestAJoiningLinkKeepsItsRateAndReportsEachPacket(t *testing.T) {
 			late += sent - p.Due
 		}
 	})
+	receiver := livetest.NewTap(t, l.hosts[1])
 	l.set(keys{"rate": "100gbit"})
-	livetest.Eventually(t, func() error {
-		sent := l.stats().Ports[1].TxPackets
-		if sent != packets {
-			return fmt.Errorf("%d of %d packets were sent", sent, packets)
-		}
-		return nil
-	})
+	const headers = 1514 - size
+	for got := 0; got != packets*size; {
+		got += len(receiver.Next()) - headers
+	}
 	stop()
 	port := l.stats().Ports[1]
 	sending := due[packets-1] - due[0] - port.Skipped
@@ -194,15 +194,26 @@ func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 		"1.1gbit": "driver packet, .* over 1gbit",
 	} {
 		t.Run(rate, func(t *testing.T) {
-			l := newLab(t, 2, keys{"rate": rate})
+			star := livetest.Star(t, 2)
+			// The sender's own packet socket needs the room for a tag of 802.1ad.
+			livetest.Link(t, star.Hosts[0].Namespace, netlab.HostInterface, func(link netlink.Link) error {
+				return netlink.LinkSetMTU(link, 1504)
+			})
+			l := startLab(t, star, keys{"rate": rate})
+			if !system.KernelAtLeast(6, 6) {
+				want = "driver xdp"
+			}
 			l.log.Await(t, want)
-			if system.KernelAtLeast(6, 6) {
-				l.wantNoAnswerFromTheMachine()
+			l.wantNoAnswerFromTheMachine()
+			tagged := frames.Spec{From: 7, To: 8, VLANs: []uint16{5, 6}, Length: 1518}.Bytes()
+			receiver := livetest.NewTap(t, l.hosts[1])
+			livetest.NewTap(t, l.hosts[0]).Send(tagged)
+			for !bytes.Equal(receiver.Next(), tagged) {
 			}
 			l.set(keys{"rate": "10gbit"})
 			l.stats()
 			warned := bytes.Contains([]byte(l.log.String()), []byte("restart with `driver: packet`"))
-			if warned != (rate == "1gbit") {
+			if warned != strings.Contains(want, "xdp") {
 				t.Errorf("after a change to 10gbit, the log is\n%s", l.log)
 			}
 		})

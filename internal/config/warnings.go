@@ -19,6 +19,10 @@ func (c Config) Warnings() []string {
 		warn("these rates, delays and buffer need %d frames and the pool has %d, "+
 			"so packets may be dropped: start with `frames: %[1]d`", needed, c.poolFrames())
 	}
+	if c.Threads > len(c.Ports) && len(c.Ports) > 0 {
+		warn("%d threads are more than the %d ports, so the switch will not start without further ports",
+			c.Threads, len(c.Ports))
+	}
 	for _, p := range c.Ports {
 		if p.Jitter > p.Delay {
 			warn("port %q has more jitter than delay, so many packets get the least delay, 0", p.Name)

@@ -142,3 +142,12 @@ func TestWarnings(t *testing.T) {
 		}
 	}
 }
+
+func TestMoreThreadsThanPortsAreWarnedOf(t *testing.T) {
+	for threads, want := range map[int]int{2: 0, 3: 1} {
+		config, err := Parse(fmt.Appendf(nil, "{threads: %d, ports: [{name: a}, {name: b}]}", threads))
+		if err != nil || len(config.Warnings()) != want {
+			t.Errorf("%d threads: %q, %v", threads, config.Warnings(), err)
+		}
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/weir-switch/weir/internal/linux/netdev"
+	"github.com/weir-switch/weir/internal/linux/system"
 	"github.com/weir-switch/weir/internal/linux/xsk"
 )
 
@@ -31,7 +32,7 @@ func Interfaces(names []string) []Finding {
 		f.mtu(d, largestMTU)
 		f.queues(d)
 		f.mode(plan)
-		if d.IsVeth() {
+		if d.IsVeth() && system.KernelAtLeast(6, 6) {
 			f.ok("fast links", "the packet driver instead, if the switch has a rate over 1gbit or none at all")
 		}
 		f.xdpProgram(d)

@@ -2,6 +2,7 @@ package live
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -11,25 +12,28 @@ import (
 )
 
 // segmentPackets returns how many packets a host may send as one segment. A segment is a burst at the speed of the
-// veth, so it is one packet wherever the hosts can keep up that way. On faster networks it is what the fastest link
+// veth, so it is one packet wherever the hosts can keep up that way. If every link is faster, it is what the slowest
 // sends in burstTime.
 func segmentPackets(trial plan.Trial) int {
 	const singlePacketRate, burstTime, fullFrameBits, most = 1e9, 50 * time.Microsecond, 8 * 1538, 64
-	rate := fastestRate(trial)
-	if rate <= singlePacketRate {
+	rates := startingRates(trial)
+	if len(rates) == 0 || rates[0] <= singlePacketRate {
 		return 1
 	}
-	return min(int(float64(rate)*burstTime.Seconds()/fullFrameBits), most)
+	return min(int(float64(rates[0])*burstTime.Seconds()/fullFrameBits), most)
 }
 
-// fastestRate returns the highest rate that any port starts with.
-func fastestRate(trial plan.Trial) (rate int64) {
+// startingRates returns, in ascending order, the rates of the ports that start with one.
+func startingRates(trial plan.Trial) (rates []int64) {
 	for _, planned := range trial.Switches {
 		for _, port := range planned.Config.Engine().Ports {
-			rate = max(rate, port.Link().Rate)
+			if port.Link().Rate != 0 {
+				rates = append(rates, port.Link().Rate)
+			}
 		}
 	}
-	return rate
+	slices.Sort(rates)
+	return rates
 }
 
 // setUpHost gives a host its planned settings, and turns off what would disturb a measurement.

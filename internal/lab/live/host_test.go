@@ -11,6 +11,9 @@ import (
 func TestHostsSendSegmentsOnlyOnFastNetworks(t *testing.T) {
 	for rate, want := range map[string]int{"0": 1, "1gbit": 1, "2.5gbit": 10, "10gbit": 40, "100gbit": 64} {
 		config, err := control.DefaultConfig().WithPort("p", map[string]string{"rate": rate})
+		if err == nil && rate != "0" {
+			config, err = config.WithPort("access", map[string]string{"rate": "100gbit"})
+		}
 		if err != nil {
 			t.Fatal(err)
 		}

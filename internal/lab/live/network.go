@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"sync"
 
@@ -77,7 +78,8 @@ func (n *network) build(ctx context.Context, trial plan.Trial) error {
 // shouldSpin reports whether the switch should poll without sleeping. That pays on a fast link, where a
 // wake-up is a large part of a packet's time. It takes a whole core, so it is only for a switch that runs alone.
 func shouldSpin(trial plan.Trial) bool {
-	return trial.Alone && len(trial.Switches) == 1 && fastestRate(trial) >= 50e6
+	isFast := func(rate int64) bool { return rate >= 50e6 }
+	return trial.Alone && len(trial.Switches) == 1 && slices.ContainsFunc(startingRates(trial), isFast)
 }
 
 // addingHost makes trials that start side by side add their hosts in turn. The first veth on

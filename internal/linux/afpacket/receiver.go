@@ -34,6 +34,9 @@ type Frame struct {
 	ChecksumStart, ChecksumField int
 	// SegmentSize, unless 0, marks a long segment, and is the payload size of the packets to cut it into.
 	SegmentSize int
+	// RepeatsCWR is set if TCP's CWR flag belongs on all of a segment's packets. With Accurate ECN it is one bit of a
+	// counter. With classic ECN it belongs on the first packet only.
+	RepeatsCWR bool
 }
 
 // Receiver reads every frame that arrives on a device. It uses a ring where it can, and otherwise makes a system call
@@ -113,8 +116,10 @@ func (r *Receiver) Next() (f Frame, ok bool) {
 	length := offloadHeader + int(h.Len)
 	// If the frame was too long for its slot, the kernel has also queued it on the socket.
 	isQueued := h.Status&unix.TP_STATUS_COPY != 0
-	if isQueued && data[gsoTypeAt] != unix.VIRTIO_NET_HDR_GSO_NONE {
-		r.queued = length
+	if data[gsoTypeAt] != unix.VIRTIO_NET_HDR_GSO_NONE {
+		if isQueued {
+			r.queued = length
+		}
 		f = decode(data, h.Status, h.Vlan_tpid, h.Vlan_tci)
 		f.Unread = length - len(data)
 		return f, true
@@ -138,6 +143,8 @@ func (r *Receiver) ReadEnd(f Frame, n int, pieces [][]byte) bool {
 	case f.Unread == 0:
 		fast.Scatter(pieces, f.Bytes[len(f.Bytes)-n:])
 		return true
+	case length == 0: // the socket had no room for it
+		return false
 	case length > len(r.buffer):
 		r.receive(nil)
 		return false
@@ -205,6 +212,7 @@ func decode(data []byte, status uint32, vlanType, vlanID uint16) (f Frame) {
 	}
 	if data[gsoTypeAt] != unix.VIRTIO_NET_HDR_GSO_NONE {
 		f.SegmentSize = int(native.Uint16(data[gsoSizeAt:]))
+		f.RepeatsCWR = data[gsoTypeAt]&unix.VIRTIO_NET_HDR_GSO_ECN == 0
 	}
 	f.Bytes = data[offloadHeader:]
 	// The kernel always strips the outer VLAN tag. To put it back, move the MAC addresses into the end of the

@@ -109,3 +109,14 @@ func TestAFullRingIsNotTakenForAJammedOne(t *testing.T) {
 		t.Error("the ring was given up")
 	}
 }
+
+// The virtio specification has a flag for a segment whose CWR is classic ECN's.
+func TestOnlyClassicECNKeepsCWRToTheFirstPacket(t *testing.T) {
+	for gsoType, repeats := range map[byte]bool{0x01: true, 0x81: false} {
+		data := make([]byte, offloadHeader+60)
+		data[gsoTypeAt] = gsoType
+		if decode(data, 0, 0, 0).RepeatsCWR != repeats {
+			t.Errorf("a segment of type %#x should repeat CWR: %v", gsoType, repeats)
+		}
+	}
+}

@@ -19,11 +19,12 @@ func goyield()
 // Thread is an operating-system thread that one goroutine has to itself, for a loop that must keep time.
 // Only that goroutine may call its methods.
 type Thread struct {
-	id        int // the kernel's ID of the thread
-	pinned    bool
-	core      unix.CPUSet // the affinity while pinned
-	original  unix.CPUSet // the affinity to restore
-	lastYield time.Duration
+	id         int // the kernel's ID of the thread
+	pinned     bool
+	coreNumber int
+	core       unix.CPUSet // the affinity while pinned
+	original   unix.CPUSet // the affinity to restore
+	lastYield  time.Duration
 }
 
 // processors counts the Threads, and the processors that GOMAXPROCS has gained for them.
@@ -52,6 +53,7 @@ func LockThread(core *int) (*Thread, error) {
 	t := &Thread{pinned: core != nil}
 	err := unix.SchedGetaffinity(0, &t.original)
 	if t.pinned {
+		t.coreNumber = *core
 		t.core.Set(*core)
 	}
 	if err == nil {
@@ -74,7 +76,8 @@ func (t *Thread) configure() error {
 	}
 	if t.pinned {
 		if err := unix.SchedSetaffinity(0, &t.core); err != nil {
-			return fmt.Errorf("the core is not one of the %d that this process may use: %w", t.original.Count(), err)
+			const format = "core %d is not one of the %d that this process may use: %w"
+			return fmt.Errorf(format, t.coreNumber, t.original.Count(), err)
 		}
 	}
 	return nil
