@@ -27,7 +27,7 @@ const (
 
 // step runs one round at the given time, and returns when the next is due if nothing arrives.
 func (l *loop) step(now time.Duration) (next time.Duration) {
-	l.advanceTo(now)
+	l.advanceTo(now, false)
 	if l.team != nil {
 		return l.stepInTeam()
 	}
@@ -65,7 +65,7 @@ func (l *loop) receive() (arrived bool) {
 }
 
 func (l *loop) forwardBatch(batch []*packet.Packet, in *port) {
-	l.readClock()
+	l.readClock(len(batch) == batchSize)
 	if l.team == nil {
 		l.forward(batch, in, l.now)
 		return
@@ -77,10 +77,10 @@ func (l *loop) forwardBatch(batch []*packet.Packet, in *port) {
 
 // readClock is called when packets have been read. The thread may have been preempted since the round began, and a
 // packet's arrival time must not be earlier than its real arrival.
-func (l *loop) readClock() {
+func (l *loop) readClock(behind bool) {
 	later := l.clock()
 	if later > l.now {
-		l.advanceTo(later)
+		l.advanceTo(later, behind)
 	}
 }
 
@@ -111,7 +111,10 @@ func (l *loop) finishRound() (next time.Duration) {
 }
 
 // advanceTo moves the loop's time on and sends the packets that are due. Departures go before new arrivals.
-func (l *loop) advanceTo(now time.Duration) {
+//
+// A loop that is behind with its reading hands a fast port's packets to the device only when the outbox is full or the
+// round ends. A send costs much the same for few packets as for many, so sending between batches would keep it behind.
+func (l *loop) advanceTo(now time.Duration, behind bool) {
 	l.now = now
 	if l.recorder != nil {
 		l.recorder.readBefore(now)
@@ -120,7 +123,9 @@ func (l *loop) advanceTo(now time.Duration) {
 		if out.wake <= now || out.blocked {
 			out.resume(now)
 			out.transmit(now)
-			out.flush()
+			if out.isSlow || !behind {
+				out.flush()
+			}
 			out.wake = now
 		}
 	}

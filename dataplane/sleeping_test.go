@@ -1,6 +1,7 @@
 package dataplane
 
 import (
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -295,5 +296,27 @@ func TestAQueueThatStandsBetweenTwoThreadsCountsAsAStall(t *testing.T) {
 	got := s.Stats().Ports[1].RxStall
 	if got != 33*time.Millisecond {
 		t.Errorf("a backlog stood for 33 ms, and %v are counted", got)
+	}
+}
+
+func TestALoopThatIsBehindSendsOnAFastLinkInFullOutboxes(t *testing.T) {
+	pool := frames.NewPool(t, 1024)
+	in := &busyPort{Memory: ports.NewMemory("in", pool)}
+	config := Config{Buffer: queues.DefaultBuffer(), Ports: []PortConfig{{}, {Rate: 10e9}}}
+	s, err := New(pool, []ports.Port{in, ports.NewMemory("out", pool)}, config, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.loops[0].clock = func() time.Duration { return in.now }
+	var sends []int
+	s.Tap(1, func(_ time.Duration, batch []*packet.Packet) { sends = append(sends, len(batch)) })
+	frame := frames.Spec{To: 1}.Bytes()
+	for range 4 * batchSize {
+		in.Inject(frame)
+	}
+	s.Step(0)
+	// The last batch arrives as the round ends, so none of it is due yet.
+	if !slices.Equal(sends, []int{outboxSize, 3*batchSize - outboxSize}) {
+		t.Errorf("the round sent batches of %v", sends)
 	}
 }

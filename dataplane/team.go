@@ -110,7 +110,7 @@ func (t *team) collect() (found bool) {
 // admit offers a batch of packets from a peer to the loop's ports.
 func (t *team) admit(from handoff, n int) {
 	l := t.self
-	l.readClock()
+	l.readClock(n == batchSize)
 	t.beginBatch()
 	for range n {
 		parcel := from.packets.Pop()
