@@ -48,6 +48,8 @@ type port struct {
 	settings  queues.Settings
 	sources   uint32 // how many random generators the port has been given
 	noCarrier bool
+
+	_ fast.CacheGap // from the next port, which may be another thread's
 }
 
 // counters holds what the loop counts for a port. [PortStats] explains each field.

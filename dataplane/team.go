@@ -12,16 +12,16 @@ type team struct {
 	peers   []*peer
 	ownerOf []*peer // by the index of a port; nil for the loop's own
 
-	lastOut                  *port // the port that was last handed a packet, which is charged for a backlog between the loops
-	othersPorts, othersBytes int   // what the peers have of the buffer, as last read
-	spareFrames              int   // see [packet.Pool.Spare]
+	lastOut                  *port       // the port that was last handed a packet, which is charged for a backlog between the loops
+	unread                   unreadWatch // of all the handoffs to the loop
+	othersPorts, othersBytes int         // what the peers have of the buffer, as last read
+	spareFrames              int         // see [packet.Pool.Spare]
 }
 
 // peer is another loop, and the ways to and from it.
 type peer struct {
 	loop     *loop
 	to, from handoff
-	unread   unreadWatch // of from
 }
 
 // formTeams connects every loop with every other.
@@ -93,6 +93,7 @@ func (t *team) announce(entry macEntry) {
 
 // collect takes some of what each peer has handed over, and reports whether there was a packet.
 func (t *team) collect() (found bool) {
+	behind := false
 	for _, p := range t.peers {
 		// The packets are counted first, so that the address of each one's sender is learned before it is forwarded.
 		waiting := p.from.packets.Ready()
@@ -102,8 +103,9 @@ func (t *team) collect() (found bool) {
 		for left := ready; left > 0; left -= batchSize {
 			t.admit(p.from, min(left, batchSize))
 		}
-		t.lastOut.counters.rxStall += p.unread.note(waiting > ready, t.self.now)
+		behind = behind || waiting > ready
 	}
+	t.lastOut.counters.rxStall += t.unread.note(behind, t.self.now)
 	return found
 }
 

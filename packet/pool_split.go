@@ -65,6 +65,7 @@ func (pool *Pool) Balance() (spare int) {
 }
 
 // Gather returns [Pool.Free], after it has tried to raise that to at least n with the spare frames of a split.
+// Only then may it wait, for another thread's trade.
 func (pool *Pool) Gather(n int) (free int) {
 	if len(pool.free) < n {
 		pool.draw(n)

@@ -137,7 +137,8 @@ func (h *RateHeader) Decode(payload []byte) error {
 	h.Grants[4] = decodeGrant(header, 4)
 	h.Grants[5] = decodeGrant(header, 5)
 	h.Grants[6] = decodeGrant(header, 6)
-	h.Grants[MaxHops-1] = decodeGrant(header, MaxHops-1)
+	h.Grants[7] = decodeGrant(header, 7)
+	var _ [8]Grant = h.Grants //nolint:staticcheck // this stops compiling if MaxHops changes
 	return nil
 }
 

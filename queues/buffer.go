@@ -1,6 +1,9 @@
 package queues
 
-import "github.com/weir-switch/weir/packet"
+import (
+	"github.com/weir-switch/weir/internal/fast"
+	"github.com/weir-switch/weir/packet"
+)
 
 // Policy says how ports share the buffer.
 type Policy string
@@ -39,6 +42,8 @@ type Buffer struct {
 	alpha           float64
 
 	moving []*packet.Packet // scratch space for a change of discipline
+
+	_ fast.CacheGap // from the buffer of another thread
 }
 
 // NewBuffer returns an empty buffer for the packets of a pool.

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/weir-switch/weir/ecn"
+	"github.com/weir-switch/weir/internal/fast"
 	"github.com/weir-switch/weir/packet"
 )
 
@@ -21,6 +22,8 @@ type Queue struct {
 	// marking is the packet that was marked last. Its mark is counted only when the
 	// current operation ends, because the packet may yet be dropped.
 	marking *packet.Packet
+
+	_ fast.CacheGap // from the next port's queue, which may be another thread's
 }
 
 // Owner is told what a [Queue] does to packets.

@@ -143,7 +143,7 @@ func TestAJoiningLinkKeepsItsRateAndReportsEachPacket(t *testing.T) {
 	receiver := livetest.NewTap(t, l.hosts[1])
 	l.set(keys{"rate": "100gbit"})
 	const headers = 1514 - size
-	for got := 0; got != packets*size; {
+	for got := 0; got < packets*size; {
 		got += len(receiver.Next()) - headers
 	}
 	stop()

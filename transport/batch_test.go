@@ -197,6 +197,28 @@ func TestASlowFlowIsNeverJoined(t *testing.T) {
 	}
 }
 
+// slowData takes longer for each read than a full packet takes at 100 Mbit/s.
+type slowData struct{ io.ReaderAt }
+
+func (s slowData) ReadAt(b []byte, offset int64) (int, error) {
+	time.Sleep(200 * time.Microsecond)
+	return s.ReaderAt.ReadAt(b, offset)
+}
+
+func TestADatagramDoesNotWaitWhileLaterOnesAreMadeSlowly(t *testing.T) {
+	n := newNetwork(t)
+	host := n.newHost()
+	for _, protocol := range protocols {
+		path := n.relay(n.listen(host, "127.0.0.1:0"))
+		flow := fastFlow(protocol, 100_000)
+		flow.Data = slowData{flow.Data}
+		n.send(n.dial(host, path.address), flow)
+		if path.joinedData.Load() != 0 {
+			t.Errorf("%s joined datagrams", protocol)
+		}
+	}
+}
+
 // halfway is a flow's data that calls reached before each read of its second half.
 type halfway struct {
 	*bytes.Reader

@@ -176,12 +176,15 @@ func (c *Conn) write() {
 	}
 }
 
-// collectDue gives the host's writer the datagrams that are due. It never waits for another.
+// collectDue gives the host's writer the datagrams that are due. It never waits for another. It also stops after
+// longestBatch: if the flow's data is slow to read, another would always be due by the time one is made.
 func (c *Conn) collectDue() {
+	const longestBatch = 50 * time.Microsecond
 	writer := c.host.writer
-	for !writer.Full() {
+	began := c.host.now()
+	for now := began; !writer.Full() && now-began < longestBatch; now = c.host.now() {
 		var datagram []byte
-		datagram, c.wake = c.sender.Poll(writer.Buffer(), c.host.now())
+		datagram, c.wake = c.sender.Poll(writer.Buffer(), now)
 		if datagram == nil {
 			return
 		}

@@ -90,7 +90,7 @@ func (l *Listener) read() {
 	l.flush()
 }
 
-// flush sends the answers. They need no [joinTrial]: the last goes alone, and acknowledges what those before it did.
+// flush sends the answers. They need no [joinTrial]: the last goes alone, and usually covers those before it.
 func (l *Listener) flush() {
 	l.host.writer.Flush(l.fd, true, func(error) {}) // The sender treats a failure as packet loss.
 }

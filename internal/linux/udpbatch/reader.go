@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/binary"
 	"iter"
+	"runtime"
 	"slices"
 
 	"golang.org/x/sys/unix"
@@ -31,14 +32,26 @@ type slot struct {
 // NewReader returns a reader for up to that many messages at a time.
 func NewReader(messages int) *Reader {
 	r := &Reader{headers: make([]header, messages), slots: make([]slot, messages)}
+	memory := r.allocate(messages * maxMessage)
 	for i := range r.slots {
 		s := &r.slots[i]
-		s.data = make([]byte, maxMessage)
+		s.data = memory[i*maxMessage:][:maxMessage]
 		s.vector.Base = &s.data[0]
 		s.vector.SetLen(maxMessage)
 		r.reset(i)
 	}
 	return r
+}
+
+// allocate returns memory that lasts as long as the reader. Most messages fill a small part of their slot, so it is
+// mapped outside Go's heap if that works. There only the pages that are used cost anything.
+func (r *Reader) allocate(size int) []byte {
+	memory, err := unix.Mmap(-1, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
+	if err != nil {
+		return make([]byte, size)
+	}
+	runtime.AddCleanup(r, func(memory []byte) { _ = unix.Munmap(memory) }, memory)
+	return memory
 }
 
 // reset makes a slot ready for a message. The kernel overwrites the lengths of each that it fills.
@@ -76,6 +89,7 @@ func (r *Reader) Datagrams() iter.Seq2[[]byte, *Peer] {
 				}
 			}
 		}
+		runtime.KeepAlive(r)
 	}
 }
 

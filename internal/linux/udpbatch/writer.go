@@ -68,8 +68,8 @@ func (w *Writer) Add(data []byte, to *Peer) {
 // Sent counts what the kernel took. There are fewer messages than datagrams if any were joined.
 type Sent struct{ Datagrams, Messages int }
 
-// Flush sends the datagrams in order, and empties the writer. It calls failed with each error of the socket.
-// An error costs at most one datagram, and the rest are still sent.
+// Flush sends the datagrams in order, and empties the writer. It calls failed with each error that the kernel
+// reports, which is none that follows a partial success. An error costs at most one datagram, and the rest are sent.
 //
 // If join is set, Flush joins consecutive datagrams that have the same length and peer. It always sends the last of
 // those alone, so that this one arrives even on a path that drops joined datagrams without an error.
@@ -84,7 +84,7 @@ func (w *Writer) Flush(fd int, join bool, failed func(error)) (sent Sent) {
 			next++
 		}
 		if errno == 0 {
-			continue // If the kernel stopped early, the next call says why.
+			continue // If the kernel stopped early, the next call tries that message again.
 		}
 		m := &w.messages[next]
 		if m.count == 1 || !refusesJoined(errno) {
