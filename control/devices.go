@@ -35,6 +35,7 @@ type attachment struct {
 	whyDriver  string
 	pool       *packet.Pool // that of the port's thread
 	ringFrames int          // the frames that were added to the pool for the interface's rings
+	slack      int          // see ports.Options
 	open       bool
 	noCarrier  bool
 	whyClosed  string // as last logged
@@ -84,6 +85,9 @@ func (d *devices) makePool() error {
 		}
 		d.attachments = append(d.attachments, a)
 		frames += a.ringFrames
+		if a.driver != ports.Packet {
+			frames += a.slack
+		}
 		frameSize = max(frameSize, size)
 	}
 	if len(d.attachments) < 2 {
@@ -122,7 +126,9 @@ func (d *devices) newAttachment(device config.Device) (attachment, error) {
 		return attachment{}, fmt.Errorf("%q and %q are names of one interface", d.attachments[twin].Name, device.Name)
 	}
 	a := attachment{Device: device, iface: iface}
-	a.driver, a.whyDriver = chooseDriver(device, iface, d.config.Engine().Ports)
+	links := d.config.Engine().Ports
+	a.driver, a.whyDriver = chooseDriver(device, iface, links)
+	a.slack = chooseSlack(iface, links)
 	d.monitor.autoXDPVeth[len(d.attachments)] = isAuto(device) && iface.IsVeth() && a.driver != ports.Packet
 	a.ringFrames, err = ports.FramesFor(device.Name)
 	return a, err
@@ -149,6 +155,9 @@ func (d *devices) findUsable(name string) (netdev.Interface, error) {
 func (d *devices) attach(a *attachment, iface netdev.Interface) (ports.Port, error) {
 	options := ports.Options{Driver: a.driver, Mode: a.Mode, Frames: a.ringFrames, Pool: a.pool}
 	options.Exclusive = isAuto(a.Device)
+	if iface.Queues == 1 { // the pool has the slack of one queue
+		options.Slack = a.slack
+	}
 	port, err := d.opener.Open(a.Name, options)
 	if err != nil {
 		return nil, err

@@ -21,10 +21,7 @@ func chooseDriver(device config.Device, iface netdev.Interface, links []dataplan
 	if !isAuto(device) || !iface.IsVeth() || !system.KernelAtLeast(6, 6) {
 		return device.Driver, ""
 	}
-	var fastest int64
-	for _, link := range links {
-		fastest = max(fastest, link.Link().Rate)
-	}
+	fastest := fastestRate(links)
 	const reason = "it takes a veth's TCP segments whole, and "
 	switch {
 	case fastest == 0:
@@ -34,6 +31,24 @@ func chooseDriver(device config.Device, iface netdev.Interface, links []dataplan
 	default:
 		return device.Driver, ""
 	}
+}
+
+func fastestRate(links []dataplane.PortConfig) (rate int64) {
+	for _, link := range links {
+		rate = max(rate, link.Link().Rate)
+	}
+	return rate
+}
+
+// chooseSlack returns how much deeper than usual a port's receive ring is to be. The usual ring holds 2.5 ms of
+// 10 Gbit/s, which one time slice of another program overflows. Four times that covers the 10 ms that a link makes up
+// for. It costs 12 MiB, so only the veths of a small, fast switch get it.
+func chooseSlack(iface netdev.Interface, links []dataplane.PortConfig) int {
+	const slack, mostPorts = 3 * 2048, 4
+	if iface.IsVeth() && iface.Queues == 1 && len(links) <= mostPorts && fastestRate(links) > xdpVethRate {
+		return slack
+	}
+	return 0
 }
 
 func isAuto(device config.Device) bool {

@@ -63,4 +63,5 @@ func (d *devicePort) deviceCounters() Counters {
 type netDevice struct {
 	netdev.Interface
 	budget int // the frames that the port may hold, or 0 for no limit
+	slack  int // see Options.Slack
 }

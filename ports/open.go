@@ -39,6 +39,9 @@ type Options struct {
 	SendOnly bool
 	// Frames, if set, makes an XDP port's receive rings smaller, so that the port holds about that many frames.
 	Frames int
+	// Slack makes each receive ring that many frames deeper, so that it outlasts a longer stall. An XDP port takes
+	// them from the pool, beyond Frames. An AF_PACKET port has the kernel allocate them.
+	Slack int
 	// Exclusive keeps an AF_PACKET port's arrivals from the machine's own network stack, as XDP always does.
 	// It needs Linux 6.6 and the privileges of XDP, and has no effect without them.
 	Exclusive bool
@@ -60,7 +63,7 @@ func (o *Opener) Open(name string, options Options) (Port, error) {
 	if err != nil {
 		return nil, err
 	}
-	device := netDevice{Interface: found, budget: cmp.Or(options.Frames, budget)}
+	device := netDevice{Interface: found, budget: cmp.Or(options.Frames, budget), slack: max(options.Slack, 0)}
 	port, err := o.open(device, options)
 	if err != nil {
 		return nil, fmt.Errorf("interface %q: %w", found.Name, err)

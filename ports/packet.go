@@ -33,7 +33,7 @@ func (o *Opener) openPacket(port *packetPort, device netDevice, options Options)
 	if device.HasXDP {
 		return withRemedy(unix.EBUSY, device)
 	}
-	port.rx, err = afpacket.NewReceiver(device.Index, maxHostFrame)
+	port.rx, err = afpacket.NewReceiver(device.Index, maxHostFrame, device.slack)
 	if err != nil {
 		return err
 	}

@@ -105,7 +105,7 @@ func (d netDevice) ringsWith(cardRing, capacity int) xdpRings {
 		share := (d.budget - txFrames) / d.Queues
 		rxFrames = max(minRxFrames, min(rxFrames, share))
 	}
-	return xdpRings{rxFrames: rxFrames, cardRing: cardRing, txFrames: txFrames, maxParts: maxParts}
+	return xdpRings{rxFrames: rxFrames + d.slack, cardRing: cardRing, txFrames: txFrames, maxParts: maxParts}
 }
 
 // rxSize returns the size of a receive ring. The ring can hold every frame that was lent, so it never overflows.

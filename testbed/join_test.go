@@ -9,6 +9,7 @@ import (
 	"net"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -238,5 +239,40 @@ func TestAQdiscOnAPortNeverHoldsItsPackets(t *testing.T) {
 	got := l.deliver(frames.Stream{}, randomPayload())
 	if got.frames < streamPackets/2 {
 		t.Errorf("the host got %d frames", got.frames)
+	}
+}
+
+func TestTheRingOfAFastSwitchOutlastsAStallOfTenMilliseconds(t *testing.T) {
+	const packets = 8127 // what 10 Gbit/s carries in that time
+	for _, driver := range []string{"packet", "xdp"} {
+		t.Run(driver, func(t *testing.T) {
+			l := silentLab(t, keys{"driver": driver, "rate": "10gbit"})
+			sender := livetest.NewTap(t, l.hosts[0])
+			frame := frames.Spec{To: 1}.Bytes()
+			stalled := make(chan struct{})
+			resume := make(chan struct{})
+			stall := sync.OnceFunc(func() {
+				close(stalled)
+				<-resume
+			})
+			stop := l.Engine().Tap(1, func(time.Duration, []*packet.Packet) { stall() })
+			sender.Send(frame)
+			<-stalled
+			for range packets {
+				sender.TrySend(frame)
+			}
+			close(resume)
+			stop()
+			livetest.Eventually(t, func() error {
+				in := l.stats().Ports[0]
+				if in.Drops["rx_ring"] > 0 {
+					t.Fatalf("%d frames were missed", in.Drops["rx_ring"])
+				}
+				if in.RxPackets <= packets {
+					return fmt.Errorf("%d of %d frames were received", in.RxPackets, packets)
+				}
+				return nil
+			})
+		})
 	}
 }

@@ -64,19 +64,20 @@ type auxiliaryData struct {
 // If it cannot, such a segment is lost.
 func DescribesUDPSegments() bool { return system.KernelAtLeast(6, 2) }
 
-// NewReceiver opens a receiver for frames of up to maxFrame bytes.
-func NewReceiver(ifindex, maxFrame int) (*Receiver, error) {
+// NewReceiver opens a receiver for frames of up to maxFrame bytes. Its ring has slack slots more than usual.
+func NewReceiver(ifindex, maxFrame, slack int) (*Receiver, error) {
 	// A segment that the kernel cannot describe jams a ring. QUIC makes long UDP segments common, so a kernel that
 	// cannot describe them gets no ring.
-	return newReceiver(ifindex, maxFrame, DescribesUDPSegments())
+	return newReceiver(ifindex, maxFrame, slack, DescribesUDPSegments())
 }
 
-func newReceiver(ifindex, maxFrame int, withRing bool) (*Receiver, error) {
+func newReceiver(ifindex, maxFrame, slack int, withRing bool) (*Receiver, error) {
 	fd, err := newSocket()
 	if err != nil {
 		return nil, err
 	}
 	r := &Receiver{FD: fd, buffer: make([]byte, offloadHeader+maxFrame), pieces: make([]unix.Iovec, 0, maxPieces)}
+	r.ring.slots = usualSlots + slack/slotsPerBlock*slotsPerBlock
 	if err := r.setUp(ifindex, withRing); err != nil {
 		return nil, errors.Join(fmt.Errorf("set up a packet socket: %w", err), r.Close())
 	}

@@ -24,7 +24,7 @@ func listen(t *testing.T, withRing bool) (r *Receiver, host *netlab.Host) {
 	err := star.Switch.Do(func() error {
 		port, err := net.InterfaceByName(host.Port)
 		if err == nil {
-			r, err = newReceiver(port.Index, 1<<16, withRing)
+			r, err = newReceiver(port.Index, 1<<16, 0, withRing)
 		}
 		return err
 	})
@@ -98,7 +98,7 @@ func TestAFullRingIsNotTakenForAJammedOne(t *testing.T) {
 			return nil
 		})
 	}
-	send(slots + 1)
+	send(usualSlots + 1)
 	wantMissed(1)
 	send(10)
 	for _, ok := r.Next(); ok; _, ok = r.Next() {

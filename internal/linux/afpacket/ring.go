@@ -8,16 +8,18 @@ import (
 )
 
 const (
-	slotSize  = 2048
-	slots     = 2048
-	blockSize = 64 << 10
+	slotSize      = 2048
+	usualSlots    = 2048
+	blockSize     = 64 << 10
+	slotsPerBlock = blockSize / slotSize
 )
 
 // ring is a receive ring shared with the kernel. A slot's status says who owns it: the kernel fills the slot and sets
 // TP_STATUS_USER, and this process sets TP_STATUS_KERNEL when it has read the slot.
 type ring struct {
 	memory []byte // nil if there is no ring
-	next   int    // the slot to read next
+	slots  int
+	next   int // the slot to read next
 	// wasEmpty is set if the ring was empty when the statistics were last read.
 	wasEmpty bool
 }
@@ -32,13 +34,17 @@ func (r *ring) open(fd int) (err error) {
 		return err
 	}
 	request := unix.TpacketReq{
-		Block_size: blockSize, Block_nr: slots * slotSize / blockSize, Frame_size: slotSize, Frame_nr: slots,
+		Block_size: blockSize,
+		Block_nr:   uint32(r.slots / slotsPerBlock),
+		Frame_size: slotSize,
+		Frame_nr:   uint32(r.slots),
 	}
 	if err := unix.SetsockoptTpacketReq(fd, unix.SOL_PACKET, unix.PACKET_RX_RING, &request); err != nil {
 		return err
 	}
 	r.wasEmpty = true
-	r.memory, err = unix.Mmap(fd, 0, slots*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
+	size := r.slots * slotSize
+	r.memory, err = unix.Mmap(fd, 0, size, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED|unix.MAP_POPULATE)
 	return err
 }
 
@@ -58,7 +64,10 @@ func (r *ring) slot() (h *unix.Tpacket2Hdr, data []byte) {
 // advance gives the slot that was read back to the kernel.
 func (r *ring) advance() {
 	atomic.StoreUint32(&r.header().Status, unix.TP_STATUS_KERNEL)
-	r.next = (r.next + 1) % slots
+	r.next++
+	if r.next == r.slots {
+		r.next = 0
+	}
 }
 
 // jammed reports whether the kernel has dropped every frame since its statistics were last read, though the ring
