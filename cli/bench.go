@@ -30,7 +30,12 @@ It takes over the --tx interface and floods it.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&options.Quick, "quick", false, "run fewer and shorter trials, in under a minute")
 	flags.StringSliceVar(&options.Only, "only", nil, "measure only these `PARTS`: throughput, timing, scraping, tcp")
-	flags.StringSliceVar(&options.Peers, "peers", nil, "compare only with these `PEERS`: htb, bridge, testpmd, weir-xdp, weir-2")
+	flags.StringSliceVar(
+		&options.Peers,
+		"peers",
+		nil,
+		"compare only with these `PEERS`: htb, bridge, testpmd, weir-xdp, weir-2",
+	)
 	flags.StringSliceVar(&options.Sizes, "sizes", nil,
 		"frame `SIZES` in bytes, with FCS (default 64,128,256,512,1024,1280,1518,mix)")
 	flags.StringVar(&options.Qdisc, "qdisc", "fq_codel", "weir's queue discipline, as a `SPEC`")

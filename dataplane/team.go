@@ -12,10 +12,12 @@ type team struct {
 	peers   []*peer
 	ownerOf []*peer // by the index of a port; nil for the loop's own
 
-	lastOut                  *port       // the port that was last handed a packet, which is charged for a backlog between the loops
-	unread                   unreadWatch // of all the handoffs to the loop
-	othersPorts, othersBytes int         // what the peers have of the buffer, as last read
-	spareFrames              int         // see [packet.Pool.Spare]
+	// unread watches all the handoffs to the loop. A backlog there is charged to the port that last got a packet.
+	unread  unreadWatch
+	lastOut *port
+
+	othersPorts, othersBytes int // what the peers have of the buffer, as last read
+	spareFrames              int // see [packet.Pool.Spare]
 }
 
 // peer is another loop, and the ways to and from it.

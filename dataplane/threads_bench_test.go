@@ -57,6 +57,7 @@ func benchThreads(b *testing.B, threads, distance int) {
 	config := dataplane.Config{Buffer: queues.DefaultBuffer(), Ageing: time.Hour}
 	// The run ends when the first port has had its share, so that no thread is idle during it.
 	ctx, stop := context.WithCancel(b.Context())
+	defer stop()
 	var floods []*floodPort
 	var devices []ports.Port
 	for i := range hosts {

@@ -209,7 +209,8 @@ func TestAutoChoosesTheDriverOfAVethByTheRateAndSaysSo(t *testing.T) {
 			tagged := frames.Spec{From: 7, To: 8, VLANs: []uint16{5, 6}, Length: 1518}.Bytes()
 			receiver := livetest.NewTap(t, l.hosts[1])
 			livetest.NewTap(t, l.hosts[0]).Send(tagged)
-			for !bytes.Equal(receiver.Next(), tagged) {
+			for arrived := false; !arrived; {
+				arrived = bytes.Equal(receiver.Next(), tagged)
 			}
 			l.set(keys{"rate": "10gbit"})
 			l.stats()

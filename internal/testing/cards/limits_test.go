@@ -35,7 +35,7 @@ func finding(t *testing.T, findings []doctor.Finding, check string) doctor.Findi
 	return findings[i]
 }
 
-// startAsPredicted starts a switch that names no driver, and checks that it runs in the mode that weir doctor predicted.
+// startAsPredicted starts a switch that names no driver, and checks that it runs as weir doctor predicted.
 func (b *bench) startAsPredicted(t *testing.T) *weir {
 	findings, _ := b.runDoctor(t, "p1", "p2")
 	predicted := finding(t, findings, "driver mode").Detail
