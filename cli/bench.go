@@ -17,7 +17,7 @@ func benchCommand() *cobra.Command {
 		Long: `Measure throughput as in RFC 2544, the goodput of one TCP flow, and the accuracy of
 the link's rate and delay, between hosts in network namespaces. weir is compared with
 a Linux bridge, with and without HTB, and with DPDK's testpmd if that is installed.
-So are weir on XDP and weir on two threads. The full run takes about ten minutes.
+So are weir on XDP and weir on two threads. The full run takes about eight minutes.
 
 With --tx and --rx it measures whatever is cabled between two interfaces instead.
 It takes over the --tx interface and floods it.`,
@@ -30,12 +30,8 @@ It takes over the --tx interface and floods it.`,
 	flags := cmd.Flags()
 	flags.BoolVar(&options.Quick, "quick", false, "run fewer and shorter trials, in under a minute")
 	flags.StringSliceVar(&options.Only, "only", nil, "measure only these `PARTS`: throughput, timing, scraping, tcp")
-	flags.StringSliceVar(
-		&options.Peers,
-		"peers",
-		nil,
-		"compare only with these `PEERS`: htb, bridge, testpmd, weir-xdp, weir-2",
-	)
+	flags.StringSliceVar(&options.Peers, "peers", nil,
+		"compare only with these `PEERS`: htb, bridge, testpmd, weir-xdp, weir-2")
 	flags.StringSliceVar(&options.Sizes, "sizes", nil,
 		"frame `SIZES` in bytes, with FCS (default 64,128,256,512,1024,1280,1518,mix)")
 	flags.StringVar(&options.Qdisc, "qdisc", "fq_codel", "weir's queue discipline, as a `SPEC`")

@@ -40,15 +40,8 @@ func (r Report) printThroughput(w io.Writer) {
 	fmt.Fprintln(w, "\nPeak rate under a flood")
 	fmt.Fprintln(w, columns+"\tCPU / packet\tlimited by")
 	for _, t := range r.Throughput {
-		fmt.Fprintf(
-			w,
-			"%s\t%s\t%s\t%s\t%s\n",
-			t.Size,
-			t.Contender,
-			t.Peak.text(),
-			notation.MeasuredTime(t.CPU),
-			t.Limit,
-		)
+		cpu := notation.MeasuredTime(t.CPU)
+		fmt.Fprintf(w, "%s\t%s\t%s\t%s\t%s\n", t.Size, t.Contender, t.Peak.text(), cpu, t.Limit)
 	}
 	fmt.Fprintln(w, "Where the sender is the limit, at most 1% was lost, and the switch may be faster.")
 	fmt.Fprintln(w, "On veth the sender's core also runs the switch's receive path, and all of a bridge.")
@@ -87,10 +80,7 @@ func (r Report) printTiming(w io.Writer) {
 			notation.FormatRate(t.Rate), t.Size, name, t.Delivered.text(4), t.GapError.text())
 	}
 	if slices.ContainsFunc(r.Timing, func(t Timing) bool { return t.Contender == bareLoopName }) {
-		fmt.Fprintln(
-			w,
-			"The bare loop only spins and sends each frame when it is due, so its errors are the machine's.",
-		)
+		fmt.Fprintln(w, "The bare loop only spins and sends each frame when it is due: its errors are the machine's.")
 	}
 }
 
@@ -106,14 +96,8 @@ func (r Report) printDelay(w io.Writer) {
 
 func (r Rate) text() string {
 	mpps := notation.Digits(r.Mpps.Median)
-	return fmt.Sprintf(
-		"%s\t%.2f\t%.1f%%\t%s\t%s",
-		mpps,
-		r.Gbps,
-		100*r.LineShare,
-		r.WeirRatio.text(2),
-		r.XDPRatio.text(2),
-	)
+	ratios := r.WeirRatio.text(2) + "\t" + r.XDPRatio.text(2)
+	return fmt.Sprintf("%s\t%.2f\t%.1f%%\t%s", mpps, r.Gbps, 100*r.LineShare, ratios)
 }
 
 func (s *Spread) text(decimals int) string {
