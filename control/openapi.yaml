@@ -775,8 +775,9 @@ components:
           type: integer
           format: int64
           description: >-
-            The total length of the stalls of over 10 ms after which received packets were waiting to be read. If a
-            stall begins while weir is idle, up to 100 ms of it are not counted.
+            The total length of the stalls of over 10 ms after which received packets were waiting to be read, and of
+            such times in which weir never got to the end of them. If a stall begins while weir is idle, up to 100 ms
+            of it are not counted.
         rx_starved:
           type: integer
           format: int64
