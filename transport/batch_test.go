@@ -211,6 +211,7 @@ func TestADatagramDoesNotWaitWhileLaterOnesAreMadeSlowly(t *testing.T) {
 	for _, protocol := range protocols {
 		path := n.relay(n.listen(host, "127.0.0.1:0"))
 		flow := fastFlow(protocol, 100_000)
+		flow.Rate = 100e6
 		flow.Data = slowData{flow.Data}
 		n.send(n.dial(host, path.address), flow)
 		if path.joinedData.Load() != 0 {

@@ -176,13 +176,12 @@ func (c *Conn) write() {
 	}
 }
 
-// collectDue gives the host's writer the datagrams that are due. It never waits for another. It also stops after
-// longestBatch: if the flow's data is slow to read, another would always be due by the time one is made.
+// collectDue gives the host's writer the datagrams that are due. It reads the clock only once. If the flow's data is
+// slow to read, another datagram would otherwise always be due by the time one is made, and the first would wait.
 func (c *Conn) collectDue() {
-	const longestBatch = 50 * time.Microsecond
 	writer := c.host.writer
-	began := c.host.now()
-	for now := began; !writer.Full() && now-began < longestBatch; now = c.host.now() {
+	now := c.host.now()
+	for !writer.Full() {
 		var datagram []byte
 		datagram, c.wake = c.sender.Poll(writer.Buffer(), now)
 		if datagram == nil {
