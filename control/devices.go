@@ -74,8 +74,9 @@ func (s *Server) openEngine(force bool) (*devices, error) {
 func (d *devices) makePool() error {
 	frames := d.config.Frames
 	frameSize := packet.FrameSize
+	links := d.config.Engine().Ports
 	for _, port := range d.config.Ports {
-		a, err := d.newAttachment(port.Device)
+		a, err := d.newAttachment(port.Device, links)
 		if err != nil {
 			return err
 		}
@@ -115,7 +116,7 @@ func (d *devices) makePool() error {
 	return nil
 }
 
-func (d *devices) newAttachment(device config.Device) (attachment, error) {
+func (d *devices) newAttachment(device config.Device, links []dataplane.PortConfig) (attachment, error) {
 	iface, err := d.findUsable(device.Name)
 	if err != nil {
 		return attachment{}, err
@@ -126,7 +127,6 @@ func (d *devices) newAttachment(device config.Device) (attachment, error) {
 		return attachment{}, fmt.Errorf("%q and %q are names of one interface", d.attachments[twin].Name, device.Name)
 	}
 	a := attachment{Device: device, iface: iface}
-	links := d.config.Engine().Ports
 	a.driver, a.whyDriver = chooseDriver(device, iface, links)
 	a.slack = chooseSlack(iface, links)
 	d.monitor.autoXDPVeth[len(d.attachments)] = isAuto(device) && iface.IsVeth() && a.driver != ports.Packet

@@ -29,7 +29,7 @@ type loop struct {
 
 	// Other threads use these too.
 	_       fast.CacheGap
-	waker   *waker // nil unless the switch is running
+	waker   *waker // made anew each time that the switch is run
 	mailbox atomic.Pointer[task]
 	asleep  atomic.Bool // kept only in a team
 	_       fast.CacheGap

@@ -2,7 +2,7 @@ package dataplane
 
 import "time"
 
-// team is what one loop knows of the switch's other loops. They share no queue, table or lock. Each hands the others
+// team is what one loop knows of the switch's other loops. They share no queue or table. Each hands the others
 // the packets for their ports and the addresses that it learns, and tells them how much of the buffer it uses.
 //
 // A loop reads the others' backlogs before each batch, and gives its own after it. So it admits packets on a view of

@@ -183,18 +183,24 @@ func TestAFlowCrossesAPathThatDropsJoinedDatagrams(t *testing.T) {
 	}
 }
 
-func TestASlowFlowIsNeverJoined(t *testing.T) {
+// wantNeverJoined sends a flow of each protocol, after adjust has changed it, and checks that it arrives singly.
+func wantNeverJoined(t *testing.T, size int64, adjust func(*transport.Flow)) {
+	t.Helper()
 	n := newNetwork(t)
 	host := n.newHost()
 	for _, protocol := range protocols {
 		path := n.relay(n.listen(host, "127.0.0.1:0"))
-		flow := fastFlow(protocol, 30_000)
-		flow.Rate = 5e6
+		flow := fastFlow(protocol, size)
+		adjust(&flow)
 		n.send(n.dial(host, path.address), flow)
 		if path.joinedData.Load() != 0 {
 			t.Errorf("%s joined datagrams", protocol)
 		}
 	}
+}
+
+func TestASlowFlowIsNeverJoined(t *testing.T) {
+	wantNeverJoined(t, 30_000, func(flow *transport.Flow) { flow.Rate = 5e6 })
 }
 
 // slowData takes longer for each read than a full packet takes at 100 Mbit/s.
@@ -206,18 +212,10 @@ func (s slowData) ReadAt(b []byte, offset int64) (int, error) {
 }
 
 func TestADatagramDoesNotWaitWhileLaterOnesAreMadeSlowly(t *testing.T) {
-	n := newNetwork(t)
-	host := n.newHost()
-	for _, protocol := range protocols {
-		path := n.relay(n.listen(host, "127.0.0.1:0"))
-		flow := fastFlow(protocol, 100_000)
+	wantNeverJoined(t, 100_000, func(flow *transport.Flow) {
 		flow.Rate = 100e6
 		flow.Data = slowData{flow.Data}
-		n.send(n.dial(host, path.address), flow)
-		if path.joinedData.Load() != 0 {
-			t.Errorf("%s joined datagrams", protocol)
-		}
-	}
+	})
 }
 
 // halfway is a flow's data that calls reached before each read of its second half.

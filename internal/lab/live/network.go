@@ -47,8 +47,9 @@ func (n *network) build(ctx context.Context, trial plan.Trial) error {
 			return err
 		}
 	}
+	segment := segmentPackets(trial)
 	for _, h := range trial.Hosts {
-		if err := setUpHost(n.hosts[h.Name], h, star.Hosts, segmentPackets(trial)); err != nil {
+		if err := setUpHost(n.hosts[h.Name], h, star.Hosts, segment); err != nil {
 			return fmt.Errorf("set up the host %s: %w", h.Name, err)
 		}
 	}
